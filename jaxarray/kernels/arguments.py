@@ -1,0 +1,35 @@
+"""Checks that the public kernels make on their arguments."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+
+def elements(positions: Any, weights: Any) -> tuple[Array, Array]:
+    """Positions and weights as JAX arrays of one precision, or a ValueError that names the fault."""
+    positions, weights = jnp.asarray(positions), jnp.asarray(weights)
+    if positions.ndim != 2 or positions.shape[1] != 2 or not len(positions):
+        raise ValueError(f"positions must have shape (n, 2) with n ≥ 1; got {positions.shape}")
+    if jnp.iscomplexobj(positions):
+        raise ValueError(f"positions must be real; got {positions.dtype}")
+    if weights.shape != positions.shape[:1]:
+        raise ValueError(f"weights must have shape ({len(positions)},), one for each position; got {weights.shape}")
+    real = jnp.result_type(positions, weights.real, jnp.float32)
+    return positions.astype(real), weights.astype(jnp.result_type(real, weights))
+
+
+def concrete(value: Any) -> np.ndarray | None:
+    """The value as a NumPy array, or None while it is being traced."""
+    return None if isinstance(value, jax.core.Tracer) else np.asarray(value)
+
+
+def resolve_accuracy(accuracy: float | None, dtype: Any) -> float:
+    """The relative accuracy to aim at: the caller's, or the default of this precision."""
+    if accuracy is None:
+        return 1e-10 if dtype == jnp.float64 else 1e-6
+    if not 1e-14 <= accuracy <= 0.1:
+        raise ValueError(f"accuracy must lie between 1e-14 and 0.1; got {accuracy}")
+    return accuracy

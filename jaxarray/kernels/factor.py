@@ -1,0 +1,95 @@
+"""The array factor, at scattered directions and on grids."""
+
+from typing import Any, Literal
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, ArrayLike, Complex, Float, Shaped
+
+from jaxarray.kernels import arguments, nufft
+from jaxarray.kernels.tiling import TILE_ENTRIES, map_tiles, matmul, sum_tiles
+from jaxarray.kernels.trig import sincos
+from jaxarray.kernels.window import Window, nufft_is_cheaper
+
+
+def _phasor_product(turns: Array, weights: Array) -> Array:
+    sine, cosine = sincos(turns)
+    if not jnp.iscomplexobj(weights):
+        return lax.complex(matmul(cosine, weights), matmul(sine, weights))
+    parts = jnp.stack([weights.real, weights.imag], 1)
+    sine, cosine = matmul(sine, parts), matmul(cosine, parts)
+    return lax.complex(cosine[:, 0] - sine[:, 1], cosine[:, 1] + sine[:, 0])
+
+
+@jax.jit
+def _direct(positions: Array, weights: Array, directions: Array) -> Array:
+    def tile(rows: Array) -> Array:
+        return _phasor_product(rows[:, :1] * positions[None, :, 0] + rows[:, 1:] * positions[None, :, 1], weights)
+
+    return map_tiles(tile, directions, TILE_ENTRIES // len(positions))
+
+
+def array_factor(
+    positions: Float[ArrayLike, "n 2"], weights: Shaped[ArrayLike, " n"], u: ArrayLike, v: ArrayLike
+) -> Complex[Array, "..."]:
+    """AF(u, v) = Σ wₙ exp(+j2π(xₙu + yₙv)), summed directly. `u` and `v` broadcast together."""
+    positions, weights = arguments.elements(positions, weights)
+    shape = jnp.broadcast_shapes(jnp.shape(u), jnp.shape(v))
+    directions = jnp.stack([jnp.broadcast_to(jnp.asarray(axis, positions.dtype), shape) for axis in (u, v)], -1)
+    return _direct(positions, weights, directions.reshape(-1, 2)).reshape(shape)
+
+
+@jax.jit
+def _separable(positions: Array, weights: Array, u: Array, v: Array) -> Array:
+    def part(positions: Array, weights: Array) -> Array:
+        sin_u, cos_u = sincos(u[:, None] * positions[None, :, 0])
+        sin_v, cos_v = sincos(positions[:, 1, None] * v[None, :])
+        real, imag = weights.real[None, :], weights.imag[None, :]
+        a, b = cos_u * real - sin_u * imag, cos_u * imag + sin_u * real
+        # Gauss's three products in place of four.
+        shared = matmul(a + b, cos_v)
+        return lax.complex(shared - matmul(b, cos_v + sin_v), shared + matmul(a, sin_v - cos_v))
+
+    return sum_tiles(part, (positions, weights), max(256, 2 * TILE_ENTRIES // max(len(u) + len(v), 1)))
+
+
+def _is_even(axis: np.ndarray | None) -> bool:
+    if axis is None or len(axis) < 2:
+        return False
+    rounding = 4 * np.finfo(np.result_type(axis, np.float32)).eps * np.abs(axis).max()
+    return bool(np.abs(axis - np.linspace(axis[0], axis[-1], len(axis))).max() <= rounding)
+
+
+def array_factor_grid(
+    positions: Float[ArrayLike, "n 2"],
+    weights: Shaped[ArrayLike, " n"],
+    u: Float[ArrayLike, " nu"],
+    v: Float[ArrayLike, " nv"],
+    *,
+    method: Literal["auto", "separable", "nufft"] = "auto",
+    accuracy: float | None = None,
+) -> Complex[Array, "nu nv"]:
+    """The array factor at every pair of `u` and `v`.
+
+    "separable" is exact: Eᵤ diag(w) Eᵥᵀ. "nufft" needs evenly spaced axes, and errs by about `accuracy`·Σ|w|
+    at most (default 1e-10 in float64 and 1e-6 in float32). "auto" takes the cheaper one. It cannot see whether
+    traced axes are even, so under `jit` close over the axes or name the method.
+    """
+    positions, weights = arguments.elements(positions, weights)
+    if method not in ("auto", "separable", "nufft"):
+        raise ValueError(f"method must be 'auto', 'separable' or 'nufft'; got {method!r}")
+    known = [arguments.concrete(axis) for axis in (u, v)]
+    axes: list[Any] = [jnp.asarray(axis, positions.dtype) for axis in (u, v)]
+    if any(axis.ndim != 1 for axis in axes):
+        raise ValueError(f"u and v must be 1-D axes; got shapes {axes[0].shape} and {axes[1].shape}")
+    window = Window.of(arguments.resolve_accuracy(accuracy, positions.dtype))
+    if method == "auto":
+        cheaper = nufft_is_cheaper(len(positions), len(axes[0]), len(axes[1]), window)
+        method = "nufft" if cheaper and all(map(_is_even, known)) else "separable"
+    if method == "separable":
+        return _separable(positions, weights, *axes)
+    if any(len(axis) < 2 or (seen is not None and not _is_even(seen)) for axis, seen in zip(axes, known, strict=True)):
+        raise ValueError("method='nufft' needs evenly spaced u and v with at least two values each")
+    return nufft.grid(positions, weights, axes[0], axes[1], window)

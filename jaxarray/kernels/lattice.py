@@ -1,0 +1,157 @@
+"""The array factor of a bounded array on a fixed grid of directions: the inner kernel of every search.
+
+Elements are spread onto a small lattice that covers the aperture, and the lattice is transformed by matrix
+products or by FFT, whichever is cheaper. The cost is linear in the number of elements.
+"""
+
+import math
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxarray.kernels.nufft import spread
+from jaxarray.kernels.tiling import matmul
+from jaxarray.kernels.window import Window, fast_length
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Samples k·step for k from `first` to `last`, of elements within `half_length` of the origin."""
+
+    half_length: float
+    step: float
+    first: int
+    last: int
+    window: Window
+
+    @property
+    def samples(self) -> np.ndarray:
+        return np.arange(self.first, self.last + 1) * self.step
+
+    @property
+    def size(self) -> int:
+        """Length of the FFT: the cells in one period of the lattice."""
+        return fast_length(max(2 * self.window.oversampling * self.last, 4 * self.window.width))
+
+    @property
+    def middle(self) -> int:
+        return math.ceil(self.half_length * self.size * self.step + self.window.width / 2)
+
+    @property
+    def cells(self) -> int:
+        return 2 * self.middle + 1
+
+    def locate(self, coordinates: Array) -> Array:
+        return jnp.clip(coordinates, -self.half_length, self.half_length) * (self.size * self.step) + self.middle
+
+    def phasors(self, modes: np.ndarray, cells: np.ndarray) -> np.ndarray:
+        """exp(j2π·mode·cell/size), measured from the middle cell and corrected for the window."""
+        phase = 2j * np.pi * np.outer(modes, cells - self.middle) / self.size
+        return np.exp(phase) / self.window.spectrum(modes / self.size)[:, None]
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """A grid of directions over one axis (a line array) or two. Fields are real arrays (2, nu[, nv]): Re and Im."""
+
+    axes: tuple[Axis, ...]
+
+    @staticmethod
+    def covering(
+        half_lengths: tuple[float, ...],
+        periods: tuple[float, ...],
+        reaches: tuple[float, ...],
+        accuracy: float,
+        halved: bool,
+        margin: int = 0,
+    ) -> "Lattice":
+        """Samples 1/period apart out to ±reach and `margin` more. `halved` leaves out the negative half of
+        the last axis, which real weights make redundant."""
+        window = Window.of(accuracy, 1.5 if accuracy > 1e-8 else 2.0)
+        axes = []
+        for index, (half, period, reach) in enumerate(zip(half_lengths, periods, reaches, strict=True)):
+            last = math.ceil(reach * period) + margin
+            first = -margin if halved and index == len(periods) - 1 else -last
+            axes.append(Axis(half, 1 / period, first, last, window))
+        return Lattice(tuple(axes))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(axis.last - axis.first + 1 for axis in self.axes)
+
+    @property
+    def halved(self) -> bool:
+        return self.axes[-1].first > -self.axes[-1].last
+
+    def directions(self) -> tuple[np.ndarray, np.ndarray]:
+        """u and v of every sample."""
+        if len(self.axes) == 1:
+            return self.axes[0].samples, np.zeros(self.shape)
+        u, v = np.meshgrid(*(axis.samples for axis in self.axes), indexing="ij")
+        return u, v
+
+    def field(self, positions: Array, weights: Array) -> Array:
+        """The array factor. Elements beyond the half-lengths count as standing on the edge."""
+        cells = jnp.stack([axis.locate(positions[:, k]) for k, axis in enumerate(self.axes)], 1)
+        lattice = spread(cells, weights, tuple(axis.cells for axis in self.axes), self.axes[0].window)
+        if len(self.axes) == 1 or max(axis.cells for axis in self.axes) > 40 * math.log(self.axes[0].size):
+            return self._by_fft(lattice)
+        return self._by_products(lattice)
+
+    def _by_fft(self, lattice: Array) -> Array:
+        for index in reversed(range(len(self.axes))):
+            axis = self.axes[index]
+            modes = np.arange(axis.first, axis.last + 1)
+            lattice = jnp.moveaxis(lattice, index, -1)
+            if jnp.iscomplexobj(lattice):
+                spectrum = jnp.fft.ifft(lattice, axis.size, norm="forward")
+                parts = [spectrum[..., axis.size + axis.first :], spectrum[..., : axis.last + 1]]
+            else:
+                spectrum = jnp.fft.rfft(lattice, axis.size)
+                parts = [spectrum[..., 1 : 1 - axis.first][..., ::-1], spectrum[..., : axis.last + 1].conj()]
+            correction = axis.phasors(modes, np.zeros(1))[:, 0].astype(spectrum.dtype)
+            lattice = jnp.concatenate(parts, -1) * correction.reshape((1,) * (lattice.ndim - 1) + (-1,))
+            lattice = jnp.moveaxis(lattice, -1, index)
+        return jnp.stack([lattice.real, lattice.imag])
+
+    def _by_products(self, lattice: Array) -> Array:
+        across, along = self.axes
+        dtype = lattice.real.dtype
+        right = along.phasors(np.arange(along.first, along.last + 1), np.arange(along.cells)).T
+        columns = np.hstack([right.real, right.imag])
+        if jnp.iscomplexobj(lattice):
+            lattice = jnp.concatenate([lattice.real, lattice.imag], 1)
+            columns = np.vstack([columns, np.hstack([-right.imag, right.real])])
+        # Products for u ≥ 0 give both signs of u, since cosine is even and sine odd.
+        left = across.phasors(np.arange(across.last + 1), np.arange(across.cells))
+        both = matmul(np.vstack([left.real, left.imag]).astype(dtype), matmul(lattice, columns.astype(dtype)))
+        blocks = both.reshape(2, across.last + 1, 2, -1)
+        even = jnp.stack([blocks[0, :, 0], blocks[0, :, 1]])
+        odd = jnp.stack([-blocks[1, :, 1], blocks[1, :, 0]])
+        return jnp.concatenate([(even - odd)[:, :0:-1], even + odd], 1)
+
+    def stencils(self, directions: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
+        """Lagrange stencils for (m, 2) directions: corners (m, axes) and weights (m, axes, width).
+
+        On a halved grid a direction in the missing half is read at its mirror image, which has the same magnitude.
+        """
+        if self.halved:
+            directions = np.where(directions[:, len(self.axes) - 1, None] < 0, -directions, directions)
+        cells = np.stack([directions[:, k] / axis.step - axis.first for k, axis in enumerate(self.axes)], 1)
+        corners = np.clip(np.floor(cells).astype(np.int32) - (width // 2 - 1), 0, np.array(self.shape) - width)
+        nodes = np.arange(width)
+        gaps = (cells - corners)[..., None] - nodes
+        weights = [gaps[..., nodes != k].prod(-1) / (k - nodes[nodes != k]).prod() for k in nodes]
+        return corners.astype(np.int32), np.stack(weights, -1)
+
+
+def interpolate(field: Array, corners: Array, weights: Array) -> Array:
+    """The field (2, m) between its samples, from `Lattice.stencils`."""
+    _, rank, width = weights.shape
+    patches = jax.vmap(lambda corner: lax.dynamic_slice(field, (np.int32(0), *corner), (2, *[width] * rank)))(corners)
+    if rank == 2:
+        patches = (patches * weights[:, None, 1, None, :]).sum(-1)
+    return (patches * weights[:, None, 0, :]).sum(-1).T

@@ -1,0 +1,42 @@
+"""Loops over tiles that keep memory bounded, in the backward pass too."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+TILE_ENTRIES = 1 << 19
+"""Entries of the largest temporary that one tile makes."""
+
+
+def matmul(left: Any, right: Any) -> Array:
+    """A matrix product that a GPU may not round to TF32."""
+    return jnp.matmul(left, right, precision=lax.Precision.HIGHEST)
+
+
+def tiles(rows: Array, most: int) -> Array:
+    """Split the first axis into equal tiles of at most `most` rows, padded with zeros."""
+    count = -(-len(rows) // max(most, 1))
+    size = -(-len(rows) // count)
+    padding = [(0, count * size - len(rows))] + [(0, 0)] * (rows.ndim - 1)
+    return jnp.pad(rows, padding).reshape(count, size, *rows.shape[1:])
+
+
+def map_tiles(function: Callable[[Array], Array], rows: Array, most: int) -> Array:
+    """`function(rows)` for a function that treats each row alone."""
+    if len(rows) <= max(most, 1):
+        return function(rows)
+    done = lax.map(jax.checkpoint(function), tiles(rows, most))
+    return done.reshape(-1, *done.shape[2:])[: len(rows)]
+
+
+def sum_tiles(function: Callable[..., Array], columns: tuple[Array, ...], most: int) -> Array:
+    """`function(*columns)` for a function that sums over rows, and to which a row of zeros adds nothing."""
+    if len(columns[0]) <= max(most, 1):
+        return function(*columns)
+    split = tuple(tiles(column, most) for column in columns)
+    shape = jax.eval_shape(function, *(column[0] for column in split))
+    part = jax.checkpoint(function)
+    return lax.scan(lambda total, tile: (total + part(*tile), None), jnp.zeros(shape.shape, shape.dtype), split)[0]
