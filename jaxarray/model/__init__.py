@@ -1,0 +1,1 @@
+"""Plain immutable data: what is asked for, and what was found."""

@@ -1,0 +1,123 @@
+"""Element patterns, with the factor of a subarray tile. They are fixed to the array and do not steer."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from jaxarray.model.errors import InputError
+from jaxarray.model.regions import Pair
+
+
+@dataclass(frozen=True, eq=False)
+class PatternTable:
+    """Relative power on an even grid: θ from 0 to 180° inclusive by rows, φ from 0 up to 360° by columns.
+
+    The number of columns is even. The source gave values out to `coverage_deg` from boresight.
+    """
+
+    power: np.ndarray
+    coverage_deg: float = 180.0
+
+    @cached_property
+    def _spline(self) -> np.ndarray:
+        from scipy.ndimage import spline_filter
+
+        # Going on past a pole comes down the opposite meridian, so the doubled table is periodic both ways.
+        beyond = np.roll(self.power[-2:0:-1], self.power.shape[1] // 2, 1)
+        return spline_filter(np.vstack([self.power, beyond]), 3, mode="grid-wrap")
+
+    def at(self, theta: Any, phi: Any, xp: Any = np) -> Any:
+        """The power at angles in radians, by a bicubic spline."""
+        spline = xp.asarray(self._spline, theta.dtype)
+        taps = []
+        for angle, count in zip((theta, phi), spline.shape, strict=True):
+            cell = angle * count / (2 * math.pi)
+            t = cell - xp.floor(cell)
+            shares = ((1 - t) ** 3, 4 + t * t * (3 * t - 6), 1 + 3 * t * (1 + t - t * t), t**3)
+            taps.append([((xp.floor(cell).astype(int) + k - 1) % count, shares[k] / 6) for k in range(4)])
+        return xp.maximum(sum(a * b * spline[i, j] for i, a in taps[0] for j, b in taps[1]), 0)
+
+
+@dataclass(frozen=True)
+class Element:
+    """ "isotropic", "hemisphere", "cos" (field cos^q θ), "dipole" (half-wave, along x) or "table"."""
+
+    kind: str = "isotropic"
+    q: float = 0.0
+    table: PatternTable | None = field(default=None, repr=False)
+    tile_count: tuple[int, int] = (1, 1)
+    tile_spacing: Pair = (0.0, 0.0)
+
+    @staticmethod
+    def named(name: str) -> "Element":
+        text = name.strip().lower()
+        if text in ("isotropic", "hemisphere", "dipole"):
+            return Element(text)
+        try:
+            q = 1.0 if text == "cos" else float(text[4:]) if text.startswith("cos^") else math.nan
+        except ValueError:
+            q = math.nan
+        if not 0 <= q <= 200:
+            raise InputError(
+                f"an element is isotropic, hemisphere, dipole, cos^q with q from 0 to 200, or a file; got {name!r}"
+            )
+        return Element("cos", q) if q else Element("hemisphere")
+
+    @property
+    def flat(self) -> bool:
+        """Whether the pattern is the same all over the front half-space."""
+        return self.kind in ("isotropic", "hemisphere") and self.tile_count == (1, 1)
+
+    @property
+    def front_only(self) -> bool:
+        return self.kind in ("hemisphere", "cos")
+
+    @property
+    def detail(self) -> float:
+        """The length, in wavelengths, of an aperture whose pattern has about as much detail."""
+        own = {"cos": 1 + math.sqrt(self.q), "dipole": 1.0, "table": 6.0}.get(self.kind, 0.0)
+        return own + math.hypot(*((n - 1) * d for n, d in zip(self.tile_count, self.tile_spacing, strict=True)))
+
+    def at_frequency(self, ratio: float) -> "Element":
+        """The element at `ratio` times the design frequency: only a tile changes."""
+        return replace(self, tile_spacing=(self.tile_spacing[0] * ratio, self.tile_spacing[1] * ratio))
+
+    def power(self, u: Any, v: Any, w: Any, xp: Any = np) -> Any:
+        """|g|² towards the unit vector (u, v, w). `xp` is NumPy or `jax.numpy`."""
+        power = xp.ones_like(u + v + w)
+        if self.kind == "hemisphere":
+            power = xp.where(w >= 0, power, 0)
+        elif self.kind == "cos":
+            power = power * xp.maximum(w, 0) ** (2 * self.q)
+        elif self.kind == "dipole":
+            power = power * xp.cos(math.pi / 2 * u) ** 2 / xp.maximum(1 - u * u, 1e-6)
+        elif self.table is not None:
+            power = self.table.at(xp.arctan2(xp.hypot(u, v), w * power), xp.arctan2(v * power, u), xp)
+        for s, count, spacing in zip((u, v), self.tile_count, self.tile_spacing, strict=True):
+            if count > 1:
+                offsets = [spacing * (k - (count - 1) / 2) for k in range(count)]
+                power = power * (sum(xp.cos(2 * math.pi * offset * s) for offset in offsets) / count) ** 2
+        return power
+
+    def gain(self, u: Any, v: Any) -> np.ndarray:
+        """|g| in the front half-space."""
+        u, v = np.broadcast_arrays(np.asarray(u, float), np.asarray(v, float))
+        if self.flat:
+            return np.ones(u.shape)
+        return np.sqrt(self.power(u, v, np.sqrt(np.maximum(1 - u * u - v * v, 0))))
+
+    def density(self, u: Any, v: Any, w: Any, both_sides: bool, xp: Any = np) -> Any:
+        """|g|² in front, plus that of the mirror direction behind if `both_sides`."""
+        front = self.power(u, v, w, xp)
+        return front + self.power(u, v, -w, xp) if both_sides and not self.front_only else front
+
+    def require_coverage(self) -> None:
+        """Refuse a table that leaves part of the front half-space unknown."""
+        if self.table is not None and self.table.coverage_deg < 90 - 1e-6:
+            raise InputError(
+                f"the element pattern covers only {self.table.coverage_deg:.3g}° about boresight: too little for a "
+                "directivity, an efficiency or a sidelobe level, which need at least 90°"
+            )

@@ -1,0 +1,74 @@
+"""What a design or an analysis found."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from jaxarray.model.problem import Problem
+
+
+class Figures(dict[str, Any]):
+    """Figures of merit, by key or by attribute. One that could not be had is None, and `notes` says why."""
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return self[name]
+        except KeyError:
+            raise AttributeError(f"no figure {name!r}; there are: {', '.join(self)}") from None
+
+
+@dataclass(frozen=True)
+class Limit:
+    """One limit, checked. `margin` is in `unit` and is negative on the wrong side; `met` allows the tolerance."""
+
+    name: str
+    value: float | None
+    limit: float
+    margin: float | None
+    met: bool
+    unit: str = ""
+
+
+@dataclass(frozen=True)
+class Proof:
+    """How good the design is known to be.
+
+    `kind` is "optimal" (proved), "bounded" (no design beats `bound`), "impossible" (proved) or "local".
+    `bound` is in the units of `figure`, and so is `gap`, the distance from it.
+    """
+
+    kind: str = "local"
+    basis: str = "a local search; better designs may exist"
+    figure: str | None = None
+    bound: float | None = None
+    gap: float | None = None
+    nodes: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A design that has passed through the check.
+
+    `status` is "met", "not_found" (a limit is not met, and this is the best attempt), "impossible" (proved so)
+    or "interrupted". `weights` includes the steering phase; it is (n,) for one beam and (beams, n) for several.
+    """
+
+    problem: Problem = field(repr=False)
+    positions: np.ndarray = field(repr=False)
+    weights: np.ndarray = field(repr=False)
+    status: str
+    figures: Figures
+    limits: tuple[Limit, ...] = field(repr=False)
+    proof: Proof = field(default=Proof(), repr=False)
+    method: str = ""
+    starts: tuple[dict[str, Any], ...] = field(default=(), repr=False)
+    history: tuple[tuple[float, float], ...] = field(default=(), repr=False)
+    tolerance: dict[str, Any] | None = field(default=None, repr=False)
+    run: dict[str, Any] = field(default_factory=dict, repr=False)
+    notes: tuple[str, ...] = field(default=(), repr=False)
+
+    @property
+    def met(self) -> bool:
+        """Whether every limit holds on the continuous pattern."""
+        return all(limit.met for limit in self.limits)

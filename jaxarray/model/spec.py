@@ -1,0 +1,323 @@
+"""The spec as typed objects, with the structure of the TOML file. docs/spec.md explains each key."""
+
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import ValidationError, model_validator
+
+from jaxarray.model import fields, tapers, units
+from jaxarray.model.elements import Element
+from jaxarray.model.errors import InputError
+from jaxarray.model.fields import (
+    FileName,
+    Frequency,
+    Level,
+    Number,
+    Point,
+    Positive,
+    Size,
+    Table,
+    checked,
+    length,
+    listed,
+    number,
+    one_of,
+    pair,
+    whole,
+)
+
+MOST_ELEMENTS = 2_000_000
+OBJECTIVES = (
+    *("efficiency", "directivity", "sidelobe_level", "sidelobe_power", "sidelobe_l1"),
+    *("beamwidth", "drr", "count", "custom"),
+)
+METHODS = (
+    *("auto", "bfgs", "lbfgs", "sqp", "augmented", "projected", "nested"),
+    *("convex", "branch-and-bound", "reweighted", "milp", "swap"),
+)
+BORESIGHTS = ("+z", "-z", "+x", "-x", "+y", "-y")
+
+Count = Annotated[int, checked(whole(1, MOST_ELEMENTS))]
+Theta = Annotated[float, checked(number(lambda x: abs(x) <= 90, "an angle from boresight within ±90°"))]
+Reach = Annotated[float, checked(number(lambda x: 0 < x <= 4, "a positive size in (u, v), at most 4"))]
+Spacing = Annotated[float | str | tuple[float | str, float | str], checked(pair(length(True), single=True))]
+Spread = Annotated[float, checked(number(lambda x: 0 <= x <= 1e3, "a standard deviation, not negative"))]
+_ANGLE = number(lambda x: 0 <= x <= 90, "an angle from 0 to 90°")
+
+
+def _unit(value: Any) -> str:
+    if (unit := units.length_unit(str(value))) is None:
+        raise InputError(f"must be wavelengths, {', '.join(units.METRES)}; got {value!r}")
+    return unit
+
+
+def _element(value: Any) -> Any:
+    if isinstance(value, str):
+        Element.named(value)
+        return value
+    try:
+        return ElementFile.model_validate(value)
+    except ValidationError as error:
+        raise InputError(fields.describe(error)) from None
+
+
+def _symmetry(value: Any) -> str:
+    name = str(value).strip().lower()
+    if not re.fullmatch(r"point|quadrant|octant|rotation-([2-9]|[1-9]\d\d?)", name):
+        raise InputError(f"must be point, quadrant, octant, or rotation-K with K from 2 to 999; got {value!r}")
+    return name
+
+
+def _levels(value: Any) -> Any:
+    level = number(lambda x: -300 <= x <= 0, "a level in dB below the peak, not positive")
+    if not isinstance(rows := listed(value), list | tuple) or rows == [value]:
+        return level(value)
+    table = tuple((at, level(db)) for at, db in map(pair(number()), rows))
+    if len(table) < 2 or any(a[0] >= b[0] for a, b in zip(table, table[1:], strict=False)):
+        raise InputError("a table of levels needs at least two rows [position, dB], in rising order of position")
+    return table
+
+
+def _band_edge(value: Any) -> float | str:
+    return fields.frequency(value) if isinstance(value, str) else number(lambda x: x > 0, "a positive ratio")(value)
+
+
+def _name(value: Any) -> str:
+    if not isinstance(value, str) or not value.strip() or not value.isprintable() or len(value) > 100:
+        raise InputError(f"must be one line of text, of at most 100 characters; got {value!r}")
+    return value.strip()
+
+
+Levels = Annotated[float | tuple[tuple[float, float], ...], checked(_levels)]
+
+
+class ElementFile(Table):
+    file: FileName
+    frequency: Frequency | None = None
+    boresight: Annotated[str, one_of(*BORESIGHTS)] = "+z"
+
+
+class Subarray(Table):
+    count: Annotated[tuple[int, int], checked(pair(whole(1, 64)))]
+    spacing: Spacing = 0.5
+
+
+class Array(Table):
+    layout: Annotated[str, one_of("line", "grid", "triangular", "rings", "sunflower", "random")] | None = None
+    count: Annotated[int | tuple[int, int], checked(pair(whole(1, MOST_ELEMENTS), single=True))] | None = None
+    spacing: Spacing | None = None
+    file: FileName | None = None
+    unit: Annotated[str, checked(_unit)] | None = None
+    phase_unit: Annotated[str, one_of("deg", "rad")] | None = None
+    columns: str | None = None
+    encoding: str | None = None
+    positions: Annotated[tuple[Point, ...], checked(listed)] | None = None
+    frequency: Frequency | None = None
+    band: Annotated[tuple[float | str, float | str], checked(pair(_band_edge))] | None = None
+    steering: Annotated[str, one_of("phase", "delay")] = "phase"
+    element: Annotated[str | ElementFile, checked(_element)] = "isotropic"
+    subarray: Subarray | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        sources = [key for key in ("layout", "file", "positions") if getattr(self, key) is not None]
+        if len(sources) != 1:
+            raise InputError(f"needs exactly one of layout, file and positions; got {' and '.join(sources) or 'none'}")
+        if self.layout is None:
+            self.require(f"an array from {sources[0]}", (), ("count", "spacing"))
+        elif self.count is None:
+            raise InputError("a layout needs the key 'count'")
+        elif isinstance(self.count, tuple) != (self.layout == "grid") and self.layout != "triangular":
+            wanted = "a pair [nx, ny]" if self.layout == "grid" else "one number"
+            raise InputError(f"count must be {wanted} for the layout {self.layout!r}; got {self.count}")
+        elif isinstance(self.spacing, tuple) and self.layout != "grid":
+            raise InputError(f"spacing must be one length for the layout {self.layout!r}")
+        elif isinstance(self.count, tuple) and self.count[0] * self.count[1] > MOST_ELEMENTS:
+            raise InputError(f"count {list(self.count)} is over the limit of {MOST_ELEMENTS:,} elements; reduce it")
+        if self.file is None:
+            self.require("an array without a file", (), ("unit", "phase_unit", "columns", "encoding"))
+        return self
+
+
+class Shape(Table):
+    shape: Annotated[str, one_of("line", "rectangle", "disk", "polygon")]
+    width: Size | None = None
+    height: Size | None = None
+    radius: Size | None = None
+    points: Annotated[tuple[Point, ...], checked(listed)] | None = None
+    center: Point = (0.0, 0.0)
+
+    @model_validator(mode="after")
+    def _sizes(self) -> Self:
+        needed = {"line": ["width"], "rectangle": ["width", "height"], "disk": ["radius"], "polygon": ["points"]}
+        self.require(f"a {self.shape}", needed[self.shape], ("width", "height", "radius", "points"))
+        return self
+
+
+class Limits(Table):
+    min_spacing: Annotated[float | str, checked(lambda x: 0.0 if x == 0 else length(True)(x))] | None = None
+    footprint: Annotated[tuple[float | str, float | str], checked(pair(length(True)))] | None = None
+    aperture: Shape | None = None
+    keep_out: Annotated[tuple[Shape, ...], checked(listed)] = ()
+    count: Count | None = None
+
+
+class Region(Table):
+    shape: Annotated[str, one_of("cone", "disk", "rectangle", "diamond")]
+    half_angle_deg: Annotated[float, checked(number(lambda x: 0 < x <= 90, "above 0 and at most 90°"))] | None = None
+    radius: Reach | None = None
+    half_u: Reach | None = None
+    half_v: Reach | None = None
+    center: Annotated[tuple[float, float], checked(pair(number(lambda x: abs(x) <= 1, "within ±1")))] | None = None
+
+    @model_validator(mode="after")
+    def _sizes(self) -> Self:
+        needed = {"cone": ["half_angle_deg"], "rectangle": ["half_u", "half_v"]}.get(self.shape, ["radius"])
+        self.require(f"a {self.shape}", needed, ("half_angle_deg", "radius", "half_u", "half_v"))
+        if self.center and self.center[0] ** 2 + self.center[1] ** 2 > 1 + 1e-12:
+            raise InputError(f"center {list(self.center)} lies beyond the horizon")
+        return self
+
+
+class Mask(Table):
+    region: Region
+    max_db: Levels | None = None
+    min_db: Levels | None = None
+    along: Annotated[str, one_of("u", "v", "radius", "theta_deg")] = "u"
+
+    @model_validator(mode="after")
+    def _has_level(self) -> Self:
+        if self.max_db is None and self.min_db is None:
+            raise InputError("a mask needs max_db or min_db")
+        if isinstance(self.max_db, float) and isinstance(self.min_db, float) and self.min_db > self.max_db:
+            raise InputError(f"min_db ({self.min_db}) is above max_db ({self.max_db})")
+        return self
+
+
+class Null(Table):
+    theta_deg: Theta
+    phi_deg: Number = 0.0
+    max_db: Level = -80.0
+
+
+class Taper(Table):
+    name: Annotated[str, one_of(*tapers.PARAMETERS)]
+    sll_db: Level | None = None
+    nbar: Annotated[int, checked(whole(1, 100))] | None = None
+    nw: Positive | None = None
+    beta: Positive | None = None
+    sigma: Positive | None = None
+    alpha: Positive | None = None
+
+
+class Beam(Table):
+    name: Annotated[str, checked(_name)] | None = None
+    theta_deg: Theta = 0.0
+    phi_deg: Number = 0.0
+    main: Region | None = None
+    guard: Region | None = None
+    scan_deg: Annotated[float | tuple[float, float], checked(pair(_ANGLE, single=True))] = 0.0
+    weights: Annotated[str, one_of("uniform", "positive", "real", "complex", "phase")] | None = None
+    taper: Taper | None = None
+    sll_db: Level | None = None
+    ripple_db: Positive | None = None
+    drr: Annotated[float, checked(number(lambda x: x >= 1, "a ratio of at least 1"))] | None = None
+    q_factor: Positive | None = None
+    efficiency: Annotated[float, checked(number(lambda x: 0 < x < 1, "a fraction between 0 and 1"))] | None = None
+    efficiency_measure: Annotated[str, one_of("solid_angle", "uv")] = "solid_angle"
+    directivity_dbi: Annotated[float, checked(number(lambda x: abs(x) <= 200, "a gain in dBi"))] | None = None
+    masks: Annotated[tuple[Mask, ...], checked(listed)] = ()
+    nulls: Annotated[tuple[Null, ...], checked(listed)] = ()
+
+
+class TwoWay(Table):
+    beams: tuple[str, str] | None = None
+    sll_db: Level | None = None
+
+
+class Design(Table):
+    objective: Annotated[str, one_of(*OBJECTIVES)]
+    vary: Annotated[tuple[Annotated[str, one_of("positions", "weights", "selection")], ...], checked(listed)]
+    symmetry: Annotated[str, checked(_symmetry)] | None = None
+
+
+class Search(Table):
+    method: Annotated[str, one_of(*METHODS)] = "auto"
+    starts: Annotated[int, checked(whole(1, 10**8))] | None = None
+    seed: Annotated[int, checked(whole(0, 2**63))] = 0
+    time_limit_s: Positive | None = None
+    stop_at: Number | None = None
+    population: Annotated[int, checked(whole(1, 10**6))] | None = None
+    precision: Annotated[str, one_of("auto", "float32", "float64")] = "auto"
+    accuracy: Annotated[float, checked(number(lambda x: 1e-12 <= x <= 1e-2, "between 1e-12 and 0.01"))] | None = None
+
+
+class Quantise(Table):
+    phase_bits: Annotated[int, checked(whole(1, 16))] | None = None
+    amplitude_step_db: Annotated[float, checked(number(lambda x: 0.01 <= x <= 20, "from 0.01 to 20 dB"))] | None = None
+    amplitude_bits: Annotated[int, checked(whole(1, 16))] | None = None
+
+    @model_validator(mode="after")
+    def _has_steps(self) -> Self:
+        if self.amplitude_step_db is None and (self.amplitude_bits or not self.phase_bits):
+            raise InputError("needs phase_bits or amplitude_step_db; amplitude_bits needs amplitude_step_db")
+        return self
+
+
+class Tolerance(Table):
+    position: Annotated[float | str, checked(lambda x: 0.0 if x == 0 else length(True)(x))] = 0.0
+    amplitude_db: Spread = 0.0
+    phase_deg: Spread = 0.0
+    failure_rate: Annotated[float, checked(number(lambda x: 0 <= x < 1, "a fraction below 1"))] = 0.0
+    trials: Annotated[int, checked(whole(2, 100_000))] = 200
+
+
+class Spec(Table):
+    """What the array must do."""
+
+    title: str = ""
+    array: Array
+    limits: Limits = Limits.model_construct()
+    beam: Annotated[tuple[Beam, ...], checked(listed)] = (Beam.model_construct(),)
+    two_way: TwoWay | None = None
+    design: Design | None = None
+    search: Search = Search.model_construct()
+    quantise: Quantise | None = None
+    tolerance: Tolerance | None = None
+
+    @staticmethod
+    def parse(data: Mapping[str, Any]) -> "Spec":
+        """A spec from a dict, or an InputError that names the key at fault."""
+        try:
+            return Spec.model_validate(data)
+        except ValidationError as error:
+            raise InputError(fields.describe(error)) from None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The spec as plain data, defaults filled in."""
+        data = self.model_dump(mode="json", exclude_none=True)
+        return data | {"beam": data["beam"][0]} if len(self.beam) == 1 else data
+
+    def with_value(self, key: str, value: Any) -> "Spec":
+        """A copy with one value changed. `key` is dotted, as in "beam.drr"; "beam.NAME.drr" picks one beam."""
+        data = self.to_dict()
+        _assign(data, key.split("."), value, key)
+        return Spec.parse(data)
+
+
+def _assign(node: Any, steps: list[str], value: Any, key: str) -> None:
+    if isinstance(node, list):
+        picked = [
+            item
+            for index, item in enumerate(node, 1)
+            if isinstance(item, dict) and steps[0] in (item.get("name"), str(index)) and len(steps) > 1
+        ]
+        for item in picked or node:
+            _assign(item, steps[1:] if picked else steps, value, key)
+    elif not isinstance(node, dict):
+        raise InputError(f"{key}: the spec has a value, not a table, before {steps[0]!r}")
+    elif len(steps) == 1:
+        node[steps[0]] = value
+    else:
+        _assign(node.setdefault(steps[0], {}), steps[1:], value, key)

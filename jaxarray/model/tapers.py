@@ -1,0 +1,76 @@
+"""Classical tapers for evenly spaced elements, scaled to a largest weight of one."""
+
+import warnings
+
+import numpy as np
+
+from jaxarray.model.errors import InputError
+
+PARAMETERS = {
+    "uniform": (),
+    "chebyshev": ("sll_db",),
+    "taylor": ("sll_db", "nbar"),
+    "dpss": ("nw",),
+    "kaiser": ("beta",),
+    "gaussian": ("sigma",),
+    "gegenbauer": ("sll_db", "alpha"),
+}
+_DEFAULTS = {"sll_db": -30.0, "nbar": 4, "nw": 1.5, "beta": 3.0, "sigma": 0.5, "alpha": 0.5}
+
+
+def taper(name: str, count: int | tuple[int, int], **parameters: float) -> np.ndarray:
+    """The weights of a line, or for `count` = (nx, ny) the separable taper of a grid, x running fastest.
+
+    "chebyshev" takes `sll_db`; "taylor" `sll_db` and `nbar`; "dpss" `nw`, the product of count, spacing and
+    half-width in u; "kaiser" `beta`; "gaussian" `sigma`, in half-lengths; "gegenbauer" `sll_db` and `alpha`.
+    """
+    if name not in PARAMETERS:
+        raise InputError(f"a taper is one of {', '.join(PARAMETERS)}; got {name!r}")
+    if unknown := set(parameters) - set(PARAMETERS[name]):
+        raise InputError(f"the {name} taper takes {' and '.join(PARAMETERS[name]) or 'nothing'}; got {min(unknown)}")
+    if not isinstance(count, int | np.integer):
+        return np.outer(taper(name, count[1], **parameters), taper(name, count[0], **parameters)).ravel()
+    given = _DEFAULTS | parameters
+    if count < 1 or not given["sll_db"] < 0:
+        raise InputError(f"a taper needs a positive count and a negative sll_db; got {count} and {given['sll_db']}")
+    if name == "uniform" or count < 3:
+        return np.ones(count)
+    try:
+        weights = _window(name, int(count), given)
+    except ValueError as error:
+        raise InputError(f"the {name} taper cannot be made: {error}") from None
+    return weights / weights[np.abs(weights).argmax()]
+
+
+def _window(name: str, count: int, given: dict[str, float]) -> np.ndarray:
+    from scipy.signal import windows
+
+    if name == "chebyshev":
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # it concerns spectral analysis
+            return windows.chebwin(count, -given["sll_db"])
+    if name == "taylor":
+        return windows.taylor(count, int(given["nbar"]), -given["sll_db"])
+    if name == "dpss":
+        return windows.dpss(count, given["nw"])
+    if name == "kaiser":
+        return windows.kaiser(count, given["beta"])
+    if name == "gaussian":
+        return windows.gaussian(count, given["sigma"] * (count - 1) / 2)
+    return _gegenbauer(count, given["sll_db"], given["alpha"])
+
+
+def _gegenbauer(count: int, sll_db: float, alpha: float) -> np.ndarray:
+    """The pattern is C_{N−1}^α(x₀ cos(ψ/2)), with x₀ set so that the first sidelobe is at `sll_db`."""
+    from scipy.optimize import brentq
+    from scipy.special import eval_gegenbauer, roots_gegenbauer
+
+    if not alpha > 0:
+        raise ValueError(f"alpha must be positive; got {alpha}")
+    lobe = roots_gegenbauer(count - 2, alpha + 1)[0][-1]
+    wanted = abs(eval_gegenbauer(count - 1, alpha, lobe)) * 10 ** (-sll_db / 20)
+    beyond = np.cosh((np.log(2 * 10 ** (-sll_db / 20)) + 1) / (count - 1))
+    scale = brentq(lambda x: eval_gegenbauer(count - 1, alpha, x) - wanted, lobe, beyond, xtol=1e-15)
+    psi = 2 * np.pi * np.arange(count) / count
+    pattern = eval_gegenbauer(count - 1, alpha, scale * np.cos(psi / 2)) * np.exp(0.5j * (count - 1) * psi)
+    return np.fft.fft(pattern).real
