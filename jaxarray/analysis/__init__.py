@@ -1,0 +1,1 @@
+"""Figures of merit and the check of limits, on the continuous pattern."""

@@ -1,0 +1,133 @@
+"""The true extremes of a pattern over a zone: inside it, along its borders, and at their corners."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import maximum_filter
+
+from jaxarray.analysis.pattern import Surface
+from jaxarray.model.regions import Region
+
+_WINDOW = 10 ** (-3.5 / 20)
+"""A peak is refined if a sample of it comes this close to the highest sample. The coarsest grid loses 1.4 dB."""
+_MOST_SEEDS = 30_000
+_SLACK = 1e-12
+
+
+@dataclass(frozen=True)
+class Zone:
+    """The directions within every region of `inside` and beyond every region of `outside`."""
+
+    inside: tuple[Region, ...]
+    outside: tuple[Region, ...] = ()
+    line: bool = False
+
+    def contains(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        def within(region: Region, slack: float) -> np.ndarray:
+            if not self.line:
+                return region.contains(u, v, slack)
+            low, high = region.interval
+            return (u >= low - slack) & (u <= high + slack)
+
+        held = np.ones(np.broadcast(u, v).shape, bool)
+        for region in self.inside:
+            held &= within(region, _SLACK)
+        for region in self.outside:
+            # A main lobe or a cone that runs into the horizon leaves no rim there.
+            cut = region.shape in ("lobe", "cone") and np.hypot(u, v) > 1 - 1e-9
+            held &= ~within(region, -_SLACK) & ~(cut & within(region, 1e-9))
+        return held
+
+    def borders(self, step: float) -> np.ndarray:
+        """Directions (m, 2) along the zone's borders, at most `step` apart."""
+        regions = self.inside + self.outside
+        if self.line:
+            points = np.array([(end, 0.0) for region in regions for end in region.interval])
+        else:
+            points = np.vstack([np.transpose(region.rim(region.rim_angles(step))) for region in regions])
+        return np.unique(points[self.contains(*points.T)], axis=0)
+
+
+class Extremes(NamedTuple):
+    """Local extremes, the worst first: directions (m, 2) and magnitudes. Only the worst few are summed exactly."""
+
+    directions: np.ndarray
+    values: np.ndarray
+
+    @property
+    def worst(self) -> float | None:
+        return float(self.values[0]) if len(self.values) else None
+
+
+def climb(
+    score: Callable[[np.ndarray], np.ndarray], points: np.ndarray, steps: np.ndarray, rounds: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Pattern search for maxima from each of the (m, d) points, with first steps that broadcast against them."""
+    moves = np.stack(np.meshgrid(*[[0, -1, 1]] * points.shape[1]), -1).reshape(-1, points.shape[1])[1:]
+    best, rows = score(points), np.arange(len(points))
+    steps = np.broadcast_to(steps, points.shape)[:, None, :]
+    for size in 0.62 ** np.arange(1, rounds + 1):
+        trials = points[:, None, :] + size * steps * moves
+        values = score(trials.reshape(-1, points.shape[1])).reshape(trials.shape[:2])
+        pick = values.argmax(1)
+        better = values[rows, pick] > best
+        points = np.where(better[:, None], trials[rows, pick], points)
+        best = np.maximum(values[rows, pick], best)
+    return points, best
+
+
+def _promising(values: np.ndarray, sense: int, window: float) -> np.ndarray:
+    """Indices of the scores that are worth refining."""
+    kept = np.flatnonzero(values >= (window * values.max(initial=0) if sense > 0 else -1e300))
+    return kept[np.argsort(-values[kept])[:_MOST_SEEDS]]
+
+
+def _grid_seeds(surface: Surface, zone: Zone, sense: int, window: float) -> np.ndarray:
+    box = np.array([region.box for region in zone.inside])
+    limits = np.c_[box[:, :, 0].max(0), box[:, :, 1].min(0)]
+    rows, columns = (slice(*np.searchsorted(axis, limit)) for axis, limit in zip(surface.axes, limits, strict=True))
+    columns = slice(0, 1) if zone.line else columns
+    u, v = surface.axes[0][rows], surface.axes[1][columns]
+    if not (len(u) and len(v)):
+        return np.zeros((0, 2))
+    scores = sense * surface.sampled(rows, columns)
+    for part in np.array_split(np.arange(len(u)), scores.size // 1_000_000 + 1):
+        scores[part] = np.where(zone.contains(u[part, None], v[None, :]), scores[part], -np.inf)
+    i, j = np.nonzero((scores == maximum_filter(scores, 3)) & np.isfinite(scores))
+    kept = _promising(scores[i, j], sense, window)
+    return np.c_[u[i[kept]], v[j[kept]]]
+
+
+def extremes(surface: Surface, zone: Zone, sense: int = 1, window: float = _WINDOW) -> Extremes:
+    """The local maxima (`sense` +1) that come within the factor `window` of the highest, or the minima (−1)."""
+    steps = np.array([axis[1] - axis[0] if len(axis) > 1 else 0.0 for axis in surface.axes])
+
+    def score(points: np.ndarray) -> np.ndarray:
+        u, v = points[:, 0], points[:, 1] if points.shape[1] > 1 else np.zeros(len(points))
+        return np.where(zone.contains(u, v), sense * surface.near(u, v), -np.inf)
+
+    def along(region: Region) -> tuple[np.ndarray, np.ndarray]:
+        angles = region.rim_angles(steps.min() / 2)
+        values = score(np.transpose(region.rim(angles)))
+        values[(values < np.roll(values, 1)) | (values < np.roll(values, -1))] = -np.inf
+        kept = _promising(values, sense, window)
+        gaps = np.diff(np.r_[angles[-1] - 2 * np.pi, angles, angles[0] + 2 * np.pi])
+        first = np.maximum(gaps[:-1], gaps[1:])[kept, None]
+        found, values = climb(lambda a: score(np.transpose(region.rim(a[:, 0]))), angles[kept, None], first, 20)
+        return np.transpose(region.rim(found[:, 0])), values
+
+    seeds = np.vstack([_grid_seeds(surface, zone, sense, window), [zone.inside[0].center]])
+    if zone.line:
+        found, values = climb(score, seeds[:, :1], steps[:1], 16)
+        ends = zone.borders(0)
+        parts = [(np.c_[found, np.zeros(len(found))], values), (ends, score(ends))]
+    else:
+        parts = [climb(score, seeds, steps, 12), *map(along, zone.inside + zone.outside)]
+    points, values = (np.concatenate(part) for part in zip(*parts, strict=True))
+    kept = _promising(values, sense, window)
+    points, values = points[kept], values[kept]
+    values[:16] = sense * surface.at(*points[:16].T)
+    order = np.argsort(-values, kind="stable")
+    return Extremes(points[order], sense * values[order])
