@@ -1,0 +1,154 @@
+"""Many starts in generations: poor ones are dropped early, and good ones are perturbed and searched again.
+
+What a start does depends only on the seed, its index, and the generations before its own. The outcome is
+therefore the same however the starts are spread over threads, devices or machines.
+"""
+
+import hashlib
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+
+from jaxarray_solvers.budget import Budget
+from jaxarray_solvers.driver import Status
+from jaxarray_solvers.engine import Finish, Task
+
+_POOL = 12
+_FRESH_SHARE = 0.25
+
+
+class Runner(Protocol):
+    def run(self, tasks: Sequence[Task], budget: Budget) -> Iterator[tuple[int, Finish]]: ...
+
+
+class Journal(Protocol):
+    """Finished starts by key. A search that finds a start here does not run it again."""
+
+    def get(self, key: str) -> Finish | None: ...
+
+    def put(self, key: str, finish: Finish) -> None: ...
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """A start, with a word on where it came from and whatever else its author wants back with the outcome."""
+
+    task: Task
+    origin: str
+    note: Any = None
+
+
+@dataclass
+class Member:
+    """The best outcome of one line of descent, and how many of its children have failed since it was set."""
+
+    proposal: Proposal
+    finish: Finish
+    index: int
+    failures: int = 0
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        return self.finish.status == Status.RUNNING, self.finish.merit
+
+
+class Breeder(Protocol):
+    def fresh(self, index: int, random: np.random.Generator, pool: list[Member]) -> Proposal: ...
+
+    def child(self, parent: Member, random: np.random.Generator) -> Proposal: ...
+
+
+@dataclass
+class Population:
+    """`opening` is the number of starts before the first child. `report` hears of each start as it ends."""
+
+    breeder: Breeder
+    runner: Runner
+    seed: int
+    generation: int
+    opening: int
+    journal: Journal | None = None
+    report: Callable[[int, Proposal, Finish], None] = lambda *_: None
+    begun: int = 0
+    pool: list[Member] = field(default_factory=list)
+    fresh_merits: list[float] = field(default_factory=list)
+    traces: dict[bool, list[np.ndarray]] = field(default_factory=lambda: {True: [], False: []})
+
+    def step(self, budget: Budget, most: float = math.inf) -> None:
+        """Run one generation, or what `most` starts in all and the budget leave of it."""
+        indices = range(self.begun, int(min(self.begun + self.generation, most)))
+        gains = {fresh: self._hoped_gains(fresh) for fresh in (True, False)}
+        drawn = [self._propose(index, gains) for index in indices]
+        keys = [_key(index, proposal.task) for index, (proposal, _) in zip(indices, drawn, strict=True)]
+        known = [self.journal.get(key) if self.journal else None for key in keys]
+        missing = [slot for slot, finish in enumerate(known) if finish is None]
+        for slot, finish in enumerate(known):
+            if finish is not None:
+                self.report(indices[slot], drawn[slot][0], finish)
+        for place, finish in self.runner.run([drawn[slot][0].task for slot in missing], budget):
+            slot = missing[place]
+            known[slot] = finish
+            if self.journal and finish.status != Status.RUNNING:
+                self.journal.put(keys[slot], finish)
+            self.report(indices[slot], drawn[slot][0], finish)
+        for index, (proposal, parent), finish in zip(indices, drawn, known, strict=True):
+            if finish is not None:
+                self._absorb(Member(proposal, finish, index), parent)
+        self.pool = sorted(self.pool, key=lambda member: member.rank)[:_POOL]
+        self.begun = indices.stop
+
+    def restart(self, breeder: Breeder, opening: int) -> None:
+        """Go on with another kind of start, whose merits do not compare with those so far."""
+        self.breeder, self.opening, self.pool, self.fresh_merits = breeder, self.begun + opening, [], []
+
+    def _propose(self, index: int, gains: dict[bool, np.ndarray | None]) -> tuple[Proposal, Member | None]:
+        random = np.random.default_rng([self.seed, index])
+        if index < self.opening or not self.pool or random.random() < _FRESH_SHARE:
+            proposal, parent = self.breeder.fresh(index, random, self.pool), None
+            bar = float(np.quantile(self.fresh_merits, 0.25)) if len(self.fresh_merits) >= 4 else math.inf
+        else:
+            odds = np.array([(rank + 1) ** -1.5 / (1 + m.failures / 10) for rank, m in enumerate(self.pool)])
+            parent = self.pool[random.choice(len(odds), p=odds / odds.sum())]
+            proposal, bar = self.breeder.child(parent, random), parent.finish.merit
+        if (gain := gains[parent is None]) is None:
+            return proposal, parent
+        cutoffs = np.where(np.arange(len(gain)) > proposal.task.first, bar + gain, np.inf)
+        cutoffs[-1] = np.inf
+        task = proposal.task._replace(schedule=proposal.task.schedule._replace(cutoffs=cutoffs))
+        return Proposal(task, proposal.origin, proposal.note), parent
+
+    def _hoped_gains(self, fresh: bool) -> np.ndarray | None:
+        """For each round, a fall in merit from there to the end that only one finished start in ten beat.
+
+        A heuristic: a start that would miss its bar even with that fall is dropped.
+        """
+        if len(self.traces[fresh]) < 8:
+            return None
+        traces = np.array(self.traces[fresh][-60:], float)
+        falls = [fall[np.isfinite(fall)] for fall in (traces - traces[:, -1:]).T]
+        return np.array([np.quantile(fall, 0.9) if len(fall) >= 8 else np.inf for fall in falls])
+
+    def _absorb(self, member: Member, parent: Member | None) -> None:
+        finish = member.finish
+        usable = finish.status not in (Status.DROPPED, Status.NOT_FINITE)
+        if usable and finish.status != Status.RUNNING:
+            self.traces[parent is None].append(finish.trace)
+        if parent is None:
+            self.fresh_merits += [finish.merit if usable else 1e30]
+            if usable and not any(abs(other.finish.merit - finish.merit) < 1e-6 for other in self.pool):
+                self.pool.append(member)
+        elif usable and member.rank < parent.rank:
+            parent.failures = 0 if finish.merit < parent.finish.merit - 1e-5 else parent.failures + 1
+            parent.proposal, parent.finish, parent.index = member.proposal, finish, member.index
+        else:
+            parent.failures += 1
+
+
+def _key(index: int, task: Task) -> str:
+    digest = hashlib.sha256()
+    for part in (task.x, *task.schedule):
+        digest.update(np.ascontiguousarray(part).tobytes())
+    return f"{index}-{digest.hexdigest()[:16]}"

@@ -1,0 +1,108 @@
+"""Constrained minimisation in rounds: an augmented Lagrangian about any descent rule, or SQP.
+
+One round minimises f + Σ (max(0, λ + ρc)² − λ²)/2ρ and then sets λ ← max(0, λ + ρc). A caller gives the
+penalty ρ and the steps of each round, and may stop and go on between rounds.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.flatten_util import ravel_pytree
+
+from jaxarray_solvers.descent import descent, oracle
+from jaxarray_solvers.driver import Method, Status, choose, first_of, run
+from jaxarray_solvers.projected import projected
+from jaxarray_solvers.quasi_newton import bfgs, lbfgs
+from jaxarray_solvers.sphere import envelope
+from jaxarray_solvers.sqp import sqp
+
+_STEPS_IN_ONE = {"sqp": 10, "nested": 5}
+"""The steps of a schedule that one step of a dearer method stands for."""
+
+
+class Program(NamedTuple):
+    """Minimise f subject to c ≤ 0, where `evaluate(x, aux)` returns f and a tree c of arrays.
+
+    Before each round `refresh(x, aux, multipliers)` may return a new working set `aux`, and multipliers to
+    match. `project` serves the method "projected"; `outer` counts the outer variables of "nested".
+    """
+
+    evaluate: Callable[[Array, Any], tuple[Array, Any]]
+    refresh: Callable[[Array, Any, Any], tuple[Any, Any]] = lambda _, aux, multipliers: (aux, multipliers)
+    project: Callable[[Array], Array] = lambda x: x
+    outer: int = 0
+    longest: float = float("inf")
+
+
+class Schedule(NamedTuple):
+    """For each round: the penalty, the most steps, and the merit above which the start is dropped."""
+
+    penalties: Any
+    steps: Any
+    cutoffs: Any
+
+
+class Carry(NamedTuple):
+    """A solve between two rounds. `trace` holds the merit after each round so far."""
+
+    x: Any
+    multipliers: Any
+    aux: Any
+    round: Any
+    trace: Any
+    value: Any
+    violation: Any
+    steps: Any
+    status: Any
+
+
+def _inner(name: str, function: Callable[[Array], Array], program: Program, tolerance: float) -> Method:
+    if name == "projected":
+        return descent(oracle(function, program.project), projected(program.project), tolerance, program.longest)
+    evaluate = envelope(function, program.outer) if name == "nested" else oracle(function)
+    return descent(evaluate, bfgs() if name == "bfgs" else lbfgs(), tolerance, program.longest)
+
+
+def _total(tree: Any) -> Any:
+    return sum(leaf.sum() for leaf in jax.tree.leaves(tree))
+
+
+def advance(program: Program, name: str, tolerance: float, schedule: Schedule, carry: Carry, last: Any) -> Carry:
+    """Run the rounds from `carry.round` up to, but not including, `last`."""
+
+    def one(carry: Carry) -> Carry:
+        aux, multipliers = program.refresh(carry.x, carry.aux, carry.multipliers)
+        penalty, most = schedule.penalties[carry.round], schedule.steps[carry.round] // _STEPS_IN_ONE.get(name, 1)
+
+        def lagrangian(x: Array) -> tuple[Array, tuple[Array, Any, Any]]:
+            value, limits = program.evaluate(x, aux)
+            pushed = jax.tree.map(lambda m, c: jnp.maximum(m + penalty * c, 0), multipliers, limits)
+            extra = _total(jax.tree.map(lambda p, m: (p - m) * (p + m), pushed, multipliers))
+            return value + extra / (2 * penalty), (value, limits, pushed)
+
+        def flat(x: Array) -> tuple[Array, Array]:
+            value, limits = program.evaluate(x, aux)
+            return value, ravel_pytree((limits, -jnp.ones_like(value)))[0]
+
+        if name == "sqp":
+            method = sqp(flat, tolerance, program.longest)
+        else:
+            method = _inner(name, lambda x: lagrangian(x)[0], program, tolerance)
+        state, steps = run(method, carry.x, most)
+        merit, (value, limits, pushed) = lagrangian(state.x)
+        violation = jnp.stack([0 * value, *(leaf.max(initial=0) for leaf in jax.tree.leaves(limits))]).max()
+        finite = jnp.isfinite(merit) & (state.status != Status.NOT_FINITE)
+        status = first_of(
+            (~finite, Status.NOT_FINITE),
+            (merit > schedule.cutoffs[carry.round], Status.DROPPED),
+            (carry.round + 1 < len(schedule.penalties), Status.RUNNING),
+            state.status,
+        )
+        x, pushed = choose(finite, (state.x, multipliers if name == "sqp" else pushed), (carry.x, multipliers))
+        trace = carry.trace.at[carry.round].set(merit)
+        return Carry(x, pushed, aux, carry.round + 1, trace, value, violation, carry.steps + steps, status)
+
+    return lax.while_loop(lambda carry: (carry.round < last) & (carry.status == Status.RUNNING), one, carry)
