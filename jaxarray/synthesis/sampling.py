@@ -1,0 +1,154 @@
+"""Where a gradient search looks at the pattern, and what it may find there.
+
+Directions are those of the bare taper at the design frequency, so steering, scanning and a band of
+frequencies all become factors on one grid. Borders, and in the polish the true peaks, are read between samples.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxarray.analysis import levels, spectral
+from jaxarray.analysis.differentiable import power_weights
+from jaxarray.analysis.levels import Level
+from jaxarray.analysis.peaks import Zone
+from jaxarray.analysis.quadrature import Measure
+from jaxarray.kernels.lattice import Lattice
+from jaxarray.model.problem import Problem
+from jaxarray.model.regions import VISIBLE
+
+ROLES = ("fixed", "goal", "floor", "top")
+"""What a sample is for: a ceiling, a ceiling that moves with the level t, a floor, or a shaped beam's peak."""
+
+
+class Table(NamedTuple):
+    """The samples of one pattern. Each role maps to factors for the grid and for the points between its samples."""
+
+    grid: dict[str, Any]
+    points: dict[str, Any]
+    corners: Any
+    stencils: Any
+    scales: dict[str, Any]
+
+
+def roles(problem: Problem) -> dict[tuple[int, ...], list[tuple[Level, str]]]:
+    """For each beam, or pair of beams, its levels and their roles."""
+    found: dict[tuple[int, ...], list[tuple[Level, str]]] = {}
+    for level in levels.levels_of(problem):
+        beam = problem.beams[level.beams[0]]
+        aimed = problem.objective == "sidelobe_level" and level.name == "sll_db" and problem.aims_at(beam)
+        if aimed or level.profile is not None:
+            role = "floor" if level.sense < 0 else "goal" if aimed or problem.objective == "count" else "fixed"
+            found.setdefault(level.beams, []).append((level, role))
+    for index, beam in enumerate(problem.beams):
+        if beam.shaped:
+            zone = Zone((beam.main or VISIBLE, VISIBLE), (), problem.line)
+            found[index,].append((Level("peak", (index,), zone, 1, None), "top"))
+    return found
+
+
+def factors(problem: Problem, level: Level, u: np.ndarray, v: np.ndarray, ratio: float) -> np.ndarray:
+    """What a table holds for a level: the factor of a ceiling, or the height of a floor."""
+    factor = levels.factor(problem, level, u, v, ratio)
+    return factor if level.sense > 0 else 1 / np.maximum(factor, 1e-9)
+
+
+@dataclass(frozen=True, eq=False)
+class Sampling:
+    """`width` is that of the stencils, and `powers` names the radiated powers that each beam needs."""
+
+    problem: Problem
+    lattice: Lattice
+    width: int
+    accuracy: float
+    powers: tuple[tuple[str, ...], ...]
+
+    @staticmethod
+    def of(
+        problem: Problem,
+        halves: np.ndarray,
+        real: bool,
+        powers: tuple[tuple[str, ...], ...],
+        accuracy: float,
+        fine: bool,
+    ) -> "Sampling":
+        """For elements within `halves` of the origin. The polish is `fine`."""
+        halves, high, width = halves[: 2 - problem.line], problem.band[1], 8 if fine else 6
+        aims = np.array([beam.aim for beam in problem.beams])
+        scans = np.array([beam.scan for beam in problem.beams])
+        reach = (high * (1 + scans) + np.abs(aims) * (high if problem.true_delay else 1)).max(0)[: len(halves)]
+        lengths = np.maximum(2 * halves, 1.5) + problem.element.detail / 2
+        lobes = float(np.prod(2 * reach * lengths)) / (1 + real)
+        density = float(np.clip(2e5 / lobes, 4, 12) if problem.line else np.clip(math.sqrt(12_000 / lobes), 4.5, 6.5))
+        density = 32 if problem.objective == "sidelobe_l1" else density + 1.5 * fine
+        periods = density * lengths * bool(roles(problem) or problem.objective == "sidelobe_l1")
+        if any(powers):
+            low = problem.band[0]
+            periods = np.maximum(periods, [4 * half + spectral.gap_for(2 * half * low) / low for half in halves])
+            gaps = [
+                spectral.gap_for(2 * half * low, period * low) for half, period in zip(halves, periods, strict=True)
+            ]
+            reach = reach + high * spectral.spill(min(gaps), accuracy / 10)
+        margin = width // 2 * bool(roles(problem))
+        sizes = (tuple(map(float, row)) for row in (halves, np.maximum(periods, 8), reach))
+        lattice = Lattice.covering(*sizes, accuracy=accuracy, halved=real, margin=margin)  # type: ignore[misc]
+        return Sampling(problem, lattice, width, accuracy, powers)
+
+    @property
+    def ratios(self) -> tuple[float, ...]:
+        """The frequencies at which radiated power is held."""
+        return tuple(dict.fromkeys((1.0, *self.problem.band)))
+
+    def fold(self, directions: np.ndarray) -> np.ndarray:
+        """The same directions, or on a halved grid their mirror images in the half that it holds."""
+        last = directions[:, len(self.lattice.axes) - 1, None]
+        return np.where(self.lattice.halved & (last < 0), -directions, directions)
+
+    def table(self, uses: list[tuple[Level, str]], spare: int) -> Table:
+        """The table of one pattern, with `spare` empty points at the end."""
+        problem, (u, v) = self.problem, self.lattice.directions()
+        grid = {role: np.zeros(u.shape) for _, role in uses}
+        span = 2 * math.hypot(*(axis.half_length for axis in self.lattice.axes))
+        step = min(axis.step for axis in self.lattice.axes)
+        places, values = [], []
+        for level, role in uses:
+            beam, border = problem.beams[level.beams[0]], level.zone.borders(step)
+            for ratio in map(float, levels.frequencies(problem, span)):
+                for sign in (1, -1) if self.lattice.halved else (1,):
+                    su, sv = levels.from_taper(problem, beam, sign * u, sign * v, ratio)
+                    held = level.zone.contains(su, sv) & (
+                        (v if u.ndim == 2 else u) >= 0 if self.lattice.halved else True
+                    )
+                    grid[role][held] = np.maximum(grid[role][held], factors(problem, level, su[held], sv[held], ratio))
+                places.append(self.fold(levels.to_taper(problem, beam, border, ratio)))
+                values.append(np.outer(factors(problem, level, *border.T, ratio), [name == role for name in grid]))
+        directions, where = np.unique(np.vstack(places).round(9), axis=0, return_inverse=True)
+        merged = np.zeros((len(directions) + spare + 1, len(grid)))
+        np.maximum.at(merged, where.ravel(), np.vstack(values))
+        stencils = self.lattice.stencils(np.vstack([directions, np.zeros((spare + 1, 2))]), self.width)
+        points = dict(zip(grid, merged.T, strict=True))
+        used = {role: np.count_nonzero(grid[role]) + np.count_nonzero(points[role]) for role in grid}
+        ceilings = used.get("fixed", 0) + used.get("goal", 0)
+        scales = {role: max(ceilings if role in ROLES[:2] else used[role], 1) ** -0.5 for role in grid}
+        return Table(grid, points, *stencils, scales)
+
+    def power_tables(self, index: int) -> dict[str, np.ndarray]:
+        """For each power that a beam needs, its weights (frequencies, *grid)."""
+        problem, beam, tables = self.problem, self.problem.beams[index], {}
+        regions = {"main": beam.main, "guard": beam.guard, "front": VISIBLE, "total": VISIBLE}
+        for name in self.powers[index]:
+            rows = []
+            for ratio in self.ratios:
+                element, uv = (
+                    problem.element.at_frequency(ratio),
+                    name == "main" and beam.uv_measure and not problem.line,
+                )
+                measure = Measure(regions[name] or VISIBLE, element, problem.line, name == "total", uv)
+                axes = [replace(a, half_length=a.half_length * ratio, step=a.step / ratio) for a in self.lattice.axes]
+                u, v = levels.from_taper(problem, beam, np.zeros(1), np.zeros(1), ratio)
+                origin = (float(u[0]), float(v[0]) * (not problem.line))
+                rows.append(power_weights(measure, Lattice(tuple(axes)), self.accuracy / 10, origin))
+            tables[name] = np.array(rows)
+        return tables
