@@ -17,6 +17,7 @@ from jaxarray.analysis.levels import Level
 from jaxarray.synthesis import sampling
 from jaxarray.synthesis.program import Model
 from jaxarray.synthesis.repair import repair
+from jaxarray.synthesis.roles import extremes, roles
 from jaxarray.synthesis.run import Attempt, better
 from jaxarray.synthesis.variables import Draft
 from jaxarray_solvers.budget import Budget
@@ -25,8 +26,7 @@ from jaxarray_solvers.engine import Engine, Job, Task
 from jaxarray_solvers.rounds import Schedule
 
 _ROUNDS = 40
-_NEAR = 0.93
-"""Peaks within this factor of their ceiling become samples."""
+_CAUTION = 0.01
 
 
 def settle(model: Model, draft: Draft) -> Attempt:
@@ -41,7 +41,7 @@ def settle(model: Model, draft: Draft) -> Attempt:
 class Polisher:
     def __init__(self, model: Model, platform: str | None, penalty: float) -> None:
         self.model, self.platform = model, platform
-        self.uses = sampling.roles(model.problem)
+        self.uses = roles(model.problem)
         lattice = model.sampling.lattice
         freedom = model.variables.count * (2 * model.problem.moves + 2 * ("weights" in model.problem.vary))
         self.spare = int(min(2 * freedom + 100, math.prod(lattice.shape) / 6 + 100, 6000)) * bool(self.uses)
@@ -73,7 +73,7 @@ class Polisher:
             scale = 1e-3 if problem.objective == "sidelobe_level" else 2e-6 * abs(attempt.value)
             gained = best is None or not best.met or attempt.value < best.value - scale
             best = better(best, attempt)
-            calm = 0 if gained or carry.round < 4 * bool(self.uses) else calm + 1
+            calm = 0 if gained or carry.round < 7 * bool(self.uses) else calm + 1
             if os.environ.get("DEBUG"):
                 print(
                     "polish",
@@ -89,6 +89,10 @@ class Polisher:
             hopeless = problem.objective == "count" and carry.round >= 4 and carry.value > 0.002
             if done or hopeless or carry.status != Status.RUNNING or (budget if best.met else grace).spent:
                 return best
+            if carry.round == 0 or problem.objective == "count":
+                shared["caution"] = _CAUTION * (problem.objective != "count")
+            else:
+                shared["caution"] *= 0.4 if attempt.met else 0.9 if best.met else 1.3 if carry.round < 8 else 1
             multipliers = copy.deepcopy(carry.multipliers)
             for beams in self.uses:
                 self._exchange(attempt, beams, shared["tables"][beams], multipliers["levels"][beams], ages[beams])
@@ -97,20 +101,8 @@ class Polisher:
 
     def _peaks(self, attempt: Attempt, level: Level, role: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The taper's directions of a level's worst extremes, their factors, and how near each is to its limit."""
-        problem, rows = attempt.problem, []
-        beam, tapers = problem.beams[level.beams[0]], attempt.tapers[list(level.beams)]
-        for ratio, found in attempt.readings(level):
-            bar = 1 if role in ("fixed", "floor") else found.worst or 1
-            urgency = (found.values / bar) ** level.sense
-            kept = np.flatnonzero(urgency > _NEAR * min(urgency.max(initial=0), 1) ** (role != "fixed"))
-            directions = levels.to_taper(problem, beam, found.directions[kept], ratio)
-            factors = sampling.factors(problem, level, *found.directions[kept].T, ratio)
-            if not problem.element.flat and level.sense > 0 and not any(problem.beams[k].shaped for k in level.beams):
-                # Tabulated factors are rough where the beam scans: trust what the check has measured.
-                sizes = [np.abs(transform.direct(attempt.positions, row, directions) / row.sum()) for row in tapers]
-                factors = np.maximum(factors, found.values[kept] / np.maximum(np.prod(sizes, 0), 1e-12))
-            rows.append((self.model.sampling.fold(directions), factors, urgency[kept]))
-        directions, factors, urgency = (np.concatenate(column) for column in zip(*rows, strict=True))
+        directions, factors, urgency = extremes(attempt, level, role)
+        directions = self.model.sampling.fold(directions)
         order = np.argsort(-urgency)
         distinct = order[np.unique(directions[order].round(4) + 0.0, axis=0, return_index=True)[1]]
         return directions[distinct], factors[distinct], urgency[distinct]

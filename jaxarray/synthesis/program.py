@@ -11,7 +11,7 @@ from jax import Array, lax
 from jaxarray.kernels.lattice import interpolate
 from jaxarray.kernels.trig import sincos
 from jaxarray.model.problem import Problem
-from jaxarray.synthesis import sampling
+from jaxarray.synthesis.roles import CEILINGS, roles
 from jaxarray.synthesis.objectives import BOUNDS, OBJECTIVES, Trial, powers_of
 from jaxarray.synthesis.placement import Placement
 from jaxarray.synthesis.sampling import Sampling, Table
@@ -64,8 +64,10 @@ class Model:
         return 60.0 * cells * len(self.problem.beams) + 3000 * count + 60 * min(count, 256) ** 2
 
     def shared(self, spare: int = 0) -> dict[str, Any]:
+        """`caution` tightens the limits, in nepers, while the polish looks for a first design that meets them."""
         return {
-            "tables": {beams: self.sampling.table(uses, spare) for beams, uses in sampling.roles(self.problem).items()},
+            "caution": np.zeros(()),
+            "tables": {beams: self.sampling.table(uses, spare) for beams, uses in roles(self.problem).items()},
             "powers": [self.sampling.power_tables(index) for index in range(len(self.problem.beams))],
         }
 
@@ -103,8 +105,8 @@ class Model:
             for beam, taper, field, tables in zip(problem.beams, tapers, fields, shared["powers"], strict=True)
         ]
         limits: dict[str, Any] = self.placement.constraints(positions, frame.active, near) if problem.moves else {}
-        limits["levels"] = self._levels(shared["tables"], fields, tapers, x)
-        give = GIVE * level * (problem.objective == "count")
+        limits["levels"] = self._levels(shared["tables"], shared["caution"], fields, tapers, x)
+        give = GIVE * level * (problem.objective == "count") - shared["caution"] / 20
         limits["figures"] = [
             bound.terms(trial) - bound.ceiling(limit) - give
             for trial in trials
@@ -113,7 +115,7 @@ class Model:
         ]
         if problem.user_objective or problem.user_constraints:
             weights = self._steered(positions, tapers)
-            limits["own"] = [jnp.ravel(f(positions, weights)).astype(x.dtype) + 1e-7 for f in problem.user_constraints]
+            limits["own"] = [jnp.ravel(f(positions, weights)).astype(x.dtype) + shared["caution"] / 100 for f in problem.user_constraints]
             if problem.user_objective:
                 return jnp.reshape(problem.user_objective(positions, weights), ()).astype(x.dtype), limits
         if (terms := OBJECTIVES[problem.objective].terms) is None:
@@ -131,7 +133,7 @@ class Model:
             rows.append(taper / jnp.sqrt((taper.real**2 + taper.imag**2).max()) * lax.complex(cosine, -sine))
         return rows[0] if len(rows) == 1 else jnp.stack(rows)
 
-    def _levels(self, tables: dict[Any, Table], fields: list[Array], tapers: list[Array], x: Array) -> dict[Any, Any]:
+    def _levels(self, tables: dict[Any, Table], caution: Array, fields: list[Array], tapers: list[Array], x: Array) -> dict[Any, Any]:
         """For each pattern and role, the constraints on the grid and on the points."""
         level, counting = x[self.variables.coordinates], self.problem.objective == "count"
         peaks = [jnp.sqrt(taper.sum().real ** 2 + taper.sum().imag ** 2 + 1e-16) for taper in tapers]
@@ -148,20 +150,21 @@ class Model:
                 typical = jnp.sqrt(sum((top**2).sum() for top in tops)) * table.scales["top"]
                 roof = typical * jnp.exp(x[self.variables.coordinates + 1 + beams[0]])
                 found["top"] = [(top / roof - 1) * (table.scales["top"] * 0.5 / GIVE) for top in tops]
-                ease, scale = jnp.exp(GIVE * level * counting) / roof, table.scales["floor"] * 0.5 / GIVE
+                ease, scale = jnp.exp(GIVE * level * counting - caution / 2) / roof, table.scales["floor"] * 0.5 / GIVE
                 found["floor"] = [
                     jnp.where(factor["floor"] > 0, 1 - size * ease / jnp.maximum(factor["floor"], 1e-9), -1) * scale
                     for size, factor in zip(sizes, factors, strict=True)
                 ]
-            if kinds := [role for role in ("fixed", "goal") if role in table.grid]:
+            if kinds := [role for role in CEILINGS if role in table.grid]:
                 peak = math.prod(peaks[index] for index in beams)
-                gains = {"fixed": 1 / peak, "goal": jnp.exp(-level) / peak}
+                gains = {"fixed": jnp.exp(caution) / peak, "goal": jnp.exp(-level) / peak}
                 found["ceiling"] = [
                     (size * jnp.maximum(*(factor[role] * gains[role] for role in (kinds[0], kinds[-1]))) - 1)
                     * table.scales[kinds[0]]
                     for size, factor in zip(sizes, factors, strict=True)
                 ]
-            limits[beams] = found
+            # A point on a border or a peak stands for several samples of the grid.
+            limits[beams] = {name: [on_grid, 2 * on_points] for name, (on_grid, on_points) in found.items()}
         return limits
 
     def first_level(self, count: int) -> float:

@@ -18,41 +18,17 @@ from jaxarray.analysis.quadrature import Measure
 from jaxarray.kernels.lattice import Lattice
 from jaxarray.model.problem import Problem
 from jaxarray.model.regions import VISIBLE
-
-ROLES = ("fixed", "goal", "floor", "top")
-"""What a sample is for: a ceiling, a ceiling that moves with the level t, a floor, or a shaped beam's peak."""
-
+from jaxarray.synthesis.roles import CEILINGS, factors, roles
 
 class Table(NamedTuple):
     """The samples of one pattern. Each role maps to factors for the grid and for the points between its samples."""
 
     grid: dict[str, Any]
     points: dict[str, Any]
+    directions: Any
     corners: Any
     stencils: Any
     scales: dict[str, Any]
-
-
-def roles(problem: Problem) -> dict[tuple[int, ...], list[tuple[Level, str]]]:
-    """For each beam, or pair of beams, its levels and their roles."""
-    found: dict[tuple[int, ...], list[tuple[Level, str]]] = {}
-    for level in levels.levels_of(problem):
-        beam = problem.beams[level.beams[0]]
-        aimed = problem.objective == "sidelobe_level" and level.name == "sll_db" and problem.aims_at(beam)
-        if aimed or level.profile is not None:
-            role = "floor" if level.sense < 0 else "goal" if aimed or problem.objective == "count" else "fixed"
-            found.setdefault(level.beams, []).append((level, role))
-    for index, beam in enumerate(problem.beams):
-        if beam.shaped:
-            zone = Zone((beam.main or VISIBLE, VISIBLE), (), problem.line)
-            found[index,].append((Level("peak", (index,), zone, 1, None), "top"))
-    return found
-
-
-def factors(problem: Problem, level: Level, u: np.ndarray, v: np.ndarray, ratio: float) -> np.ndarray:
-    """What a table holds for a level: the factor of a ceiling, or the height of a floor."""
-    factor = levels.factor(problem, level, u, v, ratio)
-    return factor if level.sense > 0 else 1 / np.maximum(factor, 1e-9)
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,12 +103,13 @@ class Sampling:
         directions, where = np.unique(np.vstack(places).round(9), axis=0, return_inverse=True)
         merged = np.zeros((len(directions) + spare + 1, len(grid)))
         np.maximum.at(merged, where.ravel(), np.vstack(values))
-        stencils = self.lattice.stencils(np.vstack([directions, np.zeros((spare + 1, 2))]), self.width)
+        directions = np.vstack([directions, np.zeros((spare + 1, 2))])
+        stencils = self.lattice.stencils(directions, self.width)
         points = dict(zip(grid, merged.T, strict=True))
         used = {role: np.count_nonzero(grid[role]) + np.count_nonzero(points[role]) for role in grid}
         ceilings = used.get("fixed", 0) + used.get("goal", 0)
-        scales = {role: max(ceilings if role in ROLES[:2] else used[role], 1) ** -0.5 for role in grid}
-        return Table(grid, points, *stencils, scales)
+        scales = {role: max(ceilings if role in CEILINGS else used[role], 1) ** -0.5 for role in grid}
+        return Table(grid, points, directions, *stencils, scales)
 
     def power_tables(self, index: int) -> dict[str, np.ndarray]:
         """For each power that a beam needs, its weights (frequencies, *grid)."""
