@@ -1,0 +1,67 @@
+"""An antenna-array optimiser in JAX, with every limit checked on the continuous pattern.
+
+Elements lie in the xy plane, lengths are in wavelengths, and AF(u, v) = Σ wₙ exp(+j2π(xₙu + yₙv)).
+Names are imported on first use, so importing the package is quick and changes no JAX setting.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from jaxarray.analysis.differentiable import beam_efficiency, directivity
+    from jaxarray.api.analysis import analyze, check
+    from jaxarray.api.designing import design
+    from jaxarray.api.reading import load_element, load_spec, load_table
+    from jaxarray.api.result import Result, load_result
+    from jaxarray.api.sweeping import Sweep, sweep
+    from jaxarray.kernels.factor import array_factor, array_factor_grid
+    from jaxarray.model.errors import InputError
+    from jaxarray.model.result import Figures
+    from jaxarray.model.spec import Spec
+    from jaxarray.model.tapers import taper
+
+__version__ = "0.1.0"
+__all__ = [
+    "Figures",
+    "InputError",
+    "Result",
+    "Spec",
+    "Sweep",
+    "analyze",
+    "array_factor",
+    "array_factor_grid",
+    "beam_efficiency",
+    "check",
+    "design",
+    "directivity",
+    "load_element",
+    "load_result",
+    "load_spec",
+    "load_table",
+    "sweep",
+    "taper",
+]
+_HOMES = {
+    "analysis.differentiable": "beam_efficiency directivity",
+    "api.analysis": "analyze check",
+    "api.designing": "design",
+    "api.reading": "load_element load_spec load_table",
+    "api.result": "Result load_result",
+    "api.sweeping": "Sweep sweep",
+    "kernels.factor": "array_factor array_factor_grid",
+    "model.errors": "InputError",
+    "model.result": "Figures",
+    "model.spec": "Spec",
+    "model.tapers": "taper",
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names.split():
+            return globals().setdefault(name, getattr(importlib.import_module(f"jaxarray.{home}"), name))
+    raise AttributeError(f"module 'jaxarray' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

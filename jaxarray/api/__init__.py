@@ -1,1 +1,1 @@
-"""The public functions that join files, synthesis and reports."""
+"""The functions that users call. They join files, synthesis, the check and the report, and hold no mathematics."""

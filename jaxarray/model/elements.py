@@ -38,7 +38,8 @@ class PatternTable:
             t = cell - xp.floor(cell)
             shares = ((1 - t) ** 3, 4 + t * t * (3 * t - 6), 1 + 3 * t * (1 + t - t * t), t**3)
             taps.append([((xp.floor(cell).astype(int) + k - 1) % count, shares[k] / 6) for k in range(4)])
-        return xp.maximum(sum(a * b * spline[i, j] for i, a in taps[0] for j, b in taps[1]), 0)
+        power = xp.maximum(sum(a * b * spline[i, j] for i, a in taps[0] for j, b in taps[1]), 0)
+        return xp.where(theta <= math.radians(self.coverage_deg) + 1e-6, power, 0)
 
 
 @dataclass(frozen=True)

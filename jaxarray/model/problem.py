@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxarray.model.elements import Element
+from jaxarray.model.elements import Element, PatternTable
 from jaxarray.model.regions import Pair, Region
 from jaxarray.model.shapes import Geometry
 from jaxarray.model.spec import Spec
@@ -84,6 +84,17 @@ class TwoWay:
 
 
 @dataclass(frozen=True, eq=False)
+class Inputs:
+    """What the files that a spec names hold. `weights` is (beams, n)."""
+
+    positions: np.ndarray | None = None
+    weights: np.ndarray | None = None
+    element: PatternTable | None = None
+    frequency: float | None = None
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
 class Problem:
     """`positions` is the start, or the candidates. `band` holds the band's edges over the design frequency."""
 
@@ -103,7 +114,7 @@ class Problem:
     two_way: TwoWay | None = None
     user_objective: UserFunction | None = None
     user_constraints: tuple[UserFunction, ...] = ()
-    notes: tuple[str, ...] = ()
+    inputs: Inputs = Inputs()
 
     @property
     def moves(self) -> bool:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,20 +12,9 @@ from jaxarray.model import layouts, symmetry, tapers, units
 from jaxarray.model import spec as tables
 from jaxarray.model.elements import Element, PatternTable
 from jaxarray.model.errors import InputError
-from jaxarray.model.problem import Beam, Mask, Problem, Profile, TwoWay
+from jaxarray.model.problem import Beam, Inputs, Mask, Problem, Profile, TwoWay
 from jaxarray.model.regions import Pair, Region, direction
 from jaxarray.model.shapes import Geometry, Shape
-
-
-@dataclass(frozen=True)
-class Inputs:
-    """What the files that a spec names hold. `weights` is (beams, n)."""
-
-    positions: np.ndarray | None = None
-    weights: np.ndarray | None = None
-    element: PatternTable | None = None
-    frequency: float | None = None
-    notes: tuple[str, ...] = ()
 
 
 @contextmanager
@@ -249,7 +238,7 @@ def resolve(spec: tables.Spec, inputs: Inputs | None = None) -> Problem:
         band=_band(spec.array, frequency),
         true_delay=spec.array.steering == "delay",
         two_way=_two_way(spec.two_way, tuple(beams)) if spec.two_way else None,
-        notes=inputs.notes,
+        inputs=inputs,
     )
     if not symmetry.possible(problem.symmetry, problem.keep or len(positions), problem.line) and (
         problem.keep or "selection" not in problem.vary

@@ -95,6 +95,7 @@ Levels = Annotated[float | tuple[tuple[float, float], ...], checked(_levels)]
 class ElementFile(Table):
     file: FileName
     frequency: Frequency | None = None
+    block: Annotated[int, checked(whole(1, 10**6))] | None = None
     boresight: Annotated[str, one_of(*BORESIGHTS)] = "+z"
 
 

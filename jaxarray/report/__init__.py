@@ -1,1 +1,1 @@
-"""Plots and the HTML page."""
+"""Plots, and the HTML page. Users' text is always drawn and written as plain text."""

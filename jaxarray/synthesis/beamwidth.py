@@ -20,7 +20,11 @@ def with_width(problem: Problem, half_width: float) -> Problem:
         table = {"shape": "cone", "half_angle_deg": math.degrees(half_width)}
     else:
         main = replace(beam.main.scaled(math.sin(half_width) / beam.main.size[0]), center=beam.aim)
-        sizes = {"half_u": main.size[0], "half_v": min(main.size[1], 4)} if main.shape == "rectangle" else {"radius": main.size[0]}
+        sizes = (
+            {"half_u": main.size[0], "half_v": min(main.size[1], 4)}
+            if main.shape == "rectangle"
+            else {"radius": main.size[0]}
+        )
         table = {"shape": main.shape} | sizes
     return replace(problem, beams=(replace(beam, main=main, guard=main),), spec=spec.with_value("beam.main", table))
 

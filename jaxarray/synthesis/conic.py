@@ -88,7 +88,11 @@ class Conic:
             return math.sqrt(max(1 / efficiency - 1, 0)), z
         if self.objective not in ("directivity", "sidelobe_power") or self.beam.shaped:
             return None
-        matrix = self.linear.gram("total") if self.objective == "directivity" else self._root("guard").T @ self._root("guard")
+        matrix = (
+            self.linear.gram("total")
+            if self.objective == "directivity"
+            else self._root("guard").T @ self._root("guard")
+        )
         ridge = np.eye(self.size) * 1e-13 * np.trace(matrix) / self.size
         z = linalg.lu_solve(linalg.lu_factor(matrix + ridge), self.origin[0].real)
         z /= self.origin[0].real @ z
@@ -101,7 +105,12 @@ class Conic:
             about = self.most_efficient[1]
         signed = beam.drr is not None or self.objective == "drr"
         samples = self.linear.samples(2.0 if self.problem.line else 1.6)
-        return Work(samples, self.cells and self.cells.first, np.ones(self.size) if signed else None, None if beam.shaped else about)
+        return Work(
+            samples,
+            self.cells and self.cells.first,
+            np.ones(self.size) if signed else None,
+            None if beam.shaped else about,
+        )
 
     def _tangent(self, name: str, about: np.ndarray | None) -> np.ndarray:
         """A row that is never above the root of a power, and equals it at `about`."""
@@ -130,9 +139,14 @@ class Conic:
                 program.modulus({z: part * factors}, {p: _column(len(part))})
         if not beam.shaped:
             program.zeros.append({z: self.origin.real, p: -_column(1)})
-        elif work.about is not None and (tops := rows[samples.roles == "top"] * samples.factors[samples.roles == "top", None]).size:
+        elif (
+            work.about is not None
+            and (tops := rows[samples.roles == "top"] * samples.factors[samples.roles == "top", None]).size
+        ):
             highest = tops[np.abs(tops @ work.about).argmax()]  # holds the true peak up to p
-            program.negatives.append({z: -(highest * np.exp(-1j * np.angle(highest @ work.about))).real[None], p: _column(1) * (1 - 3e-4)})
+            program.negatives.append(
+                {z: -(highest * np.exp(-1j * np.angle(highest @ work.about))).real[None], p: _column(1) * (1 - 3e-4)}
+            )
         if not beam.shaped and np.iscomplexobj(self.origin) and self.origin.imag.any():
             program.zeros.append({z: self.origin.imag})
 
@@ -145,11 +159,15 @@ class Conic:
             power_limit(self._root("total") / most, self.origin.real, 1.0)
         if beam.efficiency is not None:
             share = math.sqrt(1 / (beam.efficiency + 1e-8) - 1)
-            power_limit(self._root("main") / share, self._tangent("main", work.about), math.sqrt(1 / len(self.linear.basis)))
+            power_limit(
+                self._root("main") / share, self._tangent("main", work.about), math.sqrt(1 / len(self.linear.basis))
+            )
         if beam.q_factor is not None:
             one = np.linalg.norm(self.linear.basis, axis=0)
             single = LinearBeam(replace(self.problem, positions=np.zeros((1, 2))), []).gram("total")[0, 0]
-            power_limit(np.diag(one) * math.sqrt(single / beam.q_factor) * (1 + 1e-7), self._tangent("total", work.about), 0.1)
+            power_limit(
+                np.diag(one) * math.sqrt(single / beam.q_factor) * (1 + 1e-7), self._tangent("total", work.about), 0.1
+            )
         if beam.kind == "positive":
             program.negatives.append({z: -np.eye(self.size)})
         if work.capped:
@@ -180,13 +198,21 @@ class Conic:
             count, fixed, identity = len(self.linear.basis), work.signs != 0, np.eye(self.size)
             program.sizes["least"] = 1
             unit = count if objective != "drr" else 1
-            most = {"level": _column(self.size) * work.scale} if objective == "drr" else {"least": _column(self.size) * self.beam.drr}
+            most = (
+                {"level": _column(self.size) * work.scale}
+                if objective == "drr"
+                else {"least": _column(self.size) * self.beam.drr}
+            )
             for sign in (1, -1):
                 open_ = work.signs != -sign
                 if open_.any():
-                    program.negatives.append({"z": sign * unit * identity[open_]} | {k: -m[open_] for k, m in most.items()})
+                    program.negatives.append(
+                        {"z": sign * unit * identity[open_]} | {k: -m[open_] for k, m in most.items()}
+                    )
             if fixed.any():
-                program.negatives.append({"z": -unit * (work.signs[:, None] * identity)[fixed], "least": _column(fixed.sum())})
+                program.negatives.append(
+                    {"z": -unit * (work.signs[:, None] * identity)[fixed], "least": _column(fixed.sum())}
+                )
             if objective == "drr":
                 program.zeros.append({"least": _column(1), "": -1.0})
                 program.negatives.append({"level": -_column(1) * work.scale, "": 1.0})
@@ -195,7 +221,12 @@ class Conic:
     def solve(self, work: Work, budget: Budget) -> Solved:
         """One solve on the working set."""
         program, whitening = self._program(work), None
-        rows = [parts["z"] for group in (*program.pairs, *program.norms, program.negatives, program.zeros) for parts in group if "z" in parts]
+        rows = [
+            parts["z"]
+            for group in (*program.pairs, *program.norms, program.negatives, program.zeros)
+            for parts in group
+            if "z" in parts
+        ]
         if work.signs is None and max(np.abs(part).max(initial=0) for part in rows) > 300:
             # Far below the peak the solver's tolerances only hold in variables that make the rows orthonormal.
             stacked = np.vstack([*rows, np.eye(self.size) / MOST_NORM])
@@ -218,7 +249,9 @@ class Conic:
         size, roles = np.abs(rows @ solved.z) / max(solved.peak, 1e-300), samples.roles
         scaled = (roles == "goal") | (elastic & (roles == "fixed"))
         floors = samples.factors * (1 - 0.15 * (solved.value - 1) * elastic) / np.maximum(size, 1e-300)
-        return np.where(roles == "floor", floors, size * samples.factors / np.where(scaled, max(solved.value, 1e-300), 1))
+        return np.where(
+            roles == "floor", floors, size * samples.factors / np.where(scaled, max(solved.value, 1e-300), 1)
+        )
 
     def design(self, work: Work, solved: Solved) -> Attempt:
         """The solution as a design, with the solver's last digits put right."""
@@ -249,7 +282,9 @@ class Conic:
             peaks = self.linear.peaks(attempt)
             strain = self.strain(peaks, self.linear.rows(peaks.directions), solved, work.elastic)
             edges = self.cells.split(work.edges, solved.z, _SLACK) if self.cells and work.edges is not None else None
-            settled = settled and strain.max(initial=0) < 1 + 4 * _SLACK and (edges is None or len(edges) == len(work.edges))  # type: ignore[arg-type]
+            settled = (
+                settled and strain.max(initial=0) < 1 + 4 * _SLACK and (edges is None or len(edges) == len(work.edges))
+            )  # type: ignore[arg-type]
             # An earlier design may beat this one by using up the tolerance on a limit, which is not ours to use.
             best, last = attempt if settled and attempt.met else better(best, attempt), solved
             if settled or budget.spent or (solved.value < 1e-9 and work.scale <= 1e-9 and attempt.met):

@@ -40,14 +40,22 @@ def _proof(conic: Conic, attempt: Attempt, value: float, bound: float, basis: st
         return Proof(nodes=nodes)
     figure = conic.figure(bound)
     gap = max(sign * (attempt.figure - figure), 0.0) if attempt.met else None
-    closed = attempt.met and value * (1 - 1.5 * TOLERANCE) <= bound and sign * attempt.figure <= sign * conic.figure(value * (1 + TOLERANCE))
+    closed = (
+        attempt.met
+        and value * (1 - 1.5 * TOLERANCE) <= bound
+        and sign * attempt.figure <= sign * conic.figure(value * (1 + TOLERANCE))
+    )
     kind = "impossible" if missed_goal and not attempt.met else "optimal" if closed else "bounded"
-    return Proof(kind, f"{basis} ({AGAINST_AIM})" if conic.objective != "efficiency" else basis, name, figure, gap, nodes)
+    return Proof(
+        kind, f"{basis} ({AGAINST_AIM})" if conic.objective != "efficiency" else basis, name, figure, gap, nodes
+    )
 
 
-def _one_beam(problem: Problem, run: Run, budget: Budget) -> Found:
+def _one_beam(problem: Problem, run: Run, budget: Budget, prove: bool) -> Found:
     beam = problem.beams[0]
-    given = Attempt.of(problem, problem.positions, np.ones((1, len(problem.positions))) if beam.taper is None else beam.taper[None])
+    given = Attempt.of(
+        problem, problem.positions, np.ones((1, len(problem.positions))) if beam.taper is None else beam.taper[None]
+    )
     if not problem.weighs(beam):
         return Found(given, Proof("optimal" if given.met else "impossible", "its weights are given"))
     conic, free_bound = Conic(linear_beam(problem)), -math.inf
@@ -74,19 +82,28 @@ def _one_beam(problem: Problem, run: Run, budget: Budget) -> Found:
             work, solved, found = conic.refine(replace(eased, elastic=False), budget)
         found = better(found, closest) if found or closest else given
     if work.capped:
-        run.notes.append(f"The weights were held to {MOST_NORM:,.0f} times their sum; past that, rounding swamps the pattern.")
-    if not found.met and beam.shaped and feasibility.impossible(problem, budget):
+        run.notes.append(
+            f"The weights were held to {MOST_NORM:,.0f} times their sum; past that, rounding swamps the pattern."
+        )
+    if prove and not found.met and beam.shaped and feasibility.impossible(problem, budget):
         return Found(found, Proof("impossible", feasibility.BASIS))
+    if conic.objective == "count":
+        return Found(
+            found,
+            _proof(conic, found, math.inf, math.inf, "a convex program")
+            if conic.exact and solved.bound > 1.0012
+            else Proof(),
+        )
     if not conic.exact:
         return Found(found, _proof(conic, found, solved.value, free_bound, "the optimum without limits"))
     return Found(found, _proof(conic, found, solved.value, solved.bound, "the dual of a convex program"))
 
 
-def design(problem: Problem, run: Run, method: str = "convex", budget: Budget | None = None) -> Found:
+def design(problem: Problem, run: Run, budget: Budget | None = None, prove: bool = True) -> Found:
     """Beams on fixed positions do not constrain one another, so each gets a share of the time."""
     budget, count = budget or run.budget, len(problem.beams)
     run.tell("solving")
-    each = [_one_beam(linear.alone(problem, k), run, budget.share(1 / (count - k))) for k in range(count)]
+    each = [_one_beam(linear.alone(problem, k), run, budget.share(1 / (count - k)), prove) for k in range(count)]
     if count == 1:
         return each[0]
     attempt = Attempt(problem, problem.positions, np.vstack([found.attempt.weights for found in each]))
@@ -94,5 +111,7 @@ def design(problem: Problem, run: Run, method: str = "convex", budget: Budget | 
         for beam, found in zip(problem.beams, each, strict=True):
             if found.proof.kind == kind and (problem.aims_at(beam) or kind == "impossible"):
                 weaker = "local" if kind == "bounded" or (kind == "optimal" and not attempt.met) else kind
-                return Found(attempt, Proof() if weaker == "local" else Proof(kind, f"beam by beam: {found.proof.basis}"))
+                return Found(
+                    attempt, Proof() if weaker == "local" else Proof(kind, f"beam by beam: {found.proof.basis}")
+                )
     return Found(attempt)

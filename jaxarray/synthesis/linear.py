@@ -137,12 +137,17 @@ class LinearBeam:
         for level, role in self.uses:
             steps = 1 / (density * lengths * problem.band[1])
             box = level.zone.inside[0].box.clip(-2, 2)
-            axes = [np.arange(np.ceil(low / h), np.floor(high / h) + 1) * h for (low, high), h in zip(box, steps, strict=True)]
+            axes = [
+                np.arange(np.ceil(low / h), np.floor(high / h) + 1) * h
+                for (low, high), h in zip(box, steps, strict=True)
+            ]
             u, v = (part.ravel() for part in np.meshgrid(axes[0], np.zeros(1) if problem.line else axes[1]))
             points = np.vstack([np.c_[u, v][level.zone.contains(u, v)], level.zone.borders(steps.min())])
             for ratio in dict.fromkeys((1.0, *problem.band)):
                 directions = levels.to_taper(problem, self.beam, points, ratio)
-                parts.append(Samples(directions, roles.factors(problem, level, *points.T, ratio), np.full(len(points), role)))
+                parts.append(
+                    Samples(directions, roles.factors(problem, level, *points.T, ratio), np.full(len(points), role))
+                )
         return self.distinct(Samples.join(*parts))
 
     def peaks(self, attempt: Attempt) -> Samples:

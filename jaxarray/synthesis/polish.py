@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from jaxarray.analysis import levels, transform
 from jaxarray.analysis.levels import Level
 from jaxarray.synthesis import sampling
 from jaxarray.synthesis.program import Model

@@ -11,9 +11,9 @@ from jax import Array, lax
 from jaxarray.kernels.lattice import interpolate
 from jaxarray.kernels.trig import sincos
 from jaxarray.model.problem import Problem
-from jaxarray.synthesis.roles import CEILINGS, roles
 from jaxarray.synthesis.objectives import BOUNDS, OBJECTIVES, Trial, powers_of
 from jaxarray.synthesis.placement import Placement
+from jaxarray.synthesis.roles import CEILINGS, roles
 from jaxarray.synthesis.sampling import Sampling, Table
 from jaxarray.synthesis.variables import Frame, Variables
 from jaxarray_solvers.rounds import Program
@@ -115,7 +115,10 @@ class Model:
         ]
         if problem.user_objective or problem.user_constraints:
             weights = self._steered(positions, tapers)
-            limits["own"] = [jnp.ravel(f(positions, weights)).astype(x.dtype) + shared["caution"] / 100 for f in problem.user_constraints]
+            limits["own"] = [
+                jnp.ravel(f(positions, weights)).astype(x.dtype) + shared["caution"] / 100
+                for f in problem.user_constraints
+            ]
             if problem.user_objective:
                 return jnp.reshape(problem.user_objective(positions, weights), ()).astype(x.dtype), limits
         if (terms := OBJECTIVES[problem.objective].terms) is None:
@@ -133,7 +136,9 @@ class Model:
             rows.append(taper / jnp.sqrt((taper.real**2 + taper.imag**2).max()) * lax.complex(cosine, -sine))
         return rows[0] if len(rows) == 1 else jnp.stack(rows)
 
-    def _levels(self, tables: dict[Any, Table], caution: Array, fields: list[Array], tapers: list[Array], x: Array) -> dict[Any, Any]:
+    def _levels(
+        self, tables: dict[Any, Table], caution: Array, fields: list[Array], tapers: list[Array], x: Array
+    ) -> dict[Any, Any]:
         """For each pattern and role, the constraints on the grid and on the points."""
         level, counting = x[self.variables.coordinates], self.problem.objective == "count"
         peaks = [jnp.sqrt(taper.sum().real ** 2 + taper.sum().imag ** 2 + 1e-16) for taper in tapers]

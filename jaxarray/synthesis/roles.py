@@ -44,7 +44,9 @@ def extremes(attempt: Attempt, level: Level, role: str) -> tuple[np.ndarray, np.
     problem, rows = attempt.problem, []
     beam, tapers = problem.beams[level.beams[0]], attempt.tapers[list(level.beams)]
     for ratio, found in attempt.readings(level):
-        urgency = np.maximum(found.values / (1 if role in ("fixed", "floor") else found.worst or 1), 1e-12) ** level.sense
+        urgency = (
+            np.maximum(found.values / (1 if role in ("fixed", "floor") else found.worst or 1), 1e-12) ** level.sense
+        )
         kept = np.flatnonzero(urgency > _NEAR)
         directions = levels.to_taper(problem, beam, found.directions[kept], ratio)
         scale = factors(problem, level, *found.directions[kept].T, ratio)

@@ -13,12 +13,12 @@ import numpy as np
 from jaxarray.analysis import levels, spectral
 from jaxarray.analysis.differentiable import power_weights
 from jaxarray.analysis.levels import Level
-from jaxarray.analysis.peaks import Zone
 from jaxarray.analysis.quadrature import Measure
 from jaxarray.kernels.lattice import Lattice
 from jaxarray.model.problem import Problem
 from jaxarray.model.regions import VISIBLE
 from jaxarray.synthesis.roles import CEILINGS, factors, roles
+
 
 class Table(NamedTuple):
     """The samples of one pattern. Each role maps to factors for the grid and for the points between its samples."""

@@ -79,7 +79,10 @@ class Search:
             Cluster(job, run.client, 1 if device.platform == "cpu" else 64) if run.client else Engine(job)
         )
         breeder = Breeder(model, schedule, count, ancestors or [])
-        self.population = Population(breeder, self.runner, settings.seed, size, 2 * size, run.journal, self._report)
+        label = repr((problem.objective, [beam.main for beam in problem.beams], len(problem.positions)))
+        self.population = Population(
+            breeder, self.runner, settings.seed, size, 2 * size, run.journal, self._report, label
+        )
         self.most = settings.starts or (math.inf if settings.time_limit_s else 2 if count >= LARGE else 4 * size)
         fine = Model.of(problem, min(model.sampling.accuracy, 1e-7, lowest * 1e-4), True)
         # Without a level to hold, float64 adds nothing that shows in the figures of a large array.

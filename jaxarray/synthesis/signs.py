@@ -50,7 +50,14 @@ class SignSearch:
 
     def _work(self, node: Node, elastic: bool = False) -> Work:
         samples = Samples.join(self.base.samples, self.pool.take(node.picks))
-        return replace(self.base, samples=samples, signs=node.signs, edges=node.edges, elastic=elastic, scale=1.0 if elastic else self.base.scale)
+        return replace(
+            self.base,
+            samples=samples,
+            signs=node.signs,
+            edges=node.edges,
+            elastic=elastic,
+            scale=1.0 if elastic else self.base.scale,
+        )
 
     def _follow(self, node: Node, solved: Solved, elastic: bool = False) -> Node:
         """The node with the directions that matter to this solution."""
@@ -85,9 +92,15 @@ class SignSearch:
                 self.base = replace(self.base, about=solved.z, scale=max(solved.value, 1e-6))
         while solved.z is not None and self.conic.beam.kind == "real" and not budget.spent:
             low = np.flatnonzero(np.abs(solved.z) <= 1.001 * solved.least)
-            flips = {(k,) for k in low if self.mirror is None or k <= self.mirror[k] or (node.signs != node.signs[self.mirror]).any()}
+            flips = {
+                (k,)
+                for k in low
+                if self.mirror is None or k <= self.mirror[k] or (node.signs != node.signs[self.mirror]).any()
+            }
             flips |= {(k, self.mirror[k]) for k in low if self.mirror is not None and k < self.mirror[k]}
-            flips |= {(k, k + d) for k in np.flatnonzero(node.signs < 0) for d in (-1, 1) if 0 <= k + d < len(node.signs)}
+            flips |= {
+                (k, k + d) for k in np.flatnonzero(node.signs < 0) for d in (-1, 1) if 0 <= k + d < len(node.signs)
+            }
             trials = []
             for flip in sorted(flips):
                 signs = node.signs * np.where(np.isin(np.arange(len(node.signs)), flip), -1, 1)

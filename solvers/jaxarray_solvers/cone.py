@@ -81,7 +81,9 @@ class Program:
         return cp.Problem(cp.Minimize(cost @ x), constraints), x
 
     def _split(self, x: Any) -> dict[str, np.ndarray]:
-        return dict(zip(self.sizes, np.split(np.array(x, float), np.cumsum(list(self.sizes.values()))[:-1]), strict=True))
+        return dict(
+            zip(self.sizes, np.split(np.array(x, float), np.cumsum(list(self.sizes.values()))[:-1]), strict=True)
+        )
 
     def solve(self, seconds: float = math.inf) -> Answer:
         """Solve within about `seconds`. Trouble in the solver is a status, never an exception."""

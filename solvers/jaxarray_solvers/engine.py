@@ -16,7 +16,7 @@ import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
 from jaxarray_solvers.budget import Budget
-from jaxarray_solvers.driver import Status
+from jaxarray_solvers.outcome import Finish, Status
 from jaxarray_solvers.rounds import Carry, Program, Schedule, advance
 
 _compiled: OrderedDict[str, Any] = OrderedDict()
@@ -44,18 +44,6 @@ class Task(NamedTuple):
     data: Any
     schedule: Schedule
     first: int = 0
-
-
-class Finish(NamedTuple):
-    """How a start ended. `merit` is the augmented Lagrangian after its last round."""
-
-    x: np.ndarray
-    merit: float
-    violation: float
-    trace: np.ndarray
-    steps: int
-    status: Status
-    seconds: float = 0.0
 
 
 def cores() -> int:

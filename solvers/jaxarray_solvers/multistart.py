@@ -10,11 +10,12 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+import jax
 import numpy as np
 
 from jaxarray_solvers.budget import Budget
-from jaxarray_solvers.driver import Status
-from jaxarray_solvers.engine import Finish, Task
+from jaxarray_solvers.engine import Task
+from jaxarray_solvers.outcome import Finish, Status
 
 _POOL = 12
 _FRESH_SHARE = 0.25
@@ -63,7 +64,10 @@ class Breeder(Protocol):
 
 @dataclass
 class Population:
-    """`opening` is the number of starts before the first child. `report` hears of each start as it ends."""
+    """`opening` is the number of starts before the first child. `report` hears of each start as it ends.
+
+    `label` tells apart the searches that share a journal.
+    """
 
     breeder: Breeder
     runner: Runner
@@ -72,6 +76,7 @@ class Population:
     opening: int
     journal: Journal | None = None
     report: Callable[[int, Proposal, Finish], None] = lambda *_: None
+    label: str = ""
     begun: int = 0
     pool: list[Member] = field(default_factory=list)
     fresh_merits: list[float] = field(default_factory=list)
@@ -82,7 +87,7 @@ class Population:
         indices = range(self.begun, int(min(self.begun + self.generation, most)))
         gains = {fresh: self._hoped_gains(fresh) for fresh in (True, False)}
         drawn = [self._propose(index, gains) for index in indices]
-        keys = [_key(index, proposal.task) for index, (proposal, _) in zip(indices, drawn, strict=True)]
+        keys = [_key(index, proposal.task, self.label) for index, (proposal, _) in zip(indices, drawn, strict=True)]
         known = [self.journal.get(key) if self.journal else None for key in keys]
         missing = [slot for slot, finish in enumerate(known) if finish is None]
         for slot, finish in enumerate(known):
@@ -147,8 +152,8 @@ class Population:
             parent.failures += 1
 
 
-def _key(index: int, task: Task) -> str:
-    digest = hashlib.sha256()
-    for part in (task.x, *task.schedule):
+def _key(index: int, task: Task, label: str) -> str:
+    digest = hashlib.sha256(label.encode())
+    for part in jax.tree.leaves(task):
         digest.update(np.ascontiguousarray(part).tobytes())
     return f"{index}-{digest.hexdigest()[:16]}"

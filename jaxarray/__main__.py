@@ -1,0 +1,5 @@
+"""`python -m jaxarray`."""
+
+from jaxarray.cli.main import main
+
+main()

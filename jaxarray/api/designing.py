@@ -1,0 +1,168 @@
+"""From a spec to a checked result."""
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxarray.api.reading import FilePath, Source, SpecLike, source_of
+from jaxarray.api.result import Result, conclude
+from jaxarray.io import checkpoint, files, spec_file, store
+from jaxarray.model.errors import InputError
+from jaxarray.model.problem import Problem, UserFunction
+from jaxarray.model.resolve import resolve
+from jaxarray.model.result import Proof
+from jaxarray.synthesis import methods
+from jaxarray.synthesis.run import Progress, Run
+from jaxarray_solvers.budget import Budget
+
+
+def problem_of(
+    source: Source, objective: UserFunction | None = None, constraints: Sequence[UserFunction] = ()
+) -> Problem:
+    spec = source.spec
+    if objective is not None and spec.design is not None:
+        spec = spec.with_value("design.objective", "custom")
+    problem = resolve(spec, spec_file.read_inputs(spec, source.folder))
+    problem = replace(
+        problem,
+        user_objective=objective,
+        user_constraints=(constraints,) if callable(constraints) else tuple(constraints),
+    )
+    for function in filter(None, (objective, *problem.user_constraints)):
+        import jax
+
+        count, beams = len(problem.positions), len(problem.beams)
+        weights = jax.ShapeDtypeStruct((count,) if beams == 1 else (beams, count), np.complex64)
+        shape = jax.eval_shape(function, jax.ShapeDtypeStruct((count, 2), np.float32), weights)
+        if getattr(shape, "dtype", np.dtype(bool)).kind != "f" or (function is objective and shape.size != 1):
+            raise InputError(f"an objective must return one real number, and a constraint real numbers; got {shape}")
+    return problem
+
+
+def _platform(device: str | None) -> str | None:
+    if device not in (None, "cpu", "gpu"):
+        raise InputError(f"device: must be cpu or gpu; got {device!r}")
+    if device == "gpu":
+        import jax
+
+        try:
+            jax.devices("gpu")
+        except RuntimeError:
+            raise InputError(
+                "device: JAX finds no GPU here. Install the 'cuda' extra on a machine that has one, or use --device cpu"
+            ) from None
+    return device
+
+
+@contextmanager
+def _connected(address: str) -> Iterator[Any]:
+    try:
+        from dask.distributed import Client
+    except ImportError:
+        raise InputError("a scheduler needs Dask: install jaxarray with its 'dask' extra") from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"scheduler: cannot connect to {address}: {error}") from None
+    with client:
+        yield client
+
+
+@contextmanager
+def _interruptible(flag: threading.Event) -> Iterator[None]:
+    """The first Ctrl-C ends the search in good order, and a second one ends it at once."""
+
+    def handle(*_: Any) -> None:
+        if flag.is_set():
+            raise KeyboardInterrupt
+        flag.set()
+
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGINT, handle)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
+def _journal(folder: Path, problem: Problem, resume: bool, notes: list[str]) -> checkpoint.Checkpoint:
+    """Make sure of the folder before any work, so that a finished search has somewhere to go."""
+    journal = checkpoint.Checkpoint(folder, problem, resume)
+    files.write(folder / ".writable", "").unlink()
+    if resume and not journal.path.exists():
+        notes.append("There was no checkpoint to resume, so the search began afresh.")
+    if moved := store.set_aside(folder, store.RESULT_FILES + (checkpoint.NAME,) * (not resume)):
+        notes.append(f"What an earlier run left in the output folder was moved to {moved.name}/.")
+    return journal
+
+
+def design(
+    spec: SpecLike | Source,
+    *,
+    out: FilePath | None = None,
+    time_limit_s: float | None = None,
+    starts: int | None = None,
+    seed: int | None = None,
+    method: str | None = None,
+    device: str | None = None,
+    resume: bool = False,
+    client: Any = None,
+    objective: UserFunction | None = None,
+    constraints: Sequence[UserFunction] = (),
+    progress: Callable[[Progress], None] | None = None,
+) -> Result:
+    """Design the array that `spec` (a path, a dict or a Spec) asks for, and check it.
+
+    The next four keywords after `out` replace those of the spec's [search]. With `out`, finished starts are
+    checkpointed there and the result is saved. `client` is a Dask client or a scheduler's address.
+    `objective` is minimised and each of `constraints` is held at or below zero; they are JAX functions of
+    positions and weights. Ctrl-C returns the best so far, with the status "interrupted".
+    """
+    began, source = time.monotonic(), source_of(spec)
+    for key, value in {"time_limit_s": time_limit_s, "starts": starts, "seed": seed, "method": method}.items():
+        if value is not None:
+            source = source._replace(spec=source.spec.with_value(f"search.{key}", value))
+    if resume and out is None:
+        raise InputError("resume: needs `out`, the folder that holds the checkpoint")
+    problem = problem_of(source, objective, constraints)
+    settings, name = problem.spec.search, methods.choose(problem)
+    budget = Budget(began + (settings.time_limit_s or math.inf))
+    run = Run(problem, budget, _platform(device), client, began=began, notes=[*source.notes, *problem.inputs.notes])
+    run.progress = progress or run.progress
+    with ExitStack() as stack:
+        stack.enter_context(_interruptible(budget.interrupt))
+        if isinstance(client, str):
+            run.client = stack.enter_context(_connected(client))
+        if out is not None:
+            run.journal = _journal(Path(out), problem, resume, run.notes)
+        attempt, proof = methods.solve(problem, run, name)
+        run.tell("checking")
+        if run.journal is not None:
+            run.notes += [f"Resumed: {run.journal.reused:,} finished starts came from the checkpoint."] * bool(
+                run.journal.reused
+            )
+            run.notes += filter(None, [run.journal.trouble])
+        result = conclude(
+            attempt,
+            "interrupted" if budget.interrupt.is_set() else proof.kind,
+            budget.interrupt.is_set,
+            proof=proof if attempt.met == (proof.kind != "impossible") or proof.kind == "bounded" else Proof(),
+            method=name,
+            starts=tuple(store.plain(run.starts)),
+            history=tuple(run.history),
+            run={"seed": settings.seed, "device": "cpu", **run.facts, "seconds": round(time.monotonic() - began, 2)},
+            notes=tuple(dict.fromkeys(run.notes)),
+        )
+        if out is not None:
+            result.save(out)
+    return result

@@ -1,0 +1,157 @@
+"""The result that users hold: an outcome that can be saved, plotted and exported."""
+
+import importlib.metadata
+import platform
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import jaxarray
+from jaxarray.analysis.check import Inspection
+from jaxarray.analysis.figures import figures_of
+from jaxarray.api.reading import FilePath
+from jaxarray.io import exports, files, store
+from jaxarray.model import units
+from jaxarray.model.errors import InputError
+from jaxarray.model.resolve import blame
+from jaxarray.model.result import Outcome
+from jaxarray.model.spec import Spec
+
+PLOTS = ("layout", "pattern", "cut", "cut_v", "convergence", "starts")
+
+
+@dataclass(frozen=True, eq=False)
+class Result(Outcome):
+    """A checked design. docs/python.md lists its fields."""
+
+    @property
+    def spec(self) -> Spec:
+        return self.problem.spec
+
+    @cached_property
+    def _design(self) -> Inspection:
+        return Inspection(self.problem, self.positions, np.atleast_2d(self.weights))
+
+    def _beam(self, beam: int | str) -> int:
+        names = [own.name for own in self.problem.beams]
+        if beam not in (*names, *range(len(names))):
+            raise InputError(f"beam: must be one of {names}, or its index; got {beam!r}")
+        return names.index(beam) if isinstance(beam, str) else beam
+
+    def save(self, folder: FilePath) -> Path | None:
+        """Write elements.csv, result.json and report.html. An earlier result there is moved to a subfolder
+        previous-N, which is returned."""
+        from jaxarray.report import page
+
+        moved = store.set_aside(Path(folder), store.RESULT_FILES)
+        store.save(self, Path(folder))
+        files.write(Path(folder) / "report.html", page.html(self, self._design))
+        return moved
+
+    def plot(self, kind: str | None = None, ax: Any = None, beam: int | str = 0) -> Any:
+        """Draw one of `PLOTS` on the matplotlib axis `ax`, or on a new one, and return the axis.
+
+        With neither `kind` nor `ax`, return a figure of the layout, the pattern and a cut.
+        """
+        from jaxarray.report import plots
+
+        if kind not in (None, *PLOTS):
+            raise InputError(f"kind: must be one of {', '.join(PLOTS)}; got {kind!r}")
+        if ax is None:
+            import matplotlib.pyplot as plt
+
+            figure, ax = plt.subplots(1, 1 if kind else 3, figsize=(5.4 if kind else 14, 4.2), layout="constrained")
+            if kind is None:
+                for name, axis in zip(PLOTS, ax, strict=False):
+                    self.plot(name, axis, beam)
+                return figure
+        if kind in ("convergence", "starts"):
+            getattr(plots, kind)(self, ax)
+        elif kind in ("cut", "cut_v"):
+            plots.cut(self._design, ax, self._beam(beam), int(kind == "cut_v"), self.tolerance)
+        else:
+            getattr(plots, kind or "pattern")(self._design, ax, self._beam(beam))
+        return ax
+
+    def pattern(self, theta_deg: Any, phi_deg: Any = 0.0, beam: int | str = 0) -> np.ndarray:
+        """The level in dB below the beam's peak, element included, for |θ| ≤ 90°. The angles broadcast together."""
+        theta, phi, view = np.radians(theta_deg), np.radians(phi_deg), self._design.views()[self._beam(beam)]
+        if np.abs(theta_deg).max(initial=0) > 90:
+            raise InputError("theta_deg: must lie within ±90°")
+        sizes = view.pattern.at(np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi))
+        return 20 * np.log10(np.maximum(sizes / max(view.peak[1], 1e-300), 1e-15))
+
+    def export(
+        self,
+        path: FilePath,
+        format: str,
+        frequency: float | str | None = None,
+        *,
+        beam: int | str = 0,
+        step_deg: float = 1.0,
+    ) -> Path:
+        """Write one beam as "hfss", "cst", "feko", "matlab", "numpy" or "csv" in metres, or as "pattern": a
+        table of θ, φ and dB every `step_deg`."""
+        suffix_of(format)
+        if format.lower() == "pattern":
+            if not (0.0001 if self.problem.line else 0.1) <= step_deg <= 45:
+                raise InputError(f"the step must lie between 0.1° (0.0001° for a line) and 45°; got {step_deg}")
+            theta = np.linspace(-90 * self.problem.line, 90, round(90 * (1 + self.problem.line) / step_deg) + 1)
+            phi = np.linspace(0, 360, 1 if self.problem.line else round(360 / step_deg), endpoint=False)
+            theta, phi = (axis.ravel() for axis in np.meshgrid(theta, phi, indexing="ij"))
+            rows = np.c_[theta, phi, self.pattern(theta, phi, beam)].round(6).tolist()
+            return files.write(Path(path), exports.delimited([["theta_deg", "phi_deg", "level_db"], *rows]))
+        with blame("frequency"):
+            if (hertz := self.problem.frequency if frequency is None else units.hertz(frequency)) is None:
+                raise InputError(
+                    'an export is in metres, and the design is in wavelengths; give --frequency, as in "28 GHz"'
+                )
+        table = exports.Table.of(self.positions, np.atleast_2d(self.weights)[self._beam(beam)], hertz)
+        return files.write(Path(path), exports.FORMATS[format.lower()][1](table))
+
+
+def suffix_of(format: str) -> str:
+    """The file name's ending for a format of export."""
+    suffixes = {name: suffix for name, (suffix, _) in exports.FORMATS.items()} | {"pattern": ".csv"}
+    if format.lower() not in suffixes:
+        raise InputError(f"format: must be one of {', '.join(suffixes)}; got {format!r}")
+    return suffixes[format.lower()]
+
+
+def file_tag(name: str, index: int) -> str:
+    """A beam's name as part of a file name."""
+    return name if re.fullmatch(r"[A-Za-z][\w-]*", name) else str(index + 1)
+
+
+def versions() -> dict[str, str]:
+    names = ("jax", "jaxlib", "numpy", "scipy", "cvxpy", "clarabel", "highspy")
+    own = {"jaxarray": jaxarray.__version__, "python": platform.python_version()}
+    return own | {name: importlib.metadata.version(name) for name in names}
+
+
+def conclude(design: Inspection, status: str | None = None, interrupted: Any = lambda: False, **fields: Any) -> Result:
+    """The one way in which a design becomes a result. `status` counts only where the check allows it."""
+    spread = None
+    if design.problem.spec.tolerance is not None and not interrupted():
+        from jaxarray.analysis.tolerance import monte_carlo
+
+        spread = store.plain(monte_carlo(design, interrupted))
+    if status != "interrupted":
+        status = "met" if design.met else "impossible" if status == "impossible" else "not_found"
+    weights = design.weights[0] if len(design.weights) == 1 else design.weights
+    fields["run"] = fields.get("run", {}) | {"versions": versions()}
+    result = Result(
+        design.problem, design.positions, weights, status, figures_of(design), design.limits, tolerance=spread, **fields
+    )
+    result.__dict__["_design"] = design
+    return result
+
+
+def load_result(folder: FilePath) -> Result:
+    """The result that `Result.save` or `jaxarray design` wrote."""
+    path = Path(folder)
+    return Result(**store.load(path.parent if path.name == "result.json" else path))

@@ -1,0 +1,104 @@
+"""One design for each of several values of a spec's key."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from jaxarray.analysis.figures import OBJECTIVE_FIGURES
+from jaxarray.api.designing import design, problem_of
+from jaxarray.api.reading import FilePath, SpecLike, source_of
+from jaxarray.api.result import Result
+from jaxarray.io import exports, files, store
+from jaxarray.model.errors import InputError
+from jaxarray.model.resolve import blame
+from jaxarray.synthesis import methods
+
+_FILES = ("sweep.csv", "sweep.png")
+
+
+@dataclass(frozen=True)
+class Sweep:
+    key: str
+    values: tuple[Any, ...]
+    results: tuple[Result, ...]
+
+    @property
+    def figure(self) -> str:
+        """The name of the objective's figure."""
+        return OBJECTIVE_FIGURES[self.results[0].problem.objective][0]
+
+    @property
+    def table(self) -> list[dict[str, Any]]:
+        """For each value: the status, what is proved, and every figure."""
+        return [
+            {self.key: value, "status": result.status, "proof": result.proof.kind}
+            | {name: figure for name, figure in result.figures.items() if name != "notes"}
+            for value, result in zip(self.values, self.results, strict=True)
+        ]
+
+    def plot(self, figure: str | None = None, ax: Any = None) -> Any:
+        """Draw a figure, by default the objective's, against the swept value. Returns the axis."""
+        from jaxarray.report import plots
+
+        name = figure or self.figure
+        if name not in self.results[0].figures:
+            raise InputError(f"figure: must be one of {', '.join(self.results[0].figures)}; got {name!r}")
+        if ax is None:
+            import matplotlib.pyplot as plt
+
+            ax = plt.subplots(layout="constrained")[1]
+        plots.trade_off(
+            ax, self.key, name, self.values, [r.figures.get(name) for r in self.results], [r.met for r in self.results]
+        )
+        return ax
+
+    def save(self, folder: FilePath) -> Path | None:
+        """Write sweep.csv and sweep.png. Earlier ones are moved to a subfolder previous-N, which is returned."""
+        from matplotlib.figure import Figure
+
+        from jaxarray.report import plots
+
+        moved, rows = store.set_aside(Path(folder), _FILES), self.table
+        names = list(dict.fromkeys(name for row in rows for name in row))
+        files.write(
+            Path(folder) / _FILES[0], exports.delimited([names, *([row.get(name) for name in names] for row in rows)])
+        )
+        picture = Figure((6, 4.2), layout="constrained")
+        self.plot(ax=picture.subplots())
+        files.write(Path(folder) / _FILES[1], plots.png(picture))
+        return moved
+
+
+def sweep(
+    spec: SpecLike,
+    key: str,
+    values: Iterable[Any],
+    *,
+    out: FilePath | None = None,
+    each: Callable[[Any, Result], None] | None = None,
+    **options: Any,
+) -> Sweep:
+    """Design once for each value of the dotted `key`, such as "beam.drr". `options` go to `design`.
+
+    Every value is checked before the first design begins. With `out`, design k is saved in the subfolder k,
+    beside the table and the plot. `each(value, result)` hears of each design as it ends.
+    """
+    source, values, sources = source_of(spec), tuple(store.plain(list(values))), []
+    if not values:
+        raise InputError("values: there is none")
+    for value in values:
+        with blame(f"with {key} = {value!r}"):
+            sources.append(source._replace(spec=source.spec.with_value(key, value)))
+            methods.choose(problem_of(sources[-1], options.get("objective"), options.get("constraints", ())))
+    results = []
+    for index, (value, one) in enumerate(zip(values, sources, strict=True), 1):
+        results.append(design(one, out=None if out is None else Path(out) / str(index), **options))
+        if each is not None:
+            each(value, results[-1])
+        if results[-1].status == "interrupted":
+            break
+    found = Sweep(key, values[: len(results)], tuple(results))
+    if out is not None:
+        found.save(out)
+    return found

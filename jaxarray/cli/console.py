@@ -1,0 +1,95 @@
+"""What the commands print: progress on standard error, results on standard output."""
+
+import math
+import sys
+import threading
+import time
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any, Self
+
+if TYPE_CHECKING:
+    from jaxarray.model.result import Outcome
+    from jaxarray.synthesis.run import Progress
+
+
+def say(text: str, error: bool = False) -> None:
+    """Print text with its control characters made harmless."""
+    safe = "".join(char if char.isprintable() or char in "\n\t" else "?" for char in text)
+    print(safe, file=sys.stderr if error else sys.stdout, flush=True)
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def notes(lines: Iterable[str]) -> None:
+    for line in lines:
+        say(f"note: {line}", error=True)
+
+
+def summary(outcome: "Outcome") -> None:
+    from jaxarray.report import wording
+
+    say(aligned(wording.figure_cells(outcome)))
+    if outcome.limits:
+        say(
+            "\n"
+            + aligned([["limit", "value", "required", "margin", ""], *map(wording.limit_cells, outcome.limits)])
+            + "\n"
+        )
+    if outcome.tolerance:
+        say(wording.tolerance(outcome.tolerance))
+    if outcome.limits or outcome.method:
+        say(wording.status(outcome) + (f"\n{wording.proof(outcome)}" if outcome.method else ""))
+    notes(wording.notes(outcome))
+    for limit in outcome.limits:
+        if not limit.met:
+            name, value, required, margin, _ = wording.limit_cells(limit)
+            verdict = (
+                "proved impossible" if outcome.status == "impossible" else "not found" if outcome.method else "not met"
+            )
+            say(f"{verdict}: {name} is {value} against the limit {required} (margin {margin})", error=True)
+
+
+class Ticker:
+    """Shows the latest progress: on one rewritten line in a terminal, and every few seconds in a log."""
+
+    def __init__(self) -> None:
+        self.latest: tuple[Progress, float] | None = None
+        self.live, self.done = sys.stderr.isatty(), threading.Event()
+        self.thread = threading.Thread(target=self._tick, daemon=True)
+
+    def __call__(self, progress: "Progress") -> None:
+        first, self.latest = self.latest is None, (progress, time.monotonic())
+        if first:
+            self._show()
+
+    def _show(self) -> None:
+        if self.latest is None:
+            return
+        progress, at = self.latest
+        parts = [progress.stage] + [f"{progress.starts:,} starts"] * bool(progress.starts)
+        parts += [f"best {progress.figure} {progress.best or 0:.6g}"] * (progress.best is not None)
+        if math.isfinite(progress.seconds_left):
+            parts.append(f"{max(progress.seconds_left - (time.monotonic() - at), 0):.0f} s left")
+        print(
+            f"\r\x1b[K{', '.join(parts)}" if self.live else ", ".join(parts),
+            end="" if self.live else "\n",
+            file=sys.stderr,
+            flush=True,
+        )
+
+    def _tick(self) -> None:
+        while not self.done.wait(0.25 if self.live else 5):
+            self._show()
+
+    def __enter__(self) -> Self:
+        self.thread.start()
+        return self
+
+    def __exit__(self, *_: Any) -> None:
+        self.done.set()
+        self.thread.join()
+        if self.live:
+            print("\r\x1b[K", end="", file=sys.stderr)

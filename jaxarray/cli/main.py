@@ -1,0 +1,250 @@
+"""The commands. Exit status: 0 every limit is met, 2 bad input, 3 a limit is not met, 130 interrupted."""
+
+import io
+import json
+import sys
+import tomllib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import jaxarray
+from jaxarray import examples
+from jaxarray.cli import console, environment
+from jaxarray.model.errors import InputError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+SpecFile = Annotated[str, typer.Argument(help="A TOML spec, or example:NAME for a bundled one.")]
+Out = Annotated[Path, typer.Option(help="The folder for the results.", metavar="DIR")]
+TimeLimit = Annotated[float | None, typer.Option(help="Seconds to search for.", metavar="S")]
+Starts = Annotated[int | None, typer.Option(help="The number of starts.", metavar="N")]
+Seed = Annotated[int | None, typer.Option(help="The seed of the random starts.", metavar="N")]
+Method = Annotated[str | None, typer.Option(help="A method by name, in place of the spec's.", metavar="NAME")]
+Device = Annotated[
+    str | None, typer.Option(help="Where to search; by default a GPU if there is one.", metavar="cpu|gpu")
+]
+Resume = Annotated[bool, typer.Option("--resume", help="Keep the finished starts of the checkpoint in DIR.")]
+Scheduler = Annotated[str | None, typer.Option(help="Spread the starts over this Dask cluster.", metavar="ADDRESS")]
+Frequency = Annotated[
+    str | None, typer.Option(help='Such as "28 GHz". A table with no unit is then in metres.', metavar="F")
+]
+Unit = Annotated[str | None, typer.Option(help="The unit of a table that states none: wavelengths, m, mm, ...")]
+PhaseUnit = Annotated[str | None, typer.Option(help="The unit of phases that state none.", metavar="deg|rad")]
+Columns = Annotated[str | None, typer.Option(help="What the columns are, as in -,x,y,amplitude_db,phase_deg.")]
+Encoding = Annotated[str | None, typer.Option(help="The code page of a file that is not Unicode, such as cp1251.")]
+
+
+def _finish(results: Sequence[Any]) -> None:
+    interrupted = any(result.status == "interrupted" for result in results)
+    raise typer.Exit(130 if interrupted else 0 if all(result.met for result in results) else 3)
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        console.say(f"jaxarray {jaxarray.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Design antenna arrays, with every limit checked on the continuous pattern.
+
+    Exit status: 0 every limit is met, 2 bad input, 3 a limit is not met, 130 interrupted.
+    """
+
+
+@app.command()
+def design(
+    spec: SpecFile,
+    out: Out,
+    time_limit: TimeLimit = None,
+    starts: Starts = None,
+    seed: Seed = None,
+    method: Method = None,
+    device: Device = None,
+    resume: Resume = False,
+    scheduler: Scheduler = None,
+    encoding: Encoding = None,
+) -> None:
+    """Design the array that SPEC asks for. Writes elements.csv, result.json and report.html."""
+    environment.prepare(device)
+    from jaxarray.api.reading import source_of
+
+    source = source_of(spec, encoding)
+    with console.Ticker() as ticker:
+        settings: dict[str, Any] = {"time_limit_s": time_limit, "starts": starts, "seed": seed, "method": method}
+        result = jaxarray.design(
+            source, out=out, device=device, resume=resume, client=scheduler, progress=ticker, **settings
+        )
+    console.summary(result)
+    console.say(f"Wrote {out / 'elements.csv'}, result.json and report.html.")
+    _finish([result])
+
+
+def _values(text: str) -> list[Any]:
+    try:
+        if text.count(":") == 2:
+            first, last, count = map(float, text.split(":"))
+            if not 2 <= count <= 10_000:
+                raise ValueError
+            values = [round(first + (last - first) * k / (int(count) - 1), 12) for k in range(int(count))]
+            return [int(value) for value in values] if all(value.is_integer() for value in values) else values
+        return tomllib.loads(f"values = [{text}]")["values"]
+    except ValueError:
+        if ":" in text:
+            raise InputError(
+                f"--values: a range is FIRST:LAST:COUNT, with a count from 2 to 10,000; got {text!r}"
+            ) from None
+        return [word.strip() for word in text.split(",")]
+
+
+@app.command()
+def sweep(
+    spec: SpecFile,
+    key: Annotated[str, typer.Option(help="The spec's key, such as beam.drr.")],
+    values: Annotated[str, typer.Option(help="A list such as 1.5,2,3, or a range FIRST:LAST:COUNT.")],
+    out: Out,
+    time_limit: TimeLimit = None,
+    starts: Starts = None,
+    seed: Seed = None,
+    method: Method = None,
+    device: Device = None,
+    resume: Resume = False,
+    scheduler: Scheduler = None,
+) -> None:
+    """Design once for each value of one key. Writes sweep.csv, sweep.png and a folder for each design."""
+    environment.prepare(device)
+    from jaxarray.report.wording import number
+
+    with console.Ticker() as ticker:
+        settings: dict[str, Any] = {"time_limit_s": time_limit, "starts": starts, "seed": seed, "method": method}
+        found = jaxarray.sweep(
+            spec,
+            key,
+            _values(values),
+            out=out,
+            device=device,
+            resume=resume,
+            client=scheduler,
+            progress=ticker,
+            **settings,
+        )
+    names = list(dict.fromkeys([found.figure, "sll_db", "directivity_dbi", "efficiency", "drr"]))
+    rows = [
+        [str(row[key]), row["status"], row["proof"], *(number(row.get(name)) for name in names)] for row in found.table
+    ]
+    console.say(console.aligned([[key, "status", "proof", *names], *rows]))
+    console.notes(dict.fromkeys(note for result in found.results for note in result.notes))
+    console.say(f"Wrote {out / 'sweep.csv'} and sweep.png.")
+    _finish(found.results)
+
+
+@app.command()
+def analyze(
+    file: Annotated[Path, typer.Argument(help="A table of positions and weights, or a result folder.")],
+    frequency: Frequency = None,
+    element: Annotated[
+        str | None, typer.Option(help="isotropic, hemisphere, dipole, cos^q, or a pattern file.", metavar="E")
+    ] = None,
+    spec: Annotated[
+        str | None, typer.Option(help="Check the table against this spec's limits.", metavar="FILE")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
+    out: Annotated[Path | None, typer.Option(help="Also write a report to this folder.", metavar="DIR")] = None,
+    theta: Annotated[
+        float | None, typer.Option(help="The beam's θ in degrees; by default found from the weights.")
+    ] = None,
+    phi: Annotated[float | None, typer.Option(help="The beam's φ in degrees.")] = None,
+    unit: Unit = None,
+    phase_unit: PhaseUnit = None,
+    columns: Columns = None,
+    encoding: Encoding = None,
+    element_frequency: Annotated[
+        str | None, typer.Option(help="The pattern file's frequency block.", metavar="F")
+    ] = None,
+    element_block: Annotated[
+        int | None, typer.Option(help="The pattern file's block, counted from 1.", metavar="N")
+    ] = None,
+    boresight: Annotated[
+        str | None, typer.Option(help="The axis of the pattern file's beam.", metavar="+z|-z|+x|...")
+    ] = None,
+) -> None:
+    """Print the figures of the array in FILE."""
+    from jaxarray.api import tables
+    from jaxarray.api.reading import options_of
+    from jaxarray.io.store import plain
+    from jaxarray.report import wording
+
+    pattern = {"frequency": element_frequency, "block": element_block, "boresight": boresight}
+    options = options_of(frequency, unit, phase_unit, columns, encoding)
+    result = tables.inspect_file(
+        file, options, spec, tables.element_key(element, pattern), {"theta_deg": theta, "phi_deg": phi}
+    )
+    if out is not None and (moved := result.save(out)):
+        console.notes([f"The earlier result was moved to {moved}."])
+    if as_json:
+        limits = {"limits": [vars(limit) for limit in result.limits]} if result.limits else {}
+        spread = {"yield": result.tolerance["yield"]} if result.tolerance else {}
+        print(json.dumps(plain(result.figures | {"notes": wording.notes(result)} | limits | spread), indent=1))
+    else:
+        console.summary(result)
+    _finish([result])
+
+
+@app.command()
+def export(
+    source: Annotated[Path, typer.Argument(help="A result folder, or a table.", metavar="DIR_OR_FILE")],
+    format: Annotated[str, typer.Option(help="hfss, cst, feko, matlab, numpy, csv, or pattern for levels in dB.")],
+    frequency: Frequency = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The file to write; by default beside the source.", metavar="FILE")
+    ] = None,
+    beam: Annotated[str | None, typer.Option(help="One beam; by default each gets a file.", metavar="NAME")] = None,
+    step: Annotated[float, typer.Option(help="Degrees between the rows of a pattern.")] = 1.0,
+    unit: Unit = None,
+    phase_unit: PhaseUnit = None,
+    columns: Columns = None,
+    encoding: Encoding = None,
+) -> None:
+    """Write a design for a full-wave solver, in metres."""
+    from jaxarray.api import tables
+    from jaxarray.api.reading import options_of
+
+    paths, notes = tables.export_files(
+        source, options_of(frequency, unit, phase_unit, columns, encoding), format, out, beam, step
+    )
+    console.notes(notes)
+    for path in paths:
+        console.say(str(path))
+
+
+@app.command()
+def example(name: Annotated[str | None, typer.Argument(help="Print this spec.")] = None) -> None:
+    """List the bundled specs, or print one."""
+    console.say(
+        console.aligned(list(examples.titles().items()))
+        if name is None
+        else examples.path(name).read_text("utf-8").rstrip()
+    )
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="jaxarray")
+    except (InputError, OSError) as error:
+        console.say(f"error: {error}", error=True)
+        sys.exit(2)
+    except MemoryError:
+        console.say("error: out of memory; reduce the count, the aperture, the scan range or the band", error=True)
+        sys.exit(2)

@@ -1,0 +1,103 @@
+"""The journal of finished starts. A resumed search draws the same starts again and finds their outcomes here.
+
+Each line is a checksum and a JSON record, appended as a start ends. A line cut short by a crash fails its
+checksum and is dropped.
+"""
+
+import hashlib
+import json
+import os
+import time
+import zlib
+from pathlib import Path
+from typing import Any
+
+from jaxarray.io import files, store
+from jaxarray.model.errors import InputError
+from jaxarray.model.problem import Problem
+from jaxarray_solvers.outcome import Finish, Status
+
+NAME = "checkpoint.jsonl"
+FORMAT_VERSION = 1
+_FREE_KEYS = ("starts", "time_limit_s", "stop_at")
+"""Settings of the search that a resumed run may change."""
+
+
+def _stated(problem: Problem) -> dict[str, Any]:
+    spec = problem.spec.model_dump(mode="json", exclude_defaults=True, exclude={"title", "tolerance", "search"})
+    search = problem.spec.search.model_dump(mode="json", exclude_defaults=True, exclude=set(_FREE_KEYS))
+    digest = hashlib.sha256(json.dumps(store.inputs_of(problem)).encode()).hexdigest()
+    return json.loads(json.dumps(spec | {"search": search, "files that it names": digest}))
+
+
+def _line(record: dict[str, Any]) -> bytes:
+    text = json.dumps(record).encode()
+    return b"%08x %s\n" % (zlib.crc32(text), text)
+
+
+def _records(data: bytes) -> list[Any]:
+    return [
+        json.loads(line[9:]) for line in data.split(b"\n") if line[9:] and line[:8] == b"%08x" % zlib.crc32(line[9:])
+    ]
+
+
+class Checkpoint:
+    """The file is made when the first start ends."""
+
+    def __init__(self, folder: Path, problem: Problem, resume: bool) -> None:
+        self.path, self.header = folder / NAME, {"format_version": FORMAT_VERSION, "spec": _stated(problem)}
+        self.known: dict[str, Finish] = {}
+        self.reused, self._synced = 0, 0.0
+        self.trouble: str | None = None
+        if resume and self.path.exists():
+            with files.naming(self.path):
+                self._load(files.read_bytes(self.path, 50 * files.MOST_BYTES))
+
+    def _load(self, data: bytes) -> None:
+        try:
+            header, *records = _records(data)
+            if header["format_version"] != FORMAT_VERSION:
+                raise InputError(f"has format_version {header['format_version']!r}; upgrade jaxarray")
+            theirs, ours = header["spec"], self.header["spec"]
+            assert isinstance(ours, dict)
+            if changed := [key for key in dict.fromkeys([*ours, *theirs]) if ours.get(key) != theirs.get(key)]:
+                raise InputError(
+                    f"belongs to another spec (it differs in: {', '.join(changed)}); leave out --resume, or use another --out"
+                )
+            for row in records:
+                x, trace = (store.unpack(row[key]).astype(row["dtype"]) for key in ("x", "trace"))
+                self.known[row["key"]] = Finish(
+                    x, row["merit"], row["violation"], trace, row["steps"], Status(row["status"]), row["seconds"]
+                )
+        except InputError:
+            raise
+        except (ValueError, KeyError, TypeError):
+            raise InputError("is not a checkpoint of jaxarray, or is damaged; leave out --resume") from None
+        if not data.endswith(b"\n"):
+            self._append(b"\n")
+
+    def get(self, key: str) -> Finish | None:
+        self.reused += key in self.known
+        return self.known.pop(key, None)
+
+    def put(self, key: str, finish: Finish) -> None:
+        row = finish._asdict() | {
+            "x": store.pack(finish.x),
+            "trace": store.pack(finish.trace),
+            "dtype": finish.x.dtype.name,
+        }
+        self._append(_line({"key": key} | row))
+
+    def _append(self, line: bytes) -> None:
+        """A full disk ends the journal, not the search."""
+        try:
+            if not self.path.exists():
+                files.write(self.path, _line(self.header))
+            with self.path.open("ab") as file:
+                file.write(line)
+                if time.monotonic() > self._synced + 5:
+                    file.flush()
+                    os.fsync(file.fileno())
+                    self._synced = time.monotonic()
+        except (OSError, InputError) as error:
+            self.trouble = f"The checkpoint could not be written in full: {error}"

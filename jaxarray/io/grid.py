@@ -1,0 +1,262 @@
+"""From text or a workbook to a grid of cells: delimiters, decimal marks, title rows, comments and the header."""
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxarray.model.errors import InputError
+from jaxarray.model.spec import MOST_ELEMENTS
+
+_COMMENT = ("#", "!", "%", "//", "**")
+_REAL = r"(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?"
+_NUMBER = re.compile(rf"([-+]?{_REAL})\s?([a-zλµμ°]*)")
+_COMPLEX = re.compile(rf"\(?([-+]?{_REAL}(?=[-+]))?([-+]?{_REAL})\*?[ij]\)?")
+_PLAIN = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u200b": "", "\u2009": " "})
+_SUFFIXES = frozenset(
+    [
+        "m",
+        "mm",
+        "cm",
+        "um",
+        "µm",
+        "μm",
+        "km",
+        "in",
+        "ft",
+        "mil",
+        "meter",
+        "λ",
+        "lambda",
+        "wl",
+        "deg",
+        "°",
+        "rad",
+        "v",
+        "mv",
+        "uv",
+        "db",
+    ]
+) | {""}
+_MOST_CELLS = 200
+
+Row = tuple[int, list[str]]
+
+
+def number(cell: str) -> tuple[complex, str] | None:
+    """A cell's value and its unit, or None if it is no number."""
+    text = cell.lower().removeprefix("'")
+    if len(text) > 80 or (not text.isascii() and not text[:1].isascii()):
+        return None
+    if (match := _NUMBER.fullmatch(text)) and match[2] in _SUFFIXES:
+        return float(match[1].replace("d", "e")), match[2]
+    if match := _COMPLEX.fullmatch(text.replace(" ", "")):
+        return complex(float((match[1] or "0").replace("d", "e")), float(match[2].replace("d", "e"))), ""
+    return None
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`rows` are the data with their line numbers, and `preamble` is all that stands before them or in comments."""
+
+    header: list[str] | None
+    rows: list[Row]
+    preamble: list[str]
+
+    @property
+    def width(self) -> int:
+        return len(self.rows[0][1])
+
+    def is_text(self, index: int) -> bool:
+        return sum(number(cells[index]) is None for _, cells in self.rows[:50]) > len(self.rows[:50]) / 2
+
+    def column(self, index: int) -> tuple[np.ndarray, np.ndarray]:
+        """The values of a column, and the unit in each cell."""
+        cells = [cells[index] for _, cells in self.rows]
+        try:
+            values, suffixes = np.array(cells, float), np.array([""])
+            if "_" in "".join(cells):
+                raise ValueError
+        except ValueError:
+            parsed = [number(cell) or (np.nan, "") for cell in cells]
+            values, suffixes = np.array([value for value, _ in parsed]), np.array([unit for _, unit in parsed])
+        if (bad := np.flatnonzero(~(np.abs(values) < 1e100))).size:
+            raise InputError(
+                f"line {self.rows[bad[0]][0]}, column {index + 1}: {cells[bad[0]][:40]!r} is no finite number"
+            )
+        return values, np.broadcast_to(suffixes, len(values))
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        cells = [cell.strip("\"'") for cell in re.findall(r"\"[^\"]*\"|\S+", line)]
+    elif '"' in line:
+        try:
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error:
+            cells = line.split(delimiter)
+    else:
+        cells = line.split(delimiter)
+    return [cell.strip() for cell in cells]
+
+
+def _decimal(cell: str) -> str:
+    """The cell with a decimal comma turned into a point, and marks between thousands taken out."""
+    if "," not in cell:
+        return cell
+    if re.fullmatch(r"[-+]?\d{1,3}(,\d{3})+\.\d*", cell):
+        return cell.replace(",", "")
+    if re.fullmatch(r"[-+]?\d{1,3}([. ]\d{3})+,\d*", cell):
+        cell = cell.replace(".", "").replace(" ", "")
+    return turned if number(turned := cell.replace(",", ".")) else cell
+
+
+def _numeric(cells: list[str]) -> int:
+    return sum(number(_decimal(cell)) is not None for cell in cells)
+
+
+def _delimiter(lines: list[str]) -> str:
+    """The one that leaves the largest share of cells as numbers; a comma is the last resort, as it may be decimal."""
+    sample = lines[len(lines) // 2 :][:30] + lines[-10:]
+
+    def merit(delimiter: str) -> tuple[bool, float]:
+        rows = [[cell for cell in _split(line, delimiter) if cell] for line in sample]
+        filled = [row for row in rows if row] or [[""]]
+        several = sum(len(row) > 1 and _numeric(row) > 0 for row in filled) > len(filled) / 2
+        whole = sum(_numeric(row[1:]) + 0.9 * (number(_decimal(row[0])) is not None or len(row) > 2) for row in filled)
+        return several, round(whole / sum(map(len, filled)), 3) + 0.5 * (delimiter in ";\t" and several)
+
+    return max(("\t", ";", "|", " ", ","), key=merit) if any(merit(d)[0] for d in "\t;| ,") else ";"
+
+
+def _header_cells(line: str, delimiter: str) -> list[list[str]]:
+    """The ways in which a line might name the columns."""
+    bare = line.lstrip("#!%/* \t")
+    joined = re.sub(r"\s+(?=[(\[])", "", re.sub(r"[(\[]\s*(.*?)\s*[)\]]", r"(\1)", bare))
+    return [_split(joined if mark == " " else bare, mark) for mark in (delimiter, "|", ",", "\t", " ")]
+
+
+def _body(
+    rows: list[Row], preamble: list[str], comments: list[tuple[int, str]], delimiter: str, raw: dict[int, str]
+) -> Grid:
+    rows = [(line, cells) for line, cells in rows if any(cells)]
+    if max((len(cells) for _, cells in rows), default=0) > 100 * _MOST_CELLS:
+        raise InputError("has a row with too many cells")
+    sample = rows if len(rows) < 400 else rows[-200:]
+
+    def shape(cells: list[str]) -> tuple[int, int]:
+        return max(k for k, cell in enumerate(cells) if cell) + 1, _numeric(cells)
+
+    shapes = Counter(found for _, cells in sample if (found := shape(cells))[1])
+    if not shapes:
+        raise InputError("holds no row of numbers")
+    numbers = max(shapes, key=lambda found: (shapes[found], found[1]))[1]
+    first = next(k for k, (_, cells) in enumerate(rows) if _numeric(cells) >= numbers and shape(cells) in shapes)
+    # A row above that is mostly numbers is a damaged row of data, not a title.
+    while (
+        first
+        and _numeric(rows[first - 1][1]) >= max(numbers / 2, 1)
+        and shape(rows[first - 1][1])[0] > max(numbers / 2, 1)
+    ):
+        first -= 1
+    body, above = rows[first:], rows[:first]
+    if len(body) > 10 * MOST_ELEMENTS:
+        raise InputError(f"has {len(body):,} rows, over the limit")
+    width = max(shape(cells)[0] for _, cells in (body if len(body) < 400 else body[:200] + body[-200:]))
+    for line, cells in body:
+        if any(cells[width:]):
+            raise InputError(f"line {line} has more cells than the other rows")
+    if width > _MOST_CELLS:
+        raise InputError(f"has {width} columns; each element needs a row of its own")
+    used = [k for k in range(width) if any(k < len(cells) and cells[k] for _, cells in body)]
+    marks = {
+        mark
+        for _, cells in body
+        for cell in cells
+        if number(_decimal(cell))
+        for mark in ",."
+        if mark in cell and not ("," in cell and "." in cell)
+    }
+    if len(marks) == 2:
+        raise InputError(
+            "mixes decimal commas with decimal points, so that a value such as 1,234 is ambiguous; use one mark"
+        )
+    body = [(line, [_decimal(cells[k]) if k < len(cells) else "" for k in used]) for line, cells in body]
+    lines = sorted(
+        [(line, raw[line]) for line, _ in above] + [(line, text) for line, text in comments if line < body[0][0]]
+    )
+    lines = [(line, text) for line, text in lines if text.strip("-=_#!%/*| \t;,")]
+    named = []
+    for line, text in lines[::-1][:2]:
+        options = [dict(above)[line]] if line in dict(above) else []
+        options += _header_cells(text, delimiter)
+        fitting = [[cells[k] for k in used] for cells in options if len(cells) >= width and not any(cells[width:])]
+        fitting += [[cell for cell in cells if cell] for cells in options if sum(map(bool, cells)) == len(used)]
+        named.append(fitting[0] if fitting else None)
+    header = named[0] if named else None
+    if header and len(named) > 1 and named[1] and all(cell.strip("()[] ").lower() in _UNIT_WORDS for cell in header):
+        header = [
+            f"{name} ({unit.strip('()[] ')})" if unit.strip("-()[] ") else name
+            for name, unit in zip(named[1], header, strict=True)
+        ]
+    return Grid(header, body, preamble + [text for _, text in lines])
+
+
+_UNIT_WORDS = _SUFFIXES | {"-", "degrees", "radians", "meters", "metres", "wavelengths", "linear", "dbi"}
+
+
+def from_text(text: str) -> Grid:
+    lines = [(at, line.translate(_PLAIN)) for at, line in enumerate(text.split("\n"), 1) if line.strip()]
+    if max(len(line) for _, line in lines) > 100_000:
+        raise InputError("has a line too long to be a row of a table")
+    comments = [(at, line.strip()) for at, line in lines if line.lstrip(' \t"').startswith(_COMMENT)]
+    lines = [(at, line) for at, line in lines if not line.lstrip(' \t"').startswith(_COMMENT)]
+    if not lines:
+        raise InputError("holds only comments")
+    if declared := re.fullmatch(r'"?sep=(.)"?[ ;,]*', lines[0][1], re.IGNORECASE):
+        lines = lines[1:]
+    lines = [(at, re.sub(r"\s+[#!%]\s.*", "", line)) for at, line in lines] or [(1, "")]
+    delimiter = declared[1] if declared and declared[1] in ",;|\t " else _delimiter([line for _, line in lines])
+    return _body([(at, _split(line, delimiter)) for at, line in lines], [], comments, delimiter, dict(lines))
+
+
+def from_workbook(data: bytes, notes: list[str]) -> Grid:
+    """The first sheet that holds numbers."""
+    import openpyxl
+
+    try:
+        if sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist()) > 1e9:
+            raise InputError("unpacks to more than 1 GB")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            for sheet in book.worksheets:
+                sheet.reset_dimensions()
+                rows = [
+                    (
+                        at,
+                        [
+                            "" if value is None else str(value).translate(_PLAIN).strip()
+                            for value in values[: _MOST_CELLS + 1]
+                        ],
+                    )
+                    for at, values in zip(range(1, 2**20 + 1), sheet.iter_rows(values_only=True), strict=False)
+                    if values
+                ]
+                if any(_numeric(cells) for _, cells in rows):
+                    break
+    except InputError:
+        raise
+    except Exception as error:  # the library raises many kinds for a damaged file
+        raise InputError(f"is not a readable xlsx workbook ({type(error).__name__})") from None
+    if not book.worksheets:
+        raise InputError("has no sheet")
+    notes += [f"Read the sheet {sheet.title!r}, the first that holds numbers."] * (len(book.worksheets) > 1)
+    comments = [(at, "\t".join(cells)) for at, cells in rows if cells and cells[0].startswith(_COMMENT)]
+    rows = [(at, cells) for at, cells in rows if cells and not cells[0].startswith(_COMMENT)]
+    return _body(rows, [], comments, "\t", {at: "\t".join(cells) for at, cells in rows})

@@ -1,0 +1,25 @@
+"""Tables of positions and weights. `read` tells the formats apart by their content."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from jaxarray.io import files, grid
+from jaxarray.io.layouts import arrays, table
+from jaxarray.io.layouts.common import Layout, Options
+
+__all__ = ["Layout", "Options", "read"]
+
+
+def read(path: Path, options: Options) -> Layout:
+    notes: list[str] = []
+    with files.naming(path):
+        data = files.read_bytes(path)
+        if data.startswith(b"MATLAB") or path.suffix.lower() == ".mat":
+            layout = arrays.from_matlab(data, options)
+        elif data.startswith(b"PK") and b".npy" in data[:200]:
+            layout = arrays.from_numpy(data, options)
+        elif data.startswith(b"PK\x03\x04"):
+            layout = table.read(grid.from_workbook(data, notes), options)
+        else:
+            layout = table.read(grid.from_text(files.decode(data, notes, options.encoding)), options)
+    return replace(layout, notes=(*notes, *layout.notes))

@@ -1,0 +1,144 @@
+"""What the columns of a layout table mean: from its header, from --columns, or from their number."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxarray.io.grid import Grid
+from jaxarray.model import units
+from jaxarray.model.errors import InputError
+
+_WORDS = {
+    "x": "x e east easting xpos posx xposition positionx xcoord xcoordinate xlocation",
+    "y": "y north northing ypos posy yposition positiony ycoord ycoordinate ylocation",
+    "z": "z u up h height zpos posz zposition positionz zcoord zcoordinate zlocation",
+    "amplitude": "amplitude amp ampl magnitude mag abs weight weights w gain taper excitation weightmag",
+    "phase": "phase pha ph phs arg angle weightphase",
+    "real": "real re realpart weightreal wreal wre rew",
+    "imag": "imag im imaginary imagpart weightimag wimag wim imw",
+    "-": "name id label element elem el index idx no nr number antenna ant station port skip",
+}
+_ROLES = {word: role for role, words in _WORDS.items() for word in (role, *words.split())}
+_OTHER_UNITS = {
+    "deg": "deg degree degrees °",
+    "rad": "rad radian radians",
+    "db": "db",
+    "linear": "linear lin v volt volts au",
+}
+_UNITS = {word: unit for unit, words in _OTHER_UNITS.items() for word in words.split()}
+CST = ("element", "x", "y", "z", "magnitude", "phase", "phi", "theta", "gamma")
+
+
+class Column(NamedTuple):
+    """`role` is None for a name that is not known, and "-" for a column that is known not to matter."""
+
+    role: str | None
+    unit: str | None = None
+    beam: str = ""
+
+
+def _unit(word: str) -> str | None:
+    return units.length_unit(word) or _UNITS.get(word)
+
+
+def _column(name: str) -> Column:
+    text = name.strip().lower()
+    words = re.findall(r"[^\W_]+|°", text)
+    if (role := _ROLES.get("".join(words) or "-")) is not None:
+        return Column(role)
+    stem = words[:-2] if len(words) > 2 and words[-2] == "in" else words[:-1]
+    role = _ROLES.get("".join(stem))
+    if role and (unit := _unit(words[-1])):
+        return Column(role, unit)
+    if role and role != "-" and text.endswith((")", "]")):
+        raise InputError(f"the column {name!r} has a unit that is not known")
+    return (
+        Column("north" if words == ["n"] else None)
+        if len(words) < 2 or words[0] != "n"
+        else Column("north", _unit(words[-1]))
+    )
+
+
+def _own(header: list[str]) -> list[Column] | None:
+    """The columns of elements.csv with several beams, whose names may be any text."""
+    pairs = list(zip(header[2::2], header[3::2], strict=False))
+    names = [
+        a[10:] for a, b in pairs if a.lower().startswith("amplitude_") and b.lower() == "phase_deg_" + a[10:].lower()
+    ]
+    if not names or len(names) != len(pairs) or len(header) % 2:
+        return None
+    return [
+        *map(_column, header[:2]),
+        *(Column(r, u, name) for name in names for r, u in (("amplitude", "linear"), ("phase", "deg"))),
+    ]
+
+
+def named(header: list[str], notes: list[str]) -> list[Column] | None:
+    """None if the row names no x."""
+    columns = _own(header) or [_column(name) for name in header]
+    north = (
+        "-"
+        if any(column.role == "y" for column in columns)
+        or not any(n.strip().lower().startswith("e") and c.role == "x" for n, c in zip(header, columns, strict=True))
+        else "y"
+    )
+    columns = [column._replace(role=north) if column.role == "north" else column for column in columns]
+    if not any(column.role == "x" for column in columns):
+        return None
+    if tuple(name.lower() for name in header) == CST:
+        return [*columns[:5], Column("phase", "deg"), *[Column("-")] * 3]
+    if ignored := [name for name, column in zip(header, columns, strict=True) if column.role is None]:
+        notes.append(
+            f"Ignored the columns {', '.join(map(repr, ignored))}; --columns (array.columns) says what each is."
+        )
+    keys = [(column.role, column.beam) for column in columns if column.role not in (None, "-")]
+    if len(set(keys)) < len(keys):
+        twice = next(role for role, beam in keys if keys.count((role, beam)) > 1)
+        raise InputError(f"two columns both hold {twice}; say which is which with --columns (array.columns)")
+    return columns
+
+
+def given(text: str, width: int) -> list[Column]:
+    """From --columns, as in "-,x,y,amplitude_db,phase_deg". Columns past the last named are ignored."""
+    names = [name.strip() for name in text.split(",")]
+    columns = [_column(name) for name in names]
+    if unknown := [name for name, column in zip(names, columns, strict=True) if column.role in (None, "north")]:
+        raise InputError(
+            f"--columns: {unknown[0]!r} is none of x, y, z, amplitude, phase, real, imag and - (to skip one)"
+        )
+    if len(columns) > width or named(names, []) is None:
+        raise InputError(f"--columns: must name x, and at most the {width} columns that the table has")
+    return columns + [Column("-")] * (width - len(columns))
+
+
+def guessed(grid: Grid, notes: list[str]) -> list[Column]:
+    """For a table without a header. What could be read in two ways is refused."""
+    width, roles = grid.width, []
+    if grid.is_text(0):
+        roles = ["-"]
+    elif width > 2 and len(grid.rows) > 1:
+        first = grid.column(0)[0]
+        rest = {tuple(cells[1:3]) for _, cells in grid.rows}
+        if first[0] in (0, 1) and (np.diff(first) == 1).all() and len(rest) == len(first):
+            roles = ["-"]
+    values = [grid.column(index) for index in range(len(roles), width)]
+    options = {1: ["x"], 2: ["x", "y"], 3: ["x", "y", "z"], 5: ["x", "y", "z", "amplitude", "phase"]}.get(len(values))
+    if len(values) in (2, 3, 4) and np.iscomplexobj(values[-1][0]):
+        options = [*"xyz"[: len(values) - 1], "amplitude"]
+    elif len(values) == 4 and values[3][1][0] in ("deg", "°", "rad"):
+        options = ["x", "y", "amplitude", "phase"]
+    elif len(values) == 4 and not values[2][0].any():
+        options = ["x", "y", "z", "amplitude"]
+    elif len(values) == 3 and values[2][0].min() >= 0 and values[2][0].max() == 1 and np.ptp(values[2][0]):
+        options = None
+    if options is None:
+        example = ",".join(roles + {3: ["x", "y", "amplitude"]}.get(len(values), ["x", "y", "amplitude", "phase_deg"]))
+        raise InputError(
+            f"has no header, and its {width} columns are ambiguous; name them, as in --columns {example} (array.columns in a spec)"
+        )
+    read = ", ".join("a label" if role == "-" else role for role in roles + options)
+    notes.append(
+        f"The table has no header that names x; its columns were read as {read}. --columns (array.columns) sets others."
+    )
+    return [Column(role) for role in roles + options]

@@ -1,0 +1,77 @@
+"""What every reader of a layout takes and gives."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jaxarray.model import units
+from jaxarray.model.errors import InputError
+from jaxarray.model.spec import MOST_ELEMENTS
+
+
+@dataclass(frozen=True)
+class Options:
+    """What settles a file that does not say it itself. `frequency` is in hertz."""
+
+    frequency: float | None = None
+    unit: str | None = None
+    phase_unit: str | None = None
+    columns: str | None = None
+    encoding: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Positions in wavelengths, (n, 2) or with heights (n, 3), and any weights (beams, n)."""
+
+    positions: np.ndarray
+    weights: np.ndarray | None = None
+    names: tuple[str, ...] = ()
+    frequency: float | None = None
+    notes: tuple[str, ...] = ()
+
+    def weights_for(self, names: Sequence[str | None]) -> np.ndarray | None:
+        """The weights in the order of a spec's beams."""
+        if self.weights is None or len(self.weights) == 1:
+            return self.weights
+        if missing := [name for name in names if name not in self.names]:
+            raise InputError(
+                f"the table has weights for the beams {list(self.names)}, but none for {missing[0] or 'an unnamed beam'!r}"
+            )
+        return self.weights[[self.names.index(str(name)) for name in names]]
+
+
+def default_unit(options: Options, frequency: float | None, notes: list[str]) -> str:
+    """The unit of lengths that state none."""
+    if options.unit:
+        return options.unit
+    if frequency:
+        notes.append(
+            "The table states no unit. Since a frequency is given, it was read in metres; --unit (array.unit) sets another."
+        )
+    else:
+        notes.append(
+            "The table states no unit and no frequency is given, so it was read in wavelengths; --frequency makes it metres."
+        )
+    return "m" if frequency else units.WAVELENGTHS
+
+
+def assemble(
+    coordinates: Sequence[Any], weights: Sequence[Any], names: Sequence[str], frequency: float | None, notes: list[str]
+) -> Layout:
+    """A checked layout, from columns in wavelengths."""
+    positions = np.zeros((len(coordinates[0]), 3))
+    if not 0 < len(positions) <= MOST_ELEMENTS:
+        raise InputError(f"has {len(positions):,} elements; from 1 to {MOST_ELEMENTS:,} are allowed")
+    for axis, values in enumerate(coordinates):
+        if np.iscomplexobj(values) or not (np.abs(values) < 1e12).all():
+            raise InputError("positions must be real, finite, and within 1e12 wavelengths")
+        positions[:, axis] = values
+    if not np.ptp(positions[:, 2]):
+        positions = positions[:, :2]
+    rows = np.array(weights, complex) if len(weights) else None
+    if rows is not None and not ((np.abs(rows) < 1e100).all() and (np.abs(rows).max(1) > 1e-100).all()):
+        raise InputError("weights must be finite, and not all zero")
+    return Layout(positions, rows, tuple(names), frequency, tuple(notes))

@@ -1,0 +1,211 @@
+"""The plots of a result. Each draws on the matplotlib axis that it is given."""
+
+import io
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+from scipy.ndimage import maximum_filter
+
+from jaxarray.analysis import cuts
+from jaxarray.analysis.check import Inspection
+from jaxarray.analysis.figures import OBJECTIVE_FIGURES
+from jaxarray.model.regions import VISIBLE
+from jaxarray.model.result import Outcome
+
+BLUE, RED, GREY = "#1f5fa8", "#c62828", "#666666"
+
+
+def _label(ax: Axes, title: str, x: str, y: str) -> None:
+    ax.set_title(title, parse_math=False, fontsize=11)
+    ax.set_xlabel(x, parse_math=False)
+    ax.set_ylabel(y, parse_math=False)
+
+
+def _named(design: Inspection, beam: int, title: str) -> str:
+    return f"{title}: {design.problem.beams[beam].name}" if len(design.problem.beams) > 1 else title
+
+
+def _decibels(amplitude: Any) -> Any:
+    return 20 * np.log10(np.maximum(amplitude, 1e-15))
+
+
+def _floor(design: Inspection, levels_db: np.ndarray) -> float:
+    """The bottom of a plot: below every limit, and well below the typical sidelobe."""
+    stated = [
+        np.min(np.array(level.profile.levels).reshape(-1, np.ndim(level.profile.levels) or 1)[:, -1])
+        for level in design.levels
+        if level.profile
+    ]
+    return float(5 * np.floor(min(-40, np.nanmedian(levels_db) - 12, *(db - 10 for db in stated)) / 5))
+
+
+def layout(design: Inspection, ax: Axes, beam: int = 0) -> None:
+    problem, sizes = design.problem, np.abs(design.weights[beam]) / np.abs(design.weights[beam]).max()
+    x, y = design.positions[:, :2].T
+    if problem.line:
+        taper = design.weights[beam] / problem.beams[beam].steering(design.positions)
+        taper = taper / taper[np.abs(taper).argmax()]
+        heights = taper.real if np.abs(taper.imag).max() < 1e-6 else sizes
+        ax.vlines(x, 0, heights, color=BLUE, linewidth=0.8)
+        ax.plot(x, heights, "o", color=BLUE, markersize=3)
+        ax.axhline(0, color=GREY, linewidth=0.8)
+        return _label(ax, _named(design, beam, f"{len(x):,} elements"), "x (λ)", "weight")
+    geometry, dot = problem.geometry, float(np.clip(5000 / max(len(x), len(problem.positions)), 0.05, 40))
+    if "selection" in problem.vary and not problem.moves:
+        ax.scatter(*problem.positions[:, :2].T, s=dot / 6, color="#c4c4c4", linewidths=0)
+    if geometry.footprint:
+        corners = np.array([[1, 1], [-1, 1], [-1, -1], [1, -1]]) * geometry.footprint / 2
+        ax.add_collection(
+            PolyCollection(
+                list(design.positions[:, None, :2] + corners), facecolors="none", edgecolors=GREY, linewidths=0.5
+            )
+        )
+    if np.ptp(sizes) < 1e-6:
+        ax.scatter(x, y, s=dot, color=BLUE, linewidths=0)
+    else:
+        dots = ax.scatter(x, y, s=dot, c=sizes, vmin=0, vmax=1, linewidths=0)
+        ax.figure.colorbar(dots, ax=ax, label="amplitude", shrink=0.85)
+    if geometry.aperture:
+        ax.plot(*geometry.aperture.outline().T, color=GREY, linewidth=1)
+    for shape in geometry.keep_out:
+        ax.fill(*shape.outline().T, color=RED, alpha=0.2)
+    ax.set_aspect("equal", "datalim")
+    return _label(ax, _named(design, beam, f"{len(x):,} elements"), "x (λ)", "y (λ)")
+
+
+def pattern(design: Inspection, ax: Axes, beam: int = 0) -> None:
+    """The pattern over (u, v). Where it has more lobes than pixels, each pixel shows its highest."""
+    view = design.views()[beam]
+    if view.line:
+        u = v = np.linspace(-1, 1, 1201)
+        sizes = np.abs(view.pattern.field(u, 0))[:, None] * view.element.gain(u[:, None], v[::4])
+        v = v[::4]
+    elif view.searchable and len(view.pattern.axes[0]) > 500:
+        sizes, (u, v) = view.pattern.sampled(slice(None), slice(None)), view.pattern.axes
+        steps = [-(-len(axis) // 700) for axis in (u, v)]
+        sizes, u, v = maximum_filter(sizes, steps)[:: steps[0], :: steps[1]], u[:: steps[0]], v[:: steps[1]]
+    else:
+        reach = 1 if view.searchable else min(15 / view.pattern.span, 1)
+        u, v = (np.linspace(-reach, reach, 401 if view.searchable else 161) + at * (reach < 1) for at in view.beam.aim)
+        grid = [axis.ravel() for axis in np.meshgrid(u, v, indexing="ij")]
+        sizes = (view.pattern.near if view.searchable else view.pattern.at)(*grid).reshape(len(u), len(v))
+    levels = np.where(np.hypot(u[:, None], v) <= 1, _decibels(sizes / max(view.peak[1], 1e-300)), np.nan)
+    image = ax.imshow(
+        levels.T, origin="lower", extent=(u[0], u[-1], v[0], v[-1]), vmin=_floor(design, levels), vmax=0, cmap="magma"
+    )
+    ax.figure.colorbar(image, ax=ax, label="dB", shrink=0.85)
+    drawn = [(VISIBLE, GREY, "-"), (view.beam.guard, "#4dd0e1", "--"), (view.beam.main, "#4dd0e1", "-")]
+    for region, color, style in drawn + [(mask.region, "#76ff03", ":") for mask in view.beam.masks]:
+        if region is not None and view.line and region is not VISIBLE:
+            ax.vlines(region.interval, -1, 1, color=color, linestyle=style, linewidth=1)
+        elif region is not None:
+            rim = np.array(region.rim(np.r_[region.rim_angles(min(0.01, region.radius / 10 + 1e-4)), 0]))
+            ax.plot(*rim, color=color, linestyle=style, linewidth=1, marker="" if region.radius else "x")
+    ax.set(xlim=(max(u[0], -1.02), min(u[-1], 1.02)), ylim=(max(v[0], -1.02), min(v[-1], 1.02)))
+    _label(ax, _named(design, beam, "Pattern" if view.searchable or view.line else "Pattern about the beam"), "u", "v")
+
+
+def cut(design: Inspection, ax: Axes, beam: int = 0, axis: int = 0, spread: dict[str, Any] | None = None) -> None:
+    """A cut through the beam with its limits, and the percentiles of a Monte Carlo if there is a `spread`."""
+    view = design.views()[beam]
+    path = cuts.through(view, axis, 1801)
+    read = view.pattern.near if view.searchable else view.pattern.at
+    levels = _decibels(read(*path.directions.T) / max(view.peak[1], 1e-300))
+    for band in spread["cuts"] if spread else ():
+        if (band["beam"], band["axis"]) == (view.beam.name, "uv"[axis]):
+            ax.fill_between(
+                band["angle_deg"],
+                band["db"][0],
+                band["db"][2],
+                color="#f0a030",
+                alpha=0.45,
+                linewidth=0,
+                label="as built, 5–95 %",
+            )
+    ax.plot(path.angles, levels, color=BLUE, linewidth=0.9, label="design")
+    for count, level in enumerate(level for level in design.levels if level.beams == (beam,) and level.profile):
+        assert level.profile is not None
+        limit = np.where(
+            level.zone.contains(*path.directions.T), _decibels(level.profile.amplitude(*path.directions.T)), np.nan
+        )
+        ax.plot(path.angles, limit, color=RED, linewidth=1.2, label=None if count else "limit")
+    if (main := view.beam.main) is not None and (inside := path.angles[main.contains(*path.directions.T)]).size:
+        ax.axvspan(inside[0], inside[-1], color=GREY, alpha=0.12, linewidth=0, label="main region")
+    ax.set(xlim=(-90, 90), ylim=(_floor(design, levels), max(3, levels.max() + 1)), xticks=range(-90, 91, 30))
+    ax.grid(alpha=0.25)
+    ax.legend(loc="upper right" if view.beam.aim[axis] <= 0 else "upper left", fontsize=8)
+    _label(ax, _named(design, beam, f"Cut along {'uv'[axis]}"), f"arcsin {'uv'[axis]} (°)", "level (dB)")
+
+
+def _figure_name(outcome: Outcome) -> str:
+    return OBJECTIVE_FIGURES.get(outcome.problem.objective, ("figure", 1))[0]
+
+
+def convergence(outcome: Outcome, ax: Axes) -> None:
+    if outcome.history:
+        times, values = np.transpose(outcome.history)
+        ax.step(
+            [*times, max(outcome.run.get("seconds", 0), times[-1])],
+            [*values, values[-1]],
+            where="post",
+            color=BLUE,
+            label="as the search saw it",
+        )
+    if (final := outcome.figures.get(_figure_name(outcome))) is not None:
+        ax.plot(outcome.run.get("seconds", 0), final, "o", color=BLUE, label="checked")
+    if outcome.proof.bound is not None:
+        ax.axhline(outcome.proof.bound, color=RED, linestyle="--", linewidth=1, label="proved bound")
+    ax.ticklabel_format(useOffset=False)
+    ax.set_xlim(left=0)
+    if ax.lines:
+        ax.legend(fontsize=8)
+    _label(ax, "Best so far", "time (s)", _figure_name(outcome))
+
+
+def starts(outcome: Outcome, ax: Axes) -> None:
+    """The outcome of every start that ran to its end."""
+    counting = any("excess_db" in row for row in outcome.starts)
+    rows = [row for row in outcome.starts if row.get("excess_db" if counting else "figure") is not None]
+    for bred, color, name in ((False, GREY, "fresh"), (True, BLUE, "from a good start")):
+        keys = ("count", "excess_db") if counting else ("index", "figure")
+        if points := [[row[key] for key in keys] for row in rows if ("from start" in row["origin"]) == bred]:
+            ax.scatter(*np.transpose(points), s=10, color=color, linewidths=0, label=name)
+    if rows:
+        ax.legend(fontsize=8)
+    ax.ticklabel_format(useOffset=False)
+    title = f"{len(outcome.starts):,} starts, {len(outcome.starts) - len(rows):,} dropped early"
+    _label(
+        ax,
+        title,
+        "elements" if counting else "start",
+        "excess over the limits (dB)" if counting else _figure_name(outcome),
+    )
+
+
+def trade_off(
+    ax: Axes, key: str, name: str, values: Sequence[Any], figures: Sequence[float | None], met: Sequence[bool]
+) -> None:
+    numeric = all(isinstance(value, int | float) for value in values)
+    x, y = np.array(values if numeric else range(len(values)), float), np.array(figures, float)
+    good = np.array(met, bool)
+    ax.plot(x[good], y[good], "o-", color=BLUE, label="limits met")
+    if not good.all():
+        ax.plot(x[~good], y[~good], "x", color=RED, label="a limit is missed")
+        ax.legend(fontsize=8)
+    if not numeric:
+        ax.set_xticks(x, [str(value) for value in values], parse_math=False)
+    ax.grid(alpha=0.25)
+    _label(ax, "Trade-off", key, name)
+
+
+def png(figure: Figure, dpi: int = 110) -> bytes:
+    out = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks still stands in the page
+        figure.savefig(out, format="png", dpi=dpi, metadata={"Software": None})
+    return out.getvalue()

@@ -1,0 +1,65 @@
+"""The sentences and tables that the command line and the page share."""
+
+from typing import Any
+
+from jaxarray.model.result import Limit, Outcome
+
+_STATUS = {
+    "met": "Every limit is met on the continuous pattern.",
+    "not_found": "A limit is NOT met. No design that meets it was found, though one may exist; this is the best attempt.",
+    "impossible": "A limit is NOT met, and is proved impossible; this is the closest attempt.",
+    "interrupted": "Interrupted; this is the best design so far.",
+}
+
+
+def number(value: Any) -> str:
+    return "n/a" if value is None else f"{value:,}" if isinstance(value, int) else f"{round(value, 12) + 0.0:.6g}"
+
+
+def status(outcome: Outcome) -> str:
+    if not outcome.method:
+        return "No limit was given." if not outcome.limits else _STATUS["met"] if outcome.met else "A limit is NOT met."
+    return _STATUS[outcome.status] + (
+        " A limit is NOT met." if outcome.status == "interrupted" and not outcome.met else ""
+    )
+
+
+def proof(outcome: Outcome) -> str:
+    found = outcome.proof
+    opening = {
+        "optimal": "Optimal, proved by",
+        "bounded": "Not proved optimal; bounded by",
+        "impossible": "Proved impossible by",
+    }
+    parts = [f"{opening.get(found.kind, 'Local: the result of')} {found.basis}."]
+    parts += [f"Bound on {found.figure}: {number(found.bound)}."] * (found.bound is not None)
+    parts += [f"Gap: {found.gap or 0:.3g}."] * (found.gap is not None)
+    parts += [f"Nodes: {found.nodes or 0:,}."] * bool(found.nodes)
+    return " ".join(parts)
+
+
+def limit_cells(limit: Limit) -> list[str]:
+    """Name, value, limit, margin, verdict."""
+    margin = None if limit.margin is None else round(limit.margin, 4 if limit.unit == "dB" else 8)
+    values = [
+        f"{number(value)} {limit.unit}".strip()
+        for value in (limit.value and round(limit.value, 8), limit.limit, margin)
+    ]
+    return [limit.name, *values, "met" if limit.met else "NOT MET"]
+
+
+def figure_cells(outcome: Outcome) -> list[list[str]]:
+    return [[name, number(value)] for name, value in outcome.figures.items() if name != "notes"]
+
+
+def notes(outcome: Outcome) -> list[str]:
+    return list(dict.fromkeys([*outcome.notes, *outcome.figures.get("notes", ())]))
+
+
+def tolerance(spread: dict[str, Any]) -> str:
+    missed = "; ".join(f"{name} in {share:.1%}" for name, share in spread["missed"].items())
+    low, _, high = spread["directivity_dbi"]
+    return (
+        f"Yield {spread['yield']:.1%} ± {spread['standard_error']:.1%} over {spread['trials']:,} trials. "
+        f"Directivity {low:.2f} to {high:.2f} dBi (5–95 %)." + (f" Missed: {missed}." if missed else "")
+    )

@@ -1,0 +1,147 @@
+"""What is refused before any work: specs that contradict themselves, cannot be met, or are too large."""
+
+import math
+
+import numpy as np
+
+from jaxarray.analysis import layout
+from jaxarray.analysis.pattern import Pattern, TooLarge
+from jaxarray.model import symmetry
+from jaxarray.model.errors import InputError
+from jaxarray.model.problem import Beam, Problem
+from jaxarray.model.symmetry import Orbits
+from jaxarray.synthesis import candidates, roles
+
+_NEED_MAIN = ("efficiency", "sidelobe_level", "sidelobe_power")
+
+
+def usable(problem: Problem) -> Problem:
+    """The problem without the fixed candidates that lie outside the aperture or in a keep-out."""
+    if problem.moves or "selection" not in problem.vary:
+        return problem
+    return candidates.restricted(problem, np.flatnonzero(problem.geometry.allows(problem.positions, 1e-6)))
+
+
+def _variables(problem: Problem) -> None:
+    vary, objective = problem.vary, problem.objective
+    if not objective:
+        raise InputError("design: is missing; give [design] with an objective and what to vary")
+    if not vary:
+        raise InputError("design.vary: is empty; give any of positions, weights and selection")
+    if "weights" in vary and not any(map(problem.weighs, problem.beams)):
+        raise InputError(
+            "design.vary: holds 'weights', but beam.weights is 'uniform'; the nearest that is served is 'positive'"
+        )
+    if "weights" not in vary:
+        for beam in problem.beams:
+            if beam.kind != "uniform" and beam.taper is None:
+                raise InputError(
+                    f"beam.weights: {beam.kind!r} weights are neither given nor varied; add 'weights' to design.vary"
+                )
+    if objective == "count" and "selection" not in vary:
+        raise InputError("design.vary: the objective 'count' needs 'selection'")
+    if problem.keep is not None and ("selection" not in vary or objective == "count"):
+        raise InputError("limits.count: needs 'selection' in design.vary, and an objective other than 'count'")
+    if objective == "drr" and (
+        "weights" not in vary or all(beam.kind in ("uniform", "phase") for beam in problem.beams)
+    ):
+        raise InputError("design.objective: 'drr' needs positive, real or complex weights to vary")
+    if objective == "sidelobe_l1" and not problem.line:
+        raise InputError(
+            "design.objective: 'sidelobe_l1' is for line arrays; the nearest for a plane is 'sidelobe_power'"
+        )
+    if (objective == "custom") != (problem.user_objective is not None):
+        raise InputError(
+            "design.objective: 'custom' goes with a function of your own, as in jaxarray.design(spec, objective=f)"
+        )
+    if objective == "beamwidth":
+        beam = problem.beams[0]
+        if vary != {"weights"} or len(problem.beams) > 1 or beam.shaped or beam.efficiency:
+            raise InputError(
+                "design.objective: 'beamwidth' serves the weights of one pencil beam on fixed positions; the nearest "
+                "that is served is 'sidelobe_level' with a main region, whose width `jaxarray sweep` can vary"
+            )
+        if beam.sll_db is None:
+            raise InputError("beam.sll_db: the objective 'beamwidth' needs a sidelobe limit")
+
+
+def _beam(problem: Problem, beam: Beam) -> None:
+    needs_main = problem.objective in _NEED_MAIN and problem.aims_at(beam)
+    if beam.main is None and (needs_main or (beam.sll_db is not None and problem.objective != "beamwidth")):
+        cause = f"the objective {problem.objective!r}" if needs_main else "sll_db"
+        raise InputError(f'beam.main: {cause} needs a main region, such as {{ shape = "cone", half_angle_deg = 5 }}')
+    if problem.line and abs(beam.aim[1]) > 1e-9:
+        raise InputError("beam.phi_deg: a line array on x steers only in the plane φ = 0 or 180")
+    if float(problem.element.gain(*beam.aim)) < 1e-6:
+        raise InputError("beam.theta_deg: the element does not radiate in the beam's direction")
+    for mask in beam.masks:
+        if mask.sense > 0 and not beam.shaped and mask.region.contains(*beam.aim) and beam.main is None:
+            if np.all(mask.profile.amplitude(*np.array(beam.aim)) < 0.998):
+                raise InputError(f"beam.{mask.name}: holds the beam's own direction, where the level is 0 dB")
+    if needs_main and problem.objective != "efficiency" and beam.guard is not None and not any(beam.scan):
+        horizon = np.array([0, np.pi]) if problem.line else np.linspace(0, 2 * np.pi, 360)
+        if beam.guard.contains(np.cos(horizon), np.sin(horizon), 1e-9).all():
+            raise InputError("beam.main: covers every visible direction, which leaves no sidelobes to lower")
+
+
+def _layout(problem: Problem) -> None:
+    positions, geometry, selecting = problem.positions, problem.geometry, "selection" in problem.vary
+    if positions.shape[1] > 2:
+        raise InputError(
+            'array.file: the elements differ in height, and a design needs a plane; leave z out with array.columns, as in "x,y,-"'
+        )
+    count = problem.keep or len(positions)
+    if count > len(usable(problem).positions) and (problem.keep or not len(usable(problem).positions)):
+        raise InputError(
+            f"limits.{'count' if problem.keep else 'aperture'}: only {len(usable(problem).positions)} candidates lie within the limits"
+        )
+    if problem.moves and not problem.line and geometry.aperture and geometry.aperture.kind == "line":
+        raise InputError("limits.aperture: the shape 'line' is for a line array; give a rectangle, a disk or a polygon")
+    if (
+        (problem.moves or selecting)
+        and problem.objective != "count"
+        and count > (most := geometry.capacity(problem.line))
+    ):
+        key = "limits.count" if problem.keep else "array.count"
+        raise InputError(f"{key}: the aperture cannot hold {count} elements at this spacing, only {most:,.0f} at most")
+    if problem.moves and geometry.aperture:
+        outline = geometry.aperture.outline()
+        probes = np.random.default_rng(0).uniform(outline.min(0), outline.max(0), (20_000, 2)) * [1, not problem.line]
+        images = [geometry.allows(probes @ matrix.T) for matrix in symmetry.group(problem.symmetry, problem.line)]
+        if not np.all(images, 0).any():
+            raise InputError("limits.aperture: leaves no place for an element, given the keep-outs and the symmetry")
+    if problem.moves:
+        return
+    if Orbits.of(usable(problem).positions, symmetry.group(problem.symmetry, problem.line)) is None:
+        raise InputError(
+            f"design.symmetry: the positions are fixed and lack {problem.symmetry} symmetry about the origin"
+        )
+    for limit in () if selecting else layout.check_layout(problem, positions):
+        if not limit.met:
+            raise InputError(
+                f"limits.{limit.name}: the fixed positions miss it by {-(limit.margin or 0):.4g} wavelengths; "
+                "add 'positions' or 'selection' to design.vary"
+            )
+
+
+def _size(problem: Problem) -> None:
+    """The check must be able to search the pattern of whatever is found."""
+    aperture = problem.geometry.aperture
+    points = aperture.outline() if problem.moves and aperture else problem.positions
+    scan = np.max([beam.scan for beam in problem.beams], 0)
+    pattern = Pattern(points * problem.band[1], np.ones(len(points)), problem.element, problem.line, tuple(1 + scan))
+    try:
+        pattern.axes  # noqa: B018
+    except TooLarge as error:
+        if roles.roles(problem) or math.prod(np.maximum(pattern.lengths, 1)) > 4e6:
+            raise InputError(f"array: {error}; reduce the aperture, the scan range or the band") from None
+
+
+def admit(problem: Problem) -> None:
+    """Raise an InputError that names the key at fault, unless the problem can be worked on."""
+    _variables(problem)
+    problem.element.require_coverage()
+    for beam in problem.beams:
+        _beam(problem, beam)
+    _layout(problem)
+    _size(problem)

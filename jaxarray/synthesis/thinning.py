@@ -1,0 +1,156 @@
+"""Equal-amplitude thinning of large grids: a tabu search that swaps elements. It is a heuristic."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from jaxarray.model.problem import Problem
+from jaxarray.synthesis import candidates, linear
+from jaxarray.synthesis.landscape import Landscape
+from jaxarray.synthesis.run import Attempt, Found, Run, better
+from jaxarray_solvers.budget import Budget
+
+_SHORTLIST = 6
+
+
+class Thinner:
+    """Searches for the beams whose weights are given; the others are left to whoever asked."""
+
+    def __init__(self, problem: Problem, run: Run) -> None:
+        self.run, self.orbits = run, candidates.orbits_of(problem)
+        given = tuple(beam for beam in problem.beams if not problem.weighs(beam))
+        self.problem = replace(problem, beams=given, two_way=None)
+        self.tapers = np.array([np.ones(len(problem.positions)) if b.taper is None else b.taper for b in given])
+        real = not np.iscomplex(self.tapers).any()
+        self.landscapes = [Landscape(linear.alone(self.problem, index), real) for index in range(len(given))]
+        sources, self.sizes = np.unique(self.orbits.source, return_counts=True)
+        order = np.argsort(self.orbits.source, kind="stable")
+        # Each orbit as a row of sites, filled up with repeats that `shares` gives no weight.
+        slots = np.arange(self.sizes.max())
+        self.sites = order[(self.sizes.cumsum() - self.sizes)[:, None] + np.minimum(slots, self.sizes[:, None] - 1)]
+        self.shares, self.sources = slots < self.sizes[:, None], sources
+        self.rivals = candidates.rivals(problem)
+        self.usable = (
+            np.array([not self.rivals[row][:, row].nnz for row in self.sites]) if self.rivals.nnz else self.sizes > 0
+        )
+
+    def draw(self, count: int, random: np.random.Generator) -> np.ndarray:
+        """A random choice that is denser in the middle."""
+        centred = self.problem.positions - self.problem.positions.mean(0)
+        square = (centred**2).sum(1) / max(float((centred**2).sum(1).mean()), 1e-12)
+        priority = random.uniform(0.3, 1.5) * square + np.log(random.exponential(size=len(square)))
+        return candidates.choose(self.problem, self.orbits, priority, count)
+
+    def improve(
+        self, active: np.ndarray, moves: int, free: bool, random: np.random.Generator, budget: Budget
+    ) -> tuple[float, np.ndarray]:
+        """The best selection that `moves` swaps come upon, and its worst level. If `free`, the count may change."""
+        active, until = active.copy(), np.zeros(len(self.sizes))
+        best = (math.inf, active.copy())
+        for move in range(moves):
+            slopes = np.zeros(len(active))
+            for landscape, taper in zip(self.landscapes, self.tapers, strict=True):
+                landscape.sharpness = 2.0 if move < moves / 8 else 4.0 if move < moves / 2 else 8.0
+                landscape.set(taper * active)
+                slopes += (landscape.slopes() * taper).real
+            on, gains = active[self.sources], (slopes[self.sites] * self.shares).sum(1) / self.sizes
+            order = np.argsort(gains + 1e3 * (np.abs(gains).max() + 1) * (until > move) * np.where(on, -1, 1))
+            outs = order[on[order]][::-1][:_SHORTLIST]
+            crowd = (self.rivals @ active)[self.sites].max(1) if self.rivals.nnz else np.zeros(len(on))
+            ins = order[~on[order] & self.usable[order] & (crowd[order] <= 1)][
+                : _SHORTLIST * (1 + bool(self.rivals.nnz))
+            ]
+            pairs = [
+                (a, b, 1, 1) for a in outs for b in ins if (free or self.sizes[a] == self.sizes[b]) and not crowd[b]
+            ]
+            for b in ins[crowd[ins] > 0]:  # a site with one rival can only take its place
+                blocking = np.flatnonzero(on & np.isin(self.sites, self.rivals[self.sites[b]].indices).any(1))
+                pairs += [(blocking[0], b, 1, 1)] * int(len(blocking) == 1 and self.sizes[blocking[0]] == self.sizes[b])
+            if free:
+                pairs += [(a, a, 1, 0) for a in outs if on.sum() > 1] + [(b, b, 0, 1) for b in ins if not crowd[b]]
+            options = np.array([(0, 0, 0, 0), *pairs])
+            sites = np.hstack([self.sites[options[:, 0]], self.sites[options[:, 1]]])
+            signs = np.hstack(
+                [-options[:, 2:3] * self.shares[options[:, 0]], options[:, 3:] * self.shares[options[:, 1]]]
+            )
+            priced = [
+                scape.costs(sites, signs * taper[sites])
+                for scape, taper in zip(self.landscapes, self.tapers, strict=True)
+            ]
+            costs, worst = np.sum([cost for cost, _ in priced], 0), np.max([level for _, level in priced], 0)
+            if worst[0] < best[0]:
+                best = (float(worst[0]), active.copy())
+            if not pairs or budget.spent or (self.problem.objective == "count" and best[0] < -0.1):
+                break
+            pick = 1 + int(costs[1:].argmin())
+            active[sites[pick][signs[pick] != 0]] ^= True
+            until[options[pick, :2]] = move + 2 + random.integers(0, 3 + min(len(on) // 40, 8), 2)
+        return best
+
+    def attempt(self, active: np.ndarray) -> Attempt:
+        return Attempt.of(self.problem, self.problem.positions[active], self.tapers[:, active])
+
+
+def _selections(problem: Problem, run: Run, budget: Budget) -> list[np.ndarray]:
+    """The best selection for the beams with given weights, followed by others that met their limits."""
+    thinner, settings, total = Thinner(problem, run), problem.spec.search, len(problem.positions)
+    counting, best, kept = problem.objective == "count", None, []
+    most = settings.starts or (math.inf if settings.time_limit_s else 40 if counting else 8)
+    index, moves, fewest, parent = 0, int(np.clip(5 * total, 150, 4000)), total + 1, None
+    while index < most and not (index and budget.spent) and not (best and best.good_enough) and fewest > 1:
+        random, began = np.random.default_rng([settings.seed, index]), time.monotonic()
+        count = problem.keep or max(round(total * (0.6, 0.8, 1.0, 0.45, 0.7, 0.9, 0.3)[index % 7]), 1)
+        if counting and kept:
+            count = fewest - max(1, int(fewest * random.choice([0, 0.02, 0.05])))
+        start = thinner.draw(count, random)
+        if parent is not None and index > 3 and random.random() < 0.7:
+            noise = random.normal(size=total) * random.uniform(0.15, 0.4)
+            start = candidates.choose(
+                problem, thinner.orbits, noise - parent, count if counting or problem.keep else int(parent.sum())
+            )
+        if start.any():
+            _, active = thinner.improve(start, moves, not counting and not problem.keep, random, budget)
+            attempt = thinner.attempt(active)
+            if best is None or attempt.rank < best.rank:
+                best, parent = attempt, active
+            if attempt.met:
+                kept, fewest = [*kept, active], min(fewest, int(active.sum())) if counting else fewest
+            row = {
+                "index": index,
+                "origin": "swaps",
+                "status": "converged" if attempt.met else "infeasible",
+                "count": int(active.sum()),
+            }
+            run.starts.append(
+                row | {"figure": attempt.figure, "steps": moves, "seconds": round(time.monotonic() - began, 4)}
+            )
+            run.tell("swapping elements", attempt.figure if attempt.met else None)
+        index += 1
+    if parent is None:
+        return [np.arange(total) == 0]
+    return [parent, *sorted((mask for mask in kept if mask.sum() > parent.sum()), key=np.sum)]
+
+
+def design(problem: Problem, run: Run, weights: Callable[[Problem, Run], Found]) -> Found:
+    """Select for the beams with given weights, then let `weights` find those of the others on what stays."""
+    mixed = any(map(problem.weighs, problem.beams))
+    best: Attempt | None = None
+    masks = _selections(problem, run, run.budget.share(0.5 if mixed else 0.97))
+    for mask in masks[:: max(len(masks) // 4, 1)] if mixed and problem.objective == "count" else masks[:1]:
+        part = replace(
+            candidates.restricted(problem, np.flatnonzero(mask)), vary=frozenset({"weights"} if mixed else ())
+        )
+        tapers = np.array([np.ones(mask.sum()) if beam.taper is None else beam.taper for beam in part.beams])
+        attempt = Attempt.of(problem, part.positions, tapers)
+        if mixed:
+            share = run.budget.share(0.4 if problem.objective == "count" else 1)
+            found = weights(part, replace(run, problem=part, budget=share, starts=[], history=[]))
+            attempt = Attempt(problem, part.positions, found.attempt.weights)
+        best = better(best, attempt)
+        if best.met or run.budget.spent:
+            break
+    assert best is not None
+    return Found(best)
