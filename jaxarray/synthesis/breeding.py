@@ -53,9 +53,12 @@ class Breeder:
 
     def fresh(self, index: int, random: Random, pool: list[Member]) -> Proposal:
         problem = self.model.problem
-        if self.ancestors and random.random() < (0.75 if problem.moves else 1):
+        if self.ancestors and random.random() < (0.75 if problem.moves or "selection" not in problem.vary else 1):
             ancestor = self.ancestors[min(random.geometric(0.5), len(self.ancestors)) - 1]
-            return self._proposal(self._shrunk(ancestor, random), "cut down", random.uniform(0.5, 0.9))
+            if ancestor.count <= self.count and "selection" not in problem.vary:
+                draft = self._reweighed(ancestor, random, 0.05)
+                return self._proposal(draft, "the convex design", random.uniform(0.1, 0.5))
+            return self._proposal(self._shrunk(ancestor, random), "cut down", random.uniform(0.45, 0.85))
         if index == 0 and (draft := self._given(random)) is not None:
             return self._proposal(draft, "the spec's layout", 1)
         for attempt in range(200):
@@ -183,14 +186,14 @@ class Breeder:
         small = 0.05 * np.abs(draft.tapers).max(1, keepdims=True)
         return replace(draft, active=active, tapers=np.where(draft.active, draft.tapers, small))
 
-    def _reweighed(self, draft: Draft, random: Random) -> Draft:
-        shape, size = draft.tapers.shape, random.uniform(0.1, 0.8)
+    def _reweighed(self, draft: Draft, random: Random, most: float = 0.8) -> Draft:
+        shape, size = draft.tapers.shape, most * random.uniform(0.1, 1)
         tapers = draft.tapers * np.exp(size * random.normal(size=shape))
         for row, form in zip(tapers, self.model.variables.forms, strict=True):
             if form in ("phase", "complex", "polar"):
                 row *= np.exp(1j * size * random.normal(size=len(row)))
         for row, beam in zip(tapers, self.model.problem.beams, strict=True):
-            if beam.kind == "real":
+            if beam.kind == "real" and most > 0.1:
                 row[np.argsort(np.abs(row))[: random.integers(0, 3)]] *= -1
         return replace(draft, tapers=tapers)
 

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from jaxarray.analysis.figures import OBJECTIVE_FIGURES
 from jaxarray.model.errors import InputError
 from jaxarray.model.problem import Problem
 from jaxarray.model.result import Proof
@@ -221,21 +223,17 @@ def choose(problem: Problem) -> str:
 
 def solve(problem: Problem, run: Run, name: str) -> Found:
     """Run the method that `choose` named."""
-    asked, whole, quantised = problem.spec.search.method, run.budget, problem.spec.quantise is not None
-    problem = admission.usable(problem)
-    if quantised:
-        problem = replace(problem, spec=problem.spec.model_copy(update={"quantise": None}))
-        run.budget = whole.share(0.7)
+    asked, whole, problem = problem.spec.search.method, run.budget, admission.usable(problem)
 
     def by_name(problem: Problem, run: Run) -> Found:
         return METHODS[name].run(problem, run, asked if asked in (name, "auto") else "auto")
 
-    found = beamwidth.design(problem, run, by_name) if problem.objective == "beamwidth" else by_name(problem, run)
-    run.budget = whole
-    if not quantised:
-        return found
+    method = partial(beamwidth.design, least_sidelobes=by_name) if problem.objective == "beamwidth" else by_name
+    if problem.spec.quantise is None:
+        return method(problem, run)
     from jaxarray.synthesis import quantise
 
-    attempt, proof = quantise.refine(found.attempt, run), found.proof
-    run.notes.append(f"Before quantisation the objective's figure was {found.attempt.figure:.6g}.")
-    return Found(attempt, proof if proof.kind == "impossible" and not attempt.met else Proof())
+    run.budget = whole.share(0.7)
+    ideal, run.budget = method(quantise.with_allowance(problem), run).attempt, whole
+    run.notes.append(f"Before quantisation, {OBJECTIVE_FIGURES[problem.objective][0]} was {ideal.figure:.6g}.")
+    return Found(quantise.refine(ideal, run))

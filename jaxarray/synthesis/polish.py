@@ -44,7 +44,7 @@ class Polisher:
         lattice = model.sampling.lattice
         freedom = model.variables.count * (2 * model.problem.moves + 2 * ("weights" in model.problem.vary))
         self.spare = int(min(2 * freedom + 100, math.prod(lattice.shape) / 6 + 100, 6000)) * bool(self.uses)
-        steps = int(np.clip(0.8 / model.step_seconds, 30, 600))
+        steps = int(np.clip(0.5 / model.step_seconds, 60, 400))
         penalties = penalty * np.minimum(1.3 ** np.arange(_ROUNDS), 30)
         self.schedule = Schedule(penalties, np.full(_ROUNDS, steps), np.full(_ROUNDS, np.inf))
 
@@ -70,7 +70,7 @@ class Polisher:
         while True:
             attempt = settle(self.model, self.model.variables.unpack(carry.x, draft))
             scale = 1e-3 if problem.objective == "sidelobe_level" else 2e-6 * abs(attempt.value)
-            gained = best is None or not best.met or attempt.value < best.value - scale
+            gained = best is None or not best.safe or (attempt.safe and attempt.value < best.value - scale)
             best = better(best, attempt)
             calm = 0 if gained or carry.round < 7 * bool(self.uses) else calm + 1
             if os.environ.get("DEBUG"):
@@ -91,7 +91,7 @@ class Polisher:
             if carry.round == 0 or problem.objective == "count":
                 shared["caution"] = _CAUTION * (problem.objective != "count")
             else:
-                shared["caution"] *= 0.4 if attempt.met else 0.9 if best.met else 1.3 if carry.round < 8 else 1
+                shared["caution"] *= 0.4 if attempt.safe else 0.9 if best.safe else 1.3 if carry.round < 8 else 1
             multipliers = copy.deepcopy(carry.multipliers)
             for beams in self.uses:
                 self._exchange(attempt, beams, shared["tables"][beams], multipliers["levels"][beams], ages[beams])

@@ -1,10 +1,12 @@
 """Weights for phase shifters and attenuators with finite steps: the best of many roundings, then a tabu search."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from jaxarray.analysis import steps
+from jaxarray.model.problem import Mask, Problem, Profile
 from jaxarray.model.spec import Quantise
 from jaxarray.synthesis import linear
 from jaxarray.synthesis.landscape import Landscape
@@ -52,6 +54,35 @@ def _search(
     return best[1]
 
 
+def with_allowance(problem: Problem) -> Problem:
+    """The problem without steps, its limits drawn in by about what rounding will add to the pattern."""
+    quantise = problem.spec.quantise
+    assert quantise is not None
+    phase = 2 * np.pi / 2**quantise.phase_bits if quantise.phase_bits else 0.0
+    variance = (phase**2 + ((quantise.amplitude_step_db or 0) / 8.686) ** 2) / 12
+    noise = 0.7 * math.sqrt(variance / (problem.keep or len(problem.positions)))
+
+    def lower(db: float) -> float:
+        return db + 20 * math.log10(max(1 - noise / 10 ** (db / 20), 0.5))
+
+    def drawn_in(mask: Mask) -> Mask:
+        plain = mask.sense > 0 and isinstance(db := mask.profile.levels, float) and db < -3
+        return replace(mask, profile=Profile(lower(mask.profile.levels))) if plain else mask  # type: ignore[arg-type]
+
+    beams = tuple(
+        replace(
+            beam,
+            sll_db=beam.sll_db and lower(beam.sll_db),
+            ripple_db=beam.ripple_db and max(beam.ripple_db - 2 * 8.686 * noise, beam.ripple_db / 2),
+            directivity_dbi=beam.directivity_dbi and beam.directivity_dbi + 4.343 * variance,
+            efficiency=beam.efficiency and min(beam.efficiency * (1 + variance), (1 + beam.efficiency) / 2),
+            masks=tuple(map(drawn_in, beam.masks)),
+        )
+        for beam in problem.beams
+    )
+    return replace(problem, beams=beams, spec=problem.spec.model_copy(update={"quantise": None}))
+
+
 def refine(ideal: Attempt, run: Run) -> Attempt:
     """The design with every beam's weights on the steps of `spec.quantise`."""
     problem, rows = run.problem, []
@@ -59,8 +90,9 @@ def refine(ideal: Attempt, run: Run) -> Attempt:
     assert quantise is not None
     # With the layout settled, what is left to lower is the objective if it has a landscape, else the sidelobes.
     own = problem.objective in ("efficiency", "directivity", "sidelobe_level", "sidelobe_power")
-    beams = tuple(replace(beam, taper=None) for beam in ideal.problem.beams)
-    final = replace(ideal.problem, spec=ideal.problem.spec.model_copy(update={"quantise": quantise}))
+    pairs = zip(problem.beams, ideal.problem.beams, strict=True)
+    beams = tuple(replace(beam, taper=None, main=found.main, guard=found.guard) for beam, found in pairs)
+    final = replace(ideal.problem, beams=beams, spec=ideal.problem.spec.model_copy(update={"quantise": quantise}))
     fixed = replace(
         final,
         positions=ideal.positions,

@@ -79,9 +79,15 @@ class Attempt(Inspection):
     def figure(self) -> float:
         return self.value * figures.OBJECTIVE_FIGURES[self.problem.objective][1]
 
+    @property
+    def safe(self) -> bool:
+        """Whether the limits are met without leaning on the tolerance for levels."""
+        return self.met and all((limit.margin or 0) > -0.004 for limit in self.limits if limit.unit == "dB")
+
     @cached_property
     def rank(self) -> tuple[float, float]:
-        return self.shortfall, self.value
+        leans = self.met and not self.safe and self.problem.objective != "count"
+        return self.shortfall + 1e-9 * leans, self.value
 
     @property
     def good_enough(self) -> bool:

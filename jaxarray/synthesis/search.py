@@ -96,7 +96,7 @@ class Search:
         self._polished: dict[int, Attempt] = {}
         run.facts |= {"device": str(device.device_kind), "devices": len(local_devices(run.platform))}
         run.facts |= {"search_precision": "float64" if double else "float32"}
-        reserve = 2 + (1500 * fine.step_seconds * 4 if pays else 3e-4 * count)
+        reserve = 2 + (max(9000 * fine.step_seconds, 0.05 * run.budget.left * bool(job.shared["tables"])) if pays else 3e-4 * count)
         self.budget = (
             run.budget.shifted(-min(reserve, 0.2 * run.budget.left)) if math.isfinite(run.budget.left) else run.budget
         )
@@ -154,6 +154,10 @@ class Search:
                 self._polished[member.index] = self.polisher.polish(draft, member.finish.x, budget, grace)
         return self._polished[member.index]
 
+    def finish_all(self, members: list[Member]) -> list[Attempt]:
+        with ThreadPoolExecutor(cores()) as threads:
+            return list(threads.map(self.finish, members))
+
     def best(self) -> Attempt:
         """The best of the leading members once they are polished. More are tried while none meets the limits."""
         self.run.tell("polishing")
@@ -162,13 +166,10 @@ class Search:
             if any(row["status"] == "not_finite" for row in self.run.starts):
                 self.run.notes.append(f"Every start failed. {Status.NOT_FINITE.advice}")
             return settle(self.model, self.breeder.fresh(0, np.random.default_rng(0), []).note)
-        with ThreadPoolExecutor(min(2, cores())) as threads:
-            for first in range(0, min(len(pool), 6), 2):
-                best = better(
-                    best, *threads.map(self.finish, pool[first : first + (2 if self.breeder.count < 5 * LARGE else 1)])
-                )
-                if best.met or self.run.budget.spent:
-                    break
+        for first in range(0, min(len(pool), 6), 2):
+            best = better(best, *self.finish_all(pool[first : first + (2 if self.breeder.count < 5 * LARGE else 1)]))
+            if best.met or self.run.budget.spent:
+                break
         assert best is not None
         return best
 

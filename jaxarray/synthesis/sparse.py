@@ -14,8 +14,8 @@ from jaxarray.synthesis.search import Search
 from jaxarray.synthesis.variables import Draft
 from jaxarray_solvers.multistart import Member
 
-_SURE = -0.04
-"""A start this far inside its limits, in nepers, will survive the polish, and is checked only if it ends up last."""
+_FIRST_DOUBT = 0.012
+"""A start this far inside its limits, in nepers, should survive the polish, so its check can wait."""
 _PATIENCE = 4
 """Generations spent on a count, where neither starts nor a time limit say how long to search."""
 
@@ -31,31 +31,39 @@ def _first_drafts(problem: Problem, run: Run, method: str) -> tuple[list[Draft],
 
 
 class _Descent:
-    def __init__(self, search: Search, best: Attempt | None) -> None:
-        self.search, self.best = search, best if best and best.met else None
-        self.closest = best
+    """`reached` holds members with ever fewer elements that seem to meet the limits, and `best` is checked."""
+
+    def __init__(self, search: Search, first: Attempt | None) -> None:
+        self.search, self.best = search, first
         self.reached: list[Member] = []
-        self.fewest = len(self.best.positions) if self.best else math.inf
+        self.refuted: set[int] = set()
+        self.doubt = _FIRST_DOUBT
 
-    def succeeded(self) -> Member | None:
-        """A member with fewer elements than any before that meets the limits, if there is one."""
-        hopeful = [member for member in self.search.population.pool if member.finish.merit < 0 and not member.rank[0]]
-        for member in sorted(hopeful, key=lambda member: (member.proposal.note.count, member.finish.merit))[:2]:
-            if member.finish.merit < _SURE and member.finish.violation < 1e-3:
-                return member
-            if not self.search.budget.spent and self.search.finish(member).met:
-                return member
-        return None
+    @property
+    def checked(self) -> float:
+        return len(self.best.positions) if self.best and self.best.met else math.inf
 
-    def result(self) -> Attempt:
-        for member in self.search.population.pool[:1]:
-            self.reached += [member] * (member.finish.merit < 0)
-        for member in reversed(self.reached):
-            if self.best is None or member.proposal.note.count < len(self.best.positions):
-                self.closest = better(self.closest, attempt := self.search.finish(member))
-                if attempt.met:
-                    return attempt
-        return self.best or better(self.closest, self.search.best())
+    @property
+    def fewest(self) -> float:
+        return min([self.checked, *(member.proposal.note.count for member in self.reached)])
+
+    def hopeful(self, margin: float) -> list[Member]:
+        """Members with fewer elements than any so far that are inside their limits by this margin, the fewest first."""
+        pool = [member for member in self.search.population.pool if member.index not in self.refuted]
+        pool = [m for m in pool if m.finish.merit < -margin and not m.rank[0] and m.proposal.note.count < self.fewest]
+        return sorted(pool, key=lambda member: (member.proposal.note.count, member.finish.merit))
+
+    def check(self, marginal: list[Member]) -> None:
+        """Polish the last members reached, two at a time, until one passes or none is left."""
+        waiting = marginal + self.reached[::-1]
+        while waiting := [member for member in waiting if member.proposal.note.count < self.checked]:
+            for member, attempt in zip(waiting, self.search.finish_all(waiting[:2]), strict=False):
+                self.best = better(self.best, attempt)
+                if not attempt.met:
+                    self.refuted.add(member.index)
+                    self.doubt = max(self.doubt, -1.2 * member.finish.merit)
+            waiting = waiting[2:]
+        self.reached = []
 
 
 def design(problem: Problem, run: Run, method: str) -> Found:
@@ -63,38 +71,36 @@ def design(problem: Problem, run: Run, method: str) -> Found:
     count = min((draft.count for draft in ancestors), default=len(problem.positions)) - bool(first and first.met)
     count = max(int(min(count, 0.9 * problem.geometry.capacity(problem.line) + 1)), 1)
     search = Search(problem, run, "auto" if method == "reweighted" else method, count, ancestors)
-    population, descent, stale = search.population, _Descent(search, first), 0
-    if not (problem.spec.search.starts or problem.spec.search.time_limit_s):
-        search.most = math.inf
+    population, descent, stale, stride = search.population, _Descent(search, first), 0, 1.0
+    unbounded = not (problem.spec.search.starts or problem.spec.search.time_limit_s)
+    search.most = math.inf if unbounded else search.most
     try:
         run.tell("compiling", descent.fewest)
         while True:
             search.step()
-            drafts = [search.breeder.draft(member) for member in population.pool[:4]]
-            if (member := descent.succeeded()) is not None:
-                descent.reached.append(replace(member))
-                descent.fewest, stale = member.proposal.note.count, 0
+            before, stale = descent.fewest, stale + 1
+            descent.reached += map(replace, descent.hopeful(descent.doubt)[:1])
+            if descent.fewest == before and stale >= 2 and count >= before - 1 and search.going:
+                descent.check(descent.hopeful(0)[: 2 * (stale % 3 == 2)])
+            if not search.going or (unbounded and stale > _PATIENCE) or descent.fewest == 1 or reaches(problem, descent.fewest):
+                break
+            if descent.fewest < before:
+                # The more slack is left, and the sooner it was found, the more elements go at once.
+                leaders = descent.reached[-1:] + population.pool[:3]
+                stride = max(stride * (2 if stale == 1 else 0.5), -0.3 * leaders[0].finish.merit * descent.fewest)
+                stride, ancestors = min(max(stride, 1), 0.2 * descent.fewest + 1), list(map(search.breeder.draft, leaders))
                 run.tell("removing elements", descent.fewest)
-                # The more slack is left, the more elements go at once.
-                count = descent.fewest - max(1, int(descent.fewest * min(-0.3 * member.finish.merit, 0.2)))
-                ancestors = [search.breeder.draft(member), *drafts]
-            elif (
-                (stale := stale + 1) >= 2
-                and count < min(descent.fewest - 1, len(problem.positions))
-                and descent.reached
-            ):
-                count, stale = (count + int(descent.fewest)) // 2, 0
-            elif stale >= 2 and descent.fewest == math.inf and (other := _next_guess(problem, count, run)) != count:
-                count, stale, ancestors = other, 0, []
-            elif search.going and (stale < _PATIENCE or math.isfinite(search.most) or problem.spec.search.time_limit_s):
+            elif stale >= 2 and count < before - 1 < math.inf:
+                stride = max(stride / 2, 1)
+            elif stale >= 2 and before == math.inf and (other := _next_guess(problem, count, run)) != count:
+                count, ancestors = other, []
+            elif descent.fewest == before:
                 continue
-            else:
-                break
-            if not search.going or count < 1 or reaches(problem, descent.fewest):
-                break
+            count, stale = count if descent.fewest == math.inf else max(int(descent.fewest) - int(stride), 1), 0
             population.restart(replace(search.breeder, count=count, ancestors=ancestors), population.generation)
         run.tell("polishing")
-        return Found(descent.result())
+        descent.check(descent.hopeful(0)[:1])
+        return Found(descent.best if descent.best and descent.best.met else better(descent.best, search.best()))
     finally:
         search.close()
 
