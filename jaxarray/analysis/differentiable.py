@@ -25,6 +25,7 @@ from jaxarray.model.errors import InputError
 
 Method = Literal["auto", "exact", "spectral"]
 Power = Callable[[Array, Array], Array]
+_ACCURACY = 1e-8
 
 
 def power_weights(measure: Measure, lattice: Lattice, accuracy: float, origin: regions.Pair = (0.0, 0.0)) -> np.ndarray:
@@ -150,7 +151,9 @@ def directivity(
     u, v = jnp.sin(theta) * jnp.cos(phi), jnp.sin(theta) * jnp.sin(phi)
     field = array_factor(positions - lax.stop_gradient(positions.mean(0))[None, :], weights, u, v)
     measure = Measure(regions.VISIBLE, element, both_sides=True)
-    total = _power(measure, positions, weights, method, extent, arguments.resolve_accuracy(accuracy, positions.dtype))
+    total = _power(
+        measure, positions, weights, method, extent, arguments.resolve_accuracy(accuracy, positions.dtype, _ACCURACY)
+    )
     return 4 * math.pi * (field.real**2 + field.imag**2) * element.power(u, v, jnp.cos(theta), jnp) / total
 
 
@@ -187,7 +190,7 @@ def beam_efficiency(
     element = _element(element)
     main = Measure(parse_region(region, regions.direction(theta_deg, phi_deg)), element, uv=measure == "uv")
     power = partial(
-        _power, method=method, extent=extent, accuracy=arguments.resolve_accuracy(accuracy, positions.dtype)
+        _power, method=method, extent=extent, accuracy=arguments.resolve_accuracy(accuracy, positions.dtype, _ACCURACY)
     )
     ways = (partial(power, main), partial(power, replace(main, line=True, uv=False)))
     flat = jnp.all(lax.stop_gradient(positions[:, 1]) == 0) if line is None else line

@@ -40,7 +40,9 @@ class Surface(Protocol):
 class Pattern:
     """|AF| times the element's gain, out to `reach` in u and v. Positions are (n, 2), or (n, 3) with heights."""
 
-    def __init__(self, positions: np.ndarray, weights: np.ndarray, element: Element, line: bool, reach: Pair = (1, 1)):
+    def __init__(
+        self, positions: np.ndarray, weights: np.ndarray, element: Element, line: bool, reach: Pair = (1, 1)
+    ) -> None:
         centred = positions - (positions.min(0) + positions.max(0)) / 2
         self.positions = centred if centred[:, 2:].any() else centred[:, :2]
         self.weights, self.element, self.line, self.reach = weights.astype(complex), element, line, reach

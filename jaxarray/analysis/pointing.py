@@ -21,7 +21,8 @@ def find(positions: np.ndarray, weights: np.ndarray, line: bool, notes: list[str
         found = extremes(Pattern(positions, weights, Element(), line), Zone((VISIBLE,), (), line))
     except TooLarge:
         notes.append(
-            "The aperture is too large to search for the beam, which is taken to be at boresight; --theta and --phi set it."
+            "The aperture is too large to search for the beam, which is taken to be at boresight; "
+            "--theta and --phi set it."
         )
         return 0.0, 0.0
     real = np.abs((weights / weights[np.abs(weights).argmax()]).imag).max() < 1e-9

@@ -7,6 +7,7 @@ r = ρ sin τ − k makes dΩ = r dτ dφ. It takes away the singularity at the 
 import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,8 @@ from scipy.special import roots_legendre
 
 from jaxarray.model.elements import Element
 from jaxarray.model.regions import Region, to_horizon
+
+Rule = tuple[np.ndarray, np.ndarray]
 
 
 @lru_cache(64)
@@ -76,7 +79,7 @@ class Measure:
             return [(max(low, -1.0), min(high, 1.0))]
         cuts = np.unique(np.r_[self.region.corners, self._clipped])
         cuts = np.r_[cuts, cuts[0] + 2 * np.pi] if len(cuts) else np.array([0, 2 * np.pi])
-        return [(float(a), float(b)) for a, b in zip(cuts, cuts[1:], strict=False)]
+        return [(float(a), float(b)) for a, b in pairwise(cuts)]
 
     def chart(self, piece: tuple[float, float], a: Any, b: Any, xp: Any = np) -> tuple[Any, Any, Any, Any]:
         """Map the unit square onto one piece. Returns u, v, cos θ, and the measure's density before the element."""
@@ -103,7 +106,7 @@ class Measure:
         a, b = (float(np.hypot(np.diff(u, axis=k), np.diff(v, axis=k)).max()) * (u.shape[k] - 1) for k in (0, 1))
         return a, b
 
-    def rules(self, span: float) -> list[tuple[tuple[np.ndarray, np.ndarray], ...]]:
+    def rules(self, span: float) -> list[tuple[Rule, Rule]]:
         """For each piece, the rules along its two sides for an array whose largest distance is `span`."""
         detail, rules = self.element.detail, []
         least = 16 if self.element.kind in ("isotropic", "hemisphere", "dipole") else 40
@@ -140,7 +143,8 @@ class Measure:
     def nodes(self, span: float) -> tuple[np.ndarray, np.ndarray]:
         """Directions (m, 2) and weights with power = Σ weight·|AF|², for a plane or line array."""
         vectors, weights = self.raw_nodes(span)
-        weights = weights * self.element.density(*np.moveaxis(vectors, -1, 0), self.both_sides)
+        u, v, w = np.moveaxis(vectors, -1, 0)
+        weights = weights * self.element.density(u, v, w, self.both_sides)
         if self.line:
             return vectors[:, 0, :2] * [1, 0], weights.sum(1)
         return vectors[:, :2], weights

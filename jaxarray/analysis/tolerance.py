@@ -62,7 +62,7 @@ def _screen(problem: Problem, view: View, own: list[Level]) -> Callable[[np.ndar
     held = [np.flatnonzero(zone.contains(*grid.T)) for zone in zones]
     places = [np.vstack([grid[inside], rim]).T for inside, rim in zip(held, rims, strict=True)]
     factors = [problem.element.gain(*places[0]) / problem.element.gain(*view.beam.aim)]
-    factors += [levels.factor(problem, level, *at, 1.0) for level, at in zip(own, places[1:], strict=True)]
+    factors += [levels.factor(problem, level, at[0], at[1], 1.0) for level, at in zip(own, places[1:], strict=True)]
 
     def worst(positions: np.ndarray, weights: np.ndarray) -> np.ndarray:
         sizes = np.asarray(on_grid(positions, weights)).reshape(len(positions), -1)

@@ -23,7 +23,9 @@ def decibels(amplitude: float) -> float:
 class View:
     """`ratio` is the frequency over the design frequency. A figure out of reach raises TooLarge."""
 
-    def __init__(self, problem: Problem, beam: Beam, positions: np.ndarray, weights: np.ndarray, ratio: float = 1.0):
+    def __init__(
+        self, problem: Problem, beam: Beam, positions: np.ndarray, weights: np.ndarray, ratio: float = 1.0
+    ) -> None:
         if problem.true_delay:
             weights = weights * beam.steering(positions * (ratio - 1))
         self.beam, self.line, self.ratio = beam, problem.line, ratio

@@ -62,7 +62,8 @@ class Checkpoint:
             assert isinstance(ours, dict)
             if changed := [key for key in dict.fromkeys([*ours, *theirs]) if ours.get(key) != theirs.get(key)]:
                 raise InputError(
-                    f"belongs to another spec (it differs in: {', '.join(changed)}); leave out --resume, or use another --out"
+                    f"belongs to another spec (it differs in: {', '.join(changed)}); "
+                    "leave out --resume, or use another --out"
                 )
             for row in records:
                 x, trace = (store.unpack(row[key]).astype(row["dtype"]) for key in ("x", "trace"))

@@ -42,7 +42,10 @@ def _hfss(table: Table) -> str:
 
 
 def _cst(table: Table) -> str:
-    head = f"# unit: meters\n# design frequency: {table.frequency!r} Hz\n# Element\tX\tY\tZ\tMagnitude\tPhase\tPhi\tTheta\tGamma\n"
+    head = (
+        f"# unit: meters\n# design frequency: {table.frequency!r} Hz\n"
+        "# Element\tX\tY\tZ\tMagnitude\tPhase\tPhi\tTheta\tGamma\n"
+    )
     return head + delimited(([index, *row, 0, 0, 0] for index, row in enumerate(table.rows, 1)), "\t")
 
 

@@ -36,7 +36,7 @@ def read_spec(path: Path, notes: list[str], encoding: str | None = None) -> Spec
 
 def read_inputs(spec: Spec, folder: Path, table: layouts.Layout | None = None) -> Inputs:
     """What the spec's files hold. A `table` that was read already stands in for the spec's own."""
-    array, notes = spec.array, []
+    array, notes = spec.array, list[str]()
     frequency = units.hertz(array.frequency) if array.frequency else None
     if array.file is not None and table is None:
         options = layouts.Options(frequency, array.unit, array.phase_unit, array.columns, array.encoding)

@@ -26,10 +26,10 @@ def concrete(value: Any) -> np.ndarray | None:
     return None if isinstance(value, jax.core.Tracer) else np.asarray(value)
 
 
-def resolve_accuracy(accuracy: float | None, dtype: Any) -> float:
+def resolve_accuracy(accuracy: float | None, dtype: Any, double: float = 1e-10) -> float:
     """The relative accuracy to aim at: the caller's, or the default of this precision."""
     if accuracy is None:
-        return 1e-10 if dtype == jnp.float64 else 1e-6
+        return double if dtype == jnp.float64 else 1e-6
     if not 1e-14 <= accuracy <= 0.1:
         raise ValueError(f"accuracy must lie between 1e-14 and 0.1; got {accuracy}")
     return accuracy

@@ -84,7 +84,8 @@ def array_factor_grid(
     axes: list[Any] = [jnp.asarray(axis, positions.dtype) for axis in (u, v)]
     if any(axis.ndim != 1 for axis in axes):
         raise ValueError(f"u and v must be 1-D axes; got shapes {axes[0].shape} and {axes[1].shape}")
-    window = Window.of(arguments.resolve_accuracy(accuracy, positions.dtype))
+    # In the corners of the grid a window errs by several times its typical amount.
+    window = Window.of(arguments.resolve_accuracy(accuracy, positions.dtype) / 10)
     if method == "auto":
         cheaper = nufft_is_cheaper(len(positions), len(axes[0]), len(axes[1]), window)
         method = "nufft" if cheaper and all(map(_is_even, known)) else "separable"

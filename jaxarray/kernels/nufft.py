@@ -1,6 +1,7 @@
 """A differentiable non-uniform FFT in plain JAX: spread onto a lattice, transform, divide by the window."""
 
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +12,8 @@ from jaxarray.kernels.tiling import tiles
 from jaxarray.kernels.trig import sincos
 from jaxarray.kernels.window import Window, fast_length
 
-_SPREAD_ENTRIES = 1 << 16
+_SPREAD_ENTRIES = 1 << 14
+_STRIP_ENTRIES = 1 << 14
 
 
 def spread(cells: Array, weights: Array, shape: tuple[int, ...], window: Window) -> Array:
@@ -40,26 +42,68 @@ def spread(cells: Array, weights: Array, shape: tuple[int, ...], window: Window)
     )[0]
 
 
-def _transform_axis(lattice: Array, count: int, size: int, window: Window) -> Array:
-    """Wrap the last axis of a padded lattice, transform it, and keep `count` modes about zero."""
-    wrapped = lattice[:, :size].at[:, : lattice.shape[1] - size].add(lattice[:, size:])
-    spectrum = jnp.fft.fft(wrapped)
-    modes = np.arange(count) - count // 2
-    kept = jnp.concatenate([spectrum[:, size - count // 2 :], spectrum[:, : count - count // 2]], 1)
-    correction = np.exp(2j * np.pi * modes * (window.width / 2) / size) / window.spectrum(modes / size)
-    return kept * correction.astype(kept.dtype)[None, :]
+def _transform(lattice: Array, axis: int, size: int, correction: Array) -> Array:
+    """Transform one axis with a period of `size` cells, and keep as many modes about zero as `correction` has.
+
+    A large lattice that keeps its shape goes through in strips that stay in the cache.
+    """
+    count, other = len(correction), 1 - axis
+
+    def strip(rows: Array) -> Array:
+        rows = rows if axis else rows.T
+        if rows.shape[1] > size:
+            rows = rows[:, :size].at[:, : rows.shape[1] - size].add(rows[:, size:])
+        spectrum = jnp.fft.fft(rows, size)
+        kept = (
+            jnp.concatenate([spectrum[:, size - count // 2 :], spectrum[:, : count - count // 2]], 1)
+            * correction[None, :]
+        )
+        return kept if axis else kept.T
+
+    length, width = lattice.shape[other], max(_STRIP_ENTRIES // size, 8)
+    if length <= 2 * width or lattice.shape[axis] != count:
+        return strip(lattice)
+
+    def replace(lattice: Array, first: Any, width: int = width) -> Array:
+        part = strip(lax.dynamic_slice_in_dim(lattice, first, width, other))
+        return lax.dynamic_update_slice_in_dim(lattice, part, first, other)
+
+    lattice = lax.fori_loop(0, length // width, lambda index, lattice: replace(lattice, index * width), lattice)
+    return replace(lattice, length - length % width, length % width) if length % width else lattice
+
+
+def _phasor(turns: Array) -> Array:
+    sine, cosine = sincos(turns)
+    return lax.complex(cosine, sine)
 
 
 @partial(jax.jit, static_argnames="window")
 def grid(positions: Array, weights: Array, u: Array, v: Array, window: Window) -> Array:
     """The array factor on evenly spaced axes `u` and `v`."""
-    counts = (len(u), len(v))
-    sizes = [fast_length(max(window.oversampling * count, 2 * window.width)) for count in counts]
+    sizes = [fast_length(max(window.oversampling * len(axis), 2 * window.width)) for axis in (u, v)]
     steps = jnp.stack([(axis[-1] - axis[0]) / (len(axis) - 1) for axis in (u, v)])
-    sine, cosine = sincos(positions[:, 0] * u[len(u) // 2] + positions[:, 1] * v[len(v) // 2])
+    weights = weights * _phasor(positions[:, 0] * u[len(u) // 2] + positions[:, 1] * v[len(v) // 2])
     turns = -positions * steps[None, :]
-    cells = (turns - jnp.floor(turns)) * np.array([sizes], positions.dtype) + window.width / 2
-    padded = tuple(size + window.width + 1 for size in sizes)
-    lattice = spread(cells, weights * lax.complex(cosine, sine), padded, window)
-    along_v = _transform_axis(lattice, counts[1], sizes[1], window)
-    return _transform_axis(along_v.T, counts[0], sizes[0], window).T
+    center = lax.stop_gradient(turns.min(0) + turns.max(0)) / 2
+    turns = turns - center[None, :]
+
+    def through(shape: tuple[int, ...], turns: Array, weights: Array, center: Array) -> Array:
+        """By way of a lattice of this shape, about the array's middle."""
+        middles = (np.array(shape) - 1) / 2
+        cells = (turns - jnp.round(turns)) * np.array([sizes], turns.dtype) + middles[None].astype(turns.dtype)
+        lattice = spread(cells, weights, shape, window)
+        for axis, count in ((0, len(u)), (1, len(v))):
+            modes = np.arange(count) - count // 2
+            fixed = np.exp(2j * np.pi * modes * middles[axis] / sizes[axis]) / window.spectrum(modes / sizes[axis])
+            shift = _phasor(-center[axis] * modes.astype(turns.dtype))
+            lattice = _transform(lattice, axis, sizes[axis], shift * fixed.astype(shift.dtype))
+        return lattice
+
+    whole = partial(through, tuple(size + window.width + 2 for size in sizes))
+    if min(len(u), len(v)) < 4 * window.width:
+        return whole(turns, weights, center)
+    # With over two samples to a lobe the array fits a lattice of the result's shape, which is transformed in place.
+    room = (np.array([len(u), len(v)]) - window.width - 2) / 2 / sizes
+    return lax.cond(
+        (jnp.abs(turns).max(0) <= room).all(), partial(through, (len(u), len(v))), whole, turns, weights, center
+    )

@@ -17,7 +17,7 @@ def _series(degree: int) -> tuple[list[float], list[float]]:
     """Near-minimax coefficients in r² of sin(2πr)/r and cos(2πr), for |r| ≤ 1/2."""
     shapes = (lambda z: TAU * np.sinc(2 * np.sqrt(z)), lambda z: np.cos(TAU * np.sqrt(z)))
     sine, cosine = (
-        Chebyshev.interpolate(shape, degree, domain=[0, 0.25]).convert(kind=Polynomial).coef.tolist()
+        Chebyshev.interpolate(shape, degree, domain=[0, 0.25]).convert(kind=Polynomial).coef.astype(float).tolist()
         for shape in shapes
     )
     return sine, cosine

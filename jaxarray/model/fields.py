@@ -22,7 +22,7 @@ def number(test: Callable[[float], bool] = lambda _: True, wanted: str = "a numb
     """A validator of finite numbers that pass `test`."""
 
     def check(value: Any) -> float:
-        real = isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < 1e300
+        real = isinstance(value, numbers.Real) and not isinstance(value, bool) and -1e300 < value < 1e300  # type: ignore[operator]
         if not (real and math.isfinite(value) and test(float(value))):
             raise InputError(f"must be {wanted}; got {value!r}")
         return float(value)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Annotated, Any, Self
 
 from pydantic import ValidationError, model_validator
@@ -74,7 +75,7 @@ def _levels(value: Any) -> Any:
     if not isinstance(rows := listed(value), list | tuple) or rows == [value]:
         return level(value)
     table = tuple((at, level(db)) for at, db in map(pair(number()), rows))
-    if len(table) < 2 or any(a[0] >= b[0] for a, b in zip(table, table[1:], strict=False)):
+    if len(table) < 2 or any(a[0] >= b[0] for a, b in pairwise(table)):
         raise InputError("a table of levels needs at least two rows [position, dB], in rising order of position")
     return table
 

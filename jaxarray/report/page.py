@@ -14,12 +14,19 @@ from jaxarray.model.result import Outcome
 from jaxarray.report import plots, wording
 
 _STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; color: #1c1c1c; background: #fff; max-width: 68rem; margin: 2rem auto; padding: 0 1rem }
-h1 { font-size: 1.6rem; overflow-wrap: anywhere } h2 { font-size: 1.15rem; margin-top: 2rem }
-.status { padding: .7rem 1rem; border-left: 5px solid #2e7d32; background: #edf6ed } .status.bad { border-color: #c62828; background: #fcecec }
-.plots { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(26rem, 100%), 1fr)); gap: .5rem } img { width: 100% }
-table { border-collapse: collapse } td, th { padding: .2rem 1.4rem .2rem 0; text-align: left; border-bottom: 1px solid #ddd }
-tr.bad { color: #c62828; font-weight: 600 } .figures { columns: 19rem } .figures td:first-child { width: 100% }
+body { font: 15px/1.45 system-ui, sans-serif; color: #1c1c1c; background: #fff }
+body { max-width: 68rem; margin: 2rem auto; padding: 0 1rem }
+h1 { font-size: 1.6rem; overflow-wrap: anywhere }
+h2 { font-size: 1.15rem; margin-top: 2rem }
+.status { padding: .7rem 1rem; border-left: 5px solid #2e7d32; background: #edf6ed }
+.status.bad { border-color: #c62828; background: #fcecec }
+.plots { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(26rem, 100%), 1fr)); gap: .5rem }
+img { width: 100% }
+table { border-collapse: collapse }
+td, th { padding: .2rem 1.4rem .2rem 0; text-align: left; border-bottom: 1px solid #ddd }
+tr.bad { color: #c62828; font-weight: 600 }
+.figures { columns: 19rem }
+.figures td:first-child { width: 100% }
 pre { overflow-x: auto; background: #f5f5f5; padding: 1rem }
 """
 
@@ -37,7 +44,8 @@ def _pictures(draws: Iterable[Callable[[Axes], None]]) -> str:
         figure = Figure((5.4, 4.2), layout="constrained")
         draw(ax := figure.subplots())
         images.append(
-            f'<img alt="{escape(ax.get_title())}" src="data:image/png;base64,{base64.b64encode(plots.png(figure)).decode()}">'
+            f'<img alt="{escape(ax.get_title())}" '
+            f'src="data:image/png;base64,{base64.b64encode(plots.png(figure)).decode()}">'
         )
     return f'<div class="plots">{"".join(images)}</div>'
 
@@ -50,7 +58,7 @@ def html(outcome: Outcome, design: Inspection) -> str:
             partial(plots.cut, design, beam=beam, axis=axis, spread=outcome.tolerance)
             for axis in range(2 - problem.line)
         ]
-    draws += [partial(plots.convergence, outcome)] * bool(outcome.method) + [partial(plots.starts, outcome)] * bool(
+    draws += [partial(plots.convergence, outcome)] * bool(outcome.history) + [partial(plots.starts, outcome)] * bool(
         outcome.starts
     )
     title = escape(problem.spec.title or ("Array design" if outcome.method else "Array analysis"))
@@ -75,7 +83,11 @@ def html(outcome: Outcome, design: Inspection) -> str:
     details = {"method": outcome.method, **outcome.run, "spec": problem.spec.to_dict()}
     parts += [
         "<h2>Run</h2>",
-        f"<details><summary>Method, versions and spec</summary><pre>{escape(json.dumps(details, indent=1, ensure_ascii=False))}</pre></details>",
+        "<details><summary>Method, versions and spec</summary>"
+        f"<pre>{escape(json.dumps(details, indent=1, ensure_ascii=False))}</pre></details>",
     ]
-    head = f'<meta charset="utf-8"><meta name="viewport" content="width=device-width"><title>{title}</title><style>{_STYLE}</style>'
+    head = (
+        f'<meta charset="utf-8"><meta name="viewport" content="width=device-width"><title>{title}</title>'
+        f"<style>{_STYLE}</style>"
+    )
     return f'<!doctype html>\n<html lang="en"><head>{head}</head><body>\n' + "\n".join(parts) + "\n</body></html>\n"

@@ -57,7 +57,7 @@ def layout(design: Inspection, ax: Axes, beam: int = 0) -> None:
         return _label(ax, _named(design, beam, f"{len(x):,} elements"), "x (λ)", "weight")
     geometry, dot = problem.geometry, float(np.clip(5000 / max(len(x), len(problem.positions)), 0.05, 40))
     if "selection" in problem.vary and not problem.moves:
-        ax.scatter(*problem.positions[:, :2].T, s=dot / 6, color="#c4c4c4", linewidths=0)
+        ax.scatter(problem.positions[:, 0], problem.positions[:, 1], s=dot / 6, color="#c4c4c4", linewidths=0)
     if geometry.footprint:
         corners = np.array([[1, 1], [-1, 1], [-1, -1], [1, -1]]) * geometry.footprint / 2
         ax.add_collection(
@@ -74,6 +74,7 @@ def layout(design: Inspection, ax: Axes, beam: int = 0) -> None:
         ax.plot(*geometry.aperture.outline().T, color=GREY, linewidth=1)
     for shape in geometry.keep_out:
         ax.fill(*shape.outline().T, color=RED, alpha=0.2)
+    ax.margins(0.08)
     ax.set_aspect("equal", "datalim")
     return _label(ax, _named(design, beam, f"{len(x):,} elements"), "x (λ)", "y (λ)")
 
@@ -106,6 +107,7 @@ def pattern(design: Inspection, ax: Axes, beam: int = 0) -> None:
         elif region is not None:
             rim = np.array(region.rim(np.r_[region.rim_angles(min(0.01, region.radius / 10 + 1e-4)), 0]))
             ax.plot(*rim, color=color, linestyle=style, linewidth=1, marker="" if region.radius else "x")
+    ax.locator_params(nbins=5)
     ax.set(xlim=(max(u[0], -1.02), min(u[-1], 1.02)), ylim=(max(v[0], -1.02), min(v[-1], 1.02)))
     _label(ax, _named(design, beam, "Pattern" if view.searchable or view.line else "Pattern about the beam"), "u", "v")
 
@@ -134,6 +136,8 @@ def cut(design: Inspection, ax: Axes, beam: int = 0, axis: int = 0, spread: dict
             level.zone.contains(*path.directions.T), _decibels(level.profile.amplitude(*path.directions.T)), np.nan
         )
         ax.plot(path.angles, limit, color=RED, linewidth=1.2, label=None if count else "limit")
+        if not (null := level.zone.inside[0]).radius and abs(null.center[1 - axis] - view.beam.aim[1 - axis]) < 1e-9:
+            ax.plot(np.degrees(np.arcsin(null.center[axis])), level.profile.levels, "v", color=RED)
     if (main := view.beam.main) is not None and (inside := path.angles[main.contains(*path.directions.T)]).size:
         ax.axvspan(inside[0], inside[-1], color=GREY, alpha=0.12, linewidth=0, label="main region")
     ax.set(xlim=(-90, 90), ylim=(_floor(design, levels), max(3, levels.max() + 1)), xticks=range(-90, 91, 30))
@@ -174,7 +178,8 @@ def starts(outcome: Outcome, ax: Axes) -> None:
     for bred, color, name in ((False, GREY, "fresh"), (True, BLUE, "from a good start")):
         keys = ("count", "excess_db") if counting else ("index", "figure")
         if points := [[row[key] for key in keys] for row in rows if ("from start" in row["origin"]) == bred]:
-            ax.scatter(*np.transpose(points), s=10, color=color, linewidths=0, label=name)
+            x, y = np.transpose(points)
+            ax.scatter(x, y, s=10, color=color, linewidths=0, label=name)
     if rows:
         ax.legend(fontsize=8)
     ax.ticklabel_format(useOffset=False)

@@ -6,7 +6,9 @@ from jaxarray.model.result import Limit, Outcome
 
 _STATUS = {
     "met": "Every limit is met on the continuous pattern.",
-    "not_found": "A limit is NOT met. No design that meets it was found, though one may exist; this is the best attempt.",
+    "not_found": (
+        "A limit is NOT met. No design that meets it was found, though one may exist; this is the best attempt."
+    ),
     "impossible": "A limit is NOT met, and is proved impossible; this is the closest attempt.",
     "interrupted": "Interrupted; this is the best design so far.",
 }

@@ -75,9 +75,9 @@ def _beam(problem: Problem, beam: Beam) -> None:
     if float(problem.element.gain(*beam.aim)) < 1e-6:
         raise InputError("beam.theta_deg: the element does not radiate in the beam's direction")
     for mask in beam.masks:
-        if mask.sense > 0 and not beam.shaped and mask.region.contains(*beam.aim) and beam.main is None:
-            if np.all(mask.profile.amplitude(*np.array(beam.aim)) < 0.998):
-                raise InputError(f"beam.{mask.name}: holds the beam's own direction, where the level is 0 dB")
+        on_aim = mask.sense > 0 and not beam.shaped and beam.main is None and mask.region.contains(*beam.aim)
+        if on_aim and mask.profile.amplitude(*np.array(beam.aim)) < 0.998:
+            raise InputError(f"beam.{mask.name}: holds the beam's own direction, where the level is 0 dB")
     if needs_main and problem.objective != "efficiency" and beam.guard is not None and not any(beam.scan):
         horizon = np.array([0, np.pi]) if problem.line else np.linspace(0, 2 * np.pi, 360)
         if beam.guard.contains(np.cos(horizon), np.sin(horizon), 1e-9).all():
@@ -88,12 +88,14 @@ def _layout(problem: Problem) -> None:
     positions, geometry, selecting = problem.positions, problem.geometry, "selection" in problem.vary
     if positions.shape[1] > 2:
         raise InputError(
-            'array.file: the elements differ in height, and a design needs a plane; leave z out with array.columns, as in "x,y,-"'
+            "array.file: the elements differ in height, and a design needs a plane; "
+            'leave z out with array.columns, as in "x,y,-"'
         )
     count = problem.keep or len(positions)
     if count > len(usable(problem).positions) and (problem.keep or not len(usable(problem).positions)):
         raise InputError(
-            f"limits.{'count' if problem.keep else 'aperture'}: only {len(usable(problem).positions)} candidates lie within the limits"
+            f"limits.{'count' if problem.keep else 'aperture'}: only {len(usable(problem).positions)} "
+            "candidates lie within the limits"
         )
     if problem.moves and not problem.line and geometry.aperture and geometry.aperture.kind == "line":
         raise InputError("limits.aperture: the shape 'line' is for a line array; give a rectangle, a disk or a polygon")

@@ -17,7 +17,7 @@ def with_width(problem: Problem, half_width: float) -> Problem:
     beam, spec = problem.beams[0], problem.spec
     if beam.main is None or beam.main.shape == "cone":
         main = Region("cone", (half_width,) * 2, beam.aim)
-        table = {"shape": "cone", "half_angle_deg": math.degrees(half_width)}
+        table: dict[str, object] = {"shape": "cone", "half_angle_deg": math.degrees(half_width)}
     else:
         main = replace(beam.main.scaled(math.sin(half_width) / beam.main.size[0]), center=beam.aim)
         sizes = (
@@ -25,7 +25,7 @@ def with_width(problem: Problem, half_width: float) -> Problem:
             if main.shape == "rectangle"
             else {"radius": main.size[0]}
         )
-        table = {"shape": main.shape} | sizes
+        table = {"shape": main.shape, **sizes}
     return replace(problem, beams=(replace(beam, main=main, guard=main),), spec=spec.with_value("beam.main", table))
 
 

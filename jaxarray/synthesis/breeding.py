@@ -1,7 +1,6 @@
 """The starts of a gradient search: fresh drafts, and changes to good ones."""
 
 import math
-import os
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -56,8 +55,9 @@ class Breeder:
         if self.ancestors and random.random() < (0.75 if problem.moves or "selection" not in problem.vary else 1):
             ancestor = self.ancestors[min(random.geometric(0.5), len(self.ancestors)) - 1]
             if ancestor.count <= self.count and "selection" not in problem.vary:
-                draft = self._reweighed(ancestor, random, 0.05)
-                return self._proposal(draft, "the convex design", random.uniform(0.1, 0.5))
+                return self._proposal(
+                    self._reweighed(ancestor, random, 0.05), "the convex design", random.uniform(0.1, 0.5)
+                )
             return self._proposal(self._shrunk(ancestor, random), "cut down", random.uniform(0.45, 0.85))
         if index == 0 and (draft := self._given(random)) is not None:
             return self._proposal(draft, "the spec's layout", 1)
@@ -148,7 +148,7 @@ class Breeder:
             draft, origin = self._swapped(draft, random), "swapped"
         else:
             draft, origin = self._reweighed(draft, random), "weights shaken"
-        return self._proposal(draft, f"{origin} from start {parent.index}", random.uniform(*SOFT))
+        return self._proposal(draft, f"{origin} from start {parent.index}", random.uniform(0.55, 0.9))
 
     def _moved(self, draft: Draft, random: Random) -> tuple[Draft, str]:
         placement, positions, tapers = self.model.placement, draft.positions.copy(), draft.tapers.copy()
@@ -196,6 +196,3 @@ class Breeder:
             if beam.kind == "real" and most > 0.1:
                 row[np.argsort(np.abs(row))[: random.integers(0, 3)]] *= -1
         return replace(draft, tapers=tapers)
-
-
-SOFT = eval(os.environ.get("SOFT", "0.55, 0.9"))

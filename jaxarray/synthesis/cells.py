@@ -38,4 +38,5 @@ class Cells:
         for cell in np.flatnonzero(losses > max(0.5 * losses.mean(), tolerance * sizes[-1] / len(edges) / 2)):
             inner = sums[edges[cell] : edges[cell + 1] + 1]
             new.append(edges[cell] + int((np.abs(inner - inner[0]) + np.abs(inner[-1] - inner)).argmax()))
-        return np.union1d(edges, np.array(new, int))
+        more = np.union1d(edges, np.array(new, int))
+        return more if len(more) > len(edges) else edges

@@ -107,7 +107,7 @@ class Conic:
         samples = self.linear.samples(2.0 if self.problem.line else 1.6)
         return Work(
             samples,
-            self.cells and self.cells.first,
+            self.cells.first if self.cells else None,
             np.ones(self.size) if signed else None,
             None if beam.shaped else about,
         )
@@ -282,9 +282,7 @@ class Conic:
             peaks = self.linear.peaks(attempt)
             strain = self.strain(peaks, self.linear.rows(peaks.directions), solved, work.elastic)
             edges = self.cells.split(work.edges, solved.z, _SLACK) if self.cells and work.edges is not None else None
-            settled = (
-                settled and strain.max(initial=0) < 1 + 4 * _SLACK and (edges is None or len(edges) == len(work.edges))
-            )  # type: ignore[arg-type]
+            settled = settled and strain.max(initial=0) < 1 + 4 * _SLACK and edges is work.edges
             # An earlier design may beat this one by using up the tolerance on a limit, which is not ours to use.
             best, last = attempt if settled and attempt.met else better(best, attempt), solved
             if settled or budget.spent or (solved.value < 1e-9 and work.scale <= 1e-9 and attempt.met):

@@ -48,12 +48,15 @@ def _asks_the_same(problem: Problem, matrix: np.ndarray) -> bool:
     turned, height = probes @ matrix.T, np.sqrt(1 - (probes**2).sum(1))
     same = all(np.allclose(matrix @ beam.aim, beam.aim, atol=1e-9) for beam in problem.beams)
     for side in (height, -height):
-        same &= np.allclose(problem.element.power(*probes.T, side), problem.element.power(*turned.T, side), atol=1e-9)
+        before, after = (problem.element.power(p[:, 0], p[:, 1], side) for p in (probes, turned))
+        same &= np.allclose(before, after, atol=1e-9)
     regions = [region for beam in problem.beams for region in (beam.main, beam.guard) if region]
     for level in levels.levels_of(problem):
         regions += level.zone.inside
-        same &= not level.profile or np.allclose(*(level.profile.amplitude(*p.T) for p in (probes, turned)), atol=0)
-    return same and all(r.contains(*(matrix @ np.array(r.rim(r.rim_angles(0.05)))), 1e-6).all() for r in regions)
+        if level.profile is not None:
+            same &= np.allclose(level.profile.amplitude(*probes.T), level.profile.amplitude(*turned.T), atol=0)
+    rims = (matrix @ np.array(region.rim(region.rim_angles(0.05))) for region in regions)
+    return same and all(region.contains(u, v, 1e-6).all() for region, (u, v) in zip(regions, rims, strict=True))
 
 
 def invariances(problem: Problem) -> list[np.ndarray]:
@@ -146,7 +149,7 @@ class LinearBeam:
             for ratio in dict.fromkeys((1.0, *problem.band)):
                 directions = levels.to_taper(problem, self.beam, points, ratio)
                 parts.append(
-                    Samples(directions, roles.factors(problem, level, *points.T, ratio), np.full(len(points), role))
+                    Samples(directions, roles.factors(problem, level, points, ratio), np.full(len(points), role))
                 )
         return self.distinct(Samples.join(*parts))
 

@@ -10,7 +10,6 @@ import numpy as np
 from jaxarray.analysis.figures import OBJECTIVE_FIGURES
 from jaxarray.model.errors import InputError
 from jaxarray.model.problem import Problem
-from jaxarray.model.result import Proof
 from jaxarray.model.symmetry import Orbits
 from jaxarray.synthesis import admission, beamwidth, convex, linear, reweighted, selection
 from jaxarray.synthesis.run import Attempt, Found, Run, better
@@ -216,7 +215,8 @@ def choose(problem: Problem) -> str:
     best = next((name for name in served if METHODS[name].suits(inner)), served[0])
     if asked != "auto":
         raise InputError(
-            f"search.method: {asked!r} needs {METHODS[asked].needs}; the nearest method that serves this spec is {best!r}"
+            f"search.method: {asked!r} needs {METHODS[asked].needs}; "
+            f"the nearest method that serves this spec is {best!r}"
         )
     return best
 

@@ -32,7 +32,7 @@ def _room(problem: Problem) -> Shape:
     )
     for shape in problem.geometry.keep_out:
         half = math.hypot(half, min(max(np.ptp(shape.outline(), axis=0)) / 2, 2 * half))
-    return Shape("line" if problem.line else "rectangle", (half, half * (not problem.line)), tuple(center))
+    return Shape("line" if problem.line else "rectangle", (half, half * (not problem.line)), (center[0], center[1]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +73,7 @@ class Placement:
         """Overlaps in units of the pitch, scaled so that their squares sum to a mean over the elements."""
         x, y = positions[:, 0], positions[:, 1]
         count, geometry = len(x), self.geometry
-        scale = math.sqrt(STIFF / count) / self.unit
+        scale = 1 / (math.sqrt(count) * self.unit)
         limits = {"place": [jnp.where(active[None], row * scale, -1) for row in geometry.trespass(x, y, jnp)]}
         if not geometry.pitch or count < 2:
             return limits
@@ -107,8 +107,3 @@ class Placement:
             radius = jnp.sqrt(((rows - middle) ** 2).sum(0, keepdims=True))
             return (middle + (rows - middle) / jnp.maximum(radius / aperture.half[0], 1)).ravel()
         return jnp.clip(rows, middle - halves, middle + halves).ravel()
-
-
-import os
-
-STIFF = float(os.environ.get("STIFF", 1))

@@ -6,7 +6,6 @@ place of points that no longer bind.
 
 import copy
 import math
-import os
 from functools import cached_property
 from typing import Any
 
@@ -73,17 +72,6 @@ class Polisher:
             gained = best is None or not best.safe or (attempt.safe and attempt.value < best.value - scale)
             best = better(best, attempt)
             calm = 0 if gained or carry.round < 7 * bool(self.uses) else calm + 1
-            if os.environ.get("DEBUG"):
-                print(
-                    "polish",
-                    carry.round,
-                    attempt.rank,
-                    carry.value,
-                    carry.violation,
-                    carry.steps,
-                    budget.left,
-                    flush=True,
-                )
             done = best.met and (calm > 2 + bool(self.uses) or problem.objective == "count" or best.good_enough)
             hopeless = problem.objective == "count" and carry.round >= 4 and carry.value > 0.002
             if done or hopeless or carry.status != Status.RUNNING or (budget if best.met else grace).spent:
@@ -112,7 +100,7 @@ class Polisher:
         found = [(*self._peaks(attempt, level, role), role) for level, role in self.uses[beams]]
         directions, factors, urgency = (np.concatenate([row[k] for row in found]) for k in range(3))
         roles = np.concatenate([[row[3]] * len(row[0]) for row in found])
-        pull = sum(rows[1][-self.spare :] for rows in multipliers.values())
+        pull = np.sum([rows[1][-self.spare :] for rows in multipliers.values()], 0)
         new = np.argsort(-urgency)[: max(int((pull == 0).sum()), self.spare // 8)]
         slots = np.lexsort((-ages, pull))[: len(new)]
         ages += 1

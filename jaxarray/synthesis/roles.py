@@ -33,9 +33,9 @@ def roles(problem: Problem) -> dict[tuple[int, ...], list[tuple[Level, str]]]:
     return found
 
 
-def factors(problem: Problem, level: Level, u: np.ndarray, v: np.ndarray, ratio: float) -> np.ndarray:
+def factors(problem: Problem, level: Level, directions: np.ndarray, ratio: float) -> np.ndarray:
     """The factor that turns |AF| into a share of a ceiling; for a floor, its height in |AF|."""
-    factor = levels.factor(problem, level, u, v, ratio)
+    factor = levels.factor(problem, level, directions[:, 0], directions[:, 1], ratio)
     return factor if level.sense > 0 else 1 / np.maximum(factor, 1e-9)
 
 
@@ -49,7 +49,7 @@ def extremes(attempt: Attempt, level: Level, role: str) -> tuple[np.ndarray, np.
         )
         kept = np.flatnonzero(urgency > _NEAR)
         directions = levels.to_taper(problem, beam, found.directions[kept], ratio)
-        scale = factors(problem, level, *found.directions[kept].T, ratio)
+        scale = factors(problem, level, found.directions[kept], ratio)
         if not problem.element.flat and role in CEILINGS and not any(problem.beams[k].shaped for k in level.beams):
             # Tabulated factors are rough where the beam scans: trust what the check has measured.
             sizes = [np.abs(transform.direct(attempt.positions, row, directions) / row.sum()) for row in tapers]

@@ -68,8 +68,8 @@ class Sampling:
             ]
             reach = reach + high * spectral.spill(min(gaps), accuracy / 10)
         margin = width // 2 * bool(roles(problem))
-        sizes = (tuple(map(float, row)) for row in (halves, np.maximum(periods, 8), reach))
-        lattice = Lattice.covering(*sizes, accuracy=accuracy, halved=real, margin=margin)  # type: ignore[misc]
+        sizes = [tuple(map(float, row)) for row in (halves, np.maximum(periods, 8), reach)]
+        lattice = Lattice.covering(sizes[0], sizes[1], sizes[2], accuracy, real, margin)
         return Sampling(problem, lattice, width, accuracy, powers)
 
     @property
@@ -97,9 +97,11 @@ class Sampling:
                     held = level.zone.contains(su, sv) & (
                         (v if u.ndim == 2 else u) >= 0 if self.lattice.halved else True
                     )
-                    grid[role][held] = np.maximum(grid[role][held], factors(problem, level, su[held], sv[held], ratio))
+                    grid[role][held] = np.maximum(
+                        grid[role][held], factors(problem, level, np.c_[su[held], sv[held]], ratio)
+                    )
                 places.append(self.fold(levels.to_taper(problem, beam, border, ratio)))
-                values.append(np.outer(factors(problem, level, *border.T, ratio), [name == role for name in grid]))
+                values.append(np.outer(factors(problem, level, border, ratio), [name == role for name in grid]))
         directions, where = np.unique(np.vstack(places).round(9), axis=0, return_inverse=True)
         merged = np.zeros((len(directions) + spare + 1, len(grid)))
         np.maximum.at(merged, where.ravel(), np.vstack(values))

@@ -1,7 +1,6 @@
 """The gradient family: batches of starts in float32, bred over generations, and the best polished in float64."""
 
 import math
-import os
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
@@ -23,7 +22,7 @@ from jaxarray_solvers.engine import Engine, Finish, Job, cores, free_memory, loc
 from jaxarray_solvers.multistart import Member, Population, Proposal
 from jaxarray_solvers.rounds import Schedule
 
-_PENALTIES = eval(os.environ.get("PEN", "0.3, 2000.0"))
+_PENALTIES = (0.3, 2000.0)
 _SOLVERS = {"auto": "lbfgs", "augmented": "lbfgs"}
 
 
@@ -39,9 +38,7 @@ def _schedule(model: Model, seconds: float) -> Schedule:
     A start takes at most about `seconds`, and a round at most a few seconds, so that the clock is seen often.
     """
     count = model.variables.count
-    total = min(
-        float(os.environ.get("STEPS", 1)) * (800 + 8 * min(count, 1200)), max(seconds / model.step_seconds, 150)
-    )
+    total = min(800 + 8 * min(count, 1200), max(seconds / model.step_seconds, 150))
     rounds = int(np.clip(total * model.step_seconds / 4, 20 if model.placement.listed else 9, 60))
     rounds = min(rounds, max(int(total / 20), 6))
     return Schedule(np.geomspace(*_PENALTIES, rounds), np.full(rounds, int(total / rounds)), np.full(rounds, np.inf))
@@ -96,7 +93,9 @@ class Search:
         self._polished: dict[int, Attempt] = {}
         run.facts |= {"device": str(device.device_kind), "devices": len(local_devices(run.platform))}
         run.facts |= {"search_precision": "float64" if double else "float32"}
-        reserve = 2 + (max(9000 * fine.step_seconds, 0.05 * run.budget.left * bool(job.shared["tables"])) if pays else 3e-4 * count)
+        reserve = 2 + (
+            max(9000 * fine.step_seconds, 0.05 * run.budget.left * bool(job.shared["tables"])) if pays else 3e-4 * count
+        )
         self.budget = (
             run.budget.shifted(-min(reserve, 0.2 * run.budget.left)) if math.isfinite(run.budget.left) else run.budget
         )

@@ -7,7 +7,7 @@ to |wₙ| ≤ Dt. Each node keeps only the directions that bound its parent, on 
 import math
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -92,7 +92,7 @@ class SignSearch:
                 self.base = replace(self.base, about=solved.z, scale=max(solved.value, 1e-6))
         while solved.z is not None and self.conic.beam.kind == "real" and not budget.spent:
             low = np.flatnonzero(np.abs(solved.z) <= 1.001 * solved.least)
-            flips = {
+            flips: set[tuple[Any, ...]] = {
                 (k,)
                 for k in low
                 if self.mirror is None or k <= self.mirror[k] or (node.signs != node.signs[self.mirror]).any()

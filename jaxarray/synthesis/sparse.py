@@ -82,13 +82,21 @@ def design(problem: Problem, run: Run, method: str) -> Found:
             descent.reached += map(replace, descent.hopeful(descent.doubt)[:1])
             if descent.fewest == before and stale >= 2 and count >= before - 1 and search.going:
                 descent.check(descent.hopeful(0)[: 2 * (stale % 3 == 2)])
-            if not search.going or (unbounded and stale > _PATIENCE) or descent.fewest == 1 or reaches(problem, descent.fewest):
+            if (
+                not search.going
+                or (unbounded and stale > _PATIENCE)
+                or descent.fewest == 1
+                or reaches(problem, descent.fewest)
+            ):
                 break
             if descent.fewest < before:
                 # The more slack is left, and the sooner it was found, the more elements go at once.
                 leaders = descent.reached[-1:] + population.pool[:3]
                 stride = max(stride * (2 if stale == 1 else 0.5), -0.3 * leaders[0].finish.merit * descent.fewest)
-                stride, ancestors = min(max(stride, 1), 0.2 * descent.fewest + 1), list(map(search.breeder.draft, leaders))
+                stride, ancestors = (
+                    min(max(stride, 1), 0.2 * descent.fewest + 1),
+                    list(map(search.breeder.draft, leaders)),
+                )
                 run.tell("removing elements", descent.fewest)
             elif stale >= 2 and count < before - 1 < math.inf:
                 stride = max(stride / 2, 1)

@@ -97,7 +97,7 @@ class Thinner:
 def _selections(problem: Problem, run: Run, budget: Budget) -> list[np.ndarray]:
     """The best selection for the beams with given weights, followed by others that met their limits."""
     thinner, settings, total = Thinner(problem, run), problem.spec.search, len(problem.positions)
-    counting, best, kept = problem.objective == "count", None, []
+    counting, best, kept = problem.objective == "count", None, list[np.ndarray]()
     most = settings.starts or (math.inf if settings.time_limit_s else 40 if counting else 8)
     index, moves, fewest, parent = 0, int(np.clip(5 * total, 150, 4000)), total + 1, None
     while index < most and not (index and budget.spent) and not (best and best.good_enough) and fewest > 1:

@@ -117,7 +117,7 @@ class Variables:
         return tapers
 
     def pack(self, draft: Draft, level: float) -> np.ndarray:
-        parts = [draft.positions.T.ravel()[: self.coordinates], [level], np.full(len(self.forms), 0.05)]
+        parts: list[Any] = [draft.positions.T.ravel()[: self.coordinates], [level], np.full(len(self.forms), 0.05)]
         for beam, form, taper in zip(self.problem.beams, self.forms, draft.tapers, strict=True):
             size = np.abs(taper) / max(float(np.sqrt(np.mean(np.abs(taper[draft.active]) ** 2))), 1e-300)
             turned, logs = size * np.exp(1j * np.angle(taper)), np.log(np.maximum(size, 1e-9))

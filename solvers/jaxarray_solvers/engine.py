@@ -150,7 +150,7 @@ class Engine:
             while True:
                 batch = self.arguments(tasks, carries)
                 leaves, tree = jax.tree.flatten(jax.device_get(self._call(batch)(self.shared, batch)))
-                carries = [tree.unflatten([leaf[index] for leaf in leaves]) for index in range(len(tasks))]
+                carries = [jax.tree.unflatten(tree, [leaf[index] for leaf in leaves]) for index in range(len(tasks))]
                 if budget.spent or all(carry.status != Status.RUNNING for carry in carries):
                     return carries
 

@@ -52,6 +52,12 @@ def elastic_qp(hessian: Array, gradient: Array, jacobian: Array, values: Array, 
         return jnp.where(finite & (gap(after) > eps**0.9), count + 1, 50), choose(finite, after, point)
 
     half = jnp.full_like(values, price / 2)
-    start = (jnp.zeros_like(gradient), half, half, jnp.maximum(-values, 0) + 1, jnp.maximum(values, 0) + 1)
+    start: tuple[Array, ...] = (
+        jnp.zeros_like(gradient),
+        half,
+        half,
+        jnp.maximum(-values, 0) + 1,
+        jnp.maximum(values, 0) + 1,
+    )
     d, multiplier, *_ = lax.while_loop(lambda loop: loop[0] < 50, step, (jnp.int32(0), start))[1]
     return d, multiplier

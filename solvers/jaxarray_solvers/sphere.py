@@ -1,7 +1,7 @@
 """Minimisation on the unit sphere, and the nested method of Blanchard and Zolésio (2006) built on it."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -56,7 +56,7 @@ def _tangential_newton(function: Function, tolerance: float, inner_steps: int) -
             count = jnp.where(usable & (dot(after, after) > 1e-6 * dot(gradient, gradient)), count + 1, inner_steps)
             return count, move + rate * search, after, after + dot(after, after) / size * search
 
-        start = (jnp.int32(0), jnp.zeros_like(gradient), -gradient, -gradient)
+        start: tuple[Any, ...] = (jnp.int32(0), jnp.zeros_like(gradient), -gradient, -gradient)
         move = lax.while_loop(lambda loop: loop[0] < inner_steps, refine, start)[1]
         x = _unit(state.x + state.length * move)
         value = function(x)

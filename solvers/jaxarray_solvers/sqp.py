@@ -1,7 +1,7 @@
 """Penalised sequential quadratic programming (Fletcher's Sℓ1QP) with a line search."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -74,7 +74,13 @@ def sqp(evaluate: Callable[[Array], tuple[Array, Array]], tolerance: float, long
             return length, loop[1] + 1, gained, value, excess.max()
 
         reach, violation = jnp.abs(direction).max(), jnp.maximum(limits, 0).max()
-        start = (2.5 * jnp.minimum(1, longest / reach), jnp.int32(0), jnp.bool_(False), value, violation)
+        start: tuple[Any, ...] = (
+            2.5 * jnp.minimum(1, longest / reach),
+            jnp.int32(0),
+            jnp.bool_(False),
+            value,
+            violation,
+        )
         length, _, gained, *after = lax.while_loop(lambda loop: ~loop[2] & (loop[1] < 20), shorten, start)
         move = jnp.where(gained, length * direction, 0)
 

@@ -18,10 +18,10 @@ _POSITIONS = ("positions", "position", "pos", "elementposition", "xyz", "xy")
 _CONVERT = f"""
 import io, math, sys, numpy, scipy.io
 data = io.BytesIO(sys.stdin.buffer.read())
-small = [name for name, shape, kind in scipy.io.whosmat(data) if math.prod(shape) <= {_MOST_ENTRIES} and kind not in ("cell", "struct", "object", "sparse")]
+small = [name for name, shape, _ in scipy.io.whosmat(data) if math.prod(shape) <= {_MOST_ENTRIES}]
 found = scipy.io.loadmat(data, variable_names=small)
-out = io.BytesIO()
-numpy.savez(out, **{{k: v for k, v in found.items() if k in small and getattr(v, "dtype", None) is not None and v.dtype.kind in "iufcU"}})
+plain = [name for name in small if type(found[name]) is numpy.ndarray and found[name].dtype.kind in "iufcU"]
+numpy.savez(out := io.BytesIO(), **{{name: found[name] for name in plain}})
 sys.stdout.buffer.write(out.getvalue())
 """
 

@@ -135,7 +135,8 @@ def guessed(grid: Grid, notes: list[str]) -> list[Column]:
     if options is None:
         example = ",".join(roles + {3: ["x", "y", "amplitude"]}.get(len(values), ["x", "y", "amplitude", "phase_deg"]))
         raise InputError(
-            f"has no header, and its {width} columns are ambiguous; name them, as in --columns {example} (array.columns in a spec)"
+            f"has no header, and its {width} columns are ambiguous; name them, "
+            f"as in --columns {example} (array.columns in a spec)"
         )
     read = ", ".join("a label" if role == "-" else role for role in roles + options)
     notes.append(

@@ -38,7 +38,8 @@ class Layout:
             return self.weights
         if missing := [name for name in names if name not in self.names]:
             raise InputError(
-                f"the table has weights for the beams {list(self.names)}, but none for {missing[0] or 'an unnamed beam'!r}"
+                f"the table has weights for the beams {list(self.names)}, "
+                f"but none for {missing[0] or 'an unnamed beam'!r}"
             )
         return self.weights[[self.names.index(str(name)) for name in names]]
 
@@ -49,11 +50,13 @@ def default_unit(options: Options, frequency: float | None, notes: list[str]) ->
         return options.unit
     if frequency:
         notes.append(
-            "The table states no unit. Since a frequency is given, it was read in metres; --unit (array.unit) sets another."
+            "The table states no unit. Since a frequency is given, it was read in metres; "
+            "--unit (array.unit) sets another."
         )
     else:
         notes.append(
-            "The table states no unit and no frequency is given, so it was read in wavelengths; --frequency makes it metres."
+            "The table states no unit and no frequency is given, so it was read in wavelengths; "
+            "--frequency makes it metres."
         )
     return "m" if frequency else units.WAVELENGTHS
 

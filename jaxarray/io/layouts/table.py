@@ -67,7 +67,8 @@ def _amplitude(values: np.ndarray, suffixes: np.ndarray, unit: str | None, notes
         raise InputError(f"an amplitude has the unit {min(stray) if stray else unit!r}")
     if unit is None and not np.iscomplexobj(values) and values.max() <= 0 > values.min():
         raise InputError(
-            "no amplitude is positive, so they may be in dB; name the column amplitude_db or amplitude_linear with --columns"
+            "no amplitude is positive, so they may be in dB; "
+            "name the column amplitude_db or amplitude_linear with --columns"
         )
     return values * np.array([_VOLTS[suffix] for suffix in suffixes])
 
@@ -97,7 +98,8 @@ def read(grid: Grid, options: Options) -> Layout:
             and grid.width > 2
         ):
             raise InputError(
-                f"the header {grid.header} names no x; say what the columns are, as in --columns x,y,amplitude,phase_deg"
+                f"the header {grid.header} names no x; say what the columns are, "
+                "as in --columns x,y,amplitude,phase_deg"
             )
         meanings = columns.guessed(grid, notes)
     where = {(column.role, column.beam): index for index, column in enumerate(meanings)}

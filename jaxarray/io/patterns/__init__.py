@@ -25,7 +25,8 @@ def _pick(blocks: list[Block], choice: ElementFile, design_frequency: float | No
     wanted = units.hertz(choice.frequency) if choice.frequency else design_frequency
     if len(blocks) > 1 and not all(block.frequency for block in blocks):
         notes.append(
-            f"The element file has {len(blocks)} blocks without frequencies; the first was read. --element-block picks another."
+            f"The element file has {len(blocks)} blocks without frequencies; the first was read. "
+            "--element-block picks another."
         )
     elif len(blocks) > 1 and wanted is None:
         raise InputError(
@@ -37,7 +38,8 @@ def _pick(blocks: list[Block], choice: ElementFile, design_frequency: float | No
             if choice.frequency:
                 raise InputError(f"has no pattern at {wanted / 1e9:g} GHz, only at {listed}")
             notes.append(
-                f"The element pattern is that of {(best.frequency or 0) / 1e9:g} GHz, the nearest to {wanted / 1e9:g} GHz."
+                f"The element pattern is that of {(best.frequency or 0) / 1e9:g} GHz, "
+                f"the nearest to {wanted / 1e9:g} GHz."
             )
         return best
     return blocks[0]

@@ -15,7 +15,8 @@ def read(text: str) -> list[Block]:
     while lines.left:
         frequency = units.hertz(lines.take()[9:].strip()) if lines.peek().lower().startswith("frequency") else None
         power = (lines.rows(counts[0] * counts[1], 4) ** 2).sum(1)
-        angles = np.meshgrid(np.linspace(*theta[:2], counts[0]), np.linspace(*phi[:2], counts[1]), indexing="ij")
+        axes = [np.linspace(row[0], row[1], count) for row, count in zip((theta, phi), counts, strict=True)]
+        angles = np.meshgrid(axes[0], axes[1], indexing="ij")
         blocks.append(Block(angles[0].ravel(), angles[1].ravel(), power, frequency))
     if declared != str(len(blocks)):
         raise InputError(f"declares {declared[:20]} frequencies but holds {len(blocks)}")

@@ -21,9 +21,9 @@ def _tidy(block: Block) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     ):
         raise InputError("its powers must be finite, not negative and not all zero, and its angles in degrees")
     planes = np.unique(phi.round(4))
-    if block.cuts or len(planes) <= 2:
-        if theta[theta > -180].min(initial=0) >= 0 and not (len(planes) == 2 and np.ptp(planes) == 180):
-            theta, phi, power = np.r_[theta, -theta], np.r_[phi, phi], np.r_[power, power]
+    one_sided = theta[theta > -180].min(initial=0) >= 0 and not (len(planes) == 2 and np.ptp(planes) == 180)
+    if one_sided and (block.cuts or len(planes) <= 2):
+        theta, phi, power = np.r_[theta, -theta], np.r_[phi, phi], np.r_[power, power]
     return np.abs(theta).round(4), ((phi + 180 * (theta < 0)).round(4) % 360).round(4), power / power.max()
 
 
@@ -75,6 +75,7 @@ def table(block: Block, boresight: str, notes: list[str]) -> PatternTable:
     result = own.power if boresight == "+z" else own.at(t, p)
     if result[0].mean() < 0.1 * result.max():
         notes.append(
-            "The element pattern is over 10 dB down at boresight; if the file's beam is along another axis, set --boresight."
+            "The element pattern is over 10 dB down at boresight; "
+            "if the file's beam is along another axis, set --boresight."
         )
     return PatternTable(result.round(12), coverage)
