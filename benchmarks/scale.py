@@ -1,0 +1,89 @@
+"""How the search grows with the batch and with the array."""
+
+import time
+from dataclasses import replace
+
+import jax
+import numpy as np
+from timing import CASES, Rows, disk_spec, peak_megabytes, timed
+
+import jaxarray
+from jaxarray.api.designing import problem_of
+from jaxarray.api.reading import SpecLike, source_of
+from jaxarray.synthesis.run import Run
+from jaxarray.synthesis.search import Search
+from jaxarray_solvers.budget import Budget
+from jaxarray_solvers.engine import Engine, Task
+
+
+def _engine(spec: SpecLike, starts: int) -> tuple[Engine, list[Task]]:
+    problem = problem_of(source_of(spec))
+    search = Search(problem, Run(problem), "auto", len(problem.positions))
+    return search.runner, [search.breeder.fresh(k + 1, np.random.default_rng(k), []).task for k in range(starts)]
+
+
+def batches() -> Rows:
+    """Whole starts per second on efficiency-square-100, none dropped early"""
+    sizes, rows = (1, 4, 16) if jax.default_backend() == "cpu" else (1, 16, 256, 1024), []
+    engine, tasks = _engine(CASES / "efficiency-square-100.toml", sizes[-1])
+    for size in sizes:
+        batch = engine.arguments(tasks[:size], [engine.begin(task) for task in tasks[:size]])
+        began = time.perf_counter()
+        mapped = jax.jit(engine.batched(True)).lower(engine.shared, batch).compile()
+        compiled = time.perf_counter()
+        jax.block_until_ready(mapped(engine.shared, batch))
+        row = {
+            "batch": size,
+            "starts/s under vmap": size / (time.perf_counter() - compiled),
+            "compile s": compiled - began,
+        }
+        own = Engine(engine.job)
+        seconds = timed(lambda own=own, size=size: list(own.run(tasks[:size], Budget())), 0).seconds
+        rows.append(row | {"starts/s as design runs them": size / seconds})
+    return rows
+
+
+def step(count: int) -> Rows:
+    """One step of an efficiency search in float32 at one density, and the peak memory beyond the imports"""
+    jax.numpy.zeros(1).block_until_ready()
+    before, steps = peak_megabytes(), max(10, 100_000 // count)
+    engine, (task,) = _engine(disk_spec(count), 1)
+    engine = Engine(replace(engine.job, rounds_per_call=1))
+    task = task._replace(schedule=task.schedule._replace(steps=np.full(len(task.schedule.steps), steps)))
+    run = timed(lambda: engine.proceed([task], [engine.begin(task)], Budget(0))[0])
+    return [
+        {
+            "elements": count,
+            "ms per step": 1e3 * run.seconds / int(run.value.steps),
+            "compile s": run.compile,
+            "MB": peak_megabytes() - before,
+        }
+    ]
+
+
+def largest() -> Rows:
+    """An efficiency design of 100,000 elements, to a checked result"""
+    began = time.perf_counter()
+    result = jaxarray.design(disk_spec(100_000), time_limit_s=180)
+    row = {"status": result.status, "efficiency": result.figures.efficiency, "min_spacing": result.figures.min_spacing}
+    return [row | {"seconds": time.perf_counter() - began, "peak MB": peak_megabytes()}]
+
+
+def weights() -> Rows:
+    """Least sidelobes for positive weights on a 32 × 32 grid, by the symmetry-reduced cone program and by gradients"""
+    spec = {
+        "array": {"layout": "grid", "count": [32, 32], "spacing": 0.5},
+        "beam": {"main": {"shape": "disk", "radius": 0.1}, "weights": "positive"},
+        "design": {"objective": "sidelobe_level", "vary": ["weights"]},
+    }
+    results = [(jaxarray.design(spec, method=method), peak_megabytes()) for method in ("auto", "lbfgs")]
+    bound = results[0][0].proof.bound
+    return [
+        {
+            "method": result.method,
+            "sll_db": result.figures.sll_db,
+            "dB above the proved bound": result.figures.sll_db - bound,
+        }
+        | {"seconds": result.run["seconds"], "peak MB": memory}
+        for result, memory in results
+    ]
