@@ -5,7 +5,6 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from jaxarray.analysis import levels, steps
 from jaxarray.analysis.layout import bounded, check_layout
@@ -61,6 +60,8 @@ class Inspection:
         values = np.array([sense * measure(float(ratio)) for ratio in ratios])
         best, at = float(values.max()), int(values.argmax())
         if len(ratios) > 1 and np.ptp(values) > 1e-9 * abs(best):
+            from scipy.optimize import minimize_scalar
+
             ends = ratios[max(at - 1, 0)], ratios[min(at + 1, len(ratios) - 1)]
             options = {"xatol": (ends[1] - ends[0]) / 100, "maxiter": 8}
             found = minimize_scalar(lambda ratio: -sense * measure(float(ratio)), bounds=ends, options=options)

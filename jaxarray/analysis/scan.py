@@ -9,7 +9,6 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from scipy.interpolate import RegularGridInterpolator
 
 from jaxarray.analysis.peaks import climb
 from jaxarray.model.elements import Element
@@ -73,7 +72,9 @@ class Envelope:
         return (values / np.where(self.lean > 0, self.lean, 1)[picks]).reshape(shape)
 
     @cached_property
-    def _table(self) -> RegularGridInterpolator:
+    def _table(self) -> Callable[..., np.ndarray]:
+        from scipy.interpolate import RegularGridInterpolator
+
         count = 1025 if self.line else 65 + 2 * int(8 * self.element.detail)
         u, v = (np.linspace(-1, 1, count) * (1 + half) for half in self.scan)
         v = np.array([-1e-9, 1e-9]) if self.line else v

@@ -1,7 +1,7 @@
 """The gradient family: batches of starts in float32, bred over generations, and the best polished in float64."""
 
 import math
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -70,7 +70,8 @@ class Search:
         solver = _SOLVERS.get(method, method)
         job = Job(model, model.shared(), model.placement.aux, solver, double, rounds, needed, run.platform)
         size = settings.population or (
-            (2 if count >= LARGE else 4 if dear else 16) * (1 if device.platform == "cpu" else 16)
+            (2 if count >= LARGE else 4 if dear or settings.stop_at is not None else 16)
+            * (1 if device.platform == "cpu" else 16)
         )
         self.runner: Any = (
             Cluster(job, run.client, 1 if device.platform == "cpu" else 64) if run.client else Engine(job)
@@ -88,8 +89,9 @@ class Search:
         )
         pays = pays or any(b.efficiency or b.directivity_dbi or b.q_factor for b in problem.beams)
         self.polisher = Polisher(fine, run.platform, _PENALTIES[1]) if pays else None
-        self._background, self._ready = ThreadPoolExecutor(1), Future[None]()
-        self._prepared = False
+        # The polish compiles while the search does.
+        self._background, draft = ThreadPoolExecutor(1), breeder.fresh(0, np.random.default_rng(0), []).note
+        self._ready = self._background.submit(lambda: self.polisher and self.polisher.prepare(draft))
         self._polished: dict[int, Attempt] = {}
         run.facts |= {"device": str(device.device_kind), "devices": len(local_devices(run.platform))}
         run.facts |= {"search_precision": "float64" if double else "float32"}
@@ -132,8 +134,6 @@ class Search:
         }
         self.run.starts.append(row)
         self.run.tell("searching", None if counting else figure)
-        if self.polisher and not self._prepared:
-            self._prepared, self._ready = True, self._background.submit(self.polisher.prepare, proposal.note)
 
     def step(self) -> None:
         self.population.step(self.budget, self.most)
@@ -149,7 +149,7 @@ class Search:
             if self.polisher is None or grace.spent:
                 self._polished[member.index] = settle(self.model, draft)
             else:
-                self._ready.result() if self._prepared else None
+                self._ready.result()
                 self._polished[member.index] = self.polisher.polish(draft, member.finish.x, budget, grace)
         return self._polished[member.index]
 

@@ -1,7 +1,6 @@
 """From samples at any angles to a table on an even grid about the array's boresight."""
 
 import numpy as np
-from scipy.interpolate import CubicSpline, PchipInterpolator
 
 from jaxarray.io.patterns.samples import Block
 from jaxarray.model.elements import PatternTable
@@ -29,6 +28,8 @@ def _tidy(block: Block) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 def _around(phi: np.ndarray, power: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """Periodic interpolation along one ring."""
+    from scipy.interpolate import CubicSpline, PchipInterpolator
+
     known, where = np.unique(phi, return_inverse=True)
     values = np.bincount(where, power) / np.bincount(where)
     if len(known) > 8 and np.diff(np.r_[known, known[0] + 360]).max() < 45:
@@ -37,6 +38,8 @@ def _around(phi: np.ndarray, power: np.ndarray, wanted: np.ndarray) -> np.ndarra
 
 
 def table(block: Block, boresight: str, notes: list[str]) -> PatternTable:
+    from scipy.interpolate import CubicSpline, PchipInterpolator
+
     theta, phi, power = _tidy(block)
     rings, meridians = np.unique(theta), np.unique(phi[(theta > 0) & (theta < 180)])
     if len(rings) < 3 or not len(meridians) or len(rings) > 20_000:
