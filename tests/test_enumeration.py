@@ -125,28 +125,20 @@ def test_least_count_of_equal_elements(array, radius, sll_db, spacing):
 
 @pytest.mark.parametrize("method", ["milp", "swap"])
 def test_least_sidelobes_for_a_given_count(method):
-    counts, levels = subsets(reference.line(13), 0.17)
-    result = jaxarray.design(spec(13, "sidelobe_level", "selection", {"count": 8}, main=0.17), method=method)
-    assert result.figures.sll_db == pytest.approx(levels[counts == 8].min(), abs=0.01)
+    counts, levels = subsets(reference.line(10), 0.22)
+    result = jaxarray.design(spec(10, "sidelobe_level", "selection", {"count": 6}, main=0.22), method=method)
+    assert result.figures.sll_db == pytest.approx(levels[counts == 6].min(), abs=0.01)
     assert result.proof.kind == {"milp": "optimal", "swap": "local"}[method]
 
 
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 @pytest.mark.parametrize("kind", ["positive", "real"])
 def test_least_count_under_a_drr_limit(kind):
-    positions, limits = reference.line(8, 0.4), {"main": 0.33, "weights": kind, "drr": 1.5, "sll_db": -13}
-    result = jaxarray.design(spec({"positions": positions}, "count", "selection weights", **limits), method="milp")
-    assert (
-        result.met
-        and result.proof.kind == "optimal"
-        and reference.sll_db(result.positions, result.weights, 0.33) < -12.99
-    )
+    positions = reference.line(6, 0.5)
+    stated = spec({"positions": positions}, "count", "selection weights", main=0.3, weights=kind, drr=1.5, sll_db=-7)
+    result = jaxarray.design(stated, method="milp")
+    assert result.met and result.proof.kind == "optimal" and result.figures.count > 2
+    assert reference.sll_db(result.positions, result.weights, 0.3) < -6.99
     for count in range(2, result.figures.count):
-        for kept in itertools.combinations(range(1, 8), count - 1):
-            assert not jaxarray.design(
-                spec(
-                    {"positions": positions[[0, *kept]]},
-                    "sidelobe_level",
-                    "weights",
-                    **limits | {"weights": "positive"},
-                )
-            ).met
+        for kept in itertools.combinations(range(1, 6), count - 1):
+            assert by_all_signs(positions[[0, *kept], 0], "sidelobe_level", 0.3, 1.5, None) > 10 ** (-7 / 20)

@@ -109,3 +109,8 @@ def test_thinning_keeps_a_symmetry_a_keep_out_and_its_own_limit():
         10 * np.log10(2 * np.pi * result.figures.count**2 / reference.cap_power(result.positions, result.weights))
         > 18.99
     )
+
+
+def test_what_the_whole_grid_cannot_do_is_impossible_for_any_subset():
+    result = jaxarray.design(spec([5, 5], "count", "selection weights", main=0.2, sll_db=-40, weights="positive"))
+    assert result.status == "impossible" and not result.starts

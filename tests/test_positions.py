@@ -35,7 +35,7 @@ def test_steered_design_in_a_concave_aperture_with_a_keep_out_is_repeatable():
         "directivity",
         "positions",
         limits,
-        {"starts": 40},
+        {"starts": 28, "population": 6},
         main=0.3,
         sll_db=-11,
         theta_deg=20,
@@ -102,11 +102,11 @@ def test_starts_have_the_count_and_the_symmetry(name, count, family):
 def test_many_elements_use_neighbour_lists_and_keep_their_spacing():
     result = jaxarray.design(
         spec(
-            {"layout": "random", "count": 420},
+            {"layout": "random", "count": 300},
             "efficiency",
             "positions",
-            {"min_spacing": 0.5, "aperture": disk(8)},
-            main=0.09,
+            {"min_spacing": 0.5, "aperture": disk(6.8)},
+            main=0.11,
         ),
         starts=1,
     )

@@ -191,3 +191,11 @@ def test_sweep(tmp_path):
     assert len((tmp_path / "sweep.csv").read_text().splitlines()) == 4 and (
         tmp_path / "sweep.png"
     ).read_bytes().startswith(b"\x89PNG")
+
+
+def test_endfire():
+    array, main = {"layout": "line", "count": 10, "spacing": 0.4}, {"shape": "cone", "half_angle_deg": 45}
+    result = jaxarray.design(spec(array, "sidelobe_level", "weights", main=main, theta_deg=90, weights="real"))
+    sizes = np.abs(reference.field(result.positions, result.weights, np.r_[1, np.linspace(-1, 0.5**0.5, 9000)], 0))
+    assert result.figures.sll_db == pytest.approx(20 * np.log10(sizes[1:].max() / sizes[0]), abs=0.01)
+    assert result.figures.sll_db == pytest.approx(reference.chebyshev_db(10, 0.8 * (1 - 0.5**0.5)), abs=0.01)

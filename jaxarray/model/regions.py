@@ -56,8 +56,10 @@ class Region:
         lead = xp.maximum(along**2 + 1 - square, 1e-30)
         discriminant = (along * drop) ** 2 + lead * drop * (2 - 2 * square - drop)
         root = (xp.sqrt(xp.maximum(discriminant, 0)) - along * drop) / lead
-        in_front = (discriminant > 0) & (root > 0) & (1 - drop - square - root * along >= 0)
-        return xp.where(in_front, root, to_horizon(self.center, cos, sin, xp))
+        # At endfire both tests are exactly on their edges.
+        in_front = (discriminant > -1e-14) & (root > 0) & (1 - drop - square - root * along >= -1e-7)
+        horizon = to_horizon(self.center, cos, sin, xp)
+        return xp.where(in_front, xp.minimum(root, horizon), horizon)
 
     @cached_property
     def _polar_table(self) -> tuple[np.ndarray, np.ndarray]:

@@ -152,7 +152,7 @@ def _beam(table: tables.Beam, spec: tables.Spec, positions: np.ndarray, weights:
                 raise InputError(f"{key} needs a main region: give the key 'main'")
     elif not main.contains(*aim, 1e-9):
         raise InputError("main does not hold the beam's direction; move its center, or set theta_deg and phi_deg")
-    elif guard is not None and not guard.contains(*main.rim(main.rim_angles(0.01)), 1e-9).all():
+    elif table.guard and guard is not None and not guard.contains(*main.rim(main.rim_angles(0.01)), 1e-9).all():
         raise InputError("guard must hold the whole of main")
     masks = []
     for index, mask in enumerate(table.masks, 1):

@@ -59,7 +59,7 @@ class Breeder:
                     self._reweighed(ancestor, random, 0.05), "the convex design", random.uniform(0.1, 0.5)
                 )
             return self._proposal(self._shrunk(ancestor, random), "cut down", random.uniform(0.45, 0.85))
-        if index == 0 and (draft := self._given(random)) is not None:
+        if index == 0 and (draft := self.given(random)) is not None:
             return self._proposal(draft, "the spec's layout", 1)
         for attempt in range(200):
             name = self._symmetries[random.integers(len(self._symmetries))]
@@ -74,7 +74,8 @@ class Breeder:
                 return self._proposal(draft, family, 1 if family != "lattice" else random.uniform(0.6, 1))
         raise RuntimeError("no layout could be drawn")
 
-    def _given(self, random: Random) -> Draft | None:
+    def given(self, random: Random) -> Draft | None:
+        """The spec's own layout, if it can serve as a start."""
         problem = self.model.problem
         orbits = Orbits.of(problem.positions, symmetry.group(problem.symmetry, problem.line))
         scattered = problem.spec.array.layout == "random" and self.count >= LARGE and problem.moves

@@ -63,7 +63,8 @@ class Conic:
         self.origin = linear.rows(np.zeros((1, 2)))
         self.cells = Cells(linear) if self.objective == "sidelobe_l1" else None
         beam = self.beam
-        self.exact = not (beam.shaped or beam.efficiency or beam.q_factor or self.objective == "efficiency")
+        self.convex_limits = not (beam.shaped or beam.efficiency or beam.q_factor)
+        self.exact = self.convex_limits and self.objective != "efficiency"
         self._roots: dict[str, np.ndarray] = {}
 
     def _root(self, name: str) -> np.ndarray:

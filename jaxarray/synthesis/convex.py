@@ -35,7 +35,7 @@ def _proof(conic: Conic, attempt: Attempt, value: float, bound: float, basis: st
     name, sign = OBJECTIVE_FIGURES[conic.objective]
     missed_goal = conic.objective == "sidelobe_level" and conic.beam.sll_db is not None and bound > 1.0012
     if not attempt.met and bound == math.inf:
-        return Proof("impossible", f"{basis}: a certificate of infeasibility ({AGAINST_AIM})", nodes=nodes)
+        return Proof("impossible", f"{basis} ({AGAINST_AIM})", nodes=nodes)
     if not 0 < bound < math.inf:
         return Proof(nodes=nodes)
     figure = conic.figure(bound)
@@ -77,7 +77,15 @@ def _one_beam(problem: Problem, run: Run, budget: Budget, prove: bool) -> Found:
         return Found(attempt, _proof(conic, attempt, tree.value, max(tree.bound, free_bound), basis, tree.nodes))
     work, solved, found = conic.refine(conic.start(), budget)
     if found is None or not found.met:
-        eased, _, closest = conic.refine(replace(work, elastic=True, scale=1.0), budget)
+        eased, excess, closest = conic.refine(replace(work, elastic=True, scale=1.0), budget)
+        if (
+            closest
+            and not closest.met
+            and conic.convex_limits
+            and conic.objective == "efficiency"
+            and excess.bound > 1.0012
+        ):
+            return Found(closest, _proof(conic, closest, math.inf, math.inf, "the dual of a convex program"))
         if closest is not None and closest.met:  # the linearisation was at fault, not the limits
             work, solved, found = conic.refine(replace(eased, elastic=False), budget)
         found = better(found, closest) if found or closest else given
@@ -90,7 +98,7 @@ def _one_beam(problem: Problem, run: Run, budget: Budget, prove: bool) -> Found:
     if conic.objective == "count":
         return Found(
             found,
-            _proof(conic, found, math.inf, math.inf, "a convex program")
+            _proof(conic, found, math.inf, math.inf, "the dual of a convex program")
             if conic.exact and solved.bound > 1.0012
             else Proof(),
         )

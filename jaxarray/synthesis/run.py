@@ -60,6 +60,9 @@ class Attempt(Inspection):
         """From tapers (beams, n). Each is steered, and scaled to a largest weight of one."""
         largest = np.take_along_axis(tapers, np.abs(tapers).argmax(1)[:, None], 1)
         tapers = tapers / np.where(largest == 0, 1, np.abs(largest) if np.iscomplex(tapers).any() else largest)
+        # A solver only approaches the bound at zero, and what it leaves there would swamp the DRR.
+        positive = np.array([[beam.kind == "positive" and problem.weighs(beam)] for beam in problem.beams])
+        tapers = np.where(positive & (np.abs(tapers) < 1e-7), 0, tapers)
         return Attempt(problem, positions, tapers * np.array([beam.steering(positions) for beam in problem.beams]))
 
     @property

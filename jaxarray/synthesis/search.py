@@ -70,7 +70,15 @@ class Search:
         solver = _SOLVERS.get(method, method)
         job = Job(model, model.shared(), model.placement.aux, solver, double, rounds, needed, run.platform)
         size = settings.population or (
-            (2 if count >= LARGE else 4 if dear or settings.stop_at is not None else 16)
+            (
+                2
+                if count >= LARGE
+                else 4
+                if dear or settings.stop_at is not None
+                else 8
+                if problem.objective == "count"
+                else 16
+            )
             * (1 if device.platform == "cpu" else 16)
         )
         self.runner: Any = (
@@ -136,14 +144,15 @@ class Search:
         self.run.tell("searching", None if counting else figure)
 
     def step(self) -> None:
-        self.population.step(self.budget, self.most)
+        # Where compiling takes up a short time limit, the first generation still gets a moment.
+        self.population.step(self.budget.shifted(0 if self.population.begun else 5), self.most)
         self.run.facts["compile_seconds"] = round(self.runner.compile_seconds, 2)
 
     def finish(self, member: Member) -> Attempt:
         """The member, polished and checked."""
         if member.index not in self._polished:
             draft, budget = self.breeder.draft(member), self.run.budget
-            grace = budget.shifted(0.1 * (self.problem.spec.search.time_limit_s or 0) + 5)
+            grace = budget.shifted(0.1 * (self.problem.spec.search.time_limit_s or 0) + 20)
             if budget.interrupt.is_set():  # a moment more, so that what is written is likely to meet its limits
                 budget, grace = Budget(0), Budget().within(3 if self._ready.done() else 0)
             if self.polisher is None or grace.spent:
@@ -170,6 +179,8 @@ class Search:
             if best.met or self.run.budget.spent:
                 break
         assert best is not None
+        if not best.met and (given := self.breeder.given(np.random.default_rng(0))) is not None:
+            return better(best, settle(self.model, given))  # it may be the only layout that the limits leave
         return best
 
     def close(self) -> None:

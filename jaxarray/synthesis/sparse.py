@@ -8,7 +8,8 @@ import math
 from dataclasses import replace
 
 from jaxarray.model.problem import Problem
-from jaxarray.synthesis import candidates, reweighted
+from jaxarray.model.shapes import Geometry
+from jaxarray.synthesis import candidates, convex, reweighted
 from jaxarray.synthesis.run import Attempt, Found, Run, better, reaches
 from jaxarray.synthesis.search import Search
 from jaxarray.synthesis.variables import Draft
@@ -16,7 +17,7 @@ from jaxarray_solvers.multistart import Member
 
 _FIRST_DOUBT = 0.012
 """A start this far inside its limits, in nepers, should survive the polish, so its check can wait."""
-_PATIENCE = 4
+_PATIENCE = 6
 """Generations spent on a count, where neither starts nor a time limit say how long to search."""
 
 
@@ -68,6 +69,11 @@ class _Descent:
 
 def design(problem: Problem, run: Run, method: str) -> Found:
     ancestors, first = _first_drafts(problem, run, method)
+    if not problem.moves and not ancestors and reweighted.serves(problem) and method in ("auto", "reweighted"):
+        # No subset can do what the whole grid cannot.
+        whole = convex.design(replace(problem, geometry=Geometry()), run, run.budget.share(0.5))
+        if whole.proof.kind == "impossible":
+            return Found(Attempt(problem, problem.positions, whole.attempt.weights), whole.proof)
     count = min((draft.count for draft in ancestors), default=len(problem.positions)) - bool(first and first.met)
     count = max(int(min(count, 0.9 * problem.geometry.capacity(problem.line) + 1)), 1)
     search = Search(problem, run, "auto" if method == "reweighted" else method, count, ancestors)
