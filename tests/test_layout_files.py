@@ -82,6 +82,10 @@ def test_every_form_of_one_table_reads_alike(tmp_path, name):
     np.testing.assert_allclose(table.weights, WEIGHTS, atol=1e-12)
 
 
+def test_one_column_with_decimal_commas(tmp_path):
+    assert load(tmp_path, "x_lambda\n0,0\n0,5\n1,25").positions.tolist() == [[0, 0], [0.5, 0], [1.25, 0]]
+
+
 def test_a_table_without_a_unit_says_how_it_was_read(tmp_path):
     bare, metres = load(tmp_path, "0 0\n0.5 1"), load(tmp_path, "0 0\n0.5 1", frequency=FREQUENCY)
     assert "in wavelengths" in bare.notes[-1] and "in metres" in metres.notes[-1]

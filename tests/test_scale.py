@@ -186,3 +186,11 @@ def test_too_little_memory_is_a_refusal(monkeypatch):
     monkeypatch.setattr("jaxarray.synthesis.search.free_memory", lambda device: 1e4)
     with pytest.raises(jaxarray.InputError, match="reduce the aperture"):
         jaxarray.design(reference.CASES / "efficiency-disk-76.toml")
+
+
+def test_thinning_resumes_and_goes_further(tmp_path):
+    stated = spec([8, 8], "sidelobe_level", "selection", {"count": 36}, main=0.3)
+    jaxarray.design(stated, starts=3, out=tmp_path)
+    resumed = jaxarray.design(stated, starts=6, out=tmp_path, resume=True)
+    assert any("Resumed: 3" in note for note in resumed.notes)
+    np.testing.assert_array_equal(resumed.positions, jaxarray.design(stated, starts=6).positions)

@@ -199,3 +199,9 @@ def test_endfire():
     sizes = np.abs(reference.field(result.positions, result.weights, np.r_[1, np.linspace(-1, 0.5**0.5, 9000)], 0))
     assert result.figures.sll_db == pytest.approx(20 * np.log10(sizes[1:].max() / sizes[0]), abs=0.01)
     assert result.figures.sll_db == pytest.approx(reference.chebyshev_db(10, 0.8 * (1 - 0.5**0.5)), abs=0.01)
+
+
+def test_a_level_out_of_reach_under_a_drr_limit_is_answered_with_the_optimum():
+    stated = spec(12, "sidelobe_level", "weights", main=0.2, drr=1.5, weights="real")
+    free, held = jaxarray.design(stated), jaxarray.design(jaxarray.Spec.parse(stated).with_value("beam.sll_db", -30))
+    assert held.status == "impossible" and held.figures.sll_db == pytest.approx(free.figures.sll_db, abs=1e-6)

@@ -57,7 +57,7 @@ class Result(Outcome):
 
         With neither `kind` nor `ax`, return a figure of the layout, the pattern and a cut.
         """
-        from jaxarray.report import plots
+        from jaxarray.report import charts, plots
 
         if kind not in (None, *PLOTS):
             raise InputError(f"kind: must be one of {', '.join(PLOTS)}; got {kind!r}")
@@ -70,7 +70,7 @@ class Result(Outcome):
                     self.plot(name, axis, beam)
                 return figure
         if kind in ("convergence", "starts"):
-            getattr(plots, kind)(self, ax)
+            getattr(charts, kind)(self, ax)
         elif kind in ("cut", "cut_v"):
             plots.cut(self._design, ax, self._beam(beam), int(kind == "cut_v"), self.tolerance)
         else:

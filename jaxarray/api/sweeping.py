@@ -39,7 +39,7 @@ class Sweep:
 
     def plot(self, figure: str | None = None, ax: Any = None) -> Any:
         """Draw a figure, by default the objective's, against the swept value. Returns the axis."""
-        from jaxarray.report import plots
+        from jaxarray.report import charts
 
         name = figure or self.figure
         if name not in self.results[0].figures:
@@ -48,7 +48,7 @@ class Sweep:
             import matplotlib.pyplot as plt
 
             ax = plt.subplots(layout="constrained")[1]
-        plots.trade_off(
+        charts.trade_off(
             ax, self.key, name, self.values, [r.figures.get(name) for r in self.results], [r.met for r in self.results]
         )
         return ax
@@ -57,7 +57,7 @@ class Sweep:
         """Write sweep.csv and sweep.png. Earlier ones are moved to a subfolder previous-N, which is returned."""
         from matplotlib.figure import Figure
 
-        from jaxarray.report import plots
+        from jaxarray.report import canvas
 
         moved, rows = store.set_aside(Path(folder), _FILES), self.table
         names = list(dict.fromkeys(name for row in rows for name in row))
@@ -66,7 +66,7 @@ class Sweep:
         )
         picture = Figure((6, 4.2), layout="constrained")
         self.plot(ax=picture.subplots())
-        files.write(Path(folder) / _FILES[1], plots.png(picture))
+        files.write(Path(folder) / _FILES[1], canvas.png(picture))
         return moved
 
 

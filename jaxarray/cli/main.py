@@ -3,7 +3,6 @@
 import io
 import json
 import sys
-import tomllib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,30 +11,10 @@ import typer
 
 import jaxarray
 from jaxarray import examples
-from jaxarray.cli import console, environment
+from jaxarray.cli import console, environment, flags
 from jaxarray.model.errors import InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-
-
-SpecFile = Annotated[str, typer.Argument(help="A TOML spec, or example:NAME for a bundled one.")]
-Out = Annotated[Path, typer.Option(help="The folder for the results.", metavar="DIR")]
-TimeLimit = Annotated[float | None, typer.Option(help="Seconds to search for.", metavar="S")]
-Starts = Annotated[int | None, typer.Option(help="The number of starts.", metavar="N")]
-Seed = Annotated[int | None, typer.Option(help="The seed of the random starts.", metavar="N")]
-Method = Annotated[str | None, typer.Option(help="A method by name, in place of the spec's.", metavar="NAME")]
-Device = Annotated[
-    str | None, typer.Option(help="Where to search; by default a GPU if there is one.", metavar="cpu|gpu")
-]
-Resume = Annotated[bool, typer.Option("--resume", help="Keep the finished starts of the checkpoint in DIR.")]
-Scheduler = Annotated[str | None, typer.Option(help="Spread the starts over this Dask cluster.", metavar="ADDRESS")]
-Frequency = Annotated[
-    str | None, typer.Option(help='Such as "28 GHz". A table with no unit is then in metres.', metavar="F")
-]
-Unit = Annotated[str | None, typer.Option(help="The unit of a table that states none: wavelengths, m, mm, ...")]
-PhaseUnit = Annotated[str | None, typer.Option(help="The unit of phases that state none.", metavar="deg|rad")]
-Columns = Annotated[str | None, typer.Option(help="What the columns are, as in -,x,y,amplitude_db,phase_deg.")]
-Encoding = Annotated[str | None, typer.Option(help="The code page of a file that is not Unicode, such as cp1251.")]
 
 
 def _finish(results: Sequence[Any]) -> None:
@@ -63,16 +42,16 @@ def _root(
 
 @app.command()
 def design(
-    spec: SpecFile,
-    out: Out,
-    time_limit: TimeLimit = None,
-    starts: Starts = None,
-    seed: Seed = None,
-    method: Method = None,
-    device: Device = None,
-    resume: Resume = False,
-    scheduler: Scheduler = None,
-    encoding: Encoding = None,
+    spec: flags.SpecFile,
+    out: flags.Out,
+    time_limit: flags.TimeLimit = None,
+    starts: flags.Starts = None,
+    seed: flags.Seed = None,
+    method: flags.Method = None,
+    device: flags.Device = None,
+    resume: flags.Resume = False,
+    scheduler: flags.Scheduler = None,
+    encoding: flags.Encoding = None,
 ) -> None:
     """Design the array that SPEC asks for. Writes elements.csv, result.json and report.html."""
     environment.prepare(device)
@@ -89,36 +68,19 @@ def design(
     _finish([result])
 
 
-def _values(text: str) -> list[Any]:
-    try:
-        if text.count(":") == 2:
-            first, last, count = map(float, text.split(":"))
-            if not 2 <= count <= 10_000:
-                raise ValueError
-            values = [round(first + (last - first) * k / (int(count) - 1), 12) for k in range(int(count))]
-            return [int(value) for value in values] if all(value.is_integer() for value in values) else values
-        return tomllib.loads(f"values = [{text}]")["values"]
-    except ValueError:
-        if ":" in text:
-            raise InputError(
-                f"--values: a range is FIRST:LAST:COUNT, with a count from 2 to 10,000; got {text!r}"
-            ) from None
-        return [word.strip() for word in text.split(",")]
-
-
 @app.command()
 def sweep(
-    spec: SpecFile,
+    spec: flags.SpecFile,
     key: Annotated[str, typer.Option(help="The spec's key, such as beam.drr.")],
     values: Annotated[str, typer.Option(help="A list such as 1.5,2,3, or a range FIRST:LAST:COUNT.")],
-    out: Out,
-    time_limit: TimeLimit = None,
-    starts: Starts = None,
-    seed: Seed = None,
-    method: Method = None,
-    device: Device = None,
-    resume: Resume = False,
-    scheduler: Scheduler = None,
+    out: flags.Out,
+    time_limit: flags.TimeLimit = None,
+    starts: flags.Starts = None,
+    seed: flags.Seed = None,
+    method: flags.Method = None,
+    device: flags.Device = None,
+    resume: flags.Resume = False,
+    scheduler: flags.Scheduler = None,
 ) -> None:
     """Design once for each value of one key. Writes sweep.csv, sweep.png and a folder for each design."""
     environment.prepare(device)
@@ -129,7 +91,7 @@ def sweep(
         found = jaxarray.sweep(
             spec,
             key,
-            _values(values),
+            flags.values_of(values),
             out=out,
             device=device,
             resume=resume,
@@ -150,7 +112,7 @@ def sweep(
 @app.command()
 def analyze(
     file: Annotated[Path, typer.Argument(help="A table of positions and weights, or a result folder.")],
-    frequency: Frequency = None,
+    frequency: flags.Frequency = None,
     element: Annotated[
         str | None, typer.Option(help="isotropic, hemisphere, dipole, cos^q, or a pattern file.", metavar="E")
     ] = None,
@@ -163,10 +125,10 @@ def analyze(
         float | None, typer.Option(help="The beam's θ in degrees; by default found from the weights.")
     ] = None,
     phi: Annotated[float | None, typer.Option(help="The beam's φ in degrees.")] = None,
-    unit: Unit = None,
-    phase_unit: PhaseUnit = None,
-    columns: Columns = None,
-    encoding: Encoding = None,
+    unit: flags.Unit = None,
+    phase_unit: flags.PhaseUnit = None,
+    columns: flags.Columns = None,
+    encoding: flags.Encoding = None,
     element_frequency: Annotated[
         str | None, typer.Option(help="The pattern file's frequency block.", metavar="F")
     ] = None,
@@ -203,16 +165,16 @@ def analyze(
 def export(
     source: Annotated[Path, typer.Argument(help="A result folder, or a table.", metavar="DIR_OR_FILE")],
     format: Annotated[str, typer.Option(help="hfss, cst, feko, matlab, numpy, csv, or pattern for levels in dB.")],
-    frequency: Frequency = None,
+    frequency: flags.Frequency = None,
     out: Annotated[
         Path | None, typer.Option(help="The file to write; by default beside the source.", metavar="FILE")
     ] = None,
     beam: Annotated[str | None, typer.Option(help="One beam; by default each gets a file.", metavar="NAME")] = None,
     step: Annotated[float, typer.Option(help="Degrees between the rows of a pattern.")] = 1.0,
-    unit: Unit = None,
-    phase_unit: PhaseUnit = None,
-    columns: Columns = None,
-    encoding: Encoding = None,
+    unit: flags.Unit = None,
+    phase_unit: flags.PhaseUnit = None,
+    columns: flags.Columns = None,
+    encoding: flags.Encoding = None,
 ) -> None:
     """Write a design for a full-wave solver, in metres."""
     from jaxarray.api import tables

@@ -1,4 +1,4 @@
-"""Designs in the formats of other programs, in metres. Each reads back to the same pattern."""
+"""Designs in the formats of other programs, in physical units. Each reads back to the same pattern."""
 
 import csv
 import io
@@ -37,7 +37,7 @@ def delimited(rows: Iterable[Iterable[Any]], delimiter: str = ",") -> str:
 
 
 def _hfss(table: Table) -> str:
-    rows = [f"{x!r}meter {y!r}meter {z!r}meter {size!r}V {phase!r}deg\n" for x, y, z, size, phase in table.rows]
+    rows = [f"{1e3 * x!r}mm {1e3 * y!r}mm {1e3 * z!r}mm {size!r} {phase!r}deg\n" for x, y, z, size, phase in table.rows]
     return f"! design frequency: {table.frequency!r} Hz\n! x y z amplitude phase\n{len(rows)}\n" + "".join(rows)
 
 

@@ -1,10 +1,7 @@
-"""From text or a workbook to a grid of cells: delimiters, decimal marks, title rows, comments and the header."""
+"""From text to a grid of cells: delimiters, decimal marks, title rows, comments and the header."""
 
 import csv
-import io
 import re
-import warnings
-import zipfile
 from collections import Counter
 from dataclasses import dataclass
 
@@ -13,11 +10,11 @@ import numpy as np
 from jaxarray.model.errors import InputError
 from jaxarray.model.spec import MOST_ELEMENTS
 
-_COMMENT = ("#", "!", "%", "//", "**")
+COMMENT = ("#", "!", "%", "//", "**")
 _REAL = r"(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?"
 _NUMBER = re.compile(rf"([-+]?{_REAL})\s?([a-zλµμ°]*)")
 _COMPLEX = re.compile(rf"\(?([-+]?{_REAL}(?=[-+]))?([-+]?{_REAL})\*?[ij]\)?")
-_PLAIN = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u200b": "", "\u2009": " "})
+PLAIN = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u200b": "", "\u2009": " "})
 _SUFFIXES = frozenset(
     [
         "m",
@@ -43,7 +40,7 @@ _SUFFIXES = frozenset(
         "db",
     ]
 ) | {""}
-_MOST_CELLS = 200
+MOST_CELLS = 200
 
 Row = tuple[int, list[str]]
 
@@ -116,7 +113,7 @@ def _decimal(cell: str) -> str:
     return turned if number(turned := cell.replace(",", ".")) else cell
 
 
-def _numeric(cells: list[str]) -> int:
+def numeric(cells: list[str]) -> int:
     return sum(number(_decimal(cell)) is not None for cell in cells)
 
 
@@ -127,8 +124,8 @@ def _delimiter(lines: list[str]) -> str:
     def merit(delimiter: str) -> tuple[bool, float]:
         rows = [[cell for cell in _split(line, delimiter) if cell] for line in sample]
         filled = [row for row in rows if row] or [[""]]
-        several = sum(len(row) > 1 and _numeric(row) > 0 for row in filled) > len(filled) / 2
-        whole = sum(_numeric(row[1:]) + 0.9 * (number(_decimal(row[0])) is not None or len(row) > 2) for row in filled)
+        several = sum(len(row) > 1 and numeric(row) > 0 for row in filled) > len(filled) / 2
+        whole = sum(numeric(row[1:]) + 0.9 * (number(_decimal(row[0])) is not None or len(row) > 2) for row in filled)
         return several, round(whole / sum(map(len, filled)), 3) + 0.5 * (delimiter in ";\t" and several)
 
     return max(("\t", ";", "|", " ", ","), key=merit) if any(merit(d)[0] for d in "\t;| ,") else ";"
@@ -141,26 +138,24 @@ def _header_cells(line: str, delimiter: str) -> list[list[str]]:
     return [_split(joined if mark == " " else bare, mark) for mark in (delimiter, "|", ",", "\t", " ")]
 
 
-def _body(
-    rows: list[Row], preamble: list[str], comments: list[tuple[int, str]], delimiter: str, raw: dict[int, str]
-) -> Grid:
+def from_rows(rows: list[Row], comments: list[tuple[int, str]], delimiter: str, raw: dict[int, str]) -> Grid:
     rows = [(line, cells) for line, cells in rows if any(cells)]
-    if max((len(cells) for _, cells in rows), default=0) > 100 * _MOST_CELLS:
+    if max((len(cells) for _, cells in rows), default=0) > 100 * MOST_CELLS:
         raise InputError("has a row with too many cells")
     sample = rows if len(rows) < 400 else rows[-200:]
 
     def shape(cells: list[str]) -> tuple[int, int]:
-        return max(k for k, cell in enumerate(cells) if cell) + 1, _numeric(cells)
+        return max(k for k, cell in enumerate(cells) if cell) + 1, numeric(cells)
 
     shapes = Counter(found for _, cells in sample if (found := shape(cells))[1])
     if not shapes:
         raise InputError("holds no row of numbers")
     numbers = max(shapes, key=lambda found: (shapes[found], found[1]))[1]
-    first = next(k for k, (_, cells) in enumerate(rows) if _numeric(cells) >= numbers and shape(cells) in shapes)
+    first = next(k for k, (_, cells) in enumerate(rows) if numeric(cells) >= numbers and shape(cells) in shapes)
     # A row above that is mostly numbers is a damaged row of data, not a title.
     while (
         first
-        and _numeric(rows[first - 1][1]) >= max(numbers / 2, 1)
+        and numeric(rows[first - 1][1]) >= max(numbers / 2, 1)
         and shape(rows[first - 1][1])[0] > max(numbers / 2, 1)
     ):
         first -= 1
@@ -171,7 +166,7 @@ def _body(
     for line, cells in body:
         if any(cells[width:]):
             raise InputError(f"line {line} has more cells than the other rows")
-    if width > _MOST_CELLS:
+    if width > MOST_CELLS:
         raise InputError(f"has {width} columns; each element needs a row of its own")
     used = [k for k in range(width) if any(k < len(cells) and cells[k] for _, cells in body)]
     marks = {
@@ -204,59 +199,26 @@ def _body(
             f"{name} ({unit.strip('()[] ')})" if unit.strip("-()[] ") else name
             for name, unit in zip(named[1], header, strict=True)
         ]
-    return Grid(header, body, preamble + [text for _, text in lines])
+    return Grid(header, body, [text for _, text in lines])
 
 
 _UNIT_WORDS = _SUFFIXES | {"-", "degrees", "radians", "meters", "metres", "wavelengths", "linear", "dbi"}
 
 
 def from_text(text: str) -> Grid:
-    lines = [(at, line.translate(_PLAIN)) for at, line in enumerate(text.split("\n"), 1) if line.strip()]
+    lines = [(at, line.translate(PLAIN)) for at, line in enumerate(text.split("\n"), 1) if line.strip()]
     if max(len(line) for _, line in lines) > 100_000:
         raise InputError("has a line too long to be a row of a table")
-    comments = [(at, line.strip()) for at, line in lines if line.lstrip(' \t"').startswith(_COMMENT)]
-    lines = [(at, line) for at, line in lines if not line.lstrip(' \t"').startswith(_COMMENT)]
+    comments = [(at, line.strip()) for at, line in lines if line.lstrip(' \t"').startswith(COMMENT)]
+    lines = [(at, line) for at, line in lines if not line.lstrip(' \t"').startswith(COMMENT)]
     if not lines:
         raise InputError("holds only comments")
     if declared := re.fullmatch(r'"?sep=(.)"?[ ;,]*', lines[0][1], re.IGNORECASE):
         lines = lines[1:]
     lines = [(at, re.sub(r"\s+[#!%]\s.*", "", line)) for at, line in lines] or [(1, "")]
     delimiter = declared[1] if declared and declared[1] in ",;|\t " else _delimiter([line for _, line in lines])
-    return _body([(at, _split(line, delimiter)) for at, line in lines], [], comments, delimiter, dict(lines))
-
-
-def from_workbook(data: bytes, notes: list[str]) -> Grid:
-    """The first sheet that holds numbers."""
-    import openpyxl
-
-    try:
-        if sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist()) > 1e9:
-            raise InputError("unpacks to more than 1 GB")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            for sheet in book.worksheets:
-                sheet.reset_dimensions()
-                rows = [
-                    (
-                        at,
-                        [
-                            "" if value is None else str(value).translate(_PLAIN).strip()
-                            for value in values[: _MOST_CELLS + 1]
-                        ],
-                    )
-                    for at, values in zip(range(1, 2**20 + 1), sheet.iter_rows(values_only=True), strict=False)
-                    if values
-                ]
-                if any(_numeric(cells) for _, cells in rows):
-                    break
-    except InputError:
-        raise
-    except Exception as error:  # the library raises many kinds for a damaged file
-        raise InputError(f"is not a readable xlsx workbook ({type(error).__name__})") from None
-    if not book.worksheets:
-        raise InputError("has no sheet")
-    notes += [f"Read the sheet {sheet.title!r}, the first that holds numbers."] * (len(book.worksheets) > 1)
-    comments = [(at, "\t".join(cells)) for at, cells in rows if cells and cells[0].startswith(_COMMENT)]
-    rows = [(at, cells) for at, cells in rows if cells and not cells[0].startswith(_COMMENT)]
-    return _body(rows, [], comments, "\t", {at: "\t".join(cells) for at, cells in rows})
+    if delimiter == "," and any(
+        re.fullmatch(r"x(_\w+| ?[(\[]\w+[)\]])?", line.strip().lower()) for _, line in lines[:20]
+    ):
+        delimiter = ";"  # one column, so its commas are decimal
+    return from_rows([(at, _split(line, delimiter)) for at, line in lines], comments, delimiter, dict(lines))

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from jaxarray.analysis.check import Inspection
 from jaxarray.model.result import Outcome
-from jaxarray.report import plots, wording
+from jaxarray.report import canvas, charts, plots, wording
 
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1c1c1c; background: #fff }
@@ -45,7 +45,7 @@ def _pictures(draws: Iterable[Callable[[Axes], None]]) -> str:
         draw(ax := figure.subplots())
         images.append(
             f'<img alt="{escape(ax.get_title())}" '
-            f'src="data:image/png;base64,{base64.b64encode(plots.png(figure)).decode()}">'
+            f'src="data:image/png;base64,{base64.b64encode(canvas.png(figure)).decode()}">'
         )
     return f'<div class="plots">{"".join(images)}</div>'
 
@@ -58,7 +58,7 @@ def html(outcome: Outcome, design: Inspection) -> str:
             partial(plots.cut, design, beam=beam, axis=axis, spread=outcome.tolerance)
             for axis in range(2 - problem.line)
         ]
-    draws += [partial(plots.convergence, outcome)] * bool(outcome.history) + [partial(plots.starts, outcome)] * bool(
+    draws += [partial(charts.convergence, outcome)] * bool(outcome.history) + [partial(charts.starts, outcome)] * bool(
         outcome.starts
     )
     title = escape(problem.spec.title or ("Array design" if outcome.method else "Array analysis"))

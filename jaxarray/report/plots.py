@@ -1,29 +1,16 @@
-"""The plots of a result. Each draws on the matplotlib axis that it is given."""
+"""The plots of a design. Each draws on the matplotlib axis that it is given."""
 
-import io
-import warnings
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
-from matplotlib.figure import Figure
 from scipy.ndimage import maximum_filter
 
 from jaxarray.analysis import cuts
 from jaxarray.analysis.check import Inspection
-from jaxarray.analysis.figures import OBJECTIVE_FIGURES
 from jaxarray.model.regions import VISIBLE
-from jaxarray.model.result import Outcome
-
-BLUE, RED, GREY = "#1f5fa8", "#c62828", "#666666"
-
-
-def _label(ax: Axes, title: str, x: str, y: str) -> None:
-    ax.set_title(title, parse_math=False, fontsize=11)
-    ax.set_xlabel(x, parse_math=False)
-    ax.set_ylabel(y, parse_math=False)
+from jaxarray.report.canvas import BLUE, GREY, RED, label
 
 
 def _named(design: Inspection, beam: int, title: str) -> str:
@@ -54,7 +41,7 @@ def layout(design: Inspection, ax: Axes, beam: int = 0) -> None:
         ax.vlines(x, 0, heights, color=BLUE, linewidth=0.8)
         ax.plot(x, heights, "o", color=BLUE, markersize=3)
         ax.axhline(0, color=GREY, linewidth=0.8)
-        return _label(ax, _named(design, beam, f"{len(x):,} elements"), "x (λ)", "weight")
+        return label(ax, _named(design, beam, f"{len(x):,} elements"), "x (λ)", "weight")
     geometry, dot = problem.geometry, float(np.clip(5000 / max(len(x), len(problem.positions)), 0.05, 40))
     if "selection" in problem.vary and not problem.moves:
         ax.scatter(problem.positions[:, 0], problem.positions[:, 1], s=dot / 6, color="#c4c4c4", linewidths=0)
@@ -76,7 +63,7 @@ def layout(design: Inspection, ax: Axes, beam: int = 0) -> None:
         ax.fill(*shape.outline().T, color=RED, alpha=0.2)
     ax.margins(0.08)
     ax.set_aspect("equal", "datalim")
-    return _label(ax, _named(design, beam, f"{len(x):,} elements"), "x (λ)", "y (λ)")
+    return label(ax, _named(design, beam, f"{len(x):,} elements"), "x (λ)", "y (λ)")
 
 
 def pattern(design: Inspection, ax: Axes, beam: int = 0) -> None:
@@ -109,7 +96,7 @@ def pattern(design: Inspection, ax: Axes, beam: int = 0) -> None:
             ax.plot(*rim, color=color, linestyle=style, linewidth=1, marker="" if region.radius else "x")
     ax.locator_params(nbins=5)
     ax.set(xlim=(max(u[0], -1.02), min(u[-1], 1.02)), ylim=(max(v[0], -1.02), min(v[-1], 1.02)))
-    _label(ax, _named(design, beam, "Pattern" if view.searchable or view.line else "Pattern about the beam"), "u", "v")
+    label(ax, _named(design, beam, "Pattern" if view.searchable or view.line else "Pattern about the beam"), "u", "v")
 
 
 def cut(design: Inspection, ax: Axes, beam: int = 0, axis: int = 0, spread: dict[str, Any] | None = None) -> None:
@@ -143,74 +130,4 @@ def cut(design: Inspection, ax: Axes, beam: int = 0, axis: int = 0, spread: dict
     ax.set(xlim=(-90, 90), ylim=(_floor(design, levels), max(3, levels.max() + 1)), xticks=range(-90, 91, 30))
     ax.grid(alpha=0.25)
     ax.legend(loc="upper right" if view.beam.aim[axis] <= 0 else "upper left", fontsize=8)
-    _label(ax, _named(design, beam, f"Cut along {'uv'[axis]}"), f"arcsin {'uv'[axis]} (°)", "level (dB)")
-
-
-def _figure_name(outcome: Outcome) -> str:
-    return OBJECTIVE_FIGURES.get(outcome.problem.objective, ("figure", 1))[0]
-
-
-def convergence(outcome: Outcome, ax: Axes) -> None:
-    if outcome.history:
-        times, values = np.transpose(outcome.history)
-        ax.step(
-            [*times, max(outcome.run.get("seconds", 0), times[-1])],
-            [*values, values[-1]],
-            where="post",
-            color=BLUE,
-            label="as the search saw it",
-        )
-    if (final := outcome.figures.get(_figure_name(outcome))) is not None:
-        ax.plot(outcome.run.get("seconds", 0), final, "o", color=BLUE, label="checked")
-    if outcome.proof.bound is not None:
-        ax.axhline(outcome.proof.bound, color=RED, linestyle="--", linewidth=1, label="proved bound")
-    ax.ticklabel_format(useOffset=False)
-    ax.set_xlim(left=0)
-    if ax.lines:
-        ax.legend(fontsize=8)
-    _label(ax, "Best so far", "time (s)", _figure_name(outcome))
-
-
-def starts(outcome: Outcome, ax: Axes) -> None:
-    """The outcome of every start that ran to its end."""
-    counting = any("excess_db" in row for row in outcome.starts)
-    rows = [row for row in outcome.starts if row.get("excess_db" if counting else "figure") is not None]
-    for bred, color, name in ((False, GREY, "fresh"), (True, BLUE, "from a good start")):
-        keys = ("count", "excess_db") if counting else ("index", "figure")
-        if points := [[row[key] for key in keys] for row in rows if ("from start" in row["origin"]) == bred]:
-            x, y = np.transpose(points)
-            ax.scatter(x, y, s=10, color=color, linewidths=0, label=name)
-    if rows:
-        ax.legend(fontsize=8)
-    ax.ticklabel_format(useOffset=False)
-    title = f"{len(outcome.starts):,} starts, {len(outcome.starts) - len(rows):,} dropped early"
-    _label(
-        ax,
-        title,
-        "elements" if counting else "start",
-        "excess over the limits (dB)" if counting else _figure_name(outcome),
-    )
-
-
-def trade_off(
-    ax: Axes, key: str, name: str, values: Sequence[Any], figures: Sequence[float | None], met: Sequence[bool]
-) -> None:
-    numeric = all(isinstance(value, int | float) for value in values)
-    x, y = np.array(values if numeric else range(len(values)), float), np.array(figures, float)
-    good = np.array(met, bool)
-    ax.plot(x[good], y[good], "o-", color=BLUE, label="limits met")
-    if not good.all():
-        ax.plot(x[~good], y[~good], "x", color=RED, label="a limit is missed")
-        ax.legend(fontsize=8)
-    if not numeric:
-        ax.set_xticks(x, [str(value) for value in values], parse_math=False)
-    ax.grid(alpha=0.25)
-    _label(ax, "Trade-off", key, name)
-
-
-def png(figure: Figure, dpi: int = 110) -> bytes:
-    out = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks still stands in the page
-        figure.savefig(out, format="png", dpi=dpi, metadata={"Software": None})
-    return out.getvalue()
+    label(ax, _named(design, beam, f"Cut along {'uv'[axis]}"), f"arcsin {'uv'[axis]} (°)", "level (dB)")

@@ -10,6 +10,7 @@ from scipy.spatial import cKDTree
 from jaxarray.model import symmetry
 from jaxarray.model.symmetry import Orbits
 from jaxarray.synthesis import candidates, seeds
+from jaxarray.synthesis.objectives import OBJECTIVES
 from jaxarray.synthesis.program import Model
 from jaxarray.synthesis.seeds import Random
 from jaxarray.synthesis.variables import Draft
@@ -69,6 +70,8 @@ class Breeder:
                 name = self._symmetries[0]
             odds = [0.0, 1.0, 0.0] if self.count >= LARGE else [0.25, 0.3, 0.45]
             family = str(random.choice(["lattice", "spiral", "random"], p=odds)) if problem.moves else "thinned"
+            if family == "spiral" and self.count >= LARGE and index % 2 and OBJECTIVES[problem.objective].powers:
+                name, family = self._symmetries[0] if index == 1 else name, "gentle spiral"
             draft = self._drawn(name, family, random)
             if draft is not None and (draft.count == self.count or problem.objective == "count" or attempt == 199):
                 return self._proposal(draft, family, 1 if family != "lattice" else random.uniform(0.6, 1))

@@ -1,4 +1,4 @@
-"""The weights of one beam as a cone program on a working set of directions, refined until the limits hold.
+"""The weights of one beam as a cone program on a working set of directions.
 
 Every constraint is homogeneous in the variables z and the peak p, and one more row fixes the scale. On fewer
 directions the program is a relaxation, so its bound holds for the continuous pattern. Efficiency, Q and floors
@@ -15,13 +15,12 @@ from scipy import linalg
 
 from jaxarray.synthesis.cells import Cells
 from jaxarray.synthesis.linear import LinearBeam, Samples, root
-from jaxarray.synthesis.run import Attempt, better
 from jaxarray_solvers.budget import Budget
 from jaxarray_solvers.cone import Affine, Program, combine
 
 MOST_NORM = 1e4
 """Weights this much larger than their sum are useless, and their pattern would drown in rounding."""
-_SLACK = 2e-5
+SLACK = 2e-5
 
 
 @dataclass(frozen=True)
@@ -133,7 +132,7 @@ class Conic:
             if role == "floor":
                 turned = part if work.about is None else part * np.exp(-1j * np.angle(part @ work.about))[:, None]
                 give = {"level": -0.15 * factors * work.scale, "": 0.15 * factors[:, 0]} if work.elastic else {}
-                program.negatives.append({z: -turned.real, p: factors * (1 + _SLACK)} | give)
+                program.negatives.append({z: -turned.real, p: factors * (1 + SLACK)} | give)
             elif role != "top" and (work.elastic or (role == "goal" and "level" in program.sizes)):
                 program.modulus({z: part * factors / work.scale}, {"level": _column(len(part))})
             else:
@@ -195,29 +194,32 @@ class Conic:
             program.cost = {"cells": np.full(len(rows), 1 / len(rows))}
             program.zeros.append(level)
         if work.signs is not None and (self.beam.drr or objective == "drr"):
-            # Sizes are counted in units of the mean weight, so that all rows are of one order.
-            count, fixed, identity = len(self.linear.basis), work.signs != 0, np.eye(self.size)
-            program.sizes["least"] = 1
-            unit = count if objective != "drr" else 1
-            most = (
-                {"level": _column(self.size) * work.scale}
-                if objective == "drr"
-                else {"least": _column(self.size) * self.beam.drr}
-            )
-            for sign in (1, -1):
-                open_ = work.signs != -sign
-                if open_.any():
-                    program.negatives.append(
-                        {"z": sign * unit * identity[open_]} | {k: -m[open_] for k, m in most.items()}
-                    )
-            if fixed.any():
-                program.negatives.append(
-                    {"z": -unit * (work.signs[:, None] * identity)[fixed], "least": _column(fixed.sum())}
-                )
-            if objective == "drr":
-                program.zeros.append({"least": _column(1), "": -1.0})
-                program.negatives.append({"level": -_column(1) * work.scale, "": 1.0})
+            self._limit_range(program, work, objective)
         return program
+
+    def _limit_range(self, program: Program, work: Work, objective: str) -> None:
+        """t ≤ sₙzₙ ≤ Dt where the sign is fixed, and |zₙ| ≤ Dt where it is free. For the least DRR, t = 1."""
+        assert work.signs is not None
+        # Sizes are counted in units of the mean weight, so that all rows are of one order.
+        count, fixed, identity = len(self.linear.basis), work.signs != 0, np.eye(self.size)
+        program.sizes["least"] = 1
+        unit = count if objective != "drr" else 1
+        most = (
+            {"level": _column(self.size) * work.scale}
+            if objective == "drr"
+            else {"least": _column(self.size) * self.beam.drr}
+        )
+        for sign in (1, -1):
+            open_ = work.signs != -sign
+            if open_.any():
+                program.negatives.append({"z": sign * unit * identity[open_]} | {k: -m[open_] for k, m in most.items()})
+        if fixed.any():
+            program.negatives.append(
+                {"z": -unit * (work.signs[:, None] * identity)[fixed], "least": _column(fixed.sum())}
+            )
+        if objective == "drr":
+            program.zeros.append({"least": _column(1), "": -1.0})
+            program.negatives.append({"level": -_column(1) * work.scale, "": 1.0})
 
     def solve(self, work: Work, budget: Budget) -> Solved:
         """One solve on the working set."""
@@ -244,59 +246,10 @@ class Conic:
         least = float(point["least"][0]) / unit if "least" in point else 0.0
         return Solved(answer.bound * work.scale, answer.value * work.scale, z, least, float(point["p"][0]))
 
-    def strain(self, samples: Samples, rows: np.ndarray, solved: Solved, elastic: bool = False) -> np.ndarray:
-        """How far each sample is towards its limit, which is at one."""
-        assert solved.z is not None
-        size, roles = np.abs(rows @ solved.z) / max(solved.peak, 1e-300), samples.roles
-        scaled = (roles == "goal") | (elastic & (roles == "fixed"))
-        floors = samples.factors * (1 - 0.15 * (solved.value - 1) * elastic) / np.maximum(size, 1e-300)
-        return np.where(
-            roles == "floor", floors, size * samples.factors / np.where(scaled, max(solved.value, 1e-300), 1)
-        )
-
-    def design(self, work: Work, solved: Solved) -> Attempt:
-        """The solution as a design, with the solver's last digits put right."""
-        assert solved.z is not None
-        z = np.maximum(solved.z, 0) if self.beam.kind == "positive" else solved.z
-        if work.signs is not None and self.beam.drr and np.abs(z).min() > 0.999 * solved.least:
-            z = np.sign(z) * np.maximum(np.abs(z), np.abs(z).max() / self.beam.drr)
-        return self.linear.attempt(z)
-
-    def refine(self, work: Work, budget: Budget, cutoff: float = math.inf) -> tuple[Work, Solved, Attempt | None]:
-        """Exchange directions until the continuous pattern agrees with the program, or the bound reaches `cutoff`.
-
-        Returns the last working set, the last solution with the best bound, and the best design.
-        """
-        best, last, bound = None, Solved(-math.inf), -math.inf
-        for _ in range(60):
-            # The first solve may overrun, or there would be no design at all.
-            solved = self.solve(work, budget if best else Budget().within(budget.left + 20))
-            bound = max(bound, solved.bound if not work.capped else -math.inf)
-            if solved.z is None or bound >= cutoff:
-                break
-            if not work.capped and np.linalg.norm(self.linear.basis @ solved.z) > 2 * MOST_NORM * solved.peak > 0:
-                work = replace(work, capped=True)
-                continue
-            attempt = self.design(work, solved)
-            settled = self.exact or abs(solved.value - last.value) <= 1e-6 * solved.value
-            settled = settled and 0.02 < solved.value / work.scale < 50
-            peaks = self.linear.peaks(attempt)
-            strain = self.strain(peaks, self.linear.rows(peaks.directions), solved, work.elastic)
-            edges = self.cells.split(work.edges, solved.z, _SLACK) if self.cells and work.edges is not None else None
-            settled = settled and strain.max(initial=0) < 1 + 4 * _SLACK and edges is work.edges
-            # An earlier design may beat this one by using up the tolerance on a limit, which is not ours to use.
-            best, last = attempt if settled and attempt.met else better(best, attempt), solved
-            if settled or budget.spent or (solved.value < 1e-9 and work.scale <= 1e-9 and attempt.met):
-                break
-            samples = Samples.join(work.samples, peaks.take(strain > 1))
-            scale = max(solved.value, work.scale / 1e3, 1e-9)
-            work = replace(work, samples=samples, edges=edges, about=solved.z, scale=scale)
-        return work, last._replace(bound=bound), best
-
     def figure(self, value: float) -> float:
         """The objective's figure for a value of the program."""
         value = max(value, 1e-15)
         if self.objective == "sidelobe_level":
-            return 20 * math.log10(value) + (self.beam.sll_db or 0)
+            return 20 * math.log10(value)
         figures = {"efficiency": 1 / (1 + value**2), "directivity": 10 * math.log10(4 * math.pi / value**2)}
         return figures.get(self.objective, value**2 if self.objective == "sidelobe_power" else value)

@@ -19,8 +19,8 @@ from jaxarray.synthesis.roles import extremes, roles
 from jaxarray.synthesis.run import Attempt, better
 from jaxarray.synthesis.variables import Draft
 from jaxarray_solvers.budget import Budget
-from jaxarray_solvers.driver import Status
 from jaxarray_solvers.engine import Engine, Job, Task
+from jaxarray_solvers.outcome import Status
 from jaxarray_solvers.rounds import Schedule
 
 _ROUNDS = 40
@@ -72,7 +72,9 @@ class Polisher:
             gained = best is None or not best.safe or (attempt.safe and attempt.value < best.value - scale)
             best = better(best, attempt)
             calm = 0 if gained or carry.round < 7 * bool(self.uses) else calm + 1
-            done = best.met and (calm > 2 + bool(self.uses) or problem.objective == "count" or best.good_enough)
+            done = best.met and (
+                calm > 2 + bool(self.uses) or (problem.objective == "count" and best.safe) or best.good_enough
+            )
             hopeless = problem.objective == "count" and carry.round >= 4 and carry.value > 0.002
             if done or hopeless or carry.status != Status.RUNNING or (budget if best.met else grace).spent:
                 return best

@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxarray.model import symmetry
 from jaxarray.model.problem import Problem
-from jaxarray.synthesis import candidates, convex, linear
+from jaxarray.synthesis import candidates, convex, exchange, linear
 from jaxarray.synthesis.conic import Conic, Solved
 from jaxarray.synthesis.linear import LinearBeam, Samples
 from jaxarray.synthesis.run import Attempt, Run
@@ -55,7 +55,7 @@ def supports(problem: Problem, budget: Budget) -> list[tuple[np.ndarray, np.ndar
         for tag, conic in enumerate(conics):
             z = point[f"z{tag}"]
             peaks = conic.linear.peaks(conic.linear.attempt(z))
-            strain = conic.strain(peaks, conic.linear.rows(peaks.directions), Solved(0, 1, z))
+            strain = exchange.strain(peaks, conic.linear.rows(peaks.directions), Solved(0, 1, z))
             works[tag] = replace(works[tag], samples=Samples.join(works[tag].samples, peaks.take(strain > 1.002)))
             works[tag] = works[tag] if conic.beam.shaped else replace(works[tag], about=z)
         # A site pays more where it has a stronger rival, which drives one of the two out.

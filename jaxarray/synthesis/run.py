@@ -14,6 +14,7 @@ from jaxarray.analysis.check import Inspection
 from jaxarray.model.problem import Problem
 from jaxarray.model.result import Proof
 from jaxarray_solvers.budget import Budget
+from jaxarray_solvers.outcome import Finish
 
 
 class Progress(NamedTuple):
@@ -41,6 +42,10 @@ class Run:
     history: list[tuple[float, float]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     facts: dict[str, Any] = field(default_factory=dict)
+
+    def log_start(self, index: int, origin: str, finish: Finish, count: int, name: str, value: float | None) -> None:
+        row = {"index": index, "origin": origin, "status": finish.status.name.lower(), "count": count, name: value}
+        self.starts.append(row | {"steps": finish.steps, "seconds": round(finish.seconds, 4)})
 
     def tell(self, stage: str, value: float | None = None) -> None:
         """Report a stage, and a value of the objective's figure, which is kept if it is the best so far."""
@@ -89,7 +94,9 @@ class Attempt(Inspection):
 
     @cached_property
     def rank(self) -> tuple[float, float]:
-        leans = self.met and not self.safe and self.problem.objective != "count"
+        leans = self.met and not self.safe
+        if self.problem.objective == "count":
+            return self.shortfall, self.value + leans / 2
         return self.shortfall + 1e-9 * leans, self.value
 
     @property

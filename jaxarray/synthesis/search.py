@@ -6,42 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from jaxarray.analysis import levels
 from jaxarray.model.errors import InputError
 from jaxarray.model.problem import Problem
 from jaxarray.synthesis.breeding import LARGE, Breeder
 from jaxarray.synthesis.objectives import OBJECTIVES
+from jaxarray.synthesis.plan import STIFF, Plan
 from jaxarray.synthesis.polish import Polisher, settle
-from jaxarray.synthesis.program import Model
 from jaxarray.synthesis.run import Attempt, Found, Run, better, reaches
 from jaxarray.synthesis.variables import Draft
 from jaxarray_solvers.budget import Budget
 from jaxarray_solvers.cluster import Cluster
-from jaxarray_solvers.driver import Status
-from jaxarray_solvers.engine import Engine, Finish, Job, cores, free_memory, local_devices
+from jaxarray_solvers.engine import Engine, Job, cores, free_memory, local_devices
 from jaxarray_solvers.multistart import Member, Population, Proposal
-from jaxarray_solvers.rounds import Schedule
-
-_PENALTIES = (0.3, 2000.0)
-_SOLVERS = {"auto": "lbfgs", "augmented": "lbfgs"}
-
-
-def _lowest_limit(problem: Problem) -> float:
-    """The lowest ceiling, as an amplitude."""
-    tables = [level.profile.levels for level in levels.levels_of(problem) if level.profile]
-    return 10 ** (min((min(db for _, db in t) if isinstance(t, tuple) else t for t in tables), default=0) / 20)
-
-
-def _schedule(model: Model, seconds: float) -> Schedule:
-    """Penalties that rise from soft, so that elements can pass one another, to stiff.
-
-    A start takes at most about `seconds`, and a round at most a few seconds, so that the clock is seen often.
-    """
-    count = model.variables.count
-    total = min(800 + 8 * min(count, 1200), max(seconds / model.step_seconds, 150))
-    rounds = int(np.clip(total * model.step_seconds / 4, 20 if model.placement.listed else 9, 60))
-    rounds = min(rounds, max(int(total / 20), 6))
-    return Schedule(np.geomspace(*_PENALTIES, rounds), np.full(rounds, int(total / rounds)), np.full(rounds, np.inf))
+from jaxarray_solvers.outcome import Finish, Status
 
 
 class Search:
@@ -50,65 +27,40 @@ class Search:
     def __init__(
         self, problem: Problem, run: Run, method: str, count: int, ancestors: list[Draft] | None = None
     ) -> None:
-        settings, lowest = problem.spec.search, _lowest_limit(problem)
-        self.problem, self.run = problem, run
-        self.model = model = Model.of(problem, settings.accuracy or min(1e-4, lowest / 100), False)
-        device = local_devices(run.platform)[0]
-        dense = (2 * model.variables.outer + 2 * count) ** 2 * 8 * {"bfgs": 4, "sqp": 16}.get(method, 0)
-        if (needed := model.bytes_per_start + dense) > 0.8 * free_memory(device):
+        self.problem, self.run, devices = problem, run, local_devices(run.platform)
+        plan, free = Plan(problem, method, count, devices[0].platform == "cpu"), free_memory(devices[0])
+        if plan.bytes_per_start > 0.8 * free:
             raise InputError(
-                f"one start needs about {needed / 1e9:.1f} GB, and {free_memory(device) / 1e9:.1f} GB are free: reduce "
-                "the aperture, the count, the scan range or the band" + (", or use the method 'lbfgs'" if dense else "")
+                f"one start needs about {plan.bytes_per_start / 1e9:.1f} GB, and {free / 1e9:.1f} GB are free: reduce "
+                "the aperture, the count, the scan range or the band"
+                + (", or use the method 'lbfgs'" if method in ("bfgs", "sqp") else "")
             )
-        double = settings.precision == "float64" or (
-            settings.precision == "auto" and (lowest < 1e-3 or method in ("sqp", "nested"))
+        self.model = model = plan.model
+        rounds = 1 if plan.dear else len(plan.schedule.steps)
+        job = Job(
+            model,
+            model.shared(),
+            model.placement.aux,
+            plan.solver,
+            plan.double,
+            rounds,
+            plan.bytes_per_start,
+            run.platform,
         )
-        limit = math.inf if settings.starts else settings.time_limit_s or math.inf
-        schedule = _schedule(model, 0.7 * limit if math.isfinite(limit) else 600.0)
-        dear = model.step_seconds * schedule.steps.sum() * (30 if method in ("sqp", "nested") else 1) > 2
-        rounds = 1 if dear else len(schedule.steps)
-        solver = _SOLVERS.get(method, method)
-        job = Job(model, model.shared(), model.placement.aux, solver, double, rounds, needed, run.platform)
-        size = settings.population or (
-            (
-                2
-                if count >= LARGE
-                else 4
-                if dear or settings.stop_at is not None
-                else 8
-                if problem.objective == "count"
-                else 16
-            )
-            * (1 if device.platform == "cpu" else 16)
-        )
-        self.runner: Any = (
-            Cluster(job, run.client, 1 if device.platform == "cpu" else 64) if run.client else Engine(job)
-        )
-        breeder = Breeder(model, schedule, count, ancestors or [])
+        self.runner: Any = Cluster(job, run.client, 1 if plan.on_cpu else 64) if run.client else Engine(job)
+        breeder, size = Breeder(model, plan.schedule, count, ancestors or []), plan.generation
         label = repr((problem.objective, [beam.main for beam in problem.beams], len(problem.positions)))
         self.population = Population(
-            breeder, self.runner, settings.seed, size, 2 * size, run.journal, self._report, label
+            breeder, self.runner, problem.spec.search.seed, size, 2 * size, run.journal, self._report, label
         )
-        self.most = settings.starts or (math.inf if settings.time_limit_s else 2 if count >= LARGE else 4 * size)
-        fine = Model.of(problem, min(model.sampling.accuracy, 1e-7, lowest * 1e-4), True)
-        # Without a level to hold, float64 adds nothing that shows in the figures of a large array.
-        pays = (
-            count < 5 * LARGE or bool(job.shared["tables"]) or any(len(b) for b in job.shared["powers"] if len(b) > 2)
-        )
-        pays = pays or any(b.efficiency or b.directivity_dbi or b.q_factor for b in problem.beams)
-        self.polisher = Polisher(fine, run.platform, _PENALTIES[1]) if pays else None
+        self.most, self.budget = plan.most_starts, run.budget.shifted(-plan.reserve(min(run.budget.left, 1e9)))
+        self.polisher = Polisher(plan.fine_model, run.platform, STIFF) if plan.fine_model else None
+        self._polished: dict[int, Attempt] = {}
         # The polish compiles while the search does.
         self._background, draft = ThreadPoolExecutor(1), breeder.fresh(0, np.random.default_rng(0), []).note
-        self._ready = self._background.submit(lambda: self.polisher and self.polisher.prepare(draft))
-        self._polished: dict[int, Attempt] = {}
-        run.facts |= {"device": str(device.device_kind), "devices": len(local_devices(run.platform))}
-        run.facts |= {"search_precision": "float64" if double else "float32"}
-        reserve = 2 + (
-            max(9000 * fine.step_seconds, 0.05 * run.budget.left * bool(job.shared["tables"])) if pays else 3e-4 * count
-        )
-        self.budget = (
-            run.budget.shifted(-min(reserve, 0.2 * run.budget.left)) if math.isfinite(run.budget.left) else run.budget
-        )
+        self._ready = self._background.submit(self.polisher.prepare if self.polisher else id, draft)
+        run.facts |= {"device": str(devices[0].device_kind), "devices": len(devices)}
+        run.facts["search_precision"] = "float64" if plan.double else "float32"
 
     @property
     def breeder(self) -> Breeder:
@@ -129,18 +81,9 @@ class Search:
 
     def _report(self, index: int, proposal: Proposal, finish: Finish) -> None:
         figure, counting = self.estimate(finish), self.problem.objective == "count"
-        row = {
-            "index": index,
-            "origin": proposal.origin,
-            "status": finish.status.name.lower(),
-            "count": proposal.note.count,
-        }
-        row |= {
-            "excess_db" if counting else "figure": figure,
-            "steps": finish.steps,
-            "seconds": round(finish.seconds, 4),
-        }
-        self.run.starts.append(row)
+        self.run.log_start(
+            index, proposal.origin, finish, proposal.note.count, "excess_db" if counting else "figure", figure
+        )
         self.run.tell("searching", None if counting else figure)
 
     def step(self) -> None:

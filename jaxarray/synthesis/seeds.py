@@ -64,7 +64,16 @@ def _radii(shares: np.ndarray, strength: float, crowding: float, rank: int) -> n
     return np.interp(shares, np.r_[0, (density * area).cumsum()[:-1]] / (density @ area), r)
 
 
-def _cloud(placement: Placement, count: int, matrices: np.ndarray, spiral: bool, random: Random) -> np.ndarray:
+def _gentlest(density: float) -> float:
+    """The strongest taper that leaves the rim dense enough to be arranged without scattering power.
+
+    A heuristic: below about 1.2 elements to a square wavelength, there are too few to cancel in every direction.
+    """
+    strengths = np.linspace(0.2, 3, 29)
+    return float(strengths[density * strengths / np.expm1(strengths) >= 1.2].max(initial=0.2))
+
+
+def _cloud(placement: Placement, count: int, matrices: np.ndarray, family: str, random: Random) -> np.ndarray:
     """Points in a tapered density, with their images, in the order in which they are to be taken."""
     problem, (middle, halves) = placement.problem, placement.box
     rank, order, aperture = 2 - problem.line, len(matrices), problem.geometry.aperture
@@ -76,12 +85,13 @@ def _cloud(placement: Placement, count: int, matrices: np.ndarray, spiral: bool,
         2 * halves[0] / placement.unit if problem.line else halves.prod() * (4 if boxy else math.pi) / placement.unit**2
     )
     crowding = 0.95 * room / count if problem.geometry.pitch else 3.0
-    size = -(-count // order)
+    size, spiral = -(-count // order), family != "random"
     shares = (np.arange(size) + random.uniform(0.2, 0.8)) / size if spiral else random.random(size)
     tapered = problem.objective != "directivity" and not any(map(problem.weighs, problem.beams))
-    radius = _radii(
-        shares, random.uniform(0.5, 3) if tapered and (spiral or random.random() < 0.5) else 0.0, crowding, rank
-    )
+    strength = random.uniform(0.5, 3) if tapered and (spiral or random.random() < 0.5) else 0.0
+    if family == "gentle spiral":
+        strength = _gentlest(count / room / placement.unit**rank) * tapered
+    radius = _radii(shares, strength, crowding, rank)
     mirrored = not problem.line and np.linalg.det(matrices).min() < 0
     turns = (
         (np.arange(size) * layouts.GOLDEN_ANGLE / (2 * np.pi) + random.random()) % 1 if spiral else random.random(size)
@@ -129,12 +139,12 @@ def _lattice(placement: Placement, count: int, name: str | None, random: Random)
 def layout(
     placement: Placement, count: int, name: str | None, family: str, random: Random
 ) -> tuple[np.ndarray, Orbits] | None:
-    """At most `count` points of the family "lattice", "spiral" or "random", or None if the draw does not fit."""
+    """At most `count` points of the family "lattice", "random", "spiral" or "gentle spiral", if the draw fits."""
     problem, matrices = placement.problem, symmetry.group(name, placement.problem.line)
     if family == "lattice":
         points = _lattice(placement, count, name, random)
     else:
-        points = _cloud(placement, count, matrices, family == "spiral", random)
+        points = _cloud(placement, count, matrices, family, random)
     if not len(points) or (orbits := Orbits.of(points, matrices)) is None:
         return None
     kept = take_orbits(orbits, np.arange(len(points)), count)

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxarray.synthesis import exchange
 from jaxarray.synthesis.conic import Conic, Solved, Work
 from jaxarray.synthesis.linear import Samples
 from jaxarray.synthesis.run import Attempt, Run, better
@@ -62,7 +63,7 @@ class SignSearch:
     def _follow(self, node: Node, solved: Solved, elastic: bool = False) -> Node:
         """The node with the directions that matter to this solution."""
         assert solved.z is not None
-        strain = self.conic.strain(self.pool, self.rows, solved, elastic)
+        strain = exchange.strain(self.pool, self.rows, solved, elastic)
         peaks = np.flatnonzero((strain >= np.roll(strain, 1)) & (strain >= np.roll(strain, -1)) & (strain > 0.9))
         peaks = peaks[np.argsort(-strain[peaks])[: 2 * self.conic.size]]
         cells = self.conic.cells
@@ -70,7 +71,7 @@ class SignSearch:
         return node._replace(picks=np.union1d(node.picks[strain[node.picks] > 0.995], peaks), edges=edges)
 
     def _settle(self, node: Node, cutoff: float = math.inf, elastic: bool = False) -> tuple[Solved, Attempt | None]:
-        _, solved, attempt = self.conic.refine(self._work(node, elastic), self.budget, cutoff)
+        _, solved, attempt = exchange.refine(self.conic, self._work(node, elastic), self.budget, cutoff)
         if attempt is not None:
             self.closest = better(self.closest, attempt)
         return solved, attempt

@@ -2,6 +2,7 @@
 
 import math
 import time
+import zlib
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -12,6 +13,7 @@ from jaxarray.synthesis import candidates, linear
 from jaxarray.synthesis.landscape import Landscape
 from jaxarray.synthesis.run import Attempt, Found, Run, better
 from jaxarray_solvers.budget import Budget
+from jaxarray_solvers.outcome import Finish, Status
 
 _SHORTLIST = 6
 
@@ -90,6 +92,20 @@ class Thinner:
             until[options[pick, :2]] = move + 2 + random.integers(0, 3 + min(len(on) // 40, 8), 2)
         return best
 
+    def start(self, index: int, active: np.ndarray, random: np.random.Generator, budget: Budget) -> Finish:
+        """One start, unless the checkpoint has it."""
+        journal, key = self.run.journal, f"swap-{index}-{zlib.crc32(active.tobytes()):08x}"
+        if journal is not None and (known := journal.get(key)) is not None:
+            return known
+        began, moves = time.monotonic(), int(np.clip(5 * len(active), 150, 4000))
+        free = self.problem.objective != "count" and not self.problem.keep
+        worst, active = self.improve(active, moves, free, random, budget)
+        status = Status.RUNNING if budget.spent else Status.OUT_OF_BUDGET
+        finish = Finish(active, worst, 0.0, np.zeros(0), moves, status, time.monotonic() - began)
+        if journal is not None and status != Status.RUNNING:
+            journal.put(key, finish)
+        return finish
+
     def attempt(self, active: np.ndarray) -> Attempt:
         return Attempt.of(self.problem, self.problem.positions[active], self.tapers[:, active])
 
@@ -99,9 +115,9 @@ def _selections(problem: Problem, run: Run, budget: Budget) -> list[np.ndarray]:
     thinner, settings, total = Thinner(problem, run), problem.spec.search, len(problem.positions)
     counting, best, kept = problem.objective == "count", None, list[np.ndarray]()
     most = settings.starts or (math.inf if settings.time_limit_s else 40 if counting else 8)
-    index, moves, fewest, parent = 0, int(np.clip(5 * total, 150, 4000)), total + 1, None
+    index, fewest, parent = 0, total + 1, None
     while index < most and not (index and budget.spent) and not (best and best.good_enough) and fewest > 1:
-        random, began = np.random.default_rng([settings.seed, index]), time.monotonic()
+        random = np.random.default_rng([settings.seed, index])
         count = problem.keep or max(round(total * (0.6, 0.8, 1.0, 0.45, 0.7, 0.9, 0.3)[index % 7]), 1)
         if counting and kept:
             count = fewest - max(1, int(fewest * random.choice([0, 0.02, 0.05])))
@@ -112,21 +128,15 @@ def _selections(problem: Problem, run: Run, budget: Budget) -> list[np.ndarray]:
                 problem, thinner.orbits, noise - parent, count if counting or problem.keep else int(parent.sum())
             )
         if start.any():
-            _, active = thinner.improve(start, moves, not counting and not problem.keep, random, budget)
+            finish = thinner.start(index, start, random, budget)
+            active = finish.x.astype(bool)
             attempt = thinner.attempt(active)
             if best is None or attempt.rank < best.rank:
                 best, parent = attempt, active
             if attempt.met:
                 kept, fewest = [*kept, active], min(fewest, int(active.sum())) if counting else fewest
-            row = {
-                "index": index,
-                "origin": "swaps",
-                "status": "converged" if attempt.met else "infeasible",
-                "count": int(active.sum()),
-            }
-            run.starts.append(
-                row | {"figure": attempt.figure, "steps": moves, "seconds": round(time.monotonic() - began, 4)}
-            )
+            finish = finish if attempt.met else finish._replace(status=Status.INFEASIBLE)
+            run.log_start(index, "swaps", finish, int(active.sum()), "figure", attempt.figure)
             run.tell("swapping elements", attempt.figure if attempt.met else None)
         index += 1
     if parent is None:

@@ -12,7 +12,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxarray_solvers.driver import Method, Status, choose, dot, first_of
+from jaxarray_solvers.driver import Method, choose, dot, first_of
+from jaxarray_solvers.outcome import Status
 
 Oracle = Callable[[Array], tuple[Array, Array, Array]]
 """Maps a trial point to the point actually taken (projected, say), and the value and gradient there."""

@@ -7,7 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxarray_solvers.driver import Solution, Status, first_of, run
+from jaxarray_solvers.driver import Solution, first_of, run
+from jaxarray_solvers.outcome import Status
 from jaxarray_solvers.rounds import Carry, Program, Schedule, advance
 from jaxarray_solvers.sphere import on_sphere
 from jaxarray_solvers.sqp import sqp

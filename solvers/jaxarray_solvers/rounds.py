@@ -13,7 +13,8 @@ from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 
 from jaxarray_solvers.descent import descent, oracle
-from jaxarray_solvers.driver import Method, Status, choose, first_of, run
+from jaxarray_solvers.driver import Method, choose, first_of, run
+from jaxarray_solvers.outcome import Status
 from jaxarray_solvers.projected import projected
 from jaxarray_solvers.quasi_newton import bfgs, lbfgs
 from jaxarray_solvers.sphere import envelope

@@ -8,7 +8,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxarray_solvers.descent import Oracle, Rule, descent, oracle
-from jaxarray_solvers.driver import Method, Status, choose, dot, first_of, run
+from jaxarray_solvers.driver import Method, choose, dot, first_of, run
+from jaxarray_solvers.outcome import Status
 
 Function = Callable[[Array], Array]
 

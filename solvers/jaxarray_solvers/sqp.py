@@ -7,7 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxarray_solvers.driver import Method, Status, choose, dot, first_of
+from jaxarray_solvers.driver import Method, choose, dot, first_of
+from jaxarray_solvers.outcome import Status
 from jaxarray_solvers.qp import elastic_qp
 
 _MOST_PRICE = 1e8

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from jaxarray.io import files, grid
+from jaxarray.io import files, grid, workbook
 from jaxarray.io.layouts import arrays, table
 from jaxarray.io.layouts.common import Layout, Options
 
@@ -19,7 +19,7 @@ def read(path: Path, options: Options) -> Layout:
         elif data.startswith(b"PK") and b".npy" in data[:200]:
             layout = arrays.from_numpy(data, options)
         elif data.startswith(b"PK\x03\x04"):
-            layout = table.read(grid.from_workbook(data, notes), options)
+            layout = table.read(workbook.read(data, notes), options)
         else:
             layout = table.read(grid.from_text(files.decode(data, notes, options.encoding)), options)
     return replace(layout, notes=(*notes, *layout.notes))

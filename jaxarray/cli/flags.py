@@ -1,0 +1,46 @@
+"""The arguments and flags that several commands share."""
+
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from jaxarray.model.errors import InputError
+
+SpecFile = Annotated[str, typer.Argument(help="A TOML spec, or example:NAME for a bundled one.")]
+Out = Annotated[Path, typer.Option(help="The folder for the results.", metavar="DIR")]
+TimeLimit = Annotated[float | None, typer.Option(help="Seconds to search for.", metavar="S")]
+Starts = Annotated[int | None, typer.Option(help="The number of starts.", metavar="N")]
+Seed = Annotated[int | None, typer.Option(help="The seed of the random starts.", metavar="N")]
+Method = Annotated[str | None, typer.Option(help="A method by name, in place of the spec's.", metavar="NAME")]
+Device = Annotated[
+    str | None, typer.Option(help="Where to search; by default a GPU if there is one.", metavar="cpu|gpu")
+]
+Resume = Annotated[bool, typer.Option("--resume", help="Keep the finished starts of the checkpoint in DIR.")]
+Scheduler = Annotated[str | None, typer.Option(help="Spread the starts over this Dask cluster.", metavar="ADDRESS")]
+Frequency = Annotated[
+    str | None, typer.Option(help='Such as "28 GHz". A table with no unit is then in metres.', metavar="F")
+]
+Unit = Annotated[str | None, typer.Option(help="The unit of a table that states none: wavelengths, m, mm, ...")]
+PhaseUnit = Annotated[str | None, typer.Option(help="The unit of phases that state none.", metavar="deg|rad")]
+Columns = Annotated[str | None, typer.Option(help="What the columns are, as in -,x,y,amplitude_db,phase_deg.")]
+Encoding = Annotated[str | None, typer.Option(help="The code page of a file that is not Unicode, such as cp1251.")]
+
+
+def values_of(text: str) -> list[Any]:
+    """The values of a sweep, from a list or a range."""
+    try:
+        if text.count(":") == 2:
+            first, last, count = map(float, text.split(":"))
+            if not 2 <= count <= 10_000:
+                raise ValueError
+            values = [round(first + (last - first) * k / (int(count) - 1), 12) for k in range(int(count))]
+            return [int(value) for value in values] if all(value.is_integer() for value in values) else values
+        return tomllib.loads(f"values = [{text}]")["values"]
+    except ValueError:
+        if ":" in text:
+            raise InputError(
+                f"--values: a range is FIRST:LAST:COUNT, with a count from 2 to 10,000; got {text!r}"
+            ) from None
+        return [word.strip() for word in text.split(",")]

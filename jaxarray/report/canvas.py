@@ -1,0 +1,23 @@
+"""What all plots share."""
+
+import io
+import warnings
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+BLUE, RED, GREY = "#1f5fa8", "#c62828", "#666666"
+
+
+def label(ax: Axes, title: str, x: str, y: str) -> None:
+    ax.set_title(title, parse_math=False, fontsize=11)
+    ax.set_xlabel(x, parse_math=False)
+    ax.set_ylabel(y, parse_math=False)
+
+
+def png(figure: Figure, dpi: int = 110) -> bytes:
+    out = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks still stands in the page
+        figure.savefig(out, format="png", dpi=dpi, metadata={"Software": None})
+    return out.getvalue()

@@ -1,0 +1,73 @@
+"""The charts of a search and of a sweep. Each draws on the matplotlib axis that it is given."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from jaxarray.analysis.figures import OBJECTIVE_FIGURES
+from jaxarray.model.result import Outcome
+from jaxarray.report.canvas import BLUE, GREY, RED, label
+
+
+def _figure_name(outcome: Outcome) -> str:
+    return OBJECTIVE_FIGURES.get(outcome.problem.objective, ("figure", 1))[0]
+
+
+def convergence(outcome: Outcome, ax: Axes) -> None:
+    if outcome.history:
+        times, values = np.transpose(outcome.history)
+        ax.step(
+            [*times, max(outcome.run.get("seconds", 0), times[-1])],
+            [*values, values[-1]],
+            where="post",
+            color=BLUE,
+            label="as the search saw it",
+        )
+    if (final := outcome.figures.get(_figure_name(outcome))) is not None:
+        ax.plot(outcome.run.get("seconds", 0), final, "o", color=BLUE, label="checked")
+    if outcome.proof.bound is not None:
+        ax.axhline(outcome.proof.bound, color=RED, linestyle="--", linewidth=1, label="proved bound")
+    ax.ticklabel_format(useOffset=False)
+    ax.set_xlim(left=0)
+    if ax.lines:
+        ax.legend(fontsize=8)
+    label(ax, "Best so far", "time (s)", _figure_name(outcome))
+
+
+def starts(outcome: Outcome, ax: Axes) -> None:
+    """The outcome of every start that ran to its end."""
+    counting = any("excess_db" in row for row in outcome.starts)
+    rows = [row for row in outcome.starts if row.get("excess_db" if counting else "figure") is not None]
+    for bred, color, name in ((False, GREY, "fresh"), (True, BLUE, "from a good start")):
+        keys = ("count", "excess_db") if counting else ("index", "figure")
+        if points := [[row[key] for key in keys] for row in rows if ("from start" in row["origin"]) == bred]:
+            x, y = np.transpose(points)
+            ax.scatter(x, y, s=10, color=color, linewidths=0, label=name)
+    if rows:
+        ax.legend(fontsize=8)
+    ax.ticklabel_format(useOffset=False)
+    title = f"Starts: {len(outcome.starts):,}; dropped early: {len(outcome.starts) - len(rows):,}"
+    label(
+        ax,
+        title,
+        "elements" if counting else "start",
+        "excess over the limits (dB)" if counting else _figure_name(outcome),
+    )
+
+
+def trade_off(
+    ax: Axes, key: str, name: str, values: Sequence[Any], figures: Sequence[float | None], met: Sequence[bool]
+) -> None:
+    numeric = all(isinstance(value, int | float) for value in values)
+    x, y = np.array(values if numeric else range(len(values)), float), np.array(figures, float)
+    good = np.array(met, bool)
+    ax.plot(x[good], y[good], "o-", color=BLUE, label="limits met")
+    if not good.all():
+        ax.plot(x[~good], y[~good], "x", color=RED, label="a limit is missed")
+        ax.legend(fontsize=8)
+    if not numeric:
+        ax.set_xticks(x, [str(value) for value in values], parse_math=False)
+    ax.grid(alpha=0.25)
+    label(ax, "Trade-off", key, name)
