@@ -106,6 +106,7 @@ def test_a_table_without_a_unit_says_how_it_was_read(tmp_path):
         ("x (furlong),y\n1,2", "unit"),
         ("99999999999\n0 0 0 1 0", "declares 99,999,999,999"),
         ("x,y,amplitude\n0,0,0\n1,0,0", "all zero"),
+        ("name,x,y\na,0,1\nb,1,1\nTotal,1,2", "line 4 is a summary"),
         ("", "empty"),
         (archive(positions=np.array([{}], object)), "no array named"),
     ],

@@ -10,7 +10,7 @@ import numpy as np
 from jaxarray.model.errors import InputError
 from jaxarray.model.spec import MOST_ELEMENTS
 
-COMMENT = ("#", "!", "%", "//", "**")
+COMMENT = ("#", "!", "%", "//")
 _REAL = r"(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?"
 _NUMBER = re.compile(rf"([-+]?{_REAL})\s?([a-zλµμ°]*)")
 _COMPLEX = re.compile(rf"\(?([-+]?{_REAL}(?=[-+]))?([-+]?{_REAL})\*?[ij]\)?")
@@ -160,6 +160,9 @@ def from_rows(rows: list[Row], comments: list[tuple[int, str]], delimiter: str, 
     ):
         first -= 1
     body, above = rows[first:], rows[:first]
+    for line, cells in body[-3:]:
+        if re.fullmatch(r"(grand )?totals?:?|sum:?|mean|average", next(filter(None, cells)).lower()):
+            raise InputError(f"line {line} is a summary, not an element; delete that row")
     if len(body) > 10 * MOST_ELEMENTS:
         raise InputError(f"has {len(body):,} rows, over the limit")
     width = max(shape(cells)[0] for _, cells in (body if len(body) < 400 else body[:200] + body[-200:]))
@@ -196,7 +199,7 @@ def from_rows(rows: list[Row], comments: list[tuple[int, str]], delimiter: str, 
     header = named[0] if named else None
     if header and len(named) > 1 and named[1] and all(cell.strip("()[] ").lower() in _UNIT_WORDS for cell in header):
         header = [
-            f"{name} ({unit.strip('()[] ')})" if unit.strip("-()[] ") else name
+            f"{name} ({unit.strip('()[] ')})" if unit.strip("-()[] ") and unit not in name else name
             for name, unit in zip(named[1], header, strict=True)
         ]
     return Grid(header, body, [text for _, text in lines])
@@ -206,6 +209,9 @@ _UNIT_WORDS = _SUFFIXES | {"-", "degrees", "radians", "meters", "metres", "wavel
 
 
 def from_text(text: str) -> Grid:
+    text = re.sub(
+        r'(?m)(^|[,;\t])("[^"\n]{1,200})\n([^"\n]{0,200}")(?=[,;\t]|$)', r"\1\2 \3", text
+    )  # a break within a cell
     lines = [(at, line.translate(PLAIN)) for at, line in enumerate(text.split("\n"), 1) if line.strip()]
     if max(len(line) for _, line in lines) > 100_000:
         raise InputError("has a line too long to be a row of a table")

@@ -15,7 +15,7 @@ from jaxarray.model.spec import ElementFile, Spec
 _HINTS = (
     (r"[“”‘’„]", "use plain quotes"),
     (r"=\s*[-+]?\d+,\d", "write numbers with a decimal point"),
-    (r"[−–\u00a0]", "use a plain minus sign and plain spaces"),
+    (r"[−–]", "use a plain minus sign"),
     (r"\\", "write a path with / or within single quotes"),
 )
 
@@ -24,6 +24,7 @@ def read_spec(path: Path, notes: list[str], encoding: str | None = None) -> Spec
     """A TOML file, or JSON with the same structure."""
     with files.naming(path):
         text = files.decode(files.read_bytes(path, 50_000_000), notes, encoding)
+        text = text.replace("\u00a0", " ")
         try:
             data = json.loads(text) if text.lstrip().startswith("{") else tomllib.loads(text)
         except (ValueError, RecursionError) as error:

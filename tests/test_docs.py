@@ -1,0 +1,62 @@
+import re
+import runpy
+import shlex
+import subprocess
+import sys
+import tomllib
+
+import matplotlib.pyplot as plt
+import pytest
+from reference import ROOT
+
+import jaxarray
+from jaxarray.model import fields, spec
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text("utf-8"), re.S | re.M)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if any(kind != "text" for kind, _ in blocks(page))], ids=lambda page: page.name
+)
+def test_the_code_in_a_page_runs(page, command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for kind, code in blocks(page):
+        if kind == "toml":
+            assert jaxarray.Spec.parse(tomllib.loads(code)).design
+            (tmp_path / "line.toml").write_text(code)
+        elif kind == "python":
+            exec(code, names)
+        elif kind == "sh":
+            # Installing is left to .ci/run, and a timed search is cut to a few starts.
+            for line in re.findall(r"(?:^|bin/)jaxarray (.*)", code, re.M):
+                done = command(*shlex.split(line), *["--starts", "2"] * line.startswith("design"))
+                assert done.returncode == 0, done.stderr
+    plt.close("all")
+
+
+@pytest.mark.parametrize("name", ["gradient", "custom_objective", "batch_of_starts"])
+def test_short_scripts(name):
+    assert subprocess.run([sys.executable, ROOT / "scripts" / f"{name}.py"], capture_output=True, check=True).stdout
+
+
+def test_the_published_tables_in_the_docs_are_what_the_script_prints():
+    script = runpy.run_path(str(ROOT / "scripts" / "published_tables.py"))
+    names, rows = script["TABLES"]["Matijascic 6"]
+    assert all(script["line"](names, row) in (ROOT / "docs" / "tables.md").read_text("utf-8") for row in rows)
+
+
+def test_links_lead_somewhere():
+    links = [(page, link) for page in PAGES for link in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8"))]
+    assert links and [link for page, link in links if not (page.parent / link).exists()] == []
+
+
+def test_every_key_and_name_is_documented():
+    text = (ROOT / "docs" / "spec.md").read_text("utf-8")
+    tables = [table for table in vars(spec).values() if isinstance(table, type) and issubclass(table, fields.Table)]
+    assert [key for table in tables for key in table.model_fields if not re.search(rf"\b{key}\b", text)] == []
+    assert [name for name in jaxarray.__all__ if name not in (ROOT / "docs" / "python.md").read_text("utf-8")] == []
