@@ -176,3 +176,12 @@ def test_degenerate_layouts(positions):
     points = np.array(positions, float)
     expected = len(points) ** 2 / np.sinc(2 * np.linalg.norm(points[:, None] - points, axis=-1)).sum()
     assert jaxarray.analyze(positions).directivity_dbi == pytest.approx(10 * np.log10(expected), abs=1e-9)
+
+
+def test_the_highest_point_of_a_long_flat_ridge_is_found():
+    """The design was optimised against a check that climbed only from the highest samples."""
+    positions, weights, _ = jaxarray.load_table(reference.ROOT / "tests" / "data" / "ridge.csv")
+    u, v = np.linspace(-0.09, -0.05, 81)[:, None], np.linspace(0.85, 0.875, 101)
+    hidden = 20 * np.log10(np.abs(reference.field(positions, weights, u, v)).max() / weights.real.sum())
+    result = jaxarray.check(reference.CASES / "sparse-scan-57.toml", positions, weights)
+    assert hidden > -24.99 and result.figures.sll_db > hidden - 1e-4 and not result.met

@@ -12,6 +12,8 @@ from jaxarray.model.regions import Region
 
 _WINDOW = 10 ** (-3.5 / 20)
 """A peak is refined if a sample of it comes this close to the highest sample. The coarsest grid loses 1.4 dB."""
+_CREST = 0.025
+"""A ridge is searched along its length where it comes within this share of the highest."""
 _MOST_SEEDS = 30_000
 _SLACK = 1e-12
 
@@ -97,7 +99,55 @@ def _grid_seeds(surface: Surface, zone: Zone, sense: int, window: float) -> np.n
         scores[part] = np.where(zone.contains(u[part, None], v[None, :]), scores[part], -np.inf)
     i, j = np.nonzero((scores == maximum_filter(scores, 3)) & np.isfinite(scores))
     kept = _promising(scores[i, j], sense, window)
-    return np.c_[u[i[kept]], v[j[kept]]]
+    cells = np.c_[i[kept], j[kept]]
+    cells = cells if zone.line else np.unique(np.vstack([cells, _crests(scores)]), axis=0)
+    return np.c_[u[cells[:, 0]], v[cells[:, 1]]]
+
+
+def _crests(scores: np.ndarray) -> np.ndarray:
+    """The cells (m, 2) where a grid line crosses a ridge that is nearly the highest.
+
+    On a long, flat ridge the highest sample is the one nearest the crest, which may be far from the highest point.
+    """
+    top, cells, heights = scores.max(), [], []
+    i, j = np.nonzero(np.isfinite(scores) & (scores >= top - 0.2 * abs(top)))
+    for di, dj in ((1, 0), (0, 1)):
+        left, right = (
+            scores[(i + k * di).clip(0, len(scores) - 1), (j + k * dj).clip(0, scores.shape[1] - 1)] for k in (-1, 1)
+        )
+        own = (scores[i, j] >= np.maximum(left, right)) & np.isfinite(np.minimum(left, right))
+        middle, left, right = scores[i[own], j[own]], left[own], right[own]
+        heights.append(middle + (left - right) ** 2 / (8 * (2 * middle - left - right) + 1e-300))
+        cells.append(np.c_[i[own], j[own]])
+    height = np.concatenate(heights)
+    best = height.max(initial=top)
+    order = np.argsort(-height)[:_MOST_SEEDS]
+    return np.vstack(cells)[order[height[order] >= best - _CREST * abs(best)]]
+
+
+def _summits(
+    score: Callable[[np.ndarray], np.ndarray], seeds: np.ndarray, steps: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A pattern search in the plane, and then damped Newton steps, which can follow a ridge in any direction."""
+    points, best = climb(score, seeds, steps, 7)
+    offsets, h = np.array([[1, 0], [-1, 0], [0, 1], [0, -1], [1, 1], [-1, -1]]), 0.03
+    for reach in (1.0, 1.0, 0.3):
+        around = score((points[:, None] + h * offsets * steps).reshape(-1, 2)).reshape(-1, 6)
+        own = np.flatnonzero(np.isfinite(around).all(1) & np.isfinite(best))
+        rises = (around[own] - best[own, None]).T / h**2
+        gu, gv = (rises[0] - rises[1]) * h / 2, (rises[2] - rises[3]) * h / 2
+        uu, vv = rises[0] + rises[1], rises[2] + rises[3]
+        uv = (rises[4] + rises[5] - uu - vv) / 2
+        damping = np.maximum((uu + vv) / 2 + np.hypot((uu - vv) / 2, uv) + np.hypot(gu, gv) / reach, 0)
+        uu, vv = damping - uu, damping - vv
+        move = np.c_[vv * gu + uv * gv, uv * gu + uu * gv] / np.maximum(uu * vv - uv**2, 1e-300)[:, None]
+        trials = points[own] + move.clip(-1, 1) * steps
+        values = score(trials)
+        gained = values > best[own]
+        points[own[gained]], best[own[gained]] = trials[gained], values[gained]
+    order = np.argsort(-best)
+    order = order[np.unique(np.rint(points[order] / steps), axis=0, return_index=True)[1]]
+    return points[order], best[order]
 
 
 def extremes(surface: Surface, zone: Zone, sense: int = 1, window: float = _WINDOW) -> Extremes:
@@ -124,7 +174,7 @@ def extremes(surface: Surface, zone: Zone, sense: int = 1, window: float = _WIND
         ends = zone.borders(0)
         parts = [(np.c_[found, np.zeros(len(found))], values), (ends, score(ends))]
     else:
-        parts = [climb(score, seeds, steps, 12), *map(along, zone.inside + zone.outside)]
+        parts = [_summits(score, seeds, steps), *map(along, zone.inside + zone.outside)]
     points, values = (np.concatenate(part) for part in zip(*parts, strict=True))
     kept = _promising(values, sense, window)
     points, values = points[kept], values[kept]
