@@ -2,7 +2,7 @@
 
     python scripts/literature.py FOLDER [--docs]
 
-A case whose result is in FOLDER already is read, not run again. All of them take about an hour.
+A case whose result is in FOLDER already is checked anew, not run again. All of them take about an hour.
 """
 
 import argparse
@@ -20,7 +20,8 @@ def row(name: str, case: dict, folder: Path) -> str:
     if not (folder / "result.json").exists():
         jaxarray.design(ROOT / "benchmarks" / "cases" / f"{name}.toml", out=folder, time_limit_s=case["seconds"])
     result, printed = jaxarray.load_result(folder), case.get("published")
-    ours, verdict = result.figures[case["figure"]], ""
+    checked = jaxarray.check(result.spec, result.positions, result.weights)
+    ours, verdict = checked.figures[case["figure"]], ""
     if printed is not None:
         gain = (ours - printed) * (1 if case["figure"] in MORE_IS_BETTER else -1)
         last_digit = 10.0 ** -len(str(printed).partition(".")[2])
@@ -31,7 +32,7 @@ def row(name: str, case: dict, folder: Path) -> str:
         f"{ours:.5g}",
         printed or "",
         case.get("source", ""),
-        verdict if result.met else "**limits missed**",
+        verdict if checked.met else "**limits missed**",
     ]
     return f"| {' | '.join(map(str, cells))} | {result.proof.kind} | {result.run['seconds']:.0f} |\n"
 

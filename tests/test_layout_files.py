@@ -31,9 +31,8 @@ TABLES = {
     "sep line": "sep=;\n" + CLEAN.replace(",", ";").replace("-", "−"),
     "units row": "x,y,mag,phase\nmm,mm,-,deg\n" + CLEAN.split("\n", 1)[1],
     "names, dB, radians": (
-        (f"Name X[cm] Y[cm] amp_db phase_rad\nA -.525 0 0 0\nB .25 .125 {20 * np.log10(0.5)} {np.pi / 2}\n")(
-            f"C .75 -1.5 {20 * np.log10(0.25)} {np.pi}"
-        )
+        f"Name X[cm] Y[cm] amp_db phase_rad\nA -.525 0 0 0\nB .25 .125 {20 * np.log10(0.5)} {np.pi / 2}\n"
+        f"C .75 -1.5 {20 * np.log10(0.25)} {np.pi}"
     ),
     "header in a comment": (
         "# survey\n# Name | E | N | U | weight\n7 -0.00525 0 3 1\n9 0.0025 0.00125 3 0+0.5i\n4 0.0075 -0.015 3 -0.25"

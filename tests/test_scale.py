@@ -189,7 +189,7 @@ def test_too_little_memory_is_a_refusal(monkeypatch):
 
 
 def test_thinning_resumes_and_goes_further(tmp_path):
-    stated = spec([8, 8], "sidelobe_level", "selection", {"count": 36}, main=0.3)
+    stated = spec(24, "sidelobe_level", "selection", {"count": 15}, main=0.1)
     jaxarray.design(stated, starts=3, out=tmp_path)
     resumed = jaxarray.design(stated, starts=6, out=tmp_path, resume=True)
     assert any("Resumed: 3" in note for note in resumed.notes)

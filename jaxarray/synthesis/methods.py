@@ -17,7 +17,7 @@ from jaxarray.synthesis.variables import Draft
 
 _MOST_CONE_VARIABLES = 320
 _MOST_SIGNS = 150
-_MOST_EXACT_SITES = 40
+_MOST_EXACT_SITES = 16
 
 
 def _fixed(problem: Problem) -> bool:
