@@ -179,7 +179,7 @@ def test_degenerate_layouts(positions):
 
 
 def test_the_highest_point_of_a_long_flat_ridge_is_found():
-    """The design was optimised against a check that climbed only from the highest samples."""
+    """Its highest point is several cells from any sample that is a local maximum."""
     positions, weights, _ = jaxarray.load_table(reference.ROOT / "tests" / "data" / "ridge.csv")
     u, v = np.linspace(-0.09, -0.05, 81)[:, None], np.linspace(0.85, 0.875, 101)
     hidden = 20 * np.log10(np.abs(reference.field(positions, weights, u, v)).max() / weights.real.sum())

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from jaxarray.model import symmetry
+from jaxarray.model.errors import InputError
 from jaxarray.model.symmetry import Orbits
 from jaxarray.synthesis import candidates, seeds
 from jaxarray.synthesis.objectives import OBJECTIVES
@@ -73,9 +74,11 @@ class Breeder:
             if family == "spiral" and self.count >= LARGE and index % 2 and OBJECTIVES[problem.objective].powers:
                 name, family = self._symmetries[0] if index == 1 else name, "gentle spiral"
             draft = self._drawn(name, family, random)
-            if draft is not None and (draft.count == self.count or problem.objective == "count" or attempt == 199):
+            if draft and draft.count and (draft.count == self.count or problem.objective == "count" or attempt > 180):
                 return self._proposal(draft, family, 1 if family != "lattice" else random.uniform(0.6, 1))
-        raise RuntimeError("no layout could be drawn")
+        if self.ancestors:
+            return self._proposal(self._shrunk(self.ancestors[0], random), "cut down", 0.5)
+        raise InputError(f"design.symmetry: no layout of {self.count} elements has this symmetry within the limits")
 
     def given(self, random: Random) -> Draft | None:
         """The spec's own layout, if it can serve as a start."""
