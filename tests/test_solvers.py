@@ -133,6 +133,15 @@ def test_cone_programs_prove_only_what_they_know():
     assert slow.solve(0)[:2] == ("stopped", -math.inf)
 
 
+def test_the_short_way_to_the_solver_agrees_with_cvxpy():
+    random, column = np.random.default_rng(0), np.ones((9, 1))
+    program = Program({"x": 4, "t": 1}, cost={"t": np.ones(1)}, zeros=[{"x": np.ones((1, 4)), "": -1.0}])
+    program.modulus({"x": random.normal(size=(9, 4)) + 1j * random.normal(size=(9, 4))}, {"t": column})
+    program.modulus({"x": random.normal(size=(9, 4))}, {"t": column})
+    program.norms.append(({"x": 3 * np.eye(4), "": 0.1}, {"t": column[:1]}))
+    assert program.solve().value == pytest.approx(program._problem()[0].solve("CLARABEL"), abs=1e-7)
+
+
 def test_a_failed_subproblem_never_prunes():
     costs = np.random.default_rng(4).uniform(1, 2, (5, 2))
     best = min(costs[range(5), picks].sum() for picks in itertools.product((0, 1), repeat=5))

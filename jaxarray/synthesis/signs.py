@@ -20,6 +20,7 @@ from jaxarray_solvers.budget import Budget
 
 TOLERANCE = 2e-4
 """The relative gap, 0.002 dB, within which a design counts as optimal."""
+_PATIENT_NODES = 300
 _MOST_NODES = 20_000
 """Where the search stops if there is no time limit."""
 
@@ -84,14 +85,15 @@ class SignSearch:
                 return (int(elastic), solved.value), self._follow(node, solved, elastic), solved
         return (2, math.inf), node, solved
 
-    def incumbent(self, budget: Budget) -> tuple[float, Attempt | None]:
-        """From all signs positive, flip weights that sit at their lower limit for as long as that helps."""
+    def incumbent(self, budget: Budget, thorough: bool) -> tuple[float, Attempt | None]:
+        """From all signs positive, flip weights that sit at their lower limit: until the limits are met, or if
+        `thorough` for as long as that helps."""
         node = Node(np.ones(self.conic.size), np.zeros(0, int), self.base.edges)
         for _ in range(3):
             score, node, solved = self._score(node, False)
             if solved.z is not None and not score[0]:
                 self.base = replace(self.base, about=solved.z, scale=max(solved.value, 1e-6))
-        while solved.z is not None and self.conic.beam.kind == "real" and not budget.spent:
+        while solved.z is not None and (thorough or score[0]) and not budget.spent:
             low = np.flatnonzero(np.abs(solved.z) <= 1.001 * solved.least)
             flips: set[tuple[Any, ...]] = {
                 (k,)
@@ -148,7 +150,7 @@ class SignSearch:
 
     def search(self) -> Tree:
         self.run.tell("finding a first design")
-        value, attempt = self.incumbent(self.budget.share(0.4))
+        value, attempt = self.incumbent(self.budget.share(0.4), not self.conic.exact)
         if not self.conic.exact:
             return Tree(attempt, value, 0.0, 0)
 
@@ -156,9 +158,20 @@ class SignSearch:
             own = tree.solution is not None and self.conic.objective == self.run.problem.objective
             self.run.tell(f"branch and bound, {tree.nodes} nodes", tree.solution.figure if own else None)
 
+        patience, nodes, improved = self.budget.share(0.3), 0, False
+
+        def explore(node: Node, cutoff: float) -> Verdict:
+            """A search that is not soon over may be cut short, so it stops once to improve its incumbent."""
+            nonlocal nodes, improved
+            verdict, nodes = self.explore(node, cutoff), nodes + 1
+            if improved or (nodes < _PATIENT_NODES and not patience.spent):
+                return verdict
+            improved, (value, attempt) = True, self.incumbent(self.budget.share(0.6), True)
+            return verdict._replace(value=value, solution=attempt) if value < verdict.value else verdict
+
         root = Node(np.zeros(self.conic.size), np.zeros(0, int), self.base.edges, True)
         most = math.inf if math.isfinite(self.budget.deadline) else _MOST_NODES
-        return branch_and_bound(self.explore, root, self.budget, (value, attempt), TOLERANCE, most, report)
+        return branch_and_bound(explore, root, self.budget, (value, attempt), TOLERANCE, most, report)
 
 
 def _set(signs: np.ndarray, where: list[int], values: tuple[int, ...]) -> np.ndarray:

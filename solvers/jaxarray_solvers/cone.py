@@ -6,6 +6,7 @@ An affine expression is a dict from the names of variables to matrices, with the
 import math
 import warnings
 from dataclasses import dataclass, field
+from types import SimpleNamespace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -50,7 +51,7 @@ class Program:
         offsets = dict(zip(self.sizes, np.cumsum([0, *self.sizes.values()]), strict=False))
         rows, columns, values, constants, at = [], [], [], [], 0
         for expression in expressions:
-            height = max(part.shape[0] for name, part in expression.items() if name)
+            height = _height(expression)
             for name, part in expression.items():
                 if name:
                     i, j = part.nonzero()
@@ -77,8 +78,10 @@ class Program:
             real, imag, bounds = (list(column) for column in zip(*self.pairs, strict=True))
             constraints.append(cp.SOC(affine(bounds), cp.reshape(affine(real + imag), (2, -1), order="C")))
         constraints += [cp.SOC(affine([bound]), affine([terms])) for terms, bound in self.norms]
-        cost = np.concatenate([np.broadcast_to(self.cost.get(name, 0.0), size) for name, size in self.sizes.items()])
-        return cp.Problem(cp.Minimize(cost @ x), constraints), x
+        return cp.Problem(cp.Minimize(self._cost() @ x), constraints), x
+
+    def _cost(self) -> np.ndarray:
+        return np.concatenate([np.broadcast_to(self.cost.get(name, 0.0), size) for name, size in self.sizes.items()])
 
     def _split(self, x: Any) -> dict[str, np.ndarray]:
         return dict(
@@ -101,11 +104,33 @@ class Program:
         except (cp.SolverError, ValueError):
             return Answer("stopped", -math.inf)
 
+    def _standard_form(self) -> dict[str, Any]:
+        """The data that cvxpy would hand to Clarabel: Ax + s = b with s in the cones."""
+        real, imag, bounds = ([pair[k] for pair in self.pairs] for k in range(3))
+        norms = [part for terms, bound in self.norms for part in (bound, terms)]
+        groups = (self.zeros, self.negatives, bounds)
+        zero, nonneg, pairs = (sum(map(_height, group)) for group in groups)
+        matrix, constant = self._matrix([*self.zeros, *self.negatives, *bounds, *real, *imag, *norms])
+        order, linear = np.arange(len(constant)), zero + nonneg
+        order[linear : linear + 3 * pairs] = linear + np.arange(3 * pairs).reshape(3, -1).T.ravel()
+        signs = np.where(order < linear, 1.0, -1.0)
+        cones = [3] * pairs + [1 + _height(terms) for terms, _ in self.norms]
+        dims = SimpleNamespace(zero=zero, nonneg=nonneg, soc=cones, exp=0, psd=[], p3d=[], pnd=[])
+        ordered = sparse.csc_array(sparse.diags_array(signs) @ matrix.tocsr()[order])
+        return {"c": self._cost(), "A": ordered, "b": -signs * constant[order], "dims": dims}
+
     def _by_clarabel(self, seconds: float) -> Answer:
-        problem, _ = self._problem()
-        data, chain, _ = problem.get_problem_data("CLARABEL", solver_opts={})
-        # cvxpy's own status counts a cut-off solve as a solution, and it hides the dual bound.
-        raw = chain.solve_via_data(problem, data, solver_opts={"time_limit": seconds, "max_threads": 1})
+        """The solver's own answer is read: cvxpy's counts a cut-off solve as a solution, and hides the dual bound."""
+        options = {"time_limit": seconds, "max_threads": 1}
+        try:
+            # The program is in standard form already, and reducing it again takes as long as a small solve.
+            from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL
+
+            raw = CLARABEL().solve_via_data(self._standard_form(), False, False, options)
+        except (ImportError, AttributeError, KeyError, TypeError):  # a cvxpy that lays its data out otherwise
+            problem, _ = self._problem()
+            data, chain, _ = problem.get_problem_data("CLARABEL", solver_opts={})
+            raw = chain.solve_via_data(problem, data, solver_opts=options)
         status = str(raw.status)
         if status == "PrimalInfeasible":
             return Answer("infeasible", math.inf)
@@ -126,6 +151,10 @@ class Program:
         if x.value is None or int(info.primal_solution_status) != 2:  # 2: HiGHS holds a feasible point
             return Answer("stopped", bound if bound < math.inf else -math.inf, nodes=nodes)
         return Answer("solved" if solved else "stopped", bound, problem.value, self._split(x.value), nodes)
+
+
+def _height(expression: Affine) -> int:
+    return max(part.shape[0] for name, part in expression.items() if name)
 
 
 def combine(*parts: tuple[Any, Affine]) -> Affine:
