@@ -12,8 +12,8 @@ from jaxarray.kernels.tiling import tiles
 from jaxarray.kernels.trig import sincos
 from jaxarray.kernels.window import Window, fast_length
 
-_SPREAD_ENTRIES = 1 << 14
-_STRIP_ENTRIES = 1 << 14
+_SPREAD_ENTRIES = 1 << 15
+_STRIP_ENTRIES = 1 << 16
 
 
 def spread(cells: Array, weights: Array, shape: tuple[int, ...], window: Window) -> Array:
