@@ -51,7 +51,7 @@ def nufft() -> Rows:
         def error(grid: np.ndarray, picks: np.ndarray = picks, exact: np.ndarray = exact) -> float:
             return float(np.linalg.norm(np.asarray(grid)[tuple(picks)] - exact) / np.linalg.norm(exact))
 
-        ours = timed(partial(array_factor_grid, *on_device, axis, axis, accuracy=1e-6))
+        ours = timed(partial(array_factor_grid, *on_device, axis, axis, accuracy=1e-6), 3)
         theirs = []
         for threads in (1, 0):
             # The loosest tolerance at which FINUFFT's measured error is within a factor of two of ours.
@@ -66,7 +66,7 @@ def nufft() -> Rows:
 
                 if error(call()) <= 2 * error(ours.value):
                     break
-            theirs.append(timed(call))
+            theirs.append(timed(call, 3))
         best = min(theirs, key=lambda run: run.seconds)
         rows.append(
             {
