@@ -17,6 +17,18 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
+def pytest_configure():
+    """Most of the suite's time is compilation, so it takes the quicker options that the search compiles with.
+    XLA aborts on a flag it does not know, so they are tried in another process first."""
+    flags = {"XLA_FLAGS": "--xla_llvm_disable_expensive_passes=true --xla_cpu_use_fusion_emitters=false"}
+    probe = [sys.executable, "-c", "import jax; jax.devices()"]
+    if (
+        "XLA_FLAGS" not in os.environ
+        and not subprocess.run(probe, env=os.environ | flags, capture_output=True).returncode
+    ):
+        os.environ.update(flags)
+
+
 @pytest.fixture
 def x64():
     with jax.enable_x64(True):
@@ -25,8 +37,13 @@ def x64():
 
 @pytest.fixture(scope="session")
 def environment(tmp_path_factory):
-    """For the command line, with a compilation cache that is not the user's own."""
-    return os.environ | {"XDG_CACHE_HOME": str(tmp_path_factory.mktemp("cache"))}
+    """For the command line: the compiler as users have it, and a compilation cache that is not the user's own."""
+    return os.environ | {"XLA_FLAGS": "", "XDG_CACHE_HOME": str(tmp_path_factory.mktemp("cache"))}
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compile_each_program_once(environment):
+    jax.config.update("jax_compilation_cache_dir", os.path.join(environment["XDG_CACHE_HOME"], "jaxarray"))
 
 
 @pytest.fixture

@@ -32,9 +32,9 @@ def test_the_code_in_a_page_runs(page, command, tmp_path, monkeypatch):
         elif kind == "python":
             exec(code, names)
         elif kind == "sh":
-            # Installing is left to .ci/run, and a timed search is cut to a few starts.
+            # Installing is left to .ci/run, and a timed search is cut short.
             for line in re.findall(r"(?:^|bin/)jaxarray (.*)", code, re.M):
-                done = command(*shlex.split(line), *["--starts", "2"] * line.startswith("design"))
+                done = command(*shlex.split(line), *["--time-limit", "8"] * line.startswith("design example:"))
                 assert done.returncode == 0, done.stderr
     plt.close("all")
 

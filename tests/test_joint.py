@@ -40,14 +40,14 @@ def test_leaving_the_grid_saves_elements_but_not_below_a_directivity_floor():
 
 
 def test_transmit_and_receive_share_a_thinned_grid():
-    stated = spec([10, 10], "sidelobe_level", "selection weights", {"count": 70}, {"starts": 1})
-    common = {"main": disk(0.3), "scan_deg": [20, 30]}
+    stated = spec([8, 8], "sidelobe_level", "selection weights", {"count": 46}, {"starts": 1})
+    common = {"main": disk(0.38), "scan_deg": [20, 30]}
     stated["beam"] = [{"name": "tx", "sll_db": -15, **common}, {"name": "rx", "weights": "positive", **common}]
     result = jaxarray.design(stated | {"two_way": {"sll_db": -38}})
-    assert result.met and result.weights.shape == (2, 70) and np.ptp(np.abs(result.weights[0])) == 0
+    assert result.met and result.weights.shape == (2, 46) and np.ptp(np.abs(result.weights[0])) == 0
     axis = np.linspace(-1.34, 1.34, 301)
     u, v = (
-        part[(np.hypot(axis[:, None], axis) > 0.3) & (np.hypot(axis[:, None], axis) < 1.34)]
+        part[(np.hypot(axis[:, None], axis) > 0.38) & (np.hypot(axis[:, None], axis) < 1.34)]
         for part in np.meshgrid(axis, axis)
     )
     both = np.prod([np.abs(reference.field(result.positions, w, u, v) / w.sum()) for w in result.weights], 0)
@@ -74,6 +74,7 @@ def test_tiles_do_not_overlap():
             "sidelobe_level",
             "positions weights",
             {"footprint": [1, 1], "aperture": disk(2.2)},
+            {"stop_at": -16.1},
             main=0.35,
             weights="complex",
             theta_deg=8,

@@ -73,7 +73,7 @@ def test_efficiency_under_every_transform_and_where_elements_coincide():
 
 def test_large_traced_array_agrees_with_the_pair_sum():
     positions, weights = np.random.default_rng(0).uniform(-14, 14, (2500, 2)), np.ones(2500)
-    exact = jax.value_and_grad(lambda p: jaxarray.directivity(p, weights, method="exact"))(positions)
+    exact = jax.jit(jax.value_and_grad(lambda p: jaxarray.directivity(p, weights, method="exact")))(positions)
     quick = jax.jit(jax.value_and_grad(lambda p: jaxarray.directivity(p, weights)))(positions)
     assert float(quick[0]) == pytest.approx(float(exact[0]), rel=1e-8)
     assert np.abs(quick[1] - exact[1]).max() < 1e-6 * np.abs(exact[1]).max()
