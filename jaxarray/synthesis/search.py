@@ -122,6 +122,8 @@ class Search:
             if best.met or self.run.budget.spent:
                 break
         assert best is not None
+        if self.polisher is None:  # repair alone completes a start that the clock cut short, and it may be the best
+            best = better(best, self.finish(min(pool, key=lambda member: member.finish.merit)))
         if not best.met and (given := self.breeder.given(np.random.default_rng(0))) is not None:
             return better(best, settle(self.model, given))  # it may be the only layout that the limits leave
         return best
@@ -134,7 +136,7 @@ class Search:
 def design(problem: Problem, run: Run, method: str, ancestors: list[Draft] | None = None) -> Found:
     search = Search(problem, run, method, problem.keep or len(problem.positions), ancestors)
     try:
-        run.tell("compiling")
+        run.tell("first starts")
         while True:
             search.step()
             for leader in search.population.pool[:1]:

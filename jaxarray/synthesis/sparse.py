@@ -81,7 +81,7 @@ def design(problem: Problem, run: Run, method: str) -> Found:
     unbounded = not (problem.spec.search.starts or problem.spec.search.time_limit_s)
     search.most = math.inf if unbounded else search.most
     try:
-        run.tell("compiling", descent.fewest)
+        run.tell("first starts", descent.fewest)
         while True:
             search.step()
             before, stale = descent.fewest, stale + 1
