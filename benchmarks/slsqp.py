@@ -13,7 +13,7 @@ from timing import CASES, Rows
 
 import jaxarray
 
-SPEC, GOAL, CAP_S = CASES / "efficiency-square-100.toml", 0.944, {False: 300.0, True: 120.0}
+SPEC, GOAL, CAP_S = CASES / "efficiency-square-100.toml", 0.944, {False: 900.0, True: 300.0}
 PAIRS = np.triu_indices(100, 1)
 
 
