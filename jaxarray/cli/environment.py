@@ -1,6 +1,8 @@
 """Settings of the process that only the command line makes, before JAX is imported."""
 
+import atexit
 import contextlib
+import gc
 import os
 import sys
 from pathlib import Path
@@ -19,6 +21,8 @@ def prepare(device: str | None) -> None:
         os.environ["XLA_FLAGS"] = f"{flags} --xla_gpu_deterministic_ops=true".strip()
     # Starts already fill the cores, and idle BLAS threads would spin beside them.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "12")
+    # Collecting the objects of JAX and matplotlib would only delay the exit.
+    atexit.register(gc.freeze)
     with contextlib.suppress(OSError, RuntimeError):
         (folder := cache_folder()).mkdir(mode=0o700, parents=True, exist_ok=True)
         if os.access(folder, os.W_OK):

@@ -1,7 +1,7 @@
 """The gradient family: batches of starts in float32, bred over generations, and the best polished in float64."""
 
 import math
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -56,9 +56,8 @@ class Search:
         self.most, self.budget = plan.most_starts, run.budget.shifted(-plan.reserve(min(run.budget.left, 1e9)))
         self.polisher = Polisher(plan.fine_model, run.platform, STIFF) if plan.fine_model else None
         self._polished: dict[int, Attempt] = {}
-        # The polish compiles while the search does.
-        self._background, draft = ThreadPoolExecutor(1), breeder.fresh(0, np.random.default_rng(0), []).note
-        self._ready = self._background.submit(self.polisher.prepare if self.polisher else id, draft)
+        self._background, self._sample = ThreadPoolExecutor(1), breeder.fresh(0, np.random.default_rng(0), []).note
+        self._compiling: Future[Any] | None = None
         run.facts |= {"device": str(devices[0].device_kind), "devices": len(devices)}
         run.facts["search_precision"] = "float64" if plan.double else "float32"
 
@@ -70,6 +69,12 @@ class Search:
     @property
     def going(self) -> bool:
         return self.population.begun < self.most and not self.budget.spent
+
+    def _ready(self) -> Future[Any]:
+        """The compilation of the polish, which runs beside the search from the first call on."""
+        if self._compiling is None:
+            self._compiling = self._background.submit(self.polisher.prepare if self.polisher else id, self._sample)
+        return self._compiling
 
     def estimate(self, finish: Finish) -> float | None:
         """The objective's figure as the search sees it, with the price of any broken limit counted in."""
@@ -87,6 +92,8 @@ class Search:
         self.run.tell("searching", None if counting else figure)
 
     def step(self) -> None:
+        if self.population.begun or self.problem.spec.search.stop_at is None:  # one generation may reach `stop_at`
+            self._ready()
         # Where compiling takes up a short time limit, the first generation still gets a moment.
         self.population.step(self.budget.shifted(0 if self.population.begun else 5), self.most)
         self.run.facts["compile_seconds"] = round(self.runner.compile_seconds, 2)
@@ -97,11 +104,13 @@ class Search:
             draft, budget = self.breeder.draft(member), self.run.budget
             grace = budget.shifted(0.1 * (self.problem.spec.search.time_limit_s or 0) + 20)
             if budget.interrupt.is_set():  # a moment more, so that what is written is likely to meet its limits
-                budget, grace = Budget(0), Budget().within(3 if self._ready.done() else 0)
+                budget, grace = Budget(0), Budget().within(3 if self._compiling and self._compiling.done() else 0)
             if self.polisher is None or grace.spent:
                 self._polished[member.index] = settle(self.model, draft)
+            elif self._compiling is None and (attempt := settle(self.model, draft)).good_enough:
+                self._polished[member.index] = attempt
             else:
-                self._ready.result()
+                self._ready().result()
                 self._polished[member.index] = self.polisher.polish(draft, member.finish.x, budget, grace)
         return self._polished[member.index]
 
