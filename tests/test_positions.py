@@ -20,6 +20,14 @@ def test_every_method_finds_the_published_line(method):
     assert reference.least_distance(result.positions) > 0.4 - 1e-6 and not result.positions[:, 1].any()
 
 
+@pytest.mark.parametrize(("goal", "starts", "least"), [(0.95, 4, 0.95), (0.99, 8, 0.9581)])
+def test_stop_at_ends_the_search_only_once_it_is_reached(goal, starts, least):
+    case = source_of(reference.CASES / "efficiency-line-10.toml").spec.with_value("search.stop_at", goal)
+    result = jaxarray.design(case, starts=8)
+    assert result.met and len(result.starts) == starts and result.figures.efficiency >= least
+    assert reference.least_distance(result.positions) > 0.4 - 1e-6
+
+
 def test_two_elements_against_the_closed_form():
     best = minimize_scalar(lambda d: np.sinc(2 * d), bounds=(0.5, 1), options={"xatol": 1e-9}).x
     assert np.ptp(jaxarray.design(spec(2, "directivity", "positions"), starts=4).positions[:, 0]) == pytest.approx(
