@@ -46,7 +46,7 @@ def batches() -> Rows:
 def step(count: int) -> Rows:
     """One step of an efficiency search in float32 at one density, and the peak memory beyond the imports"""
     jax.numpy.zeros(1).block_until_ready()
-    before, steps = peak_megabytes(), max(10, 100_000 // count)
+    before, steps = peak_megabytes(), max(100, 100_000 // count)
     engine, (task,) = _engine(disk_spec(count), 1)
     engine = Engine(replace(engine.job, rounds_per_call=1))
     task = task._replace(schedule=task.schedule._replace(steps=np.full(len(task.schedule.steps), steps)))

@@ -40,7 +40,7 @@ def test_grid_matches_numpy(x64, method, count):
 
 
 def test_nufft_in_place_for_a_compact_array_far_from_the_origin(x64):
-    (positions, weights), u, v = array(9, 20), np.linspace(-1, 1, 301), np.linspace(0, 1, 200)
+    (positions, weights), u, v = array(9, 20), np.linspace(-1, 1, 301), np.linspace(0, 1, 260)
 
     def size(positions, method):
         return jnp.abs(jaxarray.array_factor_grid(positions + 500, weights, u, v, method=method) - 1).sum()
@@ -48,6 +48,15 @@ def test_nufft_in_place_for_a_compact_array_far_from_the_origin(x64):
     found, exact = (jax.value_and_grad(size)(positions, method) for method in ("nufft", "separable"))
     np.testing.assert_allclose(found[0], exact[0], rtol=1e-10)
     np.testing.assert_allclose(found[1], exact[1], atol=1e-3)
+
+
+def test_nufft_skips_only_empty_strips_at_any_extent(x64):
+    axis, random = np.linspace(-1, 1, 601), np.random.default_rng(0)
+    for extent in np.linspace(1, 200, 25):
+        positions, weights = random.uniform(-0.5, 0.5, (70, 2)) * extent, random.normal(size=70)
+        found = jaxarray.array_factor_grid(positions, weights, axis, axis, method="nufft")
+        along_u, along_v = (np.exp(2j * np.pi * np.outer(axis, column)) for column in positions.T)
+        assert np.abs(found - along_u * weights @ along_v.T).max() < 1e-9 * np.abs(weights).sum()
 
 
 @pytest.mark.parametrize("accuracy", [1e-3, 1e-6, 1e-12])

@@ -42,10 +42,21 @@ def spread(cells: Array, weights: Array, shape: tuple[int, ...], window: Window)
     )[0]
 
 
-def _transform(lattice: Array, axis: int, size: int, correction: Array) -> Array:
+def _row_order(rows: Array, length: int) -> Array:
+    """The points in the order of their lattice rows, so that spreading stays in the cache.
+
+    One integer holds both the row and the point's index, which sorts several times faster than a pair.
+    """
+    slots = 1 << (len(rows) - 1).bit_length()
+    bands = (lax.stop_gradient(rows) * min((2**31 // slots) / length, 0.5)).astype(jnp.int32)
+    return jnp.sort(bands * slots + jnp.arange(len(rows), dtype=jnp.int32)) & (slots - 1)
+
+
+def _transform(lattice: Array, axis: int, size: int, correction: Array, reach: Array | None = None) -> Array:
     """Transform one axis with a period of `size` cells, and keep as many modes about zero as `correction` has.
 
-    A large lattice that keeps its shape goes through in strips that stay in the cache.
+    A large lattice that keeps its shape goes through in strips that stay in the cache. Strips farther than `reach`
+    cells from the middle of the other axis are empty, and are skipped.
     """
     count, other = len(correction), 1 - axis
 
@@ -65,7 +76,11 @@ def _transform(lattice: Array, axis: int, size: int, correction: Array) -> Array
         return strip(lattice)
 
     def replace(lattice: Array, first: Any, width: int = width) -> Array:
-        part = strip(lax.dynamic_slice_in_dim(lattice, first, width, other))
+        part = lax.dynamic_slice_in_dim(lattice, first, width, other)
+        if reach is None:
+            part = strip(part)
+        else:
+            part = lax.cond(abs(first + (width - length) / 2) <= reach + width / 2, strip, lambda part: part, part)
         return lax.dynamic_update_slice_in_dim(lattice, part, first, other)
 
     lattice = lax.fori_loop(0, length // width, lambda index, lattice: replace(lattice, index * width), lattice)
@@ -86,17 +101,21 @@ def grid(positions: Array, weights: Array, u: Array, v: Array, window: Window) -
     turns = -positions * steps[None, :]
     center = lax.stop_gradient(turns.min(0) + turns.max(0)) / 2
     turns = turns - center[None, :]
+    if len(u) * len(v) >= _STRIP_ENTRIES:
+        order = _row_order((turns[:, 0] - jnp.round(turns[:, 0]) + 0.5) * sizes[0], sizes[0])
+        turns, weights = turns[order], weights[order]
 
     def through(shape: tuple[int, ...], turns: Array, weights: Array, center: Array) -> Array:
         """By way of a lattice of this shape, about the array's middle."""
         middles = (np.array(shape) - 1) / 2
         cells = (turns - jnp.round(turns)) * np.array([sizes], turns.dtype) + middles[None].astype(turns.dtype)
         lattice = spread(cells, weights, shape, window)
+        reaches = jnp.abs(cells[:, 1] - middles[1]).max() + window.width, None
         for axis, count in ((0, len(u)), (1, len(v))):
             modes = np.arange(count) - count // 2
             fixed = np.exp(2j * np.pi * modes * middles[axis] / sizes[axis]) / window.spectrum(modes / sizes[axis])
             shift = _phasor(-center[axis] * modes.astype(turns.dtype))
-            lattice = _transform(lattice, axis, sizes[axis], shift * fixed.astype(shift.dtype))
+            lattice = _transform(lattice, axis, sizes[axis], shift * fixed.astype(shift.dtype), reaches[axis])
         return lattice
 
     whole = partial(through, tuple(size + window.width + 2 for size in sizes))
