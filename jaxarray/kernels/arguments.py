@@ -17,7 +17,7 @@ def elements(positions: Any, weights: Any) -> tuple[Array, Array]:
         raise ValueError(f"positions must be real; got {positions.dtype}")
     if weights.shape != positions.shape[:1]:
         raise ValueError(f"weights must have shape ({len(positions)},), one for each position; got {weights.shape}")
-    real = jnp.result_type(positions, weights.real, jnp.float32)
+    real = jnp.finfo(jnp.result_type(positions, weights, jnp.float32)).dtype
     return positions.astype(real), weights.astype(jnp.result_type(real, weights))
 
 

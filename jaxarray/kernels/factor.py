@@ -81,7 +81,7 @@ def array_factor_grid(
     if method not in ("auto", "separable", "nufft"):
         raise ValueError(f"method must be 'auto', 'separable' or 'nufft'; got {method!r}")
     known = [arguments.concrete(axis) for axis in (u, v)]
-    axes: list[Any] = [jnp.asarray(axis, positions.dtype) for axis in (u, v)]
+    axes: list[Any] = [(np if isinstance(axis, np.ndarray) else jnp).asarray(axis, positions.dtype) for axis in (u, v)]
     if any(axis.ndim != 1 for axis in axes):
         raise ValueError(f"u and v must be 1-D axes; got shapes {axes[0].shape} and {axes[1].shape}")
     # In the corners of the grid a window errs by several times its typical amount.
