@@ -14,6 +14,7 @@ from jaxarray.kernels.window import Window, fast_length
 
 _SPREAD_ENTRIES = 1 << 15
 _STRIP_ENTRIES = 1 << 16
+_SORT_FROM_CELLS = 1 << 16
 
 
 def spread(cells: Array, weights: Array, shape: tuple[int, ...], window: Window) -> Array:
@@ -42,14 +43,14 @@ def spread(cells: Array, weights: Array, shape: tuple[int, ...], window: Window)
     )[0]
 
 
-def _row_order(rows: Array, length: int) -> Array:
+def _row_order(turns: Array, size: int) -> Array:
     """The points in the order of their lattice rows, so that spreading stays in the cache.
 
     One integer holds both the row and the point's index, which sorts several times faster than a pair.
     """
-    slots = 1 << (len(rows) - 1).bit_length()
-    bands = (lax.stop_gradient(rows) * min((2**31 // slots) / length, 0.5)).astype(jnp.int32)
-    return jnp.sort(bands * slots + jnp.arange(len(rows), dtype=jnp.int32)) & (slots - 1)
+    slots = 1 << (len(turns) - 1).bit_length()
+    bands = (lax.stop_gradient(turns - jnp.round(turns) + 0.5) * min(2**31 // slots, size // 2)).astype(jnp.int32)
+    return jnp.sort(bands * slots + jnp.arange(len(turns), dtype=jnp.int32)) & (slots - 1)
 
 
 def _transform(lattice: Array, axis: int, size: int, correction: Array, reach: Array | None = None) -> Array:
@@ -101,8 +102,8 @@ def grid(positions: Array, weights: Array, u: Array, v: Array, window: Window) -
     turns = -positions * steps[None, :]
     center = lax.stop_gradient(turns.min(0) + turns.max(0)) / 2
     turns = turns - center[None, :]
-    if len(u) * len(v) >= _STRIP_ENTRIES:
-        order = _row_order((turns[:, 0] - jnp.round(turns[:, 0]) + 0.5) * sizes[0], sizes[0])
+    if len(u) * len(v) >= _SORT_FROM_CELLS:
+        order = _row_order(turns[:, 0], sizes[0])
         turns, weights = turns[order], weights[order]
 
     def through(shape: tuple[int, ...], turns: Array, weights: Array, center: Array) -> Array:
