@@ -10,8 +10,8 @@ from timing import CASES, Rows, disk_spec, peak_megabytes, timed
 import jaxarray
 from jaxarray.api.designing import problem_of
 from jaxarray.api.reading import SpecLike, source_of
+from jaxarray.synthesis.gradient.search import Search
 from jaxarray.synthesis.run import Run
-from jaxarray.synthesis.search import Search
 from jaxarray_solvers.budget import Budget
 from jaxarray_solvers.engine import Engine, Task
 

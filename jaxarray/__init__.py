@@ -8,7 +8,6 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from jaxarray.analysis.differentiable import beam_efficiency, directivity
     from jaxarray.api.analysis import analyze, check
     from jaxarray.api.designing import design
     from jaxarray.api.reading import load_element, load_spec, load_table
@@ -19,6 +18,7 @@ if TYPE_CHECKING:
     from jaxarray.model.result import Figures
     from jaxarray.model.spec import Spec
     from jaxarray.model.tapers import taper
+    from jaxarray.radiation.differentiable import beam_efficiency, directivity
 
 __version__ = "0.1.0"
 __all__ = [
@@ -42,7 +42,7 @@ __all__ = [
     "taper",
 ]
 _HOMES = {
-    "analysis.differentiable": "beam_efficiency directivity",
+    "radiation.differentiable": "beam_efficiency directivity",
     "api.analysis": "analyze check",
     "api.designing": "design",
     "api.reading": "load_element load_spec load_table",

@@ -6,47 +6,75 @@ from functools import cached_property
 
 import numpy as np
 
-from jaxarray.analysis import levels, steps
-from jaxarray.analysis.layout import bounded, check_layout
+from jaxarray.analysis import layout, levels, steps
+from jaxarray.analysis.layout import bounded
 from jaxarray.analysis.levels import Level
-from jaxarray.analysis.pattern import TooLarge
-from jaxarray.analysis.peaks import Extremes
-from jaxarray.analysis.view import View, decibels, read
+from jaxarray.analysis.view import View, read
+from jaxarray.figures.figure import LEVEL_TOLERANCE_DB, RATIO_TOLERANCE, SILENCE_DB, Figure, decibels
 from jaxarray.model.problem import Beam, Problem
 from jaxarray.model.resolve import misfits
 from jaxarray.model.result import Limit
+from jaxarray.radiation import feed
+from jaxarray.radiation.domain import PEAK_WINDOW, Extremes, TooLarge
 
-LEVEL_TOLERANCE_DB = 0.01
-RATIO_TOLERANCE = 1e-6
-
-
-def drr(weights: np.ndarray) -> float:
-    sizes = np.abs(weights[weights != 0])
-    return float(sizes.max() / sizes.min()) if len(sizes) else math.inf
+_MISS_WEIGHTS = {"dB": 1.0, "λ": 100.0, "": 10.0}
+"""A heuristic: how many dB a miss of one unit of each kind is worth when attempts are compared."""
+_UNKNOWN_MISS = 1e6
 
 
 class Inspection:
     """A design under test: positions (n, 2 or 3) and weights (beams, n), steering included.
 
-    Everything is worked out on first use and kept.
+    Everything is worked out on first use and kept. Readings list the peaks within `window` of the highest.
     """
 
-    def __init__(self, problem: Problem, positions: np.ndarray, weights: np.ndarray) -> None:
-        self.problem, self.positions, self.weights = problem, positions, weights
-        self.levels = levels.levels_of(problem)
+    def __init__(
+        self, problem: Problem, positions: np.ndarray, weights: np.ndarray, window: float = PEAK_WINDOW
+    ) -> None:
+        self.problem: Problem = problem
+        self.positions, self.weights, self.window = positions, weights, window
+        self.levels: list[Level] = levels.levels_of(problem)
         self.ratios = levels.frequencies(problem, float(np.linalg.norm(np.ptp(positions, axis=0))))
         self._views: dict[float, list[View]] = {}
         self._readings: dict[tuple[Level, float], Extremes] = {}
+        self._figures: dict[tuple[Figure, int], float | None] = {}
+
+    @property
+    def count(self) -> int:
+        return len(self.positions)
+
+    @property
+    def min_spacing(self) -> float | None:
+        return layout.min_spacing(self.positions)
+
+    @property
+    def hull_area(self) -> float:
+        return layout.hull_area(self.positions)
+
+    @property
+    def tapers(self) -> np.ndarray:
+        """The weights (beams, n) without their steering."""
+        return self.weights / np.array([feed.steering(self.problem, own, self.positions) for own in self.problem.beams])
 
     def views(self, ratio: float = 1.0) -> list[View]:
+        """Each beam at `ratio` times the design frequency."""
         if ratio not in self._views:
             pairs = zip(self.problem.beams, self.weights, strict=True)
             self._views[ratio] = [View(self.problem, beam, self.positions, row, ratio) for beam, row in pairs]
         return self._views[ratio]
 
+    def exact(self, figure: Figure, beam: int = 0) -> float | None:
+        """A figure's value on the continuous pattern."""
+        if (figure, beam) not in self._figures:
+            self._figures[figure, beam] = figure.exact(self, beam)
+        return self._figures[figure, beam]
+
+    def level(self, name: str, beam: int) -> Level:
+        return next(level for level in self.levels if level.name == name and level.beams == (beam,))
+
     def reading(self, level: Level, ratio: float = 1.0) -> Extremes:
         if (level, ratio) not in self._readings:
-            self._readings[level, ratio] = read(level, self.views(ratio))
+            self._readings[level, ratio] = read(level, self.views(ratio), self.window)
         return self._readings[level, ratio]
 
     def readings(self, level: Level) -> list[tuple[float, Extremes]]:
@@ -74,71 +102,65 @@ class Inspection:
             return None
         return decibels(self.over_band(lambda ratio: self.reading(level, ratio).worst or 0.0, level.sense))
 
+    def stated(self, level: Level) -> float | None:
+        """The worst level as a spec would state it; against a table of levels, the excess over it."""
+        if (excess := self.worst(level)) is None:
+            return None
+        if level.profile is None or isinstance(level.profile.levels, tuple):
+            return level.sign * excess
+        return level.sign * (excess + level.profile.levels)
+
+    def _beyond_guard(self, index: int, ratio: float, scanned: bool) -> float:
+        view = self.views(ratio)[index]
+        zone = view.domain.sidelobes((view.guard,), view.beam.scan if scanned else (0.0, 0.0))
+        return read(Level("sll_db", (index,), zone, scanned=scanned), self.views(ratio)).worst or 0.0
+
     def sidelobes(self, index: int) -> float | None:
         """The sidelobe level of a beam in dB, over its scan range and the band."""
-        beam = self.problem.beams[index]
-        if beam.guard is not None:
-            level = next(level for level in self.levels if level.name == "sll_db" and level.beams == (index,))
-            worst = self.worst(level)
-            return None if worst is None else worst + (beam.sll_db or 0)
-
-        def beyond_first_minima(ratio: float) -> float:
-            zone = levels.sidelobe_zone(beam, (self.views(ratio)[index].main,), self.problem.line)
-            return read(Level("sll_db", (index,), zone, 1, None), self.views(ratio)).worst or 0.0
-
-        highest = self.over_band(beyond_first_minima, 1)
+        if self.problem.beams[index].guard is not None:
+            return self.stated(self.level("sll_db", index))
+        highest = self.over_band(lambda ratio: self._beyond_guard(index, ratio, True), 1)
         return decibels(highest) if highest else None
 
-    def beam_figure(self, index: int, name: str, sense: int) -> float:
-        """The worst over the band of one of a View's figures."""
-        return self.over_band(lambda ratio: getattr(self.views(ratio)[index], name), sense)
+    def unscanned_sidelobes(self, index: int) -> float | None:
+        """The sidelobe level in dB at the beam's own direction and the design frequency."""
+        highest = self._beyond_guard(index, 1.0, False)
+        return decibels(highest) if highest else None
 
     def label(self, name: str, beams: tuple[int, ...]) -> str:
         return f"{self.problem.beams[beams[0]].name}: {name}" if len(beams) == 1 < len(self.problem.beams) else name
 
     def _level_limit(self, level: Level) -> Limit | None:
         assert level.profile is not None
-        name, stated = self.label(level.name, level.beams), level.profile.levels
+        name, limit = self.label(level.name, level.beams), level.profile.levels
         try:
-            if (excess := self.worst(level)) is None:
+            if (value := self.stated(level)) is None:
                 return None
         except TooLarge:
-            excess = math.nan
-        if isinstance(stated, tuple):
-            return bounded(f"{name} (against the table)", excess, 0.0, level.sense, LEVEL_TOLERANCE_DB, "dB")
-        flip = -1 if level.name == "ripple_db" else 1
-        return bounded(name, flip * (stated + excess), flip * stated, flip * level.sense, LEVEL_TOLERANCE_DB, "dB")
+            value = math.nan
+        if isinstance(limit, tuple):
+            name, limit = f"{name} (against the table)", 0.0
+        return bounded(name, value, level.sign * limit, level.sign * level.sense, LEVEL_TOLERANCE_DB, "dB")
 
-    def _beam_limits(self, index: int, beam: Beam) -> list[Limit]:
-        limits, weights = [], self.weights[index]
+    def _figure_limit(self, index: int, figure: Figure, limit: float) -> Limit:
+        try:
+            value = self.exact(figure, index)
+            value = SILENCE_DB if value is None and figure.level is not None else value
+        except (TooLarge, ZeroDivisionError):
+            value = None
+        return bounded(
+            self.label(figure.name, (index,)), value, limit, figure.sense, figure.tolerance(limit), figure.unit
+        )
 
-        def add(name: str, limit: float | None, sense: int, unit: str, value: Callable[[], float | None]) -> None:
-            if limit is None:
-                return
-            try:
-                found = value()
-            except TooLarge:
-                found = None
-            tolerance = LEVEL_TOLERANCE_DB if unit else RATIO_TOLERANCE * (limit or 1)
-            limits.append(bounded(self.label(name, (index,)), found, limit, sense, tolerance, unit))
-
-        if beam.guard is None:
-            add("sll_db", beam.sll_db, 1, "dB", lambda: self.sidelobes(index) or -300.0)
-        add("efficiency", beam.efficiency, -1, "", lambda: self.beam_figure(index, "efficiency", -1))
-        add("directivity_dbi", beam.directivity_dbi, -1, "dB", lambda: self.beam_figure(index, "directivity_dbi", -1))
-        add("q_factor", beam.q_factor, 1, "", lambda: self.beam_figure(index, "q_factor", 1))
-        add("drr", beam.drr, 1, "", lambda: drr(weights))
+    def _feed_limits(self, index: int, beam: Beam) -> list[Limit]:
+        errors = {}
         if (quantise := self.problem.spec.quantise) is not None:
-            add("quantisation (error)", 0.0, 1, "", lambda: steps.miss(weights, quantise))
+            errors["quantisation (error)"] = steps.miss(self.weights[index], quantise)
         elif beam.kind != "complex":
-            add(
-                f"{beam.kind} weights (error)",
-                0.0,
-                1,
-                "",
-                lambda: misfits(weights / beam.steering(self.positions))[beam.kind],
-            )
-        return limits
+            errors[f"{beam.kind} weights (error)"] = misfits(self.tapers[index])[beam.kind]
+        return [
+            bounded(self.label(name, (index,)), error, 0.0, 1, RATIO_TOLERANCE, "") for name, error in errors.items()
+        ]
 
     def _user_limits(self) -> list[Limit]:
         values = (float(np.max(self.call(function))) for function in self.problem.user_constraints)
@@ -154,10 +176,17 @@ class Inspection:
 
     @cached_property
     def limits(self) -> tuple[Limit, ...]:
-        limits = check_layout(self.problem, self.positions)
+        """Every limit, checked."""
+        return self._all_limits()
+
+    def _all_limits(self) -> tuple[Limit, ...]:
+        limits = layout.check_layout(self.problem, self.positions)
         limits += filter(None, (self._level_limit(level) for level in self.levels if level.profile is not None))
         for index, beam in enumerate(self.problem.beams):
-            limits += self._beam_limits(index, beam)
+            # With no main region a level has no zone of its own, and is checked as any other figure is.
+            own = [(figure, limit) for figure, limit in beam.limited if figure.level is None or beam.main is None]
+            limits += [self._figure_limit(index, figure, limit) for figure, limit in own]
+            limits += self._feed_limits(index, beam)
         return (*limits, *self._user_limits())
 
     @property
@@ -167,6 +196,5 @@ class Inspection:
     @property
     def shortfall(self) -> float:
         """Zero if every limit is met, else a rough sum of the misses, by which attempts can be compared."""
-        scales = {"dB": 1.0, "λ": 100.0, "": 10.0}
         missed = (limit for limit in self.limits if not limit.met)
-        return sum(1e6 if limit.margin is None else -limit.margin * scales[limit.unit] for limit in missed)
+        return sum(_UNKNOWN_MISS if one.margin is None else -one.margin * _MISS_WEIGHTS[one.unit] for one in missed)

@@ -11,10 +11,12 @@ LENGTH_TOLERANCE = 1e-6
 
 
 def min_spacing(positions: np.ndarray, norm: float = 2) -> float | None:
+    """The least distance between two elements; None for a single one."""
     return float(cKDTree(positions).query(positions, 2, p=norm)[0][:, 1].min()) if len(positions) > 1 else None
 
 
 def hull_area(positions: np.ndarray) -> float:
+    """The area of the convex hull of the layout's plan."""
     try:
         return float(ConvexHull(positions[:, :2]).volume)
     except QhullError:
@@ -30,6 +32,7 @@ def bounded(name: str, value: float | None, limit: float, sense: int, tolerance:
 
 
 def check_layout(problem: Problem, positions: np.ndarray) -> list[Limit]:
+    """The check of every geometric limit."""
     geometry, plane, limits = problem.geometry, positions[:, :2], []
 
     def length(name: str, value: float | None, limit: float, sense: int) -> None:
@@ -45,7 +48,7 @@ def check_layout(problem: Problem, positions: np.ndarray) -> list[Limit]:
     for index, shape in enumerate(geometry.keep_out, 1):
         length(f"keep_out[{index}] (clearance)", shape.distance(plane).min(), 0.0, -1)
     if problem.symmetry:
-        length("symmetry (error)", symmetry.images(plane, symmetry.group(problem.symmetry, problem.line))[1], 0.0, 1)
+        length("symmetry (error)", symmetry.images(plane, symmetry.group(problem.symmetry, problem.rank))[1], 0.0, 1)
     if problem.keep is not None:
         miss = abs(len(positions) - problem.keep)
         limits.append(Limit("count", len(positions), problem.keep, -miss, not miss))

@@ -4,21 +4,22 @@ import math
 
 import numpy as np
 
-from jaxarray.analysis.pattern import Pattern, TooLarge
-from jaxarray.analysis.peaks import Zone, extremes
 from jaxarray.model.elements import Element
-from jaxarray.model.regions import VISIBLE
+from jaxarray.radiation.domain import TooLarge
+from jaxarray.radiation.planar import planar_domain
+from jaxarray.radiation.shared import SharedElement
 
 
-def find(positions: np.ndarray, weights: np.ndarray, line: bool, notes: list[str]) -> tuple[float, float]:
+def find(positions: np.ndarray, weights: np.ndarray, notes: list[str]) -> tuple[float, float]:
     """θ and φ in degrees: the array factor's highest point, and of equal ones that nearest boresight.
 
     Real weights cannot steer, so their beam is at boresight unless it is more than 3 dB down there.
     """
     if abs(weights.sum()) >= np.abs(weights).sum() * (1 - 1e-9):
         return 0.0, 0.0
+    domain = planar_domain(2 if positions[:, 1:].any() else 1)
     try:
-        found = extremes(Pattern(positions, weights, Element(), line), Zone((VISIBLE,), (), line))
+        found = domain.sidelobes(()).extremes(SharedElement(domain, positions, Element()).pattern(weights))
     except TooLarge:
         notes.append(
             "The aperture is too large to search for the beam, which is taken to be at boresight; "

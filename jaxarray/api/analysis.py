@@ -59,7 +59,7 @@ def inspect(
             else dict(
                 zip(
                     ("theta_deg", "phi_deg"),
-                    pointing.find(positions, row, not positions[:, 1:].any(), notes),
+                    pointing.find(positions, row, notes),
                     strict=True,
                 )
             )
@@ -89,7 +89,7 @@ def inspect(
         problem = replace(problem, element=element)
     if source and isinstance(count := source.spec.array.count, int | tuple) and "selection" not in problem.vary:
         problem = replace(problem, keep=int(np.prod(count)) if int(np.prod(count)) != len(positions) else None)
-    if any(one.sll_db or one.efficiency or one.directivity_dbi or one.masks or one.ripple_db for one in problem.beams):
+    if any(one.masks or any(figure.needs_whole_pattern for figure, _ in one.limited) for one in problem.beams):
         problem.element.require_coverage()
     if inputs.weights is None:
         weights = np.array([one.steering(positions - positions.mean(0)) for one in problem.beams])

@@ -101,7 +101,7 @@ def _journal(folder: Path, problem: Problem, resume: bool, notes: list[str]) -> 
     files.write(folder / ".writable", "").unlink()
     if resume and not journal.path.exists():
         notes.append("There was no checkpoint to resume, so the search began afresh.")
-    if moved := store.set_aside(folder, store.RESULT_FILES + (checkpoint.NAME,) * (not resume)):
+    if moved := store.set_aside(folder, store.RESULT_FILES if resume else (*store.RESULT_FILES, checkpoint.NAME)):
         notes.append(f"What an earlier run left in the output folder was moved to {moved.name}/.")
     return journal
 
@@ -145,18 +145,18 @@ def design(
             run.client = stack.enter_context(_connected(client))
         if out is not None:
             run.journal = _journal(Path(out), problem, resume, run.notes)
-        attempt, proof = methods.solve(problem, run, name)
+        found = methods.solve(problem, run, name)
+        proof = found.proof
         run.tell("checking")
         if run.journal is not None:
-            run.notes += [f"Resumed: {run.journal.reused:,} finished starts came from the checkpoint."] * bool(
-                run.journal.reused
-            )
+            if run.journal.reused:
+                run.notes.append(f"Resumed: {run.journal.reused:,} finished starts came from the checkpoint.")
             run.notes += filter(None, [run.journal.trouble])
         result = conclude(
-            attempt,
+            found,
             "interrupted" if budget.interrupt.is_set() else proof.kind,
             budget.interrupt.is_set,
-            proof=proof if attempt.met == (proof.kind != "impossible") or proof.kind == "bounded" else Proof(),
+            proof=proof if found.met == (proof.kind != "impossible") or proof.kind == "bounded" else Proof(),
             method=name,
             starts=tuple(store.plain(run.starts)),
             history=tuple(run.history),

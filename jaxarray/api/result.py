@@ -12,7 +12,7 @@ import numpy as np
 
 import jaxarray
 from jaxarray.analysis.check import Inspection
-from jaxarray.analysis.figures import figures_of
+from jaxarray.analysis.summary import figures_of
 from jaxarray.api.reading import FilePath
 from jaxarray.io import exports, files, store
 from jaxarray.model import units
@@ -72,7 +72,7 @@ class Result(Outcome):
         if kind in ("convergence", "starts"):
             getattr(charts, kind)(self, ax)
         elif kind in ("cut", "cut_v"):
-            plots.cut(self._design, ax, self._beam(beam), int(kind == "cut_v"), self.tolerance)
+            plots.cut(self._design, ax, self._beam(beam), 1 if kind == "cut_v" else 0, self.tolerance)
         else:
             getattr(plots, kind or "pattern")(self._design, ax, self._beam(beam))
         return ax
@@ -83,7 +83,7 @@ class Result(Outcome):
         if np.abs(theta_deg).max(initial=0) > 90:
             raise InputError("theta_deg: must lie within ±90°")
         sizes = view.pattern.at(np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi))
-        return 20 * np.log10(np.maximum(sizes / max(view.peak[1], 1e-300), 1e-15))
+        return 20 * np.log10(np.maximum(sizes / max(view.peak.height, 1e-300), 1e-15))
 
     def export(
         self,
@@ -100,8 +100,9 @@ class Result(Outcome):
         if format.lower() == "pattern":
             if not (0.0001 if self.problem.line else 0.1) <= step_deg <= 45:
                 raise InputError(f"the step must lie between 0.1° (0.0001° for a line) and 45°; got {step_deg}")
-            theta = np.linspace(-90 * self.problem.line, 90, round(90 * (1 + self.problem.line) / step_deg) + 1)
-            phi = np.linspace(0, 360, 1 if self.problem.line else round(360 / step_deg), endpoint=False)
+            first, meridians = (-90, 1) if self.problem.line else (0, round(360 / step_deg))
+            theta = np.linspace(first, 90, round((90 - first) / step_deg) + 1)
+            phi = np.linspace(0, 360, meridians, endpoint=False)
             theta, phi = (axis.ravel() for axis in np.meshgrid(theta, phi, indexing="ij"))
             rows = np.c_[theta, phi, self.pattern(theta, phi, beam)].round(6).tolist()
             return files.write(Path(path), exports.delimited([["theta_deg", "phi_deg", "level_db"], *rows]))

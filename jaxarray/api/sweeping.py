@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from jaxarray.analysis.figures import OBJECTIVE_FIGURES
 from jaxarray.api.designing import design, problem_of
 from jaxarray.api.reading import FilePath, SpecLike, source_of
 from jaxarray.api.result import Result
@@ -26,7 +25,7 @@ class Sweep:
     @property
     def figure(self) -> str:
         """The name of the objective's figure."""
-        return OBJECTIVE_FIGURES[self.results[0].problem.objective][0]
+        return self.results[0].problem.objective.name
 
     @property
     def table(self) -> list[dict[str, Any]]:

@@ -53,9 +53,9 @@ def export_files(
     """The files written, and notes on the source."""
     suffix = suffix_of(format)
     result = load_result(path) if _is_result(path) else inspect_file(path, options, None, None, {})
-    notes = ["This design does not meet its limits."] * (not result.met) + (
-        [] if _is_result(path) else list(result.notes)
-    )
+    notes = [] if result.met else ["This design does not meet its limits."]
+    if not _is_result(path):
+        notes += result.notes
     if (own := result.problem.frequency) and options.frequency and not np.isclose(own, options.frequency):
         notes.append(
             f"The design was made for {own / 1e9:g} GHz; its lengths are scaled to {options.frequency / 1e9:g} GHz."

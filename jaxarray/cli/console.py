@@ -69,8 +69,11 @@ class Ticker:
         if self.latest is None:
             return
         progress, at = self.latest
-        parts = [progress.stage] + [f"{progress.starts:,} starts"] * bool(progress.starts)
-        parts += [f"best {progress.figure} {progress.best or 0:.6g}"] * (progress.best is not None)
+        parts = [progress.stage]
+        if progress.starts:
+            parts.append(f"{progress.starts:,} starts")
+        if progress.best is not None:
+            parts.append(f"best {progress.figure} {progress.best:.6g}")
         if math.isfinite(progress.seconds_left):
             parts.append(f"{max(progress.seconds_left - (time.monotonic() - at), 0):.0f} s left")
         print(

@@ -15,7 +15,7 @@ from typing import Any
 from jaxarray.io import files, store
 from jaxarray.model.errors import InputError
 from jaxarray.model.problem import Problem
-from jaxarray_solvers.outcome import Finish, Status
+from jaxarray_solvers.outcome import StartResult, Status
 
 NAME = "checkpoint.jsonl"
 FORMAT_VERSION = 1
@@ -46,7 +46,7 @@ class Checkpoint:
 
     def __init__(self, folder: Path, problem: Problem, resume: bool) -> None:
         self.path, self.header = folder / NAME, {"format_version": FORMAT_VERSION, "spec": _stated(problem)}
-        self.known: dict[str, Finish] = {}
+        self.known: dict[str, StartResult] = {}
         self.reused, self._synced = 0, 0.0
         self.trouble: str | None = None
         if resume and self.path.exists():
@@ -67,7 +67,7 @@ class Checkpoint:
                 )
             for row in records:
                 x, trace = (store.unpack(row[key]).astype(row["dtype"]) for key in ("x", "trace"))
-                self.known[row["key"]] = Finish(
+                self.known[row["key"]] = StartResult(
                     x, row["merit"], row["violation"], trace, row["steps"], Status(row["status"]), row["seconds"]
                 )
         except InputError:
@@ -77,15 +77,15 @@ class Checkpoint:
         if not data.endswith(b"\n"):
             self._append(b"\n")
 
-    def get(self, key: str) -> Finish | None:
+    def get(self, key: str) -> StartResult | None:
         self.reused += key in self.known
         return self.known.pop(key, None)
 
-    def put(self, key: str, finish: Finish) -> None:
-        row = finish._asdict() | {
-            "x": store.pack(finish.x),
-            "trace": store.pack(finish.trace),
-            "dtype": finish.x.dtype.name,
+    def put(self, key: str, result: StartResult) -> None:
+        row = result._asdict() | {
+            "x": store.pack(result.x),
+            "trace": store.pack(result.trace),
+            "dtype": result.x.dtype.name,
         }
         self._append(_line({"key": key} | row))
 

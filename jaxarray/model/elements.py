@@ -86,6 +86,16 @@ class Element:
         """The element at `ratio` times the design frequency: only a tile changes."""
         return replace(self, tile_spacing=(self.tile_spacing[0] * ratio, self.tile_spacing[1] * ratio))
 
+    def unchanged_by(self, turn: np.ndarray) -> bool:
+        """Whether the pattern is the same after this turn or mirror of (u, v)."""
+        keeps_axes, swaps_axes = np.allclose(np.abs(turn), np.eye(2)), np.allclose(np.abs(turn), 1 - np.eye(2))
+        if self.table is not None:
+            return bool(np.allclose(turn, np.eye(2)))
+        if self.kind == "dipole" or self.tile_count != (1, 1):
+            square = self.kind != "dipole" and len({*zip(self.tile_count, self.tile_spacing, strict=True)}) == 1
+            return bool(keeps_axes or (swaps_axes and square))
+        return True
+
     def power(self, u: Any, v: Any, w: Any, xp: Any = np) -> Any:
         """|g|² towards the unit vector (u, v, w). `xp` is NumPy or `jax.numpy`."""
         power = xp.ones_like(u + v + w)

@@ -37,7 +37,7 @@ def whole(least: int, most: int) -> Callable[[Any], int]:
 
 def length(positive: bool) -> Callable[[Any], float | str]:
     """A validator of wavelengths, or of a length with its unit, which stays text until the frequency is known."""
-    check = number(lambda x: abs(x) <= 1e9 and (x > 0 or not positive), f"a {'positive ' * positive}length")
+    check = number(lambda x: abs(x) <= 1e9 and (x > 0 or not positive), "a positive length" if positive else "a length")
 
     def either(value: Any) -> float | str:
         if not isinstance(value, str):
@@ -57,7 +57,7 @@ def pair(check: Callable[[Any], Any], single: bool = False) -> Callable[[Any], A
             return check(value[0]), check(value[1])
         if single and not isinstance(value, list | tuple | np.ndarray):
             return check(value)
-        raise InputError(f"must be {'one value or ' * single}a pair [a, b]; got {value!r}")
+        raise InputError(f"must be {'one value or ' if single else ''}a pair [a, b]; got {value!r}")
 
     return both
 

@@ -47,7 +47,7 @@ class Region:
         if self.shape == "cone":
             return self._cone_reach(cos, sin, xp)
         if self.shape == "disk" or (self.shape == "visible" and a == b):
-            return 0 * cos + a + (self.shape == "visible")
+            return 0 * cos + (a if self.shape == "disk" else a + 1)
         return np.interp(np.arctan2(sin, cos), *self._polar_table, period=2 * np.pi)
 
     def _cone_reach(self, cos: Any, sin: Any, xp: Any) -> Any:
@@ -91,14 +91,19 @@ class Region:
             return np.array([angle, np.pi - angle, np.pi + angle, 2 * np.pi - angle])
         return np.arange(4 if self.shape == "diamond" else 0) * np.pi / 2
 
+    @cached_property
+    def _arc(self) -> tuple[np.ndarray, np.ndarray]:
+        """Fine angles, and the length of the rim up to each."""
+        fine = np.linspace(0, 2 * np.pi, 2049)
+        return fine, np.r_[0, np.hypot(*np.diff(self.rim(fine))).cumsum()]
+
     def rim_angles(self, step: float) -> np.ndarray:
         """Rising angles whose points on the rim are at most `step` apart, corners included."""
-        fine = np.linspace(0, 2 * np.pi, 2049)
-        arc = np.r_[0, np.hypot(*np.diff(self.rim(fine))).cumsum()]
+        fine, arc = self._arc
         count = 8 * math.ceil(arc[-1] / step / 8) or 1
         return np.unique(np.r_[np.interp(np.arange(count) * arc[-1] / count, arc, fine), self.corners])
 
-    @property
+    @cached_property
     def interval(self) -> Pair:
         """The region of a line array: its ends in u."""
         left, right = self.reach(np.array([-1.0, 1.0]), np.zeros(2))
@@ -114,6 +119,22 @@ class Region:
     def radius(self) -> float:
         """Half of the larger side of the box."""
         return float(np.ptp(self.box, axis=1).max() / 2)
+
+    def turned(self, turn: np.ndarray) -> "Region | None":
+        """The region after a turn or mirror about the origin; None if no region of this shape describes that."""
+        (u, v), size = (turn @ self.center).tolist(), self.size
+        is_round = self.shape in ("disk", "cone") or (self.shape == "visible" and size[0] == size[1])
+        if not is_round and np.allclose(np.abs(turn), 1 - np.eye(2)):
+            size = (size[1], size[0])
+        elif self.radii is not None or not (is_round or np.allclose(np.abs(turn), np.eye(2))):
+            return None
+        return Region(self.shape, size, (u, v))
+
+    def matches(self, other: "Region | None") -> bool:
+        """Whether the two are the same but for rounding."""
+        if other is None or (self.shape, self.size) != (other.shape, other.size):
+            return False
+        return math.dist(self.center, other.center) < 1e-12
 
     def scaled(self, factor: float) -> "Region":
         return replace(self, size=(self.size[0] * factor, self.size[1] * factor))

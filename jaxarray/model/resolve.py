@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxarray import figures
 from jaxarray.model import layouts, symmetry, tapers, units
 from jaxarray.model import spec as tables
 from jaxarray.model.elements import Element, PatternTable
@@ -147,7 +148,8 @@ def _beam(table: tables.Beam, spec: tables.Spec, positions: np.ndarray, weights:
     main = region(table.main, aim) if table.main else None
     guard = region(table.guard, aim) if table.guard else main
     if main is None:
-        for key in ("guard", "ripple_db", "efficiency"):
+        needing = [name for name, figure in figures.LIMITS.items() if figure.needs_main and name != "sll_db"]
+        for key in ("guard", *needing):
             if getattr(table, key) is not None:
                 raise InputError(f"{key} needs a main region: give the key 'main'")
     elif not main.contains(*aim, 1e-9):
@@ -172,8 +174,7 @@ def _beam(table: tables.Beam, spec: tables.Spec, positions: np.ndarray, weights:
         scan=(math.sin(math.radians(scan[0])), math.sin(math.radians(scan[1]))),
         uv_measure=table.efficiency_measure == "uv",
         masks=tuple(masks),
-        **{key: getattr(table, key) for key in ("sll_db", "ripple_db", "drr", "q_factor", "efficiency")},
-        directivity_dbi=table.directivity_dbi,
+        limits={name: limit for name in figures.LIMITS if (limit := getattr(table, name)) is not None},
     )
     taper = _given_taper(table, spec, beam, positions, weights)
     kind = table.weights or ("uniform" if taper is None else kind_of(taper))
@@ -230,7 +231,7 @@ def resolve(spec: tables.Spec, inputs: Inputs | None = None) -> Problem:
         element=element(spec.array, inputs.element, frequency),
         geometry=geometry,
         beams=tuple(beams),
-        objective=design.objective if design else "",
+        objective=figures.OBJECTIVES[design.objective] if design else figures.NO_OBJECTIVE,
         vary=frozenset(design.vary if design else ()),
         symmetry=design.symmetry if design else None,
         keep=spec.limits.count,
@@ -240,7 +241,7 @@ def resolve(spec: tables.Spec, inputs: Inputs | None = None) -> Problem:
         two_way=_two_way(spec.two_way, tuple(beams)) if spec.two_way else None,
         inputs=inputs,
     )
-    if not symmetry.possible(problem.symmetry, problem.keep or len(positions), problem.line) and (
+    if not symmetry.possible(problem.symmetry, problem.keep or len(positions), problem.rank) and (
         problem.keep or "selection" not in problem.vary
     ):
         raise InputError(

@@ -50,8 +50,9 @@ class Proof:
 class Outcome:
     """A design that has passed through the check.
 
-    `status` is "met", "not_found" (a limit is not met, and this is the best attempt), "impossible" (proved so)
-    or "interrupted". `weights` includes the steering phase; it is (n,) for one beam and (beams, n) for several.
+    `status` is "met", "not_found" (a limit is not met, and this is the best attempt; or no method made a design),
+    "impossible" (proved so) or "interrupted".
+    `weights` includes the steering phase; it is (n,) for one beam and (beams, n) for several.
     """
 
     problem: Problem = field(repr=False)

@@ -114,16 +114,16 @@ class Geometry:
             rows.append(xp.minimum(self.footprint[0] - abs(dx), self.footprint[1] - abs(dy)))
         return rows
 
-    def capacity(self, line: bool) -> float:
+    def capacity(self, rank: int) -> float:
         """A number of elements that cannot be exceeded.
 
-        In a plane it is Oler's inequality on the aperture's convex hull, and the area that footprints cover.
+        In a plane (`rank` 2) it is Oler's inequality on the aperture's convex hull, and the area that footprints cover.
         """
         if self.aperture is None or not self.pitch:
             return math.inf
         outline = self.aperture.outline()
         width, height = np.ptp(outline, axis=0)
-        if line:
+        if rank == 1:
             return math.floor(width / max(self.min_spacing, (self.footprint or (0, 0))[0]) + 1 + 1e-6)
         area, rim = self.aperture.area, float(np.hypot(*np.diff(outline, axis=0).T).sum()) * (1 + 1e-4)
         if self.aperture.kind == "polygon":

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from itertools import pairwise
 from typing import Annotated, Any, Self
 
-from pydantic import ValidationError, model_validator
+from pydantic import ValidationError, create_model, model_validator
 
+from jaxarray import figures
 from jaxarray.model import fields, tapers, units
 from jaxarray.model.elements import Element
 from jaxarray.model.errors import InputError
@@ -29,10 +30,7 @@ from jaxarray.model.fields import (
 )
 
 MOST_ELEMENTS = 2_000_000
-OBJECTIVES = (
-    *("efficiency", "directivity", "sidelobe_level", "sidelobe_power", "sidelobe_l1"),
-    *("beamwidth", "drr", "count", "custom"),
-)
+OBJECTIVES = tuple(figures.OBJECTIVES)
 METHODS = (
     *("auto", "bfgs", "lbfgs", "sqp", "augmented", "projected", "nested"),
     *("convex", "branch-and-bound", "reweighted", "milp", "swap"),
@@ -213,7 +211,17 @@ class Taper(Table):
     alpha: Positive | None = None
 
 
-class Beam(Table):
+_LIMIT_KEYS: dict[str, Any] = {
+    name: (Annotated[float, checked(number(*figure.allowed))] | None, None)
+    for name, figure in figures.LIMITS.items()
+    if figure.allowed
+}
+_FigureLimits: Any = create_model("_FigureLimits", __base__=Table, **_LIMIT_KEYS)
+
+
+class Beam(_FigureLimits):
+    """Besides the keys below, a beam has one for each figure that can be a limit."""
+
     name: Annotated[str, checked(_name)] | None = None
     theta_deg: Theta = 0.0
     phi_deg: Number = 0.0
@@ -222,13 +230,7 @@ class Beam(Table):
     scan_deg: Annotated[float | tuple[float, float], checked(pair(_ANGLE, single=True))] = 0.0
     weights: Annotated[str, one_of("uniform", "positive", "real", "complex", "phase")] | None = None
     taper: Taper | None = None
-    sll_db: Level | None = None
-    ripple_db: Positive | None = None
-    drr: Annotated[float, checked(number(lambda x: x >= 1, "a ratio of at least 1"))] | None = None
-    q_factor: Positive | None = None
-    efficiency: Annotated[float, checked(number(lambda x: 0 < x < 1, "a fraction between 0 and 1"))] | None = None
     efficiency_measure: Annotated[str, one_of("solid_angle", "uv")] = "solid_angle"
-    directivity_dbi: Annotated[float, checked(number(lambda x: abs(x) <= 200, "a gain in dBi"))] | None = None
     masks: Annotated[tuple[Mask, ...], checked(listed)] = ()
     nulls: Annotated[tuple[Null, ...], checked(listed)] = ()
 

@@ -8,11 +8,11 @@ from scipy.spatial import cKDTree
 TOLERANCE = 1e-6
 
 
-def group(name: str | None, line: bool = False) -> np.ndarray:
-    """The group's matrices (order, 2, 2), the identity first. On a line every symmetry is the mirror."""
+def group(name: str | None, rank: int = 2) -> np.ndarray:
+    """The group's matrices (order, 2, 2), the identity first. On a line (`rank` 1) every symmetry is the mirror."""
     if name is None:
         return np.eye(2)[None]
-    if name == "point" or line:
+    if name == "point" or rank == 1:
         return np.array([np.eye(2), -np.eye(2)])
     if name.startswith("rotation-"):
         angles = np.linspace(0, 2 * np.pi, int(name[9:]), endpoint=False)
@@ -21,9 +21,9 @@ def group(name: str | None, line: bool = False) -> np.ndarray:
     return mirrors if name == "quadrant" else np.vstack([mirrors, mirrors[:, ::-1]])
 
 
-def possible(name: str | None, count: int, line: bool = False) -> bool:
+def possible(name: str | None, count: int, rank: int = 2) -> bool:
     """Whether `count` distinct elements can have this symmetry."""
-    if name is None or line or name in ("point", "quadrant"):
+    if name is None or rank == 1 or name in ("point", "quadrant"):
         return True
     return count % (4 if name == "octant" else int(name[9:])) <= 1
 

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from jaxarray.analysis.figures import OBJECTIVE_FIGURES
 from jaxarray.model.result import Outcome
 from jaxarray.report.canvas import BLUE, GREY, RED, label
 
 
 def _figure_name(outcome: Outcome) -> str:
-    return OBJECTIVE_FIGURES.get(outcome.problem.objective, ("figure", 1))[0]
+    return outcome.problem.objective.name
 
 
 def convergence(outcome: Outcome, ax: Axes) -> None:

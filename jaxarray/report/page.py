@@ -56,11 +56,12 @@ def html(outcome: Outcome, design: Inspection) -> str:
         draws += [partial(plots.layout, design, beam=beam), partial(plots.pattern, design, beam=beam)]
         draws += [
             partial(plots.cut, design, beam=beam, axis=axis, spread=outcome.tolerance)
-            for axis in range(2 - problem.line)
+            for axis in range(problem.rank_of(problem.beams[beam]))
         ]
-    draws += [partial(charts.convergence, outcome)] * bool(outcome.history) + [partial(charts.starts, outcome)] * bool(
-        outcome.starts
-    )
+    if outcome.history:
+        draws.append(partial(charts.convergence, outcome))
+    if outcome.starts:
+        draws.append(partial(charts.starts, outcome))
     title = escape(problem.spec.title or ("Array design" if outcome.method else "Array analysis"))
     good = outcome.met and outcome.status != "interrupted"
     verdict = wording.status(outcome) + (f" {wording.proof(outcome)}" if outcome.method else "")

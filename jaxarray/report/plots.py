@@ -7,7 +7,6 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from scipy.ndimage import maximum_filter
 
-from jaxarray.analysis import cuts
 from jaxarray.analysis.check import Inspection
 from jaxarray.model.regions import VISIBLE
 from jaxarray.report.canvas import BLUE, GREY, RED, label
@@ -23,11 +22,7 @@ def _decibels(amplitude: Any) -> Any:
 
 def _floor(design: Inspection, levels_db: np.ndarray) -> float:
     """The bottom of a plot: below every limit, and well below the typical sidelobe."""
-    stated = [
-        np.min(np.array(level.profile.levels).reshape(-1, np.ndim(level.profile.levels) or 1)[:, -1])
-        for level in design.levels
-        if level.profile
-    ]
+    stated = [level.profile.lowest_db for level in design.levels if level.profile]
     return float(5 * np.floor(min(-40, np.nanmedian(levels_db) - 12, *(db - 10 for db in stated)) / 5))
 
 
@@ -35,7 +30,7 @@ def layout(design: Inspection, ax: Axes, beam: int = 0) -> None:
     problem, sizes = design.problem, np.abs(design.weights[beam]) / np.abs(design.weights[beam]).max()
     x, y = design.positions[:, :2].T
     if problem.line:
-        taper = design.weights[beam] / problem.beams[beam].steering(design.positions)
+        taper = design.tapers[beam]
         taper = taper / taper[np.abs(taper).argmax()]
         heights = taper.real if np.abs(taper.imag).max() < 1e-6 else sizes
         ax.vlines(x, 0, heights, color=BLUE, linewidth=0.8)
@@ -69,42 +64,50 @@ def layout(design: Inspection, ax: Axes, beam: int = 0) -> None:
 def pattern(design: Inspection, ax: Axes, beam: int = 0) -> None:
     """The pattern over (u, v). Where it has more lobes than pixels, each pixel shows its highest."""
     view = design.views()[beam]
-    if view.line:
+    if view.pattern.line:
         u = v = np.linspace(-1, 1, 1201)
-        sizes = np.abs(view.pattern.field(u, 0))[:, None] * view.element.gain(u[:, None], v[::4])
+        sizes = np.abs(view.pattern.field(u, 0))[:, None] * view.pattern.element.gain(u[:, None], v[::4])
         v = v[::4]
-    elif view.searchable and len(view.pattern.axes[0]) > 500:
+    elif view.pattern.searchable and len(view.pattern.axes[0]) > 500:
         sizes, (u, v) = view.pattern.sampled(slice(None), slice(None)), view.pattern.axes
         steps = [-(-len(axis) // 700) for axis in (u, v)]
         sizes, u, v = maximum_filter(sizes, steps)[:: steps[0], :: steps[1]], u[:: steps[0]], v[:: steps[1]]
     else:
-        reach = 1 if view.searchable else min(15 / view.pattern.span, 1)
-        u, v = (np.linspace(-reach, reach, 401 if view.searchable else 161) + at * (reach < 1) for at in view.beam.aim)
+        reach = 1 if view.pattern.searchable else min(15 / view.pattern.span, 1)
+        u, v = (
+            np.linspace(-reach, reach, 401 if view.pattern.searchable else 161) + (at if reach < 1 else 0)
+            for at in view.beam.aim
+        )
         grid = [axis.ravel() for axis in np.meshgrid(u, v, indexing="ij")]
-        sizes = (view.pattern.near if view.searchable else view.pattern.at)(*grid).reshape(len(u), len(v))
-    levels = np.where(np.hypot(u[:, None], v) <= 1, _decibels(sizes / max(view.peak[1], 1e-300)), np.nan)
+        sizes = (view.pattern.near if view.pattern.searchable else view.pattern.at)(*grid).reshape(len(u), len(v))
+    levels = np.where(np.hypot(u[:, None], v) <= 1, _decibels(sizes / max(view.peak.height, 1e-300)), np.nan)
     image = ax.imshow(
         levels.T, origin="lower", extent=(u[0], u[-1], v[0], v[-1]), vmin=_floor(design, levels), vmax=0, cmap="magma"
     )
     ax.figure.colorbar(image, ax=ax, label="dB", shrink=0.85)
     drawn = [(VISIBLE, GREY, "-"), (view.beam.guard, "#4dd0e1", "--"), (view.beam.main, "#4dd0e1", "-")]
     for region, color, style in drawn + [(mask.region, "#76ff03", ":") for mask in view.beam.masks]:
-        if region is not None and view.line and region is not VISIBLE:
+        if region is not None and view.pattern.line and region is not VISIBLE:
             ax.vlines(region.interval, -1, 1, color=color, linestyle=style, linewidth=1)
         elif region is not None:
             rim = np.array(region.rim(np.r_[region.rim_angles(min(0.01, region.radius / 10 + 1e-4)), 0]))
             ax.plot(*rim, color=color, linestyle=style, linewidth=1, marker="" if region.radius else "x")
     ax.locator_params(nbins=5)
     ax.set(xlim=(max(u[0], -1.02), min(u[-1], 1.02)), ylim=(max(v[0], -1.02), min(v[-1], 1.02)))
-    label(ax, _named(design, beam, "Pattern" if view.searchable or view.line else "Pattern about the beam"), "u", "v")
+    label(
+        ax,
+        _named(design, beam, "Pattern" if view.pattern.searchable or view.pattern.line else "Pattern about the beam"),
+        "u",
+        "v",
+    )
 
 
 def cut(design: Inspection, ax: Axes, beam: int = 0, axis: int = 0, spread: dict[str, Any] | None = None) -> None:
     """A cut through the beam with its limits, and the percentiles of a Monte Carlo if there is a `spread`."""
     view = design.views()[beam]
-    path = cuts.through(view, axis, 1801)
-    read = view.pattern.near if view.searchable else view.pattern.at
-    levels = _decibels(read(*path.directions.T) / max(view.peak[1], 1e-300))
+    path = view.cuts(1801, every_axis=True)[axis]
+    read = view.pattern.near if view.pattern.searchable else view.pattern.at
+    levels = _decibels(read(*path.directions.T) / max(view.peak.height, 1e-300))
     for band in spread["cuts"] if spread else ():
         if (band["beam"], band["axis"]) == (view.beam.name, "uv"[axis]):
             ax.fill_between(

@@ -15,10 +15,12 @@ _STATUS = {
 
 
 def number(value: Any) -> str:
+    """A figure to six digits, without rounding dust."""
     return "n/a" if value is None else f"{value:,}" if isinstance(value, int) else f"{round(value, 12) + 0.0:.6g}"
 
 
 def status(outcome: Outcome) -> str:
+    """The sentence that says whether the limits are met."""
     if not outcome.method:
         return "No limit was given." if not outcome.limits else _STATUS["met"] if outcome.met else "A limit is NOT met."
     return _STATUS[outcome.status] + (
@@ -27,6 +29,7 @@ def status(outcome: Outcome) -> str:
 
 
 def proof(outcome: Outcome) -> str:
+    """The sentences that say what is proved."""
     found = outcome.proof
     opening = {
         "optimal": "Optimal, proved by",
@@ -34,9 +37,12 @@ def proof(outcome: Outcome) -> str:
         "impossible": "Proved impossible by",
     }
     parts = [f"{opening.get(found.kind, 'Local: the result of')} {found.basis}."]
-    parts += [f"Bound on {found.figure}: {number(found.bound)}."] * (found.bound is not None)
-    parts += [f"Gap: {found.gap or 0:.3g}."] * (found.gap is not None)
-    parts += [f"Nodes: {found.nodes or 0:,}."] * bool(found.nodes)
+    if found.bound is not None:
+        parts.append(f"Bound on {found.figure}: {number(found.bound)}.")
+    if found.gap is not None:
+        parts.append(f"Gap: {found.gap:.3g}.")
+    if found.nodes:
+        parts.append(f"Nodes: {found.nodes:,}.")
     return " ".join(parts)
 
 
@@ -51,14 +57,17 @@ def limit_cells(limit: Limit) -> list[str]:
 
 
 def figure_cells(outcome: Outcome) -> list[list[str]]:
+    """The name and value of each figure."""
     return [[name, number(value)] for name, value in outcome.figures.items() if name != "notes"]
 
 
 def notes(outcome: Outcome) -> list[str]:
+    """Every note once."""
     return list(dict.fromkeys([*outcome.notes, *outcome.figures.get("notes", ())]))
 
 
 def tolerance(spread: dict[str, Any]) -> str:
+    """The sentences of a Monte Carlo."""
     missed = "; ".join(f"{name} in {share:.1%}" for name, share in spread["missed"].items())
     low, _, high = spread["directivity_dbi"]
     return (

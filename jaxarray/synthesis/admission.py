@@ -4,27 +4,31 @@ import math
 
 import numpy as np
 
+from jaxarray import figures
 from jaxarray.analysis import layout
-from jaxarray.analysis.pattern import Pattern, TooLarge
+from jaxarray.figures.figure import LOW
 from jaxarray.model import symmetry
 from jaxarray.model.errors import InputError
 from jaxarray.model.problem import Beam, Problem
 from jaxarray.model.symmetry import Orbits
-from jaxarray.synthesis import candidates, roles
+from jaxarray.radiation.domain import TooLarge
+from jaxarray.radiation.pattern import Pattern
+from jaxarray.synthesis import roles, sites
 
-_NEED_MAIN = ("efficiency", "sidelobe_level", "sidelobe_power")
+_MOST_UNSEARCHED_AREA = 4e6
+"""Square wavelengths up to which a design needs no search of its pattern, if no level is limited."""
 
 
 def usable(problem: Problem) -> Problem:
     """The problem without the fixed candidates that lie outside the aperture or in a keep-out."""
     if problem.moves or "selection" not in problem.vary:
         return problem
-    return candidates.restricted(problem, np.flatnonzero(problem.geometry.allows(problem.positions, 1e-6)))
+    return sites.restricted(problem, np.flatnonzero(problem.geometry.allows(problem.positions, 1e-6)))
 
 
 def _variables(problem: Problem) -> None:
     vary, objective = problem.vary, problem.objective
-    if not objective:
+    if objective is figures.NO_OBJECTIVE:
         raise InputError("design: is missing; give [design] with an objective and what to vary")
     if not vary:
         raise InputError("design.vary: is empty; give any of positions, weights and selection")
@@ -38,37 +42,18 @@ def _variables(problem: Problem) -> None:
                 raise InputError(
                     f"beam.weights: {beam.kind!r} weights are neither given nor varied; add 'weights' to design.vary"
                 )
-    if objective == "count" and "selection" not in vary:
-        raise InputError("design.vary: the objective 'count' needs 'selection'")
-    if problem.keep is not None and ("selection" not in vary or objective == "count"):
+    if problem.keep is not None and ("selection" not in vary or problem.counting):
         raise InputError("limits.count: needs 'selection' in design.vary, and an objective other than 'count'")
-    if objective == "drr" and (
-        "weights" not in vary or all(beam.kind in ("uniform", "phase") for beam in problem.beams)
-    ):
-        raise InputError("design.objective: 'drr' needs positive, real or complex weights to vary")
-    if objective == "sidelobe_l1" and not problem.line:
-        raise InputError(
-            "design.objective: 'sidelobe_l1' is for line arrays; the nearest for a plane is 'sidelobe_power'"
-        )
-    if (objective == "custom") != (problem.user_objective is not None):
-        raise InputError(
-            "design.objective: 'custom' goes with a function of your own, as in jaxarray.design(spec, objective=f)"
-        )
-    if objective == "beamwidth":
-        beam = problem.beams[0]
-        if vary != {"weights"} or len(problem.beams) > 1 or beam.shaped or beam.efficiency:
-            raise InputError(
-                "design.objective: 'beamwidth' serves the weights of one pencil beam on fixed positions; the nearest "
-                "that is served is 'sidelobe_level' with a main region, whose width `jaxarray sweep` can vary"
-            )
-        if beam.sll_db is None:
-            raise InputError("beam.sll_db: the objective 'beamwidth' needs a sidelobe limit")
 
 
 def _beam(problem: Problem, beam: Beam) -> None:
-    needs_main = problem.objective in _NEED_MAIN and problem.aims_at(beam)
-    if beam.main is None and (needs_main or (beam.sll_db is not None and problem.objective != "beamwidth")):
-        cause = f"the objective {problem.objective!r}" if needs_main else "sll_db"
+    objective = problem.objective
+    for figure in dict.fromkeys([objective, *problem.figures_of(beam)]):
+        if reason := figure.refusal(problem, beam):
+            raise InputError(reason)
+    needs_main = objective.needs_main and problem.aims_at(beam)
+    if beam.main is None and (needs_main or (beam.sll_db is not None and not objective.narrows_main)):
+        cause = f"the objective {objective.objective!r}" if needs_main else "sll_db"
         raise InputError(f'beam.main: {cause} needs a main region, such as {{ shape = "cone", half_angle_deg = 5 }}')
     if problem.line and abs(beam.aim[1]) > 1e-9:
         raise InputError("beam.phi_deg: a line array on x steers only in the plane φ = 0 or 180")
@@ -78,7 +63,7 @@ def _beam(problem: Problem, beam: Beam) -> None:
         on_aim = mask.sense > 0 and not beam.shaped and beam.main is None and mask.region.contains(*beam.aim)
         if on_aim and mask.profile.amplitude(*np.array(beam.aim)) < 0.998:
             raise InputError(f"beam.{mask.name}: holds the beam's own direction, where the level is 0 dB")
-    if needs_main and problem.objective != "efficiency" and beam.guard is not None and not any(beam.scan):
+    if needs_main and objective.sense == LOW and beam.guard is not None and not any(beam.scan):
         horizon = np.array([0, np.pi]) if problem.line else np.linspace(0, 2 * np.pi, 360)
         if beam.guard.contains(np.cos(horizon), np.sin(horizon), 1e-9).all():
             raise InputError("beam.main: covers every visible direction, which leaves no sidelobes to lower")
@@ -99,22 +84,18 @@ def _layout(problem: Problem) -> None:
         )
     if problem.moves and not problem.line and geometry.aperture and geometry.aperture.kind == "line":
         raise InputError("limits.aperture: the shape 'line' is for a line array; give a rectangle, a disk or a polygon")
-    if (
-        (problem.moves or selecting)
-        and problem.objective != "count"
-        and count > (most := geometry.capacity(problem.line))
-    ):
+    if (problem.moves or selecting) and not problem.counting and count > (most := geometry.capacity(problem.rank)):
         key = "limits.count" if problem.keep else "array.count"
         raise InputError(f"{key}: the aperture cannot hold {count} elements at this spacing, only {most:,.0f} at most")
     if problem.moves and geometry.aperture:
         outline = geometry.aperture.outline()
-        probes = np.random.default_rng(0).uniform(outline.min(0), outline.max(0), (20_000, 2)) * [1, not problem.line]
-        images = [geometry.allows(probes @ matrix.T) for matrix in symmetry.group(problem.symmetry, problem.line)]
+        probes = np.random.default_rng(0).uniform(outline.min(0), outline.max(0), (20_000, 2)) * problem.free_axes
+        images = [geometry.allows(probes @ matrix.T) for matrix in symmetry.group(problem.symmetry, problem.rank)]
         if not np.all(images, 0).any():
             raise InputError("limits.aperture: leaves no place for an element, given the keep-outs and the symmetry")
     if problem.moves:
         return
-    if Orbits.of(usable(problem).positions, symmetry.group(problem.symmetry, problem.line)) is None:
+    if Orbits.of(usable(problem).positions, symmetry.group(problem.symmetry, problem.rank)) is None:
         raise InputError(
             f"design.symmetry: the positions are fixed and lack {problem.symmetry} symmetry about the origin"
         )
@@ -135,7 +116,7 @@ def _size(problem: Problem) -> None:
     try:
         pattern.axes  # noqa: B018
     except TooLarge as error:
-        if roles.roles(problem) or math.prod(np.maximum(pattern.lengths, 1)) > 4e6:
+        if roles.roles(problem) or math.prod(np.maximum(pattern.lengths, 1)) > _MOST_UNSEARCHED_AREA:
             raise InputError(f"array: {error}; reduce the aperture, the scan range or the band") from None
 
 

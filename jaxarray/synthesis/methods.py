@@ -7,17 +7,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxarray.analysis.figures import OBJECTIVE_FIGURES
+from jaxarray.figures.figure import PowerRatio
+from jaxarray.figures.sidelobe_level import SIDELOBE_LEVEL
 from jaxarray.model.errors import InputError
 from jaxarray.model.problem import Problem
 from jaxarray.model.symmetry import Orbits
-from jaxarray.synthesis import admission, beamwidth, convex, linear, reweighted, selection
-from jaxarray.synthesis.run import Attempt, Found, Run, better
-from jaxarray.synthesis.variables import Draft
+from jaxarray.synthesis import admission, convex
+from jaxarray.synthesis.checked import CheckedDesign, better
+from jaxarray.synthesis.discrete import integer, reweighted
+from jaxarray.synthesis.run import Run
 
-_MOST_CONE_VARIABLES = 320
+_MOST_CONE_VARIABLES = 2600
+_MOST_CONE_PORTS = 12_000
+_MOST_POWER_PORTS = 5000
+"""A figure of power needs a matrix over all pairs of ports."""
 _MOST_SIGNS = 150
 _MOST_EXACT_SITES = 16
+_BOUND_SHARE = 0.15
+"""Of a time limit, the share that is kept for a bound on weights that the gradient search finds."""
+_UNQUANTISED_SHARE = 0.7
 
 
 def _fixed(problem: Problem) -> bool:
@@ -31,55 +39,41 @@ def _plain(problem: Problem) -> bool:
 
 
 def _powered(problem: Problem) -> bool:
-    limited = any(beam.efficiency or beam.q_factor or beam.directivity_dbi is not None for beam in problem.beams)
-    return limited or problem.objective in ("efficiency", "directivity", "sidelobe_power")
+    return any(isinstance(figure.cone, PowerRatio) for beam in problem.beams for figure in problem.figures_of(beam))
 
 
 def _conic(problem: Problem) -> bool:
-    round_ = any(
-        problem.weighs(beam)
-        and (beam.kind == "phase" or (beam.kind == "complex" and (beam.drr or problem.objective == "drr")))
-        for beam in problem.beams
-    )
-    return _fixed(problem) and _plain(problem) and not round_ and not (problem.band != (1, 1) and _powered(problem))
+    free = [beam for beam in problem.beams if problem.weighs(beam)]
+    on_circles = any(beam.kind == "phase" or (beam.kind == "complex" and problem.ranged(beam)) for beam in free)
+    return _fixed(problem) and _plain(problem) and not on_circles and not (problem.band != (1, 1) and _powered(problem))
 
 
 def _signed(problem: Problem) -> bool:
-    return any(problem.weighs(beam) and convex.signed(problem, beam) for beam in problem.beams)
+    return any(problem.weighs(beam) and convex.is_signed(problem, beam) for beam in problem.beams)
 
 
 def _small(problem: Problem) -> bool:
     """Whether a cone solver is the quicker way."""
-    if len(problem.positions) > 3000:
+    if len(problem.positions) > (_MOST_POWER_PORTS if _powered(problem) else _MOST_CONE_PORTS):
         return False
-    for index, beam in enumerate(problem.beams):
-        if problem.weighs(beam):
-            own = convex.linear_beam(linear.alone(problem, index))
-            free = not (own.uses or beam.drr or beam.q_factor or beam.efficiency) and beam.kind != "positive"
-            most = (
-                _MOST_SIGNS
-                if convex.signed(problem, beam)
-                else 3000
-                if free and _powered(problem)
-                else _MOST_CONE_VARIABLES
-            )
-            if own.basis.shape[1] > most:
-                return False
-    return True
+    return all(
+        convex.linear_beam(problem.alone(index)).size
+        <= (_MOST_SIGNS if convex.is_signed(problem, beam) else _MOST_CONE_VARIABLES)
+        for index, beam in enumerate(problem.beams)
+        if problem.weighs(beam)
+    )
 
 
 def _smooth(problem: Problem) -> bool:
     """Whether there is something to move by gradients."""
     if "selection" not in problem.vary:
         return True
-    return (problem.moves or any(map(problem.weighs, problem.beams))) and (
-        problem.objective == "count" or bool(problem.keep)
-    )
+    return (problem.moves or any(map(problem.weighs, problem.beams))) and (problem.counting or bool(problem.keep))
 
 
 def _nested(problem: Problem) -> bool:
     free = [beam for beam in problem.beams if problem.weighs(beam)]
-    on_sphere = all(beam.kind != "phase" and beam.drr is None for beam in free) and problem.objective != "drr"
+    on_sphere = all(beam.kind != "phase" and beam.drr is None for beam in free) and not problem.lowers_range
     return problem.moves and bool(free) and on_sphere and _smooth(problem)
 
 
@@ -90,68 +84,78 @@ def _thinned(problem: Problem) -> bool:
 
 
 def _swappable(problem: Problem) -> bool:
-    served = problem.objective in ("count", "sidelobe_level", "efficiency", "directivity", "sidelobe_power")
+    served = problem.counting or problem.objective.level is not None or isinstance(problem.objective.cone, PowerRatio)
     given = not all(map(problem.weighs, problem.beams))
-    return _thinned(problem) and served and given and (len(problem.positions) <= 5000 or not _powered(problem))
+    return (
+        _thinned(problem)
+        and served
+        and given
+        and (len(problem.positions) <= _MOST_POWER_PORTS or not _powered(problem))
+    )
 
 
 def _integer(problem: Problem) -> bool:
     linear_beams = not any(
-        beam.shaped or beam.efficiency or beam.q_factor or (beam.taper is not None and not problem.weighs(beam))
+        beam.shaped
+        or any(getattr(figure.cone, "under", None) for figure, _ in beam.limited)
+        or (beam.taper is not None and not problem.weighs(beam))
         for beam in problem.beams
     )
-    served = problem.objective == "count" or (problem.objective == "sidelobe_level" and bool(problem.keep))
+    served = problem.counting or (problem.objective.level is not None and bool(problem.keep))
     return _thinned(problem) and served and linear_beams and _conic(replace(problem, vary=problem.vary - {"selection"}))
 
 
-def _gradient(problem: Problem, run: Run, method: str) -> Found:
-    from jaxarray.synthesis import search, sparse
+def _gradient(problem: Problem, run: Run, method: str) -> CheckedDesign:
+    from jaxarray.synthesis import gradient
+    from jaxarray.synthesis.discrete import removal
 
-    if problem.objective == "count" and "selection" in problem.vary:
-        return sparse.design(problem, run, method)
-    return search.design(problem, run, method)
+    if problem.counting and "selection" in problem.vary:
+        return removal.design(problem, run, method)
+    if not (_conic(problem) and "weights" in problem.vary and not _small(problem)):
+        return gradient.design(problem, run, method)
+    found = gradient.design(problem, replace(run, budget=run.budget.share(1 - _BOUND_SHARE)), method)
+    run.tell("finding a bound")
+    return convex.with_bound(found, run.budget)
 
 
-def _convex(problem: Problem, run: Run, method: str) -> Found:
+def _convex(problem: Problem, run: Run, method: str) -> CheckedDesign:
     """Under "auto", a design that is not proved goes on to a gradient search if freeing its phases may help."""
-    freed = (
-        method == "auto" and problem.objective != "count" and any(b.shaped and problem.weighs(b) for b in problem.beams)
-    )
+    freed = method == "auto" and not problem.counting and any(b.shaped and problem.weighs(b) for b in problem.beams)
     found = convex.design(problem, run, run.budget.share(0.5) if freed else None)
     if not freed or found.proof.kind in ("optimal", "impossible") or run.budget.spent:
         return found
-    from jaxarray.synthesis import search
+    from jaxarray.synthesis import gradient
 
     count = len(problem.positions)
-    draft = Draft(problem.positions, found.attempt.tapers, np.ones(count, bool), Orbits.free(count))
-    return Found(better(found.attempt, search.design(problem, run, "auto", [draft]).attempt))
+    start = gradient.Candidate(problem.positions, found.tapers, np.ones(count, bool), Orbits.free(count))
+    return better(found, gradient.design(problem, run, "auto", [start]))
 
 
-def _weights(problem: Problem, run: Run) -> Found:
+def _weights(problem: Problem, run: Run) -> CheckedDesign:
     """The best weights for fixed positions."""
     if _conic(problem) and (_small(problem) or "weights" not in problem.vary):
         return convex.design(problem, run)
     return _gradient(problem, run, "auto")
 
 
-def _swap(problem: Problem, run: Run, _: str) -> Found:
-    from jaxarray.synthesis import thinning
+def _swap(problem: Problem, run: Run, _: str) -> CheckedDesign:
+    from jaxarray.synthesis.discrete import swaps
 
-    return thinning.design(problem, run, _weights)
+    return swaps.design(problem, run, _weights)
 
 
-def _milp(problem: Problem, run: Run, _: str) -> Found:
+def _milp(problem: Problem, run: Run, _: str) -> CheckedDesign:
     first = None
     if _swappable(problem):
         few = problem.spec.with_value("search.starts", 8)
-        first = _swap(replace(problem, spec=few), replace(run, budget=run.budget.share(0.2)), "swap").attempt
-    return selection.design(problem, run, _weights, first and Attempt(problem, first.positions, first.weights))
+        first = _swap(replace(problem, spec=few), replace(run, budget=run.budget.share(0.2)), "swap")
+    return integer.design(problem, run, _weights, first and first.under(problem))
 
 
 class Method(NamedTuple):
     """A method runs on what it `serves`. Under "auto" the first that also `suits` is taken."""
 
-    run: Callable[[Problem, Run, str], Found]
+    run: Callable[[Problem, Run, str], CheckedDesign]
     serves: Callable[[Problem], bool]
     needs: str
     suits: Callable[[Problem], bool] = lambda _: False
@@ -179,11 +183,11 @@ METHODS = {
         _swap,
         _swappable,
         "selection on fixed positions, and a beam whose weights are given",
-        lambda p: not any(map(p.weighs, p.beams)) or p.objective != "count",
+        lambda p: not any(map(p.weighs, p.beams)) or not p.counting,
     ),
     "reweighted": Method(
         _gradient,
-        lambda p: p.objective == "count" and reweighted.serves(p),
+        lambda p: p.counting and reweighted.serves(p),
         "the objective 'count' on a few hundred candidates, and weights to find that have no DRR limit",
         lambda _: True,
     ),
@@ -195,9 +199,9 @@ METHODS = {
 
 def _inner(problem: Problem) -> Problem:
     """The problem that the method itself faces."""
-    if problem.objective != "beamwidth":
+    if not problem.objective.narrows_main:
         return problem
-    return replace(beamwidth.with_width(problem, 0.1), objective="sidelobe_level")
+    return replace(convex.with_width(problem, 0.1), objective=SIDELOBE_LEVEL)
 
 
 def choose(problem: Problem) -> str:
@@ -209,8 +213,9 @@ def choose(problem: Problem) -> str:
     served = [name for name, method in METHODS.items() if method.serves(inner)]
     if not served:
         raise InputError(
-            f"design: no method serves the objective {problem.objective!r} with selection unless limits.count says how "
-            "many elements stay; the nearest that is served has limits.count, or the objective 'count'"
+            f"design: no method serves the objective {problem.objective.objective!r} with selection unless "
+            "limits.count says how many elements stay; the nearest that is served has limits.count, "
+            "or the objective 'count'"
         )
     best = next((name for name in served if METHODS[name].suits(inner)), served[0])
     if asked != "auto":
@@ -221,19 +226,19 @@ def choose(problem: Problem) -> str:
     return best
 
 
-def solve(problem: Problem, run: Run, name: str) -> Found:
+def solve(problem: Problem, run: Run, name: str) -> CheckedDesign:
     """Run the method that `choose` named."""
     asked, whole, problem = problem.spec.search.method, run.budget, admission.usable(problem)
 
-    def by_name(problem: Problem, run: Run) -> Found:
+    def by_name(problem: Problem, run: Run) -> CheckedDesign:
         return METHODS[name].run(problem, run, asked if asked in (name, "auto") else "auto")
 
-    method = partial(beamwidth.design, least_sidelobes=by_name) if problem.objective == "beamwidth" else by_name
+    method = partial(convex.narrowest, least_sidelobes=by_name) if problem.objective.narrows_main else by_name
     if problem.spec.quantise is None:
         return method(problem, run)
-    from jaxarray.synthesis import quantise
+    from jaxarray.synthesis.discrete import quantise
 
-    run.budget = whole.share(0.7)
-    ideal, run.budget = method(quantise.with_allowance(problem), run).attempt, whole
-    run.notes.append(f"Before quantisation, {OBJECTIVE_FIGURES[problem.objective][0]} was {ideal.figure:.6g}.")
-    return Found(quantise.refine(ideal, run))
+    run.budget = whole.share(_UNQUANTISED_SHARE)
+    ideal, run.budget = method(quantise.with_allowance(problem), run), whole
+    run.notes.append(f"Before quantisation, {problem.objective.name} was {ideal.figure:.6g}.")
+    return quantise.refine(ideal, run)

@@ -8,14 +8,14 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from jaxarray_solvers.budget import Budget
-from jaxarray_solvers.engine import Engine, Finish, Job, Task
+from jaxarray_solvers.engine import Engine, Job, StartResult, Task
 
 _engines: OrderedDict[str, Engine] = OrderedDict()
 _lock = threading.Lock()
 _PATIENCE_S = 30.0
 
 
-def _work(token: str, held: "_Held", tasks: list[Task], deadline: float, needed: bool) -> list[tuple[int, Finish]]:
+def _work(token: str, held: "_Held", tasks: list[Task], deadline: float, needed: bool) -> list[tuple[int, StartResult]]:
     """Runs on a worker, which compiles a job once and keeps it. `deadline` is on the wall clock."""
     budget = Budget(time.monotonic() + deadline - time.time())
     if budget.spent and not needed:
@@ -54,7 +54,7 @@ class Cluster:
         # A task, unlike scattered data, can be run again if its worker dies.
         self.job = client.submit(_Held(job), key=f"job-{self.token}")
 
-    def run(self, tasks: Sequence[Task], budget: Budget) -> Iterator[tuple[int, Finish]]:
+    def run(self, tasks: Sequence[Task], budget: Budget) -> Iterator[tuple[int, StartResult]]:
         waiting = {}
         for offset in range(0, len(tasks), self.chunk):
             call = (self.token, list(tasks[offset : offset + self.chunk]), time.time() + budget.left, offset == 0)
@@ -63,7 +63,7 @@ class Cluster:
             while waiting and not budget.interrupt.is_set() and not budget.shifted(_PATIENCE_S).spent:
                 for future in [future for future in waiting if future.done()]:
                     offset = waiting.pop(future)
-                    yield from ((offset + index, finish) for index, finish in future.result().value)
+                    yield from ((offset + index, result) for index, result in future.result().value)
                 time.sleep(0.01)
         finally:
             self.client.cancel(list(waiting))

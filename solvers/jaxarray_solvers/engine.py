@@ -17,13 +17,13 @@ import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
 from jaxarray_solvers.budget import Budget
-from jaxarray_solvers.outcome import Finish, Status
+from jaxarray_solvers.outcome import StartResult, Status
 from jaxarray_solvers.rounds import Carry, Program, Schedule, advance
 
 _compiled: OrderedDict[str, Any] = OrderedDict()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Job:
     """A family of programs of one shape. `build(shared, data)` is traced: `shared` holds the arrays common to
     all starts and `data` those of one start. The host looks at the clock every `rounds_per_call` rounds."""
@@ -172,19 +172,19 @@ class Engine:
         """Replace the common arrays by others of the same shapes."""
         self.shared = self._cast(shared)
 
-    def _finishes(self, tasks: Sequence[Task], size: int, budget: Budget) -> list[Finish]:
+    def _finishes(self, tasks: Sequence[Task], size: int, budget: Budget) -> list[StartResult]:
         padded = [*tasks, *[tasks[-1]] * (size - len(tasks))]
         began, compiling = time.monotonic(), self.compile_seconds
         carries = self.proceed(padded, [self.begin(task) for task in padded], budget)
         seconds = max(time.monotonic() - began - (self.compile_seconds - compiling), 0.0)
         return [
-            Finish(
+            StartResult(
                 c.x, float(c.trace[c.round - 1]), float(c.violation), c.trace, int(c.steps), Status(c.status), seconds
             )
             for c in carries[: len(tasks)]
         ]
 
-    def run(self, tasks: Sequence[Task], budget: Budget) -> Iterator[tuple[int, Finish]]:
+    def run(self, tasks: Sequence[Task], budget: Budget) -> Iterator[tuple[int, StartResult]]:
         """Yield (index, finish) as starts end. Once the budget is spent, only the first batch is still begun."""
         if not tasks:
             return
@@ -192,7 +192,7 @@ class Engine:
         size = next(iter(self._calls), each * len(self.devices))
         workers = max(1, min(cores() // size, self.fit // size)) if self.on_cpu else 1
 
-        def work(offset: int) -> list[tuple[int, Finish]]:
+        def work(offset: int) -> list[tuple[int, StartResult]]:
             if offset and (budget.spent or closed.is_set()):
                 return []
             return list(enumerate(self._finishes(tasks[offset : offset + size], size, budget), offset))

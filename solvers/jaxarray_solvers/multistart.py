@@ -15,22 +15,26 @@ import numpy as np
 
 from jaxarray_solvers.budget import Budget
 from jaxarray_solvers.engine import Task
-from jaxarray_solvers.outcome import Finish, Status
+from jaxarray_solvers.outcome import StartResult, Status
 
 _POOL = 12
 _FRESH_SHARE = 0.25
+"""After the opening, this share of starts is still fresh, so that the search does not close in on one basin."""
+_FAILED_MERIT = 1e30
+_LEAST_TRACES, _MOST_TRACES = 8, 60
+"""The hoped gains come from the latest finished starts, once there are enough of them."""
 
 
 class Runner(Protocol):
-    def run(self, tasks: Sequence[Task], budget: Budget) -> Iterator[tuple[int, Finish]]: ...
+    def run(self, tasks: Sequence[Task], budget: Budget) -> Iterator[tuple[int, StartResult]]: ...
 
 
 class Journal(Protocol):
     """Finished starts by key. A search that finds a start here does not run it again."""
 
-    def get(self, key: str) -> Finish | None: ...
+    def get(self, key: str) -> StartResult | None: ...
 
-    def put(self, key: str, finish: Finish) -> None: ...
+    def put(self, key: str, result: StartResult) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -43,23 +47,23 @@ class Proposal:
 
 
 @dataclass
-class Member:
+class Lineage:
     """The best outcome of one line of descent, and how many of its children have failed since it was set."""
 
     proposal: Proposal
-    finish: Finish
+    result: StartResult
     index: int
     failures: int = 0
 
     @property
     def rank(self) -> tuple[bool, float]:
-        return self.finish.status == Status.RUNNING, self.finish.merit
+        return self.result.status == Status.RUNNING, self.result.merit
 
 
 class Breeder(Protocol):
-    def fresh(self, index: int, random: np.random.Generator, pool: list[Member]) -> Proposal: ...
+    def fresh(self, index: int, random: np.random.Generator, pool: list[Lineage]) -> Proposal: ...
 
-    def child(self, parent: Member, random: np.random.Generator) -> Proposal: ...
+    def child(self, parent: Lineage, random: np.random.Generator) -> Proposal: ...
 
 
 @dataclass
@@ -75,10 +79,10 @@ class Population:
     generation: int
     opening: int
     journal: Journal | None = None
-    report: Callable[[int, Proposal, Finish], None] = lambda *_: None
+    report: Callable[[int, Proposal, StartResult], None] = lambda *_: None
     label: str = ""
     begun: int = 0
-    pool: list[Member] = field(default_factory=list)
+    pool: list[Lineage] = field(default_factory=list)
     fresh_merits: list[float] = field(default_factory=list)
     traces: dict[bool, list[np.ndarray]] = field(default_factory=lambda: {True: [], False: []})
 
@@ -89,19 +93,19 @@ class Population:
         drawn = [self._propose(index, gains) for index in indices]
         keys = [_key(index, proposal.task, self.label) for index, (proposal, _) in zip(indices, drawn, strict=True)]
         known = [self.journal.get(key) if self.journal else None for key in keys]
-        missing = [slot for slot, finish in enumerate(known) if finish is None]
-        for slot, finish in enumerate(known):
-            if finish is not None:
-                self.report(indices[slot], drawn[slot][0], finish)
-        for place, finish in self.runner.run([drawn[slot][0].task for slot in missing], budget):
+        missing = [slot for slot, result in enumerate(known) if result is None]
+        for slot, result in enumerate(known):
+            if result is not None:
+                self.report(indices[slot], drawn[slot][0], result)
+        for place, result in self.runner.run([drawn[slot][0].task for slot in missing], budget):
             slot = missing[place]
-            known[slot] = finish
-            if self.journal and finish.status != Status.RUNNING:
-                self.journal.put(keys[slot], finish)
-            self.report(indices[slot], drawn[slot][0], finish)
-        for index, (proposal, parent), finish in zip(indices, drawn, known, strict=True):
-            if finish is not None:
-                self._absorb(Member(proposal, finish, index), parent)
+            known[slot] = result
+            if self.journal and result.status != Status.RUNNING:
+                self.journal.put(keys[slot], result)
+            self.report(indices[slot], drawn[slot][0], result)
+        for index, (proposal, parent), result in zip(indices, drawn, known, strict=True):
+            if result is not None:
+                self._absorb(Lineage(proposal, result, index), parent)
         self.pool = sorted(self.pool, key=lambda member: member.rank)[:_POOL]
         self.begun = indices.stop
 
@@ -109,7 +113,7 @@ class Population:
         """Go on with another kind of start, whose merits do not compare with those so far."""
         self.breeder, self.opening, self.pool, self.fresh_merits = breeder, self.begun + opening, [], []
 
-    def _propose(self, index: int, gains: dict[bool, np.ndarray | None]) -> tuple[Proposal, Member | None]:
+    def _propose(self, index: int, gains: dict[bool, np.ndarray | None]) -> tuple[Proposal, Lineage | None]:
         random = np.random.default_rng([self.seed, index])
         if index < self.opening or not self.pool or random.random() < _FRESH_SHARE:
             proposal, parent = self.breeder.fresh(index, random, self.pool), None
@@ -117,7 +121,7 @@ class Population:
         else:
             odds = np.array([(rank + 1) ** -1.5 / (1 + m.failures / 10) for rank, m in enumerate(self.pool)])
             parent = self.pool[random.choice(len(odds), p=odds / odds.sum())]
-            proposal, bar = self.breeder.child(parent, random), parent.finish.merit
+            proposal, bar = self.breeder.child(parent, random), parent.result.merit
         if (gain := gains[parent is None]) is None:
             return proposal, parent
         cutoffs = np.where(np.arange(len(gain)) > proposal.task.first, bar + gain, np.inf)
@@ -130,24 +134,24 @@ class Population:
 
         A heuristic: a start that would miss its bar even with that fall is dropped.
         """
-        if len(self.traces[fresh]) < 8:
+        if len(self.traces[fresh]) < _LEAST_TRACES:
             return None
-        traces = np.array(self.traces[fresh][-60:], float)
+        traces = np.array(self.traces[fresh][-_MOST_TRACES:], float)
         falls = [fall[np.isfinite(fall)] for fall in (traces - traces[:, -1:]).T]
-        return np.array([np.quantile(fall, 0.9) if len(fall) >= 8 else np.inf for fall in falls])
+        return np.array([np.quantile(fall, 0.9) if len(fall) >= _LEAST_TRACES else np.inf for fall in falls])
 
-    def _absorb(self, member: Member, parent: Member | None) -> None:
-        finish = member.finish
-        usable = finish.status not in (Status.DROPPED, Status.NOT_FINITE)
-        if usable and finish.status != Status.RUNNING:
-            self.traces[parent is None].append(finish.trace)
+    def _absorb(self, member: Lineage, parent: Lineage | None) -> None:
+        result = member.result
+        usable = result.status not in (Status.DROPPED, Status.NOT_FINITE)
+        if usable and result.status != Status.RUNNING:
+            self.traces[parent is None].append(result.trace)
         if parent is None:
-            self.fresh_merits += [finish.merit if usable else 1e30]
-            if usable and not any(abs(other.finish.merit - finish.merit) < 1e-6 for other in self.pool):
+            self.fresh_merits.append(result.merit if usable else _FAILED_MERIT)
+            if usable and not any(abs(other.result.merit - result.merit) < 1e-6 for other in self.pool):
                 self.pool.append(member)
         elif usable and member.rank < parent.rank:
-            parent.failures = 0 if finish.merit < parent.finish.merit - 1e-5 else parent.failures + 1
-            parent.proposal, parent.finish, parent.index = member.proposal, finish, member.index
+            parent.failures = 0 if result.merit < parent.result.merit - 1e-5 else parent.failures + 1
+            parent.proposal, parent.result, parent.index = member.proposal, result, member.index
         else:
             parent.failures += 1
 

@@ -28,7 +28,7 @@ class Status(IntEnum):
         )[self]
 
 
-class Finish(NamedTuple):
+class StartResult(NamedTuple):
     """How a start ended. `merit` is the augmented Lagrangian after its last round."""
 
     x: np.ndarray

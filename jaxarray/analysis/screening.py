@@ -1,0 +1,58 @@
+"""Patterns of many trials at once, for an array of one shared element in a plane. They spare most full checks."""
+
+import jax
+import numpy as np
+
+from jaxarray.analysis import taper_frame
+from jaxarray.analysis.levels import Level
+from jaxarray.analysis.view import View
+from jaxarray.kernels.factor import array_factor, array_factor_grid
+from jaxarray.model.problem import Problem
+
+DOUBT_DB = 0.4
+"""More than the check's own grid, at eight or more samples to a lobe, can lose of a peak."""
+_LEAST_SAMPLES_PER_LOBE = 8
+
+
+@jax.jit
+def _at(positions: jax.Array, weights: jax.Array, directions: jax.Array) -> jax.Array:
+    return jax.vmap(lambda p, w: abs(array_factor(p, w, directions[:, 0], directions[:, 1])))(positions, weights)
+
+
+def serves(problem: Problem, view: View) -> bool:
+    """Whether a beam's samples settle its levels to within DOUBT_DB."""
+    pattern = view.pattern
+    if problem.band != (1, 1) or not view.response.reversible or not pattern.searchable:
+        return False
+    fine = (pattern.axes[0][1] - pattern.axes[0][0]) * pattern.lengths[0] <= 1 / _LEAST_SAMPLES_PER_LOBE
+    return fine and (problem.element.flat or not any(view.beam.scan))
+
+
+class Screen:
+    """The worst sample of each of one beam's levels."""
+
+    def __init__(self, problem: Problem, view: View, levels: list[Level]) -> None:
+        u, v = view.pattern.axes
+        zones = [view.domain.within(view.main), *(level.zone for level in levels)]
+        grid = np.stack(np.meshgrid(u, v, indexing="ij"), -1).reshape(-1, 2)
+        self.levels, self.rims = levels, [zone.borders(u[1] - u[0]) for zone in zones]
+        self.held = [np.flatnonzero(zone.contains(*grid.T)) for zone in zones]
+        self._on_grid = jax.jit(jax.vmap(lambda p, w: abs(array_factor_grid(p, w, u, v))))
+        main, *places = (np.vstack([grid[held], rim]).T for held, rim in zip(self.held, self.rims, strict=True))
+        self.factors = [problem.element.gain(*main) / problem.element.gain(*view.beam.aim)]
+        for level, (at_u, at_v) in zip(levels, places, strict=True):
+            self.factors.append(taper_frame.factor(problem, level, at_u, at_v, 1.0))
+
+    def excess_db(self, positions: np.ndarray, weights: np.ndarray) -> dict[Level, np.ndarray]:
+        """For each level, by how much each trial's worst sample is on the wrong side of the limit."""
+        with jax.enable_x64(True):
+            sizes = np.asarray(self._on_grid(positions, weights)).reshape(len(positions), -1)
+            on_rims = np.asarray(_at(positions, weights, np.vstack(self.rims)))
+        edges = np.split(on_rims, np.cumsum([len(rim) for rim in self.rims[:-1]]), 1)
+        parts = zip(self.held, edges, self.factors, strict=True)
+        main, *rest = (np.hstack([sizes[:, held], edge]) * factor for held, edge, factor in parts)
+        peaks, found = np.maximum(main.max(1), 1e-20), {}
+        for level, part in zip(self.levels, rest, strict=True):
+            worst = part.max(1, initial=0) if level.sense > 0 else part.min(1, initial=np.inf)
+            found[level] = level.sense * 20 * np.log10(np.maximum(worst, 1e-20) / peaks)
+        return found

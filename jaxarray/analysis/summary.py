@@ -1,0 +1,81 @@
+"""A design's figures, as the table lists them, and the value of its objective."""
+
+import math
+
+from jaxarray import figures
+from jaxarray.analysis.check import Inspection
+from jaxarray.figures.figure import LOW, SILENCE_DB, Figure
+from jaxarray.model.errors import InputError
+from jaxarray.model.result import Figures
+from jaxarray.radiation.domain import TooLarge
+
+
+def objective_value(design: Inspection) -> float:
+    """The objective's figure, signed so that less is better; the worst of the beams that it concerns.
+
+    Where several beams each have a limit on a level, their levels count from those limits.
+    """
+    problem, figure = design.problem, design.problem.objective
+    aimed = [index for index, beam in enumerate(problem.beams) if problem.aims_at(beam)] if figure.of_each_beam else [0]
+    values = []
+    for index in aimed:
+        value = design.exact(figure, index)
+        value = SILENCE_DB if value is None else value
+        if len(aimed) > 1 and figure.level is not None:
+            value -= problem.beams[index].limits.get(figure.name, 0)
+        values.append(figure.sense * value)
+    return max(values)
+
+
+class _Summary:
+    """Figures and notes as they are gathered."""
+
+    def __init__(self, design: Inspection) -> None:
+        self.design, self.figures = design, Figures()
+        self.left_out: dict[str, list[str]] = {}
+        self.notes: list[str] = []
+
+    def _value(self, figure: Figure, index: int, key: str) -> float | None:
+        try:
+            if figure.needs_whole_pattern:
+                self.design.problem.element.require_coverage()
+            value = self.design.exact(figure, index)
+        except (TooLarge, InputError, ZeroDivisionError) as error:
+            reason = "the pattern is zero in the beam's direction" if isinstance(error, ZeroDivisionError) else error
+            self.left_out.setdefault(str(reason), []).append(key)
+            return None
+        if value is None or not math.isfinite(value):
+            return None
+        return value if isinstance(value, int) else float(value)
+
+    def add(self, figure: Figure, index: int, tagged: bool = False) -> None:
+        problem, beam = self.design.problem, self.design.problem.beams[index]
+        if not figure.shown(problem, beam):
+            return
+        key = f"{figure.name}_{beam.name}" if tagged else figure.name
+        self.figures[key] = value = self._value(figure, index, key)
+        if value is not None and (note := figure.note(problem, beam, value)):
+            self.notes.append(f"{beam.name}: {note}" if tagged else note)
+
+    def add_worst(self, figure: Figure) -> None:
+        keys = [f"{figure.name}_{beam.name}" for beam in self.design.problem.beams]
+        if each := [self.figures[key] for key in keys if key in self.figures]:
+            self.figures[figure.name] = None if None in each else max(each) if figure.sense == LOW else min(each)
+
+
+def figures_of(design: Inspection) -> Figures:
+    """With several beams each figure has the suffix _NAME, and the plain name holds the worst of them."""
+    summary, count = _Summary(design), len(design.problem.beams)
+    for figure in figures.TABLE:
+        if count == 1 or not figure.of_each_beam:
+            summary.add(figure, 0)
+    if count > 1:
+        for index in range(count):
+            for figure in figures.TABLE:
+                if figure.of_each_beam:
+                    summary.add(figure, index, tagged=True)
+        for figure in figures.TABLE:
+            if figure.worst_of_beams or (figure is design.problem.objective and figure.of_each_beam):
+                summary.add_worst(figure)
+    left_out = [f"Left out ({', '.join(keys)}): {reason}." for reason, keys in summary.left_out.items()]
+    return Figures(summary.figures, notes=left_out + summary.notes)

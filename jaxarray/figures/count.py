@@ -1,0 +1,32 @@
+"""The number of elements."""
+
+from typing import TYPE_CHECKING
+
+from jaxarray.figures.figure import HIGH, NEPER_DB, Figure, Smooth
+
+if TYPE_CHECKING:
+    from jaxarray.model.problem import Beam, Problem
+
+
+def _refusal(problem: "Problem", beam: "Beam") -> str | None:
+    return None if "selection" in problem.vary else "design.vary: the objective 'count' needs 'selection'"
+
+
+COUNT = Figure(
+    name="count",
+    exact=lambda design, beam: design.count,
+    of_each_beam=False,
+    needs_whole_pattern=False,
+    objective="count",
+    refusal=_refusal,
+    smooth=Smooth(None, lambda db: db / NEPER_DB, lambda excess: excess * NEPER_DB),
+    counts_elements=True,
+)
+SHARE_SAVED = Figure(
+    name="share_saved",
+    exact=lambda design, beam: 1 - design.count / len(design.problem.positions),
+    sense=HIGH,
+    shown=lambda problem, beam: "selection" in problem.vary,
+    of_each_beam=False,
+    needs_whole_pattern=False,
+)

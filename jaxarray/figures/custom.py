@@ -1,0 +1,32 @@
+"""The user's own objective: a JAX function of positions and weights."""
+
+from typing import TYPE_CHECKING
+
+from jaxarray.figures.figure import Figure, Smooth
+
+if TYPE_CHECKING:
+    from jaxarray.analysis.check import Inspection
+    from jaxarray.model.problem import Beam, Problem
+
+
+def _exact(design: "Inspection", beam: int) -> float:
+    assert design.problem.user_objective is not None
+    return float(design.call(design.problem.user_objective))
+
+
+def _refusal(problem: "Problem", beam: "Beam") -> str | None:
+    if problem.user_objective is not None:
+        return None
+    return "design.objective: 'custom' goes with a function of your own, as in jaxarray.design(spec, objective=f)"
+
+
+CUSTOM = Figure(
+    name="objective",
+    exact=_exact,
+    shown=lambda problem, beam: problem.user_objective is not None,
+    of_each_beam=False,
+    needs_whole_pattern=False,
+    objective="custom",
+    refusal=_refusal,
+    smooth=Smooth(None, float, float),
+)

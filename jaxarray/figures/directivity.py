@@ -1,0 +1,43 @@
+"""Directivity in the beam's direction."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+from jaxarray.figures.figure import (
+    GAIN_DB,
+    HIGH,
+    NEPER_DB,
+    Figure,
+    PowerRatio,
+    Smooth,
+    amplitude,
+    decibels,
+    worst_over_band,
+)
+
+if TYPE_CHECKING:
+    from jaxarray.analysis.view import View
+    from jaxarray.synthesis.gradient.traced import TracedBeam
+
+
+def _exact(view: "View") -> float:
+    return decibels(view.on_aim * math.sqrt(4 * math.pi / max(view.total_power, 1e-300)))
+
+
+def _terms(beam: "TracedBeam") -> Any:
+    return beam.xp.log(beam.power("total") / (4 * math.pi * beam.on_aim()))
+
+
+DIRECTIVITY = Figure(
+    name="directivity_dbi",
+    exact=worst_over_band(_exact, HIGH),
+    unit="dB",
+    sense=HIGH,
+    worst_of_beams=True,
+    objective="directivity",
+    allowed=GAIN_DB,
+    smooth=Smooth(_terms, lambda dbi: -2 * dbi / NEPER_DB, lambda terms: -terms * NEPER_DB / 2, ("total",)),
+    cone=PowerRatio({"total": 1 / (4 * math.pi)}),
+    to_ratio=lambda dbi: amplitude(-dbi),
+    from_ratio=lambda ratio: -decibels(ratio),
+)

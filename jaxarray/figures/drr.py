@@ -1,0 +1,43 @@
+"""The dynamic range ratio: the largest over the smallest magnitude among the weights that are not zero."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxarray.figures.figure import (
+    Allowed,
+    DynamicRange,
+    Figure,
+    Smooth,
+)
+
+if TYPE_CHECKING:
+    from jaxarray.analysis.check import Inspection
+    from jaxarray.model.problem import Beam, Problem
+
+
+def _exact(design: "Inspection", beam: int) -> float:
+    sizes = np.abs(design.weights[beam][design.weights[beam] != 0])
+    return float(sizes.max() / sizes.min()) if len(sizes) else math.inf
+
+
+def _refusal(problem: "Problem", beam: "Beam") -> str | None:
+    fixed_sizes = "weights" not in problem.vary or all(own.kind in ("uniform", "phase") for own in problem.beams)
+    if problem.objective is DRR and fixed_sizes:
+        return "design.objective: 'drr' needs positive, real or complex weights to vary"
+    return None
+
+
+DRR = Figure(
+    name="drr",
+    exact=_exact,
+    worst_of_beams=True,
+    needs_whole_pattern=False,
+    objective="drr",
+    allowed=Allowed(lambda x: x >= 1, "a ratio of at least 1"),
+    refusal=_refusal,
+    # The search's variables keep the range themselves; as an objective its logarithm is the square of their level.
+    smooth=Smooth(lambda beam: beam.level[None] ** 2, math.log, math.exp),
+    cone=DynamicRange(),
+)

@@ -1,0 +1,43 @@
+"""Beam efficiency: the power in the main region over that in the whole field of view."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+from jaxarray.figures.figure import (
+    HIGH,
+    Allowed,
+    Figure,
+    PowerRatio,
+    Smooth,
+    worst_over_band,
+)
+
+if TYPE_CHECKING:
+    from jaxarray.analysis.view import View
+    from jaxarray.synthesis.gradient.traced import TracedBeam
+
+_MARGIN = 2e-6
+"""The search aims this far, in nepers, inside the limit, whose tolerance is too small to absorb its rounding."""
+
+
+def _exact(view: "View") -> float:
+    return view.power(view.main, uv=view.beam.uv_measure) / max(view.seen_power, 1e-300)
+
+
+def _terms(beam: "TracedBeam") -> Any:
+    return beam.xp.log(beam.power("seen") / beam.power("main"))
+
+
+EFFICIENCY = Figure(
+    name="efficiency",
+    exact=worst_over_band(_exact, HIGH),
+    sense=HIGH,
+    worst_of_beams=True,
+    needs_main=True,
+    objective="efficiency",
+    allowed=Allowed(lambda x: 0 < x < 1, "a fraction between 0 and 1"),
+    smooth=Smooth(_terms, lambda share: -math.log(share) - _MARGIN, lambda terms: math.exp(-terms), ("main", "seen")),
+    cone=PowerRatio({"seen": 1, "main": -1}, under="main"),
+    to_ratio=lambda share: math.sqrt(max(1 / share - 1, 0)),
+    from_ratio=lambda ratio: 1 / (1 + ratio**2),
+)

@@ -1,0 +1,150 @@
+"""The record of one figure of merit, and the forms in which the methods can work with it."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from jaxarray.analysis.check import Inspection
+    from jaxarray.analysis.view import View
+    from jaxarray.model.problem import Beam, Problem
+    from jaxarray.radiation.response import Response
+    from jaxarray.synthesis.gradient.traced import TracedBeam
+
+LOW, HIGH = 1, -1
+"""The sense of a figure: whether low or high values are good. A limit on a LOW figure is a ceiling."""
+LEVEL_TOLERANCE_DB = 0.01
+RATIO_TOLERANCE = 1e-6
+NEPER_DB = 20 / math.log(10)
+SILENCE_DB = -300.0
+"""The level of a zone that holds no direction."""
+
+
+def decibels(amplitude: float) -> float:
+    """20 log₁₀, with a floor that keeps a null finite."""
+    return 20 * math.log10(max(amplitude, 1e-20))
+
+
+def amplitude(db: float) -> float:
+    """The inverse of `decibels`."""
+    return 10 ** (db / 20)
+
+
+class Allowed(NamedTuple):
+    """The values that a spec may give as a limit, and the words for them in a refusal."""
+
+    test: Callable[[float], bool]
+    wanted: str
+
+
+NEGATIVE_DB = Allowed(lambda x: -300 <= x < 0, "negative: a level in dB below the peak")
+POSITIVE = Allowed(lambda x: x > 0, "a positive number")
+GAIN_DB = Allowed(lambda x: abs(x) <= 200, "a gain in dBi")
+
+
+class Smooth(NamedTuple):
+    """The differentiable form: `terms` are in nepers and are to be low. It needs the radiated `powers`.
+
+    `to_terms` and `from_terms` convert a value of the figure. With no `terms` the search minimises its own level.
+    """
+
+    terms: Callable[["TracedBeam"], Any] | None
+    to_terms: Callable[[float], float]
+    from_terms: Callable[[float], float]
+    powers: tuple[str, ...] = ()
+    samples_per_lobe: float = 0.0
+
+
+class PowerRatio(NamedTuple):
+    """The cone form ratio² = Σ share·power / `under`, with powers as `LinearBeam.power` names them.
+
+    With no `under` the ratio is taken against the field in the beam's direction, and is convex.
+    """
+
+    over: Mapping[str, float]
+    under: str | None = None
+
+
+class Moduli(NamedTuple):
+    """The cone form ratio = max |over·w| / |under·w|, row by row, for rows (m, ports) that a response gives.
+
+    With no `under` the ratio is taken against the field in the beam's direction, and is convex.
+    """
+
+    over: Callable[["Response"], np.ndarray]
+    under: Callable[["Response"], np.ndarray] | None = None
+
+
+class PatternIntegral(NamedTuple):
+    """The cone form ratio = 2π∫|pattern| du, against the field in the beam's direction."""
+
+
+class DynamicRange(NamedTuple):
+    """The cone form ratio = max |w| / min |w|, which is convex once the signs are known."""
+
+
+class Level(NamedTuple):
+    """The form of a figure that is the worst level of the pattern over a zone: "sidelobes" or "main".
+
+    `sense` is +1 for a ceiling on the pattern and −1 for a floor.
+    """
+
+    zone: str
+    sense: int = 1
+
+
+ConeForm = PowerRatio | Moduli | PatternIntegral | DynamicRange
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Figure:
+    """One figure of merit. The spec, the check, the report and the methods know it only through this record.
+
+    `exact(design, beam)` is its value on the continuous pattern. `objective` is its name in [design], and with
+    `allowed` it is a limit in [beam]. `to_ratio` and `from_ratio` convert to and from the ratio of its `cone` or
+    `level` form. `refusal` says why it cannot be a problem's objective, or a beam's limit.
+    """
+
+    name: str
+    exact: Callable[["Inspection", int], float | None]
+    unit: str = ""
+    sense: int = LOW
+    shown: Callable[["Problem", "Beam"], bool] = lambda problem, beam: True
+    of_each_beam: bool = True
+    worst_of_beams: bool = False
+    needs_whole_pattern: bool = True
+    needs_main: bool = False
+    note: Callable[["Problem", "Beam", float], str | None] = lambda problem, beam, value: None
+
+    objective: str | None = None
+    allowed: Allowed | None = None
+    refusal: Callable[["Problem", "Beam"], str | None] = lambda problem, beam: None
+    smooth: Smooth | None = None
+    cone: ConeForm | None = None
+    level: Level | None = None
+    to_ratio: Callable[[float], float] = float
+    from_ratio: Callable[[float], float] = float
+    counts_elements: bool = False
+    narrows_main: bool = False
+
+    def tolerance(self, limit: float) -> float:
+        """By how much a limit may be missed and still be met."""
+        return LEVEL_TOLERANCE_DB if self.unit == "dB" else RATIO_TOLERANCE * (limit or 1)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from jaxarray.figures import named
+
+        return named, (self.name,)
+
+
+def worst_over_band(measure: Callable[["View"], float], sense: int) -> Callable[["Inspection", int], float]:
+    """The exact value of a figure that is read at one frequency and held over the band."""
+    return lambda design, beam: design.over_band(lambda ratio: measure(design.views(ratio)[beam]), sense)
+
+
+def at_design_frequency(measure: Callable[["View"], float | None]) -> Callable[["Inspection", int], float | None]:
+    """The exact value of a figure that is read at the design frequency alone."""
+    return lambda design, beam: measure(design.views()[beam])

@@ -1,0 +1,25 @@
+"""The full widths of the main lobe, at half power and between its first nulls, along each axis of the domain."""
+
+from typing import TYPE_CHECKING
+
+from jaxarray.figures.figure import Figure, at_design_frequency
+
+if TYPE_CHECKING:
+    pass
+
+
+def _width(name: str, axis: int, which: int) -> Figure:
+    return Figure(
+        name=name,
+        exact=at_design_frequency(lambda view: view.widths(axis)[which]),
+        shown=lambda problem, beam: axis < problem.rank_of(beam),
+        needs_whole_pattern=False,
+    )
+
+
+WIDTHS = (
+    _width("half_power_width_deg", 0, 0),
+    _width("first_null_width_deg", 0, 1),
+    _width("half_power_width_y_deg", 1, 0),
+    _width("first_null_width_y_deg", 1, 1),
+)

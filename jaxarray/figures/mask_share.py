@@ -1,0 +1,33 @@
+"""Of the cuts through the beam, the larger share of angle that is above a ceiling."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxarray.figures.figure import LEVEL_TOLERANCE_DB, Figure, amplitude
+
+if TYPE_CHECKING:
+    from jaxarray.analysis.check import Inspection
+    from jaxarray.model.problem import Beam, Problem
+
+_LEAST_SAMPLES = 3601
+
+
+def _exact(design: "Inspection", beam: int) -> float:
+    view, shares = design.views()[beam], []
+    for cut in view.cuts(_LEAST_SAMPLES):
+        at = cut.directions.T
+        size, above = view.pattern.near(*at) / view.peak.height, np.zeros(len(cut.angles), bool)
+        for level in design.levels:
+            if level.beams == (beam,) and level.sense > 0 and level.profile is not None:
+                ceiling = level.profile.amplitude(*at) * amplitude(LEVEL_TOLERANCE_DB)
+                above |= level.zone.contains(*at) & (size > ceiling)
+        shares.append(float(above.mean()))
+    return max(shares)
+
+
+def _has_ceiling(problem: "Problem", beam: "Beam") -> bool:
+    return (beam.sll_db is not None and beam.guard is not None) or any(mask.sense > 0 for mask in beam.masks)
+
+
+SHARE_ABOVE_MASK = Figure(name="share_above_mask", exact=_exact, shown=_has_ceiling)

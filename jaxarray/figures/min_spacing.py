@@ -1,0 +1,17 @@
+"""The least distance between two elements."""
+
+from typing import TYPE_CHECKING
+
+from jaxarray.figures.figure import HIGH, Figure
+
+if TYPE_CHECKING:
+    pass
+
+MIN_SPACING = Figure(
+    name="min_spacing",
+    exact=lambda design, beam: design.min_spacing,
+    unit="λ",
+    sense=HIGH,
+    of_each_beam=False,
+    needs_whole_pattern=False,
+)

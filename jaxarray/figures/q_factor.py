@@ -1,0 +1,53 @@
+"""Q: Σ|w|² over the radiated power in units of one element's. It is 1 without coupling, and huge if superdirective."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+from jaxarray.figures.figure import (
+    LOW,
+    POSITIVE,
+    Figure,
+    PowerRatio,
+    Smooth,
+    worst_over_band,
+)
+
+if TYPE_CHECKING:
+    from jaxarray.analysis.view import View
+    from jaxarray.model.problem import Beam, Problem
+    from jaxarray.synthesis.gradient.traced import TracedBeam
+
+SUPERDIRECTIVE = 10.0
+_MARGIN = 1e-5
+"""The search aims this far, in nepers, inside the limit, whose tolerance is too small to absorb its rounding."""
+
+
+def _exact(view: "View") -> float:
+    return view.uncoupled_power / max(view.total_power, 1e-300)
+
+
+def _terms(beam: "TracedBeam") -> Any:
+    return beam.xp.log(beam.uncoupled_power() / beam.power("total"))
+
+
+def _note(problem: "Problem", beam: "Beam", q: float) -> str | None:
+    if q <= SUPERDIRECTIVE:
+        return None
+    return (
+        f"The weights are superdirective (Q = {q:.3g}): they mostly cancel, and small errors will ruin the pattern. "
+        "Limit this with beam.q_factor."
+    )
+
+
+Q_FACTOR = Figure(
+    name="q_factor",
+    exact=worst_over_band(_exact, LOW),
+    worst_of_beams=True,
+    note=_note,
+    objective="q_factor",
+    allowed=POSITIVE,
+    smooth=Smooth(_terms, lambda q: math.log(q) - _MARGIN, math.exp, ("total",)),
+    cone=PowerRatio({"uncoupled": 1}, under="total"),
+    to_ratio=math.sqrt,
+    from_ratio=lambda ratio: ratio**2,
+)

@@ -1,0 +1,18 @@
+"""The ripple over the main region, peak to peak."""
+
+from typing import TYPE_CHECKING
+
+from jaxarray.figures.figure import POSITIVE, Figure, Level
+
+if TYPE_CHECKING:
+    pass
+
+RIPPLE = Figure(
+    name="ripple_db",
+    exact=lambda design, beam: design.stated(design.level("ripple_db", beam)),
+    unit="dB",
+    shown=lambda problem, beam: "ripple_db" in beam.limits,
+    needs_main=True,
+    allowed=POSITIVE,
+    level=Level("main", sense=-1),
+)

@@ -1,0 +1,75 @@
+"""The one linear map from free real variables to port weights, in which the kind of weights and symmetry compose."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from jaxarray.model.problem import Beam, Problem
+
+
+def steering(problem: Problem, beam: Beam, positions: np.ndarray) -> np.ndarray:
+    """The factors that turn a taper into weights."""
+    return beam.steering(positions)
+
+
+def delays(problem: Problem, beam: Beam, positions: np.ndarray, ratio: float) -> np.ndarray | float:
+    """The factors that turn weights into those at `ratio` times the design frequency."""
+    return beam.steering(positions * (ratio - 1)) if problem.true_delay and ratio != 1 else 1.0
+
+
+def classes(count: int, ties: list[np.ndarray]) -> np.ndarray:
+    """For each port, the number of its class, where every tie joins port n to port tie[n]."""
+    own = np.arange(count)
+    others = np.concatenate([own, *ties])
+    links = sparse.coo_array((np.ones(len(others)), (np.tile(own, len(ties) + 1), others)), (count, count))
+    return connected_components(links, directed=False)[1]
+
+
+@dataclass(frozen=True, eq=False)
+class Feed:
+    """The taper is `basis @ z`. The columns of the basis are orthogonal as real vectors, and hold ±1 or ±j."""
+
+    basis: sparse.csc_array
+
+    @staticmethod
+    def of(labels: np.ndarray, is_complex: bool, mirror: np.ndarray | None = None) -> "Feed":
+        """Ports with one label share a taper, and those labelled −1 are off.
+
+        With a `mirror`, the port opposite each has the conjugate taper.
+        """
+        live = np.flatnonzero(labels >= 0)
+        _, firsts, own = np.unique(labels[live], return_index=True, return_inverse=True)
+        members = sparse.csc_array((np.ones(len(live)), (live, own)), (len(labels), len(firsts)))
+        even = odd = members
+        if mirror is not None:
+            number = np.full(len(labels), -1)
+            number[live] = own
+            twins, index = number[mirror[live[firsts]]], np.arange(len(firsts))
+            even = members.maximum(members[:, twins])[:, twins >= index]
+            odd = (members - members[:, twins])[:, twins > index]
+        return Feed(sparse.csc_array(sparse.hstack([even, 1j * odd]) if is_complex and odd.shape[1] else even))
+
+    @property
+    def size(self) -> int:
+        """The number of variables."""
+        return self.basis.shape[1]
+
+    @cached_property
+    def norms(self) -> np.ndarray:
+        """‖taper‖ = ‖norms·z‖."""
+        return np.sqrt(np.diff(self.basis.indptr))
+
+    @cached_property
+    def first_ports(self) -> np.ndarray:
+        """For each variable, the first port that it drives."""
+        return np.minimum.reduceat(self.basis.indices, self.basis.indptr[:-1])
+
+    def taper(self, z: np.ndarray) -> np.ndarray:
+        return self.basis @ z
+
+    def variables(self, taper: np.ndarray) -> np.ndarray:
+        """The variables whose taper is nearest this one."""
+        return (self.basis.conj().T @ taper).real / self.norms**2

@@ -1,0 +1,197 @@
+"""The continuous pattern of one set of weights."""
+
+import math
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+from scipy import ndimage
+
+from jaxarray.model.elements import Element
+from jaxarray.model.regions import Pair
+from jaxarray.radiation import transform
+from jaxarray.radiation.domain import TooLarge
+
+MOST_SAMPLES = 40_000_000
+MOST_TERMS = 1.5e9
+_LEAST_INTEGRAL_SAMPLES = 200_000
+_INTEGRAL_SAMPLES_PER_WAVELENGTH = 400
+_EDGE = 14
+"""Samples beyond the reach, over which the spline forgets its end conditions."""
+
+
+class Surface(Protocol):
+    """A magnitude over (u, v): sampled on a grid, cheap to read nearly, and dearer to read exactly."""
+
+    @property
+    def line(self) -> bool: ...
+
+    @property
+    def axes(self) -> tuple[np.ndarray, np.ndarray]: ...
+
+    def directions(self, rows: slice, columns: slice) -> tuple[np.ndarray, ...]: ...
+
+    def sampled(self, rows: slice, columns: slice) -> np.ndarray: ...
+
+    def near(self, *direction: Any) -> np.ndarray: ...
+
+    def at(self, *direction: Any) -> np.ndarray: ...
+
+
+class Pattern:
+    """|AF| times the element's gain, out to `reach` in u and v. Positions are (n, 2), or (n, 3) with heights."""
+
+    def __init__(
+        self, positions: np.ndarray, weights: np.ndarray, element: Element, line: bool, reach: Pair = (1, 1)
+    ) -> None:
+        centred = positions - (positions.min(0) + positions.max(0)) / 2
+        self.positions = centred if centred[:, 2:].any() else centred[:, :2]
+        self.weights, self.element, self.line, self.reach = weights.astype(complex), element, line, reach
+        self.raised = self.positions.shape[1] == 3
+        self.lengths = np.ptp(self.positions, axis=0)
+        self.span = 2 * float(np.linalg.norm(self.positions, axis=1).max())
+
+    def field(self, u: Any, v: Any) -> np.ndarray:
+        """The array factor about the array's middle, by direct summation."""
+        u, v = np.broadcast_arrays(np.asarray(u, float), np.asarray(v, float))
+        vectors = [u, v, np.sqrt(np.maximum(1 - u * u - v * v, 0))] if self.raised else [u, v]
+        return transform.direct(self.positions, self.weights, np.stack(vectors, -1).reshape(-1, len(vectors))).reshape(
+            u.shape
+        )
+
+    def at(self, *direction: Any) -> np.ndarray:
+        return np.abs(self.field(*direction)) * self.element.gain(*direction)
+
+    @cached_property
+    def axes(self) -> tuple[np.ndarray, np.ndarray]:
+        """The grid: 32 samples to a lobe on a line; in a plane 10, falling to 4 for the largest arrays."""
+        lengths = np.maximum(self.lengths[:2], 1.5) + self.element.detail
+        if self.raised:  # heights turn the phase fastest at the horizon
+            lengths = lengths + 4 * self.lengths[2] + min(12 * self.lengths[2] ** 2, 100 * self.lengths[2])
+        lobes = 2 * lengths * self.reach
+        density = np.clip(4e6 / lobes[0], 4, 32) if self.line else np.clip(math.sqrt(1e6 / lobes.prod()), 4, 10)
+        counts = np.ceil(lobes * density / 2) + _EDGE
+        if (2 * counts[0] if self.line else 4 * counts.prod()) * (len(self._layers) + 1) / 2 > MOST_SAMPLES:
+            raise TooLarge(f"an aperture of {self.span:,.0f} wavelengths has too many lobes to search them all")
+        u, v = (
+            np.arange(-count, count + 1) / (density * length) for count, length in zip(counts, lengths, strict=True)
+        )
+        return u, np.zeros(1) if self.line else v
+
+    @cached_property
+    def searchable(self) -> bool:
+        try:
+            return bool(self.axes)
+        except TooLarge:
+            return False
+
+    def magnitude_integral(self) -> float:
+        """∫|pattern| du over −1 ≤ u ≤ 1 at v = 0, by the midpoint rule."""
+        count = max(_LEAST_INTEGRAL_SAMPLES, int(_INTEGRAL_SAMPLES_PER_WAVELENGTH * self.span))
+        if count > MOST_SAMPLES:
+            raise TooLarge("the aperture is too long")
+        u = (np.arange(count) + 0.5) * 2 / count - 1
+        # Each block of directions is the first one shifted, which makes the sum one matrix product.
+        block = math.isqrt(count) + 1
+        shifts, offsets = u[::block], np.arange(block) * 2 / count
+        field = transform.on_grid(self.positions[:, [0, 0]], self.weights, shifts, offsets).ravel()[:count]
+        return 2 * float((np.abs(field) * self.element.gain(u, 0)).mean())
+
+    @property
+    def _layers(self) -> np.ndarray:
+        """Chebyshev heights, between which exp(j2πz cos θ) is interpolated in z."""
+        if not self.raised:
+            return np.zeros(1)
+        turns = self.lengths[2] / 2
+        return (
+            np.polynomial.chebyshev.chebpts1(math.ceil(math.pi * turns + 4 * turns ** (1 / 3) + 3))
+            * self.lengths[2]
+            / 2
+        )
+
+    @cached_property
+    def _field(self) -> np.ndarray:
+        u, v = self.axes
+        if not self.raised:
+            return transform.on_grid(self.positions, self.weights, u, v, 1e-11 if u.size * v.size < 2e6 else 1e-8)
+        heights, z = self._layers, self.positions[:, 2]
+        w = np.sqrt(np.maximum(1 - u[:, None] ** 2 - v**2, 0)) - 0.5
+        total = np.zeros(w.shape, complex)
+        for height in heights:
+            others = heights[heights != height]
+            shares = ((z[:, None] - others) / (height - others)).prod(1) * transform.phasors(z / 2)
+            total += transform.on_grid(self.positions, self.weights * shares, u, v, 1e-7) * transform.phasors(
+                height * w
+            )
+        return total
+
+    @cached_property
+    def _spline(self) -> list[np.ndarray]:
+        field = self._field[:, 0] if self.line else self._field
+        return [ndimage.spline_filter(part, 5, mode="mirror") for part in (field.real, field.imag)]
+
+    def directions(self, rows: slice, columns: slice) -> tuple[np.ndarray, ...]:
+        return tuple(np.meshgrid(self.axes[0][rows], self.axes[1][columns], indexing="ij"))
+
+    def sampled(self, rows: slice, columns: slice) -> np.ndarray:
+        u, v = self.axes
+        size = np.abs(self._field[rows, columns])
+        return size if self.element.flat else size * self.element.gain(u[rows, None], v[columns])
+
+    def near(self, *direction: Any) -> np.ndarray:
+        u, v = direction
+        if self.raised or u.size * len(self.positions) < 3000:
+            return self.at(u, v)
+        cells = [
+            (s - axis[0]) / (axis[1] - axis[0]) for s, axis in zip((u, v), self.axes, strict=True) if len(axis) > 1
+        ]
+        parts = (ndimage.map_coordinates(part, cells, order=5, mode="mirror", prefilter=False) for part in self._spline)
+        return np.hypot(*parts) * self.element.gain(u, v)
+
+
+class _Derived:
+    """A surface on the grid of another."""
+
+    def __init__(self, surface: Surface) -> None:
+        self.surface, self.line, self.axes = surface, surface.line, surface.axes
+
+    def directions(self, rows: slice, columns: slice) -> tuple[np.ndarray, ...]:
+        return self.surface.directions(rows, columns)
+
+
+class Weighted(_Derived):
+    """A surface times a number, or a function of direction for which `rough` may stand in on the grid."""
+
+    def __init__(self, surface: Any, factor: Any, rough: Any = None) -> None:
+        super().__init__(surface)
+        self.factor, self.rough = factor, rough or factor
+
+    def _factor(self, direction: tuple[Any, ...]) -> Any:
+        return self.factor(*(np.asarray(part, float) for part in direction)) if callable(self.factor) else self.factor
+
+    def sampled(self, rows: slice, columns: slice) -> np.ndarray:
+        factor = self.rough(*self.directions(rows, columns)) if callable(self.rough) else self.rough
+        return self.surface.sampled(rows, columns) * factor
+
+    def near(self, *direction: Any) -> np.ndarray:
+        return self.surface.near(*direction) * self._factor(direction)
+
+    def at(self, *direction: Any) -> np.ndarray:
+        return self.surface.at(*direction) * self._factor(direction)
+
+
+class Product(_Derived):
+    """The product of two patterns of one layout."""
+
+    def __init__(self, first: Surface, second: Surface) -> None:
+        super().__init__(first)
+        self.other = second
+
+    def sampled(self, rows: slice, columns: slice) -> np.ndarray:
+        return self.surface.sampled(rows, columns) * self.other.sampled(rows, columns)
+
+    def near(self, *direction: Any) -> np.ndarray:
+        return self.surface.near(*direction) * self.other.near(*direction)
+
+    def at(self, *direction: Any) -> np.ndarray:
+        return self.surface.at(*direction) * self.other.at(*direction)

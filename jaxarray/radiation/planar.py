@@ -1,0 +1,128 @@
+"""The domains of an array in the xy plane: the interval of u for a line on x, and the (u, v) disk."""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from jaxarray.model.elements import Element
+from jaxarray.model.regions import VISIBLE, Pair, Region
+from jaxarray.radiation import lobe, peaks
+from jaxarray.radiation.domain import Cut, Direction, Domain, Extremes, Peak, Zone
+from jaxarray.radiation.pattern import Pattern, Surface
+from jaxarray.radiation.quadrature import Measure
+
+_SLACK = 1e-12
+_FIRST_STEP = 0.4
+"""The first step of a climb to the summit, in lobes."""
+_CUT_SAMPLES_PER_LOBE = 8
+
+
+class Planar(Domain):
+    """What the interval and the disk share."""
+
+    whole = VISIBLE
+
+    def measure(self, region: Region, element: Element, both_sides: bool = False, uv: bool = False) -> Measure:
+        """The rule that integrates the element's power over a region. A line has no measure du dv."""
+        return Measure(region, element, self.rank == 1, both_sides, uv and self.rank == 2)
+
+    def _within(self, region: Region, u: np.ndarray, v: np.ndarray, slack: float) -> np.ndarray:
+        return region.contains(u, v, slack)
+
+    def holds(self, zone: Zone, *direction: np.ndarray) -> np.ndarray:
+        u, v = direction
+        held = np.ones(np.broadcast(u, v).shape, bool)
+        for region in zone.inside:
+            held &= self._within(region, u, v, _SLACK)
+        for region in zone.outside:
+            held &= ~self._within(region, u, v, -_SLACK)
+            if region.shape in ("lobe", "cone"):  # where these run into the horizon they leave no rim
+                horizon = np.hypot(u, v) > 1 - 1e-9
+                if horizon.any():
+                    held &= ~(horizon & self._within(region, u, v, 1e-9))
+        return held
+
+    def grid(self, zone: Zone, steps: np.ndarray) -> np.ndarray:
+        axes = [np.zeros(1), np.zeros(1)]
+        for axis, (low, high) in enumerate(zone.inside[0].box.clip(-2, 2)[: self.rank]):
+            axes[axis] = np.arange(np.ceil(low / steps[axis]), np.floor(high / steps[axis]) + 1) * steps[axis]
+        return np.stack(np.meshgrid(*axes), -1).reshape(-1, 2)
+
+    def extremes(self, surface: Surface, zone: Zone, sense: int, window: float) -> Extremes:
+        return peaks.extremes(surface, zone, sense, window)
+
+    def summit(self, pattern: Pattern, start: Direction) -> Peak:
+        def height(points: np.ndarray) -> np.ndarray:
+            u, v = peaks.padded(points).T
+            return np.where(np.hypot(u, v) <= 1 + _SLACK, pattern.at(u, v), -np.inf)
+
+        steps = _FIRST_STEP / (np.maximum(pattern.lengths[: self.rank], 1) + pattern.element.detail)
+        points, values = peaks.climb(height, np.array([start[: self.rank]]), steps, 24)
+        return Peak(tuple(peaks.padded(points)[0].tolist()), float(values[0]))
+
+    def main_lobe(self, pattern: Pattern, peak: Direction) -> Region:
+        return lobe.main_lobe(pattern, (peak[0], peak[1]))
+
+    def widths(self, pattern: Pattern, peak: Direction, axis: int) -> tuple[float | None, float | None]:
+        return lobe.widths(pattern, (peak[0], peak[1]), axis)
+
+    def cuts(self, pattern: Pattern, through: Direction, least: int) -> list[Cut]:
+        return [self.cut(pattern, through, least, axis) for axis in range(self.rank)]
+
+    def cut(self, pattern: Pattern, through: Direction, least: int, axis: int) -> Cut:
+        """From horizon to horizon along u (`axis` 0) or v, with the other held."""
+        held, name = through[1 - axis], "uv"[axis]
+        edge = math.asin(math.sqrt(max(1 - held**2, 0)))
+        count = int(min(max(least, 2 * _CUT_SAMPLES_PER_LOBE * pattern.lengths[axis]), 8 * least)) | 1
+        angles = np.linspace(-edge, edge, count)
+        directions = np.full((count, 2), held)
+        directions[:, axis] = np.sin(angles)
+        return Cut(name, f"arcsin {name}", np.degrees(angles), directions)
+
+    def solid_angle(self, region: Region) -> float:
+        return 2 * math.pi if region is VISIBLE else float(self.measure(region, Element()).nodes(0)[1].sum())
+
+    def angles(self, direction: Direction) -> Pair:
+        u, v = direction
+        sine = math.hypot(u, v)
+        return math.degrees(math.asin(min(sine, 1))), math.degrees(math.atan2(v, u)) if sine > 1e-5 else 0.0
+
+
+@dataclass(frozen=True)
+class Interval(Planar):
+    """A line array's pattern in the plane φ = 0. A region is its interval in u."""
+
+    rank: ClassVar[int] = 1  # type: ignore[misc]
+
+    def sidelobes(self, guards: tuple[Region, ...], scan: Pair = (0.0, 0.0)) -> Zone:
+        return Zone(self, (Region("visible", (scan[0], 0.0)),), guards)
+
+    def _within(self, region: Region, u: np.ndarray, v: np.ndarray, slack: float) -> np.ndarray:
+        low, high = region.interval
+        return (u >= low - slack) & (u <= high + slack)
+
+    def borders(self, zone: Zone, step: float) -> np.ndarray:
+        ends = np.unique([end for region in zone.inside + zone.outside for end in region.interval])
+        points = peaks.padded(ends[:, None])
+        return points[zone.contains(*points.T)]
+
+
+@dataclass(frozen=True)
+class Disk(Planar):
+    """The front half-space of a planar array, as the unit disk of (u, v)."""
+
+    rank: ClassVar[int] = 2  # type: ignore[misc]
+
+    def sidelobes(self, guards: tuple[Region, ...], scan: Pair = (0.0, 0.0)) -> Zone:
+        return Zone(self, (Region("visible", scan),), guards)
+
+    def borders(self, zone: Zone, step: float) -> np.ndarray:
+        points = np.vstack([np.transpose(region.rim(region.rim_angles(step))) for region in zone.inside + zone.outside])
+        return np.unique(points[zone.contains(*points.T)], axis=0)
+
+
+def planar_domain(rank: int) -> Planar:
+    """The domain of a line (`rank` 1) or of a plane."""
+    return Interval() if rank == 1 else Disk()

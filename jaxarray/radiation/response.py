@@ -1,0 +1,89 @@
+"""What an array radiates at one frequency. The check and the cone programs see an array only through this."""
+
+from abc import ABC, abstractmethod
+from typing import Any, Protocol
+
+import numpy as np
+
+from jaxarray.model.problem import Beam
+from jaxarray.model.regions import Pair, Region
+from jaxarray.radiation.domain import Direction, Domain, Peak
+
+
+class Magnitude(Protocol):
+    """The magnitude of the field of given weights: exact at `at`, and cheaper but nearly so at `near`."""
+
+    weights: np.ndarray
+
+    @property
+    def searchable(self) -> bool:
+        """Whether the lobes are few enough to be searched, and `near` to be read."""
+
+    def at(self, *direction: Any) -> np.ndarray: ...
+
+    def near(self, *direction: Any) -> np.ndarray: ...
+
+
+class Response(ABC):
+    """The field is linear in the weights, and radiated power is a quadratic form in them.
+
+    `lengths` holds, for each axis of a direction, the aperture in wavelengths that has as much detail as the
+    pattern: a lobe is about one over that wide.
+    """
+
+    domain: Domain
+    count: int
+    lengths: np.ndarray
+
+    @abstractmethod
+    def ports(self, directions: np.ndarray) -> np.ndarray:
+        """The field (m, components, ports) that each port gives in m directions."""
+
+    @abstractmethod
+    def pattern(self, weights: np.ndarray, scan: Pair = (0.0, 0.0)) -> Magnitude:
+        """The field of given weights, as far beyond the horizon as the scan brings into view."""
+
+    @abstractmethod
+    def gram(self, region: Region | None, uv: bool = False) -> np.ndarray:
+        """The Hermitian matrix G with wᴴGw the power in a region, or with None in the whole sphere."""
+
+    def named_gram(self, name: str, beam: Beam) -> np.ndarray:
+        """The matrix of the power "total", "seen", "main", "guard", "uncoupled" (port by port) or "incident"."""
+        if name in ("uncoupled", "incident"):
+            return np.eye(self.count) * (self.own_power if name == "uncoupled" else 1.0)
+        regions = {"total": None, "seen": self.domain.whole, "main": beam.main, "guard": beam.guard}
+        return self.gram(regions[name], name == "main" and beam.uv_measure)
+
+    @abstractmethod
+    def power(self, weights: np.ndarray, region: Region | None, uv: bool = False) -> float:
+        """wᴴGw, by the cheapest exact way."""
+
+    @property
+    @abstractmethod
+    def own_power(self) -> np.ndarray | float:
+        """What each port radiates alone with a weight of one."""
+
+    def total_from_seen(self) -> float | None:
+        """The whole sphere's power over that of the domain, where that is the same for all weights."""
+        return None
+
+    def unchanged_by(self, turn: np.ndarray) -> bool:
+        """Whether turning layout and directions alike by this 2 × 2 matrix leaves every magnitude as it is."""
+        return False
+
+    @property
+    def reversible(self) -> bool:
+        """Whether conjugate weights on the layout turned end for end give the conjugate field."""
+        return False
+
+    def reference_direction(self, beam: Beam) -> Direction:
+        """Where the beam lies at this frequency."""
+        return beam.aim
+
+    def over_scan(self, beam: Beam) -> "Response":
+        """The response whose levels are the worst that the beam's scan makes of this one's."""
+        return self
+
+    def worst_over_scan(self, pattern: Any, beam: Beam, main: Region, peak: Peak) -> Any:
+        """The surface of a pattern's levels below its peak, at the worst steering; None if steering changes none."""
+        return None

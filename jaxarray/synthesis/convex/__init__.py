@@ -1,0 +1,26 @@
+"""The convex family: weights for fixed positions by cone programs, with proofs. This is its front door."""
+
+from jaxarray.synthesis.convex.beamwidth import narrowest, with_width
+from jaxarray.synthesis.convex.large import with_bound
+from jaxarray.synthesis.convex.linear import LinearBeam
+from jaxarray.synthesis.convex.proofs import AGAINST_AIM
+from jaxarray.synthesis.convex.samples import Sampler, Samples
+from jaxarray.synthesis.convex.statement import Solved, Statement
+from jaxarray.synthesis.convex.symmetries import invariances
+from jaxarray.synthesis.convex.weights import design, is_signed, linear_beam
+
+__all__ = [
+    "AGAINST_AIM",
+    "LinearBeam",
+    "Sampler",
+    "Samples",
+    "Solved",
+    "Statement",
+    "design",
+    "invariances",
+    "is_signed",
+    "linear_beam",
+    "narrowest",
+    "with_bound",
+    "with_width",
+]

@@ -1,0 +1,121 @@
+"""One beam on fixed positions as a linear map from real variables to its field and its powers."""
+
+from functools import cached_property
+
+import numpy as np
+
+from jaxarray.model import symmetry
+from jaxarray.model.problem import Problem
+from jaxarray.radiation import feed
+from jaxarray.radiation.array import response_of
+from jaxarray.radiation.domain import PEAK_WINDOW
+from jaxarray.radiation.feed import Feed
+from jaxarray.radiation.response import Response
+from jaxarray.synthesis.checked import CheckedDesign
+from jaxarray.synthesis.convex import symmetries
+
+_CHUNK_ENTRIES = 1 << 21
+_HALF_TURN = -np.eye(2)
+
+
+class LinearBeam:
+    """The taper of a problem's one beam is `feed.taper(z)`, and is the same across `turns`.
+
+    A convex problem has an optimum with every symmetry of the problem, and `convex` allows two more reductions on
+    that ground: real weights where conjugate ones do as well, and w(−r) = w̄(r), which makes the field real.
+    Fields are in units of what equal weights of one give in the beam's direction.
+    """
+
+    def __init__(self, problem: Problem, turns: list[np.ndarray] | None = None, convex: bool = False) -> None:
+        self.problem, self.beam = problem, problem.beams[0]
+        self.positions = problem.positions - problem.positions.mean(0)
+        self._responses: dict[tuple[float, bool], Response] = {}
+        self._powers: dict[tuple[str, float], np.ndarray] = {}
+        self.steering = feed.steering(problem, self.beam, self.positions)
+        self.mirror = symmetries.image(problem, _HALF_TURN) if self.response().reversible else None
+        ties = [symmetries.image(problem, turn, 2 * symmetry.TOLERANCE) for turn in turns or []]
+        labels = feed.classes(len(self.positions), [tie for tie in ties if tie is not None])
+        self.is_complex = self.beam.kind in ("complex", "phase")
+        if convex and symmetries.asks_the_same(problem, _HALF_TURN):
+            self.is_complex = False
+        self.has_real_field = convex and self.mirror is not None
+        self.feed = Feed.of(labels, self.is_complex, self.mirror if self.has_real_field else None)
+        self.size = self.feed.size
+        self.unit = max(float(np.abs(self.response().ports(np.array([self.beam.aim]))[0, 0]).sum()), 1e-12)
+
+    def response(self, ratio: float = 1.0, scanned: bool = False) -> Response:
+        """At `ratio` times the design frequency; if `scanned`, at the worst steering."""
+        if (ratio, scanned) not in self._responses:
+            response = response_of(self.problem, self.beam, self.positions, ratio)
+            self._responses[ratio, scanned] = response.over_scan(self.beam) if scanned else response
+        return self._responses[ratio, scanned]
+
+    def _drive(self, ratio: float) -> np.ndarray:
+        return self.steering * feed.delays(self.problem, self.beam, self.positions, ratio) / self.unit
+
+    def of_ports(self, rows: np.ndarray, ratio: float = 1.0) -> np.ndarray:
+        """Rows (…, ports) that act on the weights, as rows (…, variables)."""
+        flat = (rows * self._drive(ratio)).reshape(-1, rows.shape[-1])
+        return (flat @ self.feed.basis).reshape(*rows.shape[:-1], self.size)
+
+    def rows(self, directions: np.ndarray, ratio: float = 1.0, scanned: bool = False) -> np.ndarray:
+        """The field (m, components, variables) of each variable; a real array where the field is real."""
+        response, parts = self.response(ratio, scanned), []
+        for chunk in np.array_split(directions, len(directions) * len(self.positions) // _CHUNK_ENTRIES + 1):
+            rows = self.of_ports(response.ports(chunk), ratio)
+            parts.append(rows.real.copy() if self.has_real_field else rows)
+        return np.concatenate(parts)
+
+    def on_aim(self, ratio: float = 1.0) -> np.ndarray:
+        """The row of the co-polar field in the beam's direction."""
+        return self.rows(np.array([self.beam.aim]), ratio)[0, 0]
+
+    def reference(self, ratio: float) -> np.ndarray:
+        """The row against which levels at this frequency are taken: where the beam lies, if that is within main."""
+        response, main = self.response(ratio), self.beam.main
+        direction = np.array([response.reference_direction(self.beam)])
+        if not response.domain.within(main or response.domain.whole).contains(*direction.T)[0]:
+            return self.on_aim(ratio)
+        return self.rows(direction, ratio)[0, 0]
+
+    @cached_property
+    def has_one_reference(self) -> bool:
+        """Whether one linear equation fixes the field that levels are taken against, at every frequency."""
+        first = self.on_aim()
+        if not (self.is_complex and not self.has_real_field) and np.abs(first.imag).max() > 1e-9 * np.abs(first).max():
+            return False
+        for ratio in set(self.problem.band) - {1.0}:
+            row = self.reference(ratio)
+            if abs(np.vdot(first, row)) < (1 - 1e-12) * np.linalg.norm(first) * np.linalg.norm(row):
+                return False
+        return True
+
+    def power(self, name: str, ratio: float = 1.0) -> np.ndarray:
+        """G with zᵀGz one of the powers that `Response.named_gram` knows."""
+        if (name, ratio) not in self._powers:
+            driven = self.feed.basis.multiply(self._drive(ratio)[:, None]).tocsc()
+            gram = driven.conj().T @ self.response(ratio).named_gram(name, self.beam) @ driven
+            self._powers[name, ratio] = np.ascontiguousarray(gram.real)
+        return self._powers[name, ratio]
+
+    @cached_property
+    def equal(self) -> np.ndarray:
+        """The variables of equal weights."""
+        return self.feed.variables(np.ones(len(self.positions)))
+
+    @cached_property
+    def rms_factors(self) -> np.ndarray:
+        """‖rms_factors·z‖ is the root mean square of the taper."""
+        return self.feed.norms / np.sqrt(self.feed.norms**2 @ self.equal**2)
+
+    def design(self, z: np.ndarray, window: float = PEAK_WINDOW) -> CheckedDesign:
+        """The design of these variables. Its readings list the peaks within `window` of the highest."""
+        return CheckedDesign.of(self.problem, self.problem.positions, self.feed.taper(z)[None], window)
+
+
+def root(gram: np.ndarray) -> np.ndarray:
+    """R with RᵀR = G, for a matrix that is positive but for rounding."""
+    if not np.count_nonzero(gram - np.diag(gram.diagonal())):
+        return np.diag(np.sqrt(gram.diagonal()))
+    values, vectors = np.linalg.eigh(gram)
+    return np.sqrt(np.maximum(values, 0))[:, None] * vectors.T

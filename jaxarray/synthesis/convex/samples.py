@@ -1,0 +1,87 @@
+"""The directions on which a cone program holds its levels, each kept as the row of its field."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxarray.analysis.levels import Level
+from jaxarray.synthesis.checked import CheckedDesign
+from jaxarray.synthesis.convex.linear import LinearBeam
+from jaxarray.synthesis.roles import roles
+
+_PROBES = 4
+_SAME_ROW = 2e-3
+"""Rows whose images agree to this share are taken for copies that a symmetry made. Dropping a row weakens no proof."""
+
+
+class Samples(NamedTuple):
+    """Rows (m, components, variables) of the field as a share of its limit.
+
+    `uses` indexes the sampler's levels, and `ratios` holds the frequency of each row.
+    """
+
+    rows: np.ndarray
+    uses: np.ndarray
+    ratios: np.ndarray
+
+    def take(self, which: np.ndarray) -> "Samples":
+        return Samples(*(column[which] for column in self))
+
+    def join(self, *others: "Samples") -> "Samples":
+        return Samples(*(np.concatenate(column) for column in zip(self, *others, strict=True)))
+
+    def fields(self, z: np.ndarray) -> np.ndarray:
+        """The field (m, components) of these variables."""
+        return (self.rows.reshape(-1, len(z)) @ z).reshape(self.rows.shape[:2])
+
+    def sizes(self, z: np.ndarray) -> np.ndarray:
+        return np.linalg.norm(self.fields(z), axis=1)
+
+
+class Sampler:
+    """Makes the samples of one beam's levels. `levels` and `roles` are what `Samples.uses` indexes."""
+
+    def __init__(self, linear: LinearBeam) -> None:
+        self.linear = linear
+        uses = roles(linear.problem).get((0,), [])
+        self.levels, self.roles = [level for level, _ in uses], np.array([role for _, role in uses], str)
+        self.none = Samples(linear.rows(np.array([linear.beam.aim]))[:0], np.zeros(0, int), np.zeros(0))
+        self._probes = np.random.default_rng(0).normal(size=(linear.size, _PROBES))
+
+    def _at(self, use: int, directions: np.ndarray, ratio: float) -> Samples:
+        level: Level = self.levels[use]
+        if not len(directions):
+            return self.none
+        rows = self.linear.rows(directions, ratio, level.scanned)
+        if level.profile is not None:
+            rows /= np.reshape(level.profile.amplitude(*directions.T), (-1, 1, 1))
+        return Samples(rows, np.full(len(rows), use), np.full(len(rows), ratio))
+
+    def _distinct(self, samples: Samples, urgency: np.ndarray, grain: float) -> Samples:
+        """Of each set of rows that are multiples or conjugates of one another, the most urgent; in the same order."""
+        images = np.linalg.norm(samples.rows @ self._probes, axis=1)
+        lengths = np.linalg.norm(images, axis=1)
+        keys = np.c_[samples.uses, np.rint(images / np.maximum(lengths, 1e-300)[:, None] / grain)]
+        signed = urgency * np.where(self.roles[samples.uses] == "floor", -1, 1)
+        order = np.argsort(-signed, kind="stable")
+        return samples.take(np.sort(order[np.unique(keys[order], axis=0, return_index=True)[1]]))
+
+    def grid(self, density: float) -> Samples:
+        """About `density` samples to a lobe along each axis of each zone, and its borders."""
+        linear, parts = self.linear, []
+        steps = 1 / (density * linear.response(linear.problem.band[1]).lengths)
+        for use, level in enumerate(self.levels):
+            directions = level.zone.samples(steps)
+            parts += [self._at(use, directions, ratio) for ratio in dict.fromkeys((1.0, *linear.problem.band))]
+        samples = self.none.join(*parts)
+        return self._distinct(samples, np.linalg.norm(samples.rows, axis=(1, 2)), 1e-7)
+
+    def peaks(self, design: CheckedDesign, z: np.ndarray) -> Samples:
+        """The true extremes of the pattern of `design`, whose variables are z."""
+        parts = [
+            self._at(use, found.directions, ratio)
+            for use, level in enumerate(self.levels)
+            for ratio, found in design.readings(level)
+        ]
+        samples = self.none.join(*parts)
+        return self._distinct(samples, samples.sizes(z), _SAME_ROW)

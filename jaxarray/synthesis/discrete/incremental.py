@@ -1,0 +1,168 @@
+"""The cost of a design on the host, for searches that change one weight at a time: thinning and quantisation."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxarray.figures.figure import Figure, PowerRatio
+from jaxarray.model.problem import Problem
+from jaxarray.radiation import feed, transform
+from jaxarray.radiation.array import response_of
+from jaxarray.synthesis.gradient import Sampling
+from jaxarray.synthesis.roles import roles
+
+_HOT = 0.15
+"""Samples above this share of the highest power are priced; one move cannot lift the others to the top."""
+_MISS_WEIGHT = 100
+_MARGIN = 1.03
+"""Limits are drawn in by this factor of power, for the peaks between samples."""
+
+
+class Ratio(NamedTuple):
+    """wᴴ·over·w / wᴴ·under·w must be at most one if `limit`, and otherwise small."""
+
+    over: np.ndarray
+    under: np.ndarray
+    limit: bool
+
+
+def _ratios(problem: Problem) -> list[Ratio]:
+    """The objective and the limits that are ratios of powers."""
+    beam = problem.beams[0]
+    response = response_of(problem, beam, centred := problem.positions - problem.positions.mean(0))
+    steering = feed.steering(problem, beam, centred)
+
+    def gram(name: str | None) -> np.ndarray:
+        if name is None:
+            row = response.ports(np.array([beam.aim]))[0, 0] * steering
+            return np.outer(row.conj(), row)
+        return steering.conj()[:, None] * response.named_gram(name, beam) * steering
+
+    def ratio(figure: Figure, form: PowerRatio, limit: float | None) -> Ratio:
+        over, under = sum(share * gram(name) for name, share in form.over.items()), gram(form.under)
+        most = 1.0 if limit is None else figure.to_ratio(limit) ** 2
+        if form.under in form.over:  # a share of a whole varies too wildly near one, so the whole is priced instead
+            over, most = over + under, 1.0 if limit is None else most + 1
+        return Ratio(np.asarray(over, np.complex64), (most * under).astype(np.complex64), limit is not None)
+
+    stated: list[tuple[Figure, float | None]] = [(problem.objective, None), *beam.limited]
+    return [ratio(figure, figure.cone, limit) for figure, limit in stated if isinstance(figure.cone, PowerRatio)]
+
+
+class IncrementalCost:
+    """One beam on fixed positions. The cost is a soft maximum of the levels to be lowered, plus penalties.
+
+    `slopes` ranks all changes to first order through the separable grid, and `costs` prices a few exactly.
+    """
+
+    def __init__(self, problem: Problem, real: bool) -> None:
+        centred = problem.positions - (problem.positions.min(0) + problem.positions.max(0)) / 2
+        sampling = Sampling.of(problem, np.abs(centred).max(0) + 1e-3, real, ((),), 1e-4, False)
+        uses = roles(problem).get((0,), [])
+        axes = [axis.samples for axis in sampling.lattice.axes] + [np.zeros(1)]
+        table = sampling.table(uses, 0) if uses else None
+        self.shape = (len(axes[0]), len(axes[1])) if table else (0, 0)
+        self.index, self.waves = [], []
+        for k in (0, 1):
+            values, index = np.unique(centred[:, k].round(9), return_inverse=True)
+            self.index.append(index)
+            self.waves.append(transform.phasors(np.outer(values, axes[k][: self.shape[k]])).astype(np.complex64))
+        self.rims = transform.phasors(centred @ (table.directions if table else np.zeros((1, 2))).T).astype(
+            np.complex64
+        )
+        self.factors = (
+            {role: np.r_[table.grid[role].ravel(), table.points[role]].astype(np.float32) ** 2 for role in table.grid}
+            if table
+            else {}
+        )
+        self.ratios, self.counting, self.sharpness = _ratios(problem), problem.counting, 6.0
+
+    def set(self, taper: np.ndarray) -> None:
+        self.taper = taper.astype(np.complex64)
+        cells = np.zeros([len(waves) for waves in self.waves], np.complex64)
+        np.add.at(cells, tuple(self.index), self.taper)
+        self.field = np.r_[(self.waves[0].T @ cells @ self.waves[1]).ravel(), self.taper @ self.rims]
+        self.images = [(ratio.over @ self.taper, ratio.under @ self.taper) for ratio in self.ratios]
+        square = self.field.real**2 + self.field.imag**2
+        near = np.zeros(len(square), bool)
+        for role, factor in self.factors.items():
+            levels = square * factor
+            near |= (
+                factor > 0
+                if role in ("floor", "top")
+                else levels > _HOT * min(levels.max(), np.inf if role == "goal" else abs(taper.sum()) ** 2)
+            )
+        self.hot = np.flatnonzero(near)
+
+    def _price(self, square: np.ndarray, sums: np.ndarray, ratios: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """For rows of |AF|² on the hot samples: the cost, and the objective plus the worst miss of a limit."""
+        factors = {role: factor[self.hot] for role, factor in self.factors.items()}
+        peak = ((square * factors["top"]).max(1) if "top" in factors else np.abs(sums) ** 2)[:, None] + 1e-20
+        goals = [square * factors["goal"] / peak] if "goal" in factors else []
+        limits = [square * factors["fixed"] * _MARGIN / peak] if "fixed" in factors else []
+        limits += [factors["floor"] * peak / (square + 1e-20)] if "floor" in factors else []
+        cost, worst = np.zeros(len(square)), np.zeros(len(square))
+        for ratio, values in zip(self.ratios, ratios, strict=True):
+            if ratio.limit:
+                limits.append(np.minimum(values[:, None], 10) ** 8)
+            else:
+                cost += np.log(values)
+        worst += cost
+        if levels := goals + limits if self.counting else goals:
+            top = np.max([part.max(1, initial=1e-20) for part in levels], 0)
+            total = sum(((part / top[:, None]) ** self.sharpness).sum(1) for part in levels)
+            cost, worst = cost + np.log(top) + np.log(total + 1e-30) / self.sharpness, worst + np.log(top)
+        for part in [] if self.counting else limits:
+            excess = np.log(np.maximum(part, 1))
+            cost, worst = (
+                cost + (excess**2).sum(1) + excess.max(1, initial=0),
+                worst + _MISS_WEIGHT * excess.max(1, initial=0),
+            )
+        return cost, worst
+
+    def costs(self, sites: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The cost and the worst level after each of several moves. Move k adds steps[k] to the weights at sites[k]."""
+        steps, on_grid = steps.astype(np.complex64), self.hot[self.hot < math.prod(self.shape)]
+        rows, columns = np.divmod(on_grid, max(self.shape[1], 1))
+        used, which = np.unique(sites, return_inverse=True)
+        waves = self.waves[0][self.index[0][used]][:, rows] * self.waves[1][self.index[1][used]][:, columns]
+        waves = np.hstack([waves, self.rims[used][:, self.hot[len(on_grid) :] - math.prod(self.shape)]])
+        moves = np.zeros((len(sites), len(used)), np.complex64)
+        np.add.at(moves, (np.arange(len(sites))[:, None], which.reshape(sites.shape)), steps)
+        field = self.field[self.hot] + moves @ waves
+
+        def power_after(matrix: np.ndarray, image: np.ndarray) -> np.ndarray:
+            change = (moves.conj() * (2 * image[used] + moves @ matrix[np.ix_(used, used)].T)).sum(1)
+            return np.maximum((np.vdot(self.taper, image) + change).real, 1e-20)
+
+        ratios = [
+            power_after(r.over, a) / power_after(r.under, b) for r, (a, b) in zip(self.ratios, self.images, strict=True)
+        ]
+        return self._price(field.real**2 + field.imag**2, self.taper.sum() + steps.sum(1), ratios)
+
+    def slopes(self) -> np.ndarray:
+        """g with a change of cost of about Re(g·step), up to a positive factor, for a step in each weight."""
+        field, total = self.field[self.hot], self.taper.sum()
+        square, factors = field.real**2 + field.imag**2 + 1e-20, {role: f[self.hot] for role, f in self.factors.items()}
+        peak = ((square * factors["top"]).max() if "top" in factors else abs(total) ** 2) + 1e-20
+        pulls = np.zeros(len(field), np.float32)  # slopes against the logarithm of each sample's power
+        if "goal" in factors:
+            shares = (square * factors["goal"] / (square * factors["goal"]).max(initial=1e-20)) ** self.sharpness
+            pulls += shares / max(shares.sum(), 1e-20)
+        if "fixed" in factors:
+            pulls += 2 * np.log(np.maximum(square * factors["fixed"] * _MARGIN / peak, 1))
+        if "floor" in factors:
+            pulls -= 2 * np.log(np.maximum(factors["floor"] * peak / square, 1))
+        spread = np.zeros(len(self.field), np.complex64)
+        spread[self.hot] = pulls * field.conj() / square
+        cells = math.prod(self.shape)
+        slopes = (self.waves[0] @ spread[:cells].reshape(self.shape) @ self.waves[1].T)[tuple(self.index)]
+        slopes = slopes + self.rims @ spread[cells:]
+        if "top" not in factors:
+            slopes -= pulls.sum() * total.conjugate() / peak
+        for ratio, (over, under) in zip(self.ratios, self.images, strict=True):
+            above, below = (max(np.vdot(self.taper, image).real, 1e-20) for image in (over, under))
+            if above > below or not ratio.limit:
+                slopes = slopes + (8 if ratio.limit else 1) * (over / above - under / below).conj()
+        return slopes

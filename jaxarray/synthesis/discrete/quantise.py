@@ -1,0 +1,144 @@
+"""Weights for phase shifters and attenuators with finite steps: the best of many roundings, then a tabu search."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from jaxarray.analysis import steps
+from jaxarray.figures.count import COUNT
+from jaxarray.figures.figure import NEPER_DB, PowerRatio
+from jaxarray.model.problem import Beam, Mask, Problem, Profile
+from jaxarray.model.spec import Quantise
+from jaxarray.radiation import feed
+from jaxarray.synthesis.checked import CheckedDesign, better
+from jaxarray.synthesis.discrete.incremental import IncrementalCost
+from jaxarray.synthesis.run import Run
+from jaxarray_solvers.budget import Budget
+
+_ROUNDINGS = 12
+"""So many common phases are rounded, and the best _SEARCHED of them are searched."""
+_SEARCHED = 3
+_SHORTLIST = 24
+_NOISE_SHARE = 0.7
+"""The search hides part of the rounding's noise; this share is left. A heuristic."""
+
+
+def _neighbours(weights: np.ndarray, quantise: Quantise, sizes_vary: bool) -> np.ndarray:
+    """The settings (options, n) one step from each weight."""
+    factors = [np.exp(sign * 2j * np.pi / 2**quantise.phase_bits) for sign in (1, -1)] if quantise.phase_bits else []
+    if quantise.amplitude_step_db and sizes_vary:
+        factors += [10 ** (sign * quantise.amplitude_step_db / 20) for sign in (1, -1)]
+    return steps.rounded(np.outer(factors, weights), quantise)
+
+
+def _search(
+    pricer: IncrementalCost,
+    weights: np.ndarray,
+    steering: np.ndarray,
+    quantise: Quantise,
+    sizes_vary: bool,
+    floor: float,
+    random: np.random.Generator,
+    budget: Budget,
+) -> np.ndarray:
+    weights, until, best = weights.copy(), np.zeros(len(weights)), (np.inf, weights)
+    for move in range(int(np.clip(6 * len(weights), 200, 3000))):
+        pricer.set(weights / steering)
+        options = _neighbours(weights, quantise, sizes_vary)
+        changes = (options - weights) / steering
+        closed = (np.abs(changes) < 1e-9) | (until > move) | (np.abs(options) < floor * (1 - 1e-9))
+        gains = (pricer.slopes() * changes).real / np.maximum(np.abs(changes), 1e-9)
+        picks = np.argsort(np.where(closed, np.inf, gains), axis=None)[: min(_SHORTLIST, int((~closed).sum()))]
+        kinds, sites = np.unravel_index(picks, changes.shape)
+        costs, worst = pricer.costs(np.r_[0, sites][:, None], np.r_[0, changes[kinds, sites]][:, None])
+        if worst[0] < best[0] and np.abs(weights).max() > 1 - 1e-9:
+            best = (worst[0], weights.copy())
+        if not len(picks) or budget.spent:
+            break
+        pick = costs[1:].argmin()
+        weights[sites[pick]], until[sites[pick]] = options[kinds[pick], sites[pick]], move + random.integers(2, 7)
+    return best[1]
+
+
+def with_allowance(problem: Problem) -> Problem:
+    """The problem without steps, its limits drawn in by about what rounding will add to the pattern."""
+    quantise = problem.spec.quantise
+    assert quantise is not None
+    phase = 2 * np.pi / 2**quantise.phase_bits if quantise.phase_bits else 0.0
+    variance = (phase**2 + ((quantise.amplitude_step_db or 0) / NEPER_DB) ** 2) / 12
+    noise = _NOISE_SHARE * math.sqrt(variance / (problem.keep or len(problem.positions)))
+
+    def lower(db: float) -> float:
+        return db + 20 * math.log10(max(1 - noise / 10 ** (db / 20), 0.5))
+
+    def drawn_in(mask: Mask) -> Mask:
+        plain = mask.sense > 0 and isinstance(db := mask.profile.levels, float) and db < -3
+        return replace(mask, profile=Profile(lower(mask.profile.levels))) if plain else mask  # type: ignore[arg-type]
+
+    def tightened(beam: Beam) -> Beam:
+        limits = dict(beam.limits)
+        for figure, limit in beam.limited:
+            if figure.level is not None:
+                limits[figure.name] = (
+                    lower(limit) if figure.level.sense > 0 else max(limit - 2 * NEPER_DB * noise, limit / 2)
+                )
+            elif isinstance(figure.cone, PowerRatio):
+                # Rounding scatters this share of the power: out of the beam, and into whatever counts against it.
+                square = figure.to_ratio(limit) ** 2
+                less = (
+                    max(square - variance * (1 + square), square / 2) if figure.needs_main else square / (1 + variance)
+                )
+                limits[figure.name] = figure.from_ratio(math.sqrt(less))
+        return replace(beam, limits=limits, masks=tuple(map(drawn_in, beam.masks)))
+
+    beams = tuple(map(tightened, problem.beams))
+    return replace(problem, beams=beams, spec=problem.spec.model_copy(update={"quantise": None}))
+
+
+def refine(ideal: CheckedDesign, run: Run) -> CheckedDesign:
+    """The design with every beam's weights on the steps of `spec.quantise`."""
+    problem, rows = run.problem, []
+    quantise = problem.spec.quantise
+    assert quantise is not None
+    # With the layout settled, what is left to lower is the objective if it can be priced, else the sidelobes.
+    own = problem.objective.level is not None or isinstance(problem.objective.cone, PowerRatio)
+    pairs = zip(problem.beams, ideal.problem.beams, strict=True)
+    beams = tuple(replace(beam, taper=None, main=found.main, guard=found.guard) for beam, found in pairs)
+    final = replace(ideal.problem, beams=beams, spec=ideal.problem.spec.model_copy(update={"quantise": quantise}))
+    fixed = replace(
+        final,
+        positions=ideal.positions,
+        beams=beams,
+        objective=problem.objective if own else COUNT,
+        user_objective=None,
+    )
+    for index, weights in enumerate(ideal.weights):
+        run.tell("quantising")
+        part, budget = fixed.alone(index), run.budget.share(1 / (len(beams) - index))
+        beam, random = part.beams[0], np.random.default_rng([problem.spec.search.seed, index])
+        pricer, weights = IncrementalCost(part, False), weights / np.abs(weights).max()
+        turns = np.arange(_ROUNDINGS) / _ROUNDINGS / 2 ** (quantise.phase_bits or 30)
+        judged = replace(final, beams=(beam,), two_way=None)
+        options = [
+            CheckedDesign(judged, ideal.positions, steps.rounded(weights * np.exp(2j * np.pi * turn), quantise)[None])
+            for turn in np.unique(turns.round(6))
+        ]
+        options = sorted(options[: 1 if budget.spent or len(weights) > 2000 else None], key=lambda option: option.rank)
+        best, varies = options[0], problem.weighs(beam) and beam.kind != "phase"
+        for option in options[:_SEARCHED] if pricer.factors or pricer.ratios else []:
+            if not budget.spent:
+                found = _search(
+                    pricer,
+                    option.weights[0],
+                    feed.steering(part, beam, ideal.positions),
+                    quantise,
+                    varies,
+                    1 / (beam.drr or np.inf),
+                    random,
+                    budget,
+                )
+                best = better(best, CheckedDesign(judged, ideal.positions, found[None]))
+        rows.append(best.weights[0])
+    design = CheckedDesign(final, ideal.positions, np.array(rows))
+    return design.as_start() if ideal.is_start else design

@@ -1,0 +1,138 @@
+"""The least count by descent: take elements away for as long as a search can restore the limits.
+
+Every stage runs the same compiled program, in which all limits give way by a common level t. A count is
+reached when t falls below zero and the polished design passes the check.
+"""
+
+import math
+from dataclasses import replace
+
+from jaxarray.model.problem import Problem
+from jaxarray.model.shapes import Geometry
+from jaxarray.synthesis import convex, sites
+from jaxarray.synthesis.checked import CheckedDesign, better, reaches
+from jaxarray.synthesis.discrete import reweighted
+from jaxarray.synthesis.gradient import Candidate, Search
+from jaxarray.synthesis.run import Run
+from jaxarray_solvers.multistart import Lineage
+
+_FIRST_MARGIN = 0.012
+"""A start this far inside its limits, in nepers, should survive the polish, so its check can wait."""
+_MARGINAL_PERIOD = 3
+"""Every so many idle generations, starts that only just seem to meet the limits are polished too."""
+_PACKING = 0.9
+"""The first count leaves this much of the aperture's capacity taken, since a full one cannot move."""
+_PATIENCE = 6
+"""Generations spent on a count, where neither starts nor a time limit say how long to search."""
+
+
+def _first_candidates(problem: Problem, run: Run, method: str) -> tuple[list[Candidate], CheckedDesign | None]:
+    if not reweighted.serves(problem) or method not in ("auto", "reweighted"):
+        return [], None
+    run.tell("reweighting")
+    supports = reweighted.supports(problem, run.budget.share(0.1 if problem.moves else 0.3))
+    orbits = sites.orbits_of(problem)
+    candidates = [Candidate(problem.positions, tapers, active, orbits, problem.symmetry) for tapers, active in supports]
+    return candidates, reweighted.settled(problem, [candidate.active for candidate in candidates], run)
+
+
+class _Descent:
+    """`reached` holds members with ever fewer elements that seem to meet the limits, and `best` is checked."""
+
+    def __init__(self, search: Search, first: CheckedDesign | None) -> None:
+        self.search, self.best = search, first
+        self.reached: list[Lineage] = []
+        self.refuted: set[int] = set()
+        self.margin = _FIRST_MARGIN
+
+    @property
+    def checked(self) -> float:
+        return len(self.best.positions) if self.best and self.best.met else math.inf
+
+    @property
+    def fewest(self) -> float:
+        return min([self.checked, *(member.proposal.note.count for member in self.reached)])
+
+    def hopeful(self, margin: float) -> list[Lineage]:
+        """Members with fewer elements than any so far that are inside their limits by this margin, the fewest first."""
+        pool = [member for member in self.search.population.pool if member.index not in self.refuted]
+        pool = [m for m in pool if m.result.merit < -margin and not m.rank[0] and m.proposal.note.count < self.fewest]
+        return sorted(pool, key=lambda member: (member.proposal.note.count, member.result.merit))
+
+    def check(self, marginal: list[Lineage]) -> None:
+        """Polish the last members reached, two at a time, until one passes or none is left."""
+        waiting = marginal + self.reached[::-1]
+        while waiting := [member for member in waiting if member.proposal.note.count < self.checked]:
+            for member, design in zip(waiting, self.search.finish_all(waiting[:2]), strict=False):
+                self.best = better(self.best, design)
+                if not design.met:
+                    self.refuted.add(member.index)
+                    self.margin = max(self.margin, -1.2 * member.result.merit)
+            waiting = waiting[2:]
+        self.reached = []
+
+
+def design(problem: Problem, run: Run, method: str) -> CheckedDesign:
+    """The fewest elements that the descent can bring within the limits."""
+    ancestors, first = _first_candidates(problem, run, method)
+    if not problem.moves and not ancestors and reweighted.serves(problem) and method in ("auto", "reweighted"):
+        # No subset can do what the whole grid cannot.
+        whole = convex.design(replace(problem, geometry=Geometry()), run, run.budget.share(0.5))
+        if whole.proof.kind == "impossible":
+            return whole.under(problem).with_proof(whole.proof)
+    count = min((candidate.count for candidate in ancestors), default=len(problem.positions))
+    if first is not None and first.met:
+        count -= 1
+    count = max(int(min(count, _PACKING * problem.geometry.capacity(problem.rank) + 1)), 1)
+    search = Search(problem, run, "auto" if method == "reweighted" else method, count, ancestors)
+    population, descent, stale, stride = search.population, _Descent(search, first), 0, 1.0
+    unbounded = not (problem.spec.search.starts or problem.spec.search.time_limit_s)
+    search.most = math.inf if unbounded else search.most
+    try:
+        run.tell("first starts", descent.fewest)
+        while True:
+            search.step()
+            before, stale = descent.fewest, stale + 1
+            descent.reached += map(replace, descent.hopeful(descent.margin)[:1])
+            if descent.fewest == before and stale >= 2 and count >= before - 1 and search.going:
+                descent.check(descent.hopeful(0)[:2] if stale % _MARGINAL_PERIOD == 2 else [])
+            if (
+                not search.going
+                or (unbounded and stale > _PATIENCE)
+                or descent.fewest == 1
+                or reaches(problem, descent.fewest)
+            ):
+                break
+            if descent.fewest < before:
+                # The more slack is left, and the sooner it was found, the more elements go at once.
+                leaders = descent.reached[-1:] + population.pool[:3]
+                stride = max(stride * (2 if stale == 1 else 0.5), -0.3 * leaders[0].result.merit * descent.fewest)
+                stride, ancestors = (
+                    min(max(stride, 1), 0.2 * descent.fewest + 1),
+                    list(map(search.breeder.candidate, leaders)),
+                )
+                run.tell("removing elements", descent.fewest)
+            elif stale >= 2 and count < before - 1 < math.inf:
+                stride = max(stride / 2, 1)
+            elif stale >= 2 and before == math.inf and (other := _next_guess(problem, count, run)) != count:
+                count, ancestors = other, []
+            elif descent.fewest == before:
+                continue
+            count, stale = count if descent.fewest == math.inf else max(int(descent.fewest) - int(stride), 1), 0
+            search.restart(count, ancestors)
+        run.tell("polishing")
+        descent.check(descent.hopeful(0)[:1])
+        return descent.best if descent.best and descent.best.met else better(descent.best, search.best())
+    finally:
+        search.close()
+
+
+def _next_guess(problem: Problem, count: int, run: Run) -> int:
+    """While no count has met the limits, another to try: too many can fail for want of room, as too few do."""
+    most = int(min(len(problem.positions), problem.geometry.capacity(problem.rank)))
+    tried = {row["count"] for row in run.starts}
+    options = [max(round(most * share), 1) for share in (0.8, 1.0, 0.65, 0.9, 0.5)]
+    if fresh := [option for option in options if not any(abs(option - old) <= 0.03 * most for old in tried)]:
+        return fresh[0]
+    scored = [row for row in run.starts if row["excess_db"] is not None]
+    return min(scored, key=lambda row: row["excess_db"])["count"] if scored else count

@@ -1,0 +1,86 @@
+"""Sparse supports on a grid of candidates, by reweighted ℓ1 minimisation (Candès, Wakin and Boyd, 2008)."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from jaxarray.model import symmetry
+from jaxarray.model.problem import Problem
+from jaxarray.synthesis import convex, sites
+from jaxarray.synthesis.checked import CheckedDesign
+from jaxarray.synthesis.convex import LinearBeam, Solved, Statement
+from jaxarray.synthesis.run import Run
+from jaxarray_solvers import cone
+from jaxarray_solvers.budget import Budget
+
+_ROUNDS = 12
+_MOST_VARIABLES = 450
+_MOST_SITES = 2000
+_USED = 2e-3
+"""A site counts as used above this share of the largest weight."""
+_BROKEN = 1.002
+_TOLERANCE = 1e-6
+
+
+def _beams(problem: Problem) -> list[LinearBeam]:
+    turns = convex.invariances(problem) + list(symmetry.group(problem.symmetry, problem.rank))
+    return [LinearBeam(problem.alone(index), turns, convex=True) for index in range(len(problem.beams))]
+
+
+def serves(problem: Problem) -> bool:
+    """Whether the problem is convex enough, and small enough, for the cone programs."""
+    plain = all(problem.weighs(b) and b.kind != "phase" and b.drr is None for b in problem.beams)
+    if not plain or problem.user_constraints or len(problem.positions) > _MOST_SITES:
+        return False
+    symmetric = symmetry.images(problem.positions, symmetry.group(problem.symmetry, problem.rank))[1] < 1e-6
+    return symmetric and sum(beam.size for beam in _beams(problem)) <= _MOST_VARIABLES
+
+
+def supports(problem: Problem, budget: Budget) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Tapers (beams, n) and the mask of the sites that they use, the sparsest first. No two used sites conflict."""
+    statements = [Statement(beam) for beam in _beams(problem)]
+    works, count = [statement.start() for statement in statements], len(problem.positions)
+    # Sites that a symmetry ties together share one amplitude.
+    classes = np.asarray(abs(statements[0].linear.feed.basis).argmax(1)).ravel()
+    _, firsts, owner = np.unique(classes, return_index=True, return_inverse=True)
+    prices, found, rivals = np.ones(count), [], sites.rivals(problem)
+    for turn in range(_ROUNDS):
+        program = cone.Program()
+        for tag, (statement, work) in enumerate(zip(statements, works, strict=True)):
+            statement.constrain(program, work, str(tag))
+            program.zeros.append({f"peak{tag}": np.ones((1, 1)), "": -1.0})
+        program.sizes["amplitudes"] = len(firsts)
+        program.cost["amplitudes"] = np.bincount(owner, prices / prices.mean()) / count
+        for tag, statement in enumerate(statements):
+            rows = statement.linear.feed.basis[firsts].toarray()
+            program.modulus({f"z{tag}": rows}, {"amplitudes": np.eye(len(firsts))})
+        answer = cone.solve(program, budget, tolerance=_TOLERANCE, prove=False)
+        if answer.status != "solved" or (point := answer.point) is None:
+            break
+        tapers = np.array([own.linear.feed.taper(point[f"z{tag}"]) for tag, own in enumerate(statements)], complex)
+        sizes = np.abs(tapers).max(0) / np.abs(tapers).max()
+        used = sizes > _USED
+        active = sites.choose(problem, sites.orbits_of(problem), -sizes, int(used.sum()))
+        found.append((tapers, active & used if (active & used).any() else active))
+        for tag, (statement, work) in enumerate(zip(statements, works, strict=True)):
+            z = point[f"z{tag}"]
+            peaks = statement.sampler.peaks(statement.linear.design(z), z)
+            broken = peaks.take(statement.strains(peaks, work, Solved("solved", value=1.0, z=z)) > _BROKEN)
+            works[tag] = replace(work, samples=work.samples.join(broken), about=None if statement.beam.shaped else z)
+        # A site pays more where it has a stronger rival, which drives one of the two out.
+        floor = np.median(sizes[used]) * max(0.5 * 0.7**turn, 0.05)
+        prices = (1 + turn * (rivals @ sizes) / (sizes + floor)) / (sizes + floor)
+    return sorted(found[2:][::-1] or found, key=lambda support: support[1].sum())
+
+
+def settled(problem: Problem, masks: list[np.ndarray], run: Run) -> CheckedDesign | None:
+    """The first of these supports on which weights meet the limits on the continuous pattern."""
+    budget = run.budget.share(0.05 if problem.moves else 0.15)
+    for mask in list({mask.tobytes(): mask for mask in masks}.values())[:3]:
+        if budget.spent:
+            break
+        part = replace(sites.restricted(problem, np.flatnonzero(mask)), vary=frozenset({"weights"}))
+        found = convex.design(part, replace(run, notes=[]), budget=budget, prove=False)
+        if (design := found.under(problem)).met:
+            return design
+    return None

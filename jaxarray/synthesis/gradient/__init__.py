@@ -1,0 +1,7 @@
+"""The gradient family: batches of starts on a compiled program. This is its front door, and it imports JAX."""
+
+from jaxarray.synthesis.gradient.sampling import Sampling
+from jaxarray.synthesis.gradient.search import Search, design
+from jaxarray.synthesis.gradient.variables import Candidate
+
+__all__ = ["Candidate", "Sampling", "Search", "design"]

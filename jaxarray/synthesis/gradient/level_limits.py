@@ -1,0 +1,71 @@
+"""The limits on the level of a pattern, as constraints of the smooth program."""
+
+import math
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxarray.kernels.lattice import interpolate
+from jaxarray.synthesis.gradient.sampling import Table
+from jaxarray.synthesis.roles import CEILINGS, FLOOR_SHARE
+
+_POINT_WEIGHT = 2
+"""A point on a border or a peak stands for several samples of the grid."""
+_FLOOR_STIFFNESS = 0.5 / FLOOR_SHARE
+"""A ripple of some per cent matters as much as a sidelobe of some dB, so floors are scaled up: a heuristic."""
+
+
+class Scalars(NamedTuple):
+    """In nepers: the level being lowered, how far floors give way, the polish's margin, and each beam's top."""
+
+    level: Array
+    floor_slack: Array | float
+    margin: Array
+    tops: Array
+
+
+def square(field: Array) -> Array:
+    """|field|², from its real and imaginary parts."""
+    return field[0] ** 2 + field[1] ** 2
+
+
+def _shaped(table: Table, sizes: list[Array], scalars: Scalars, beam: int) -> tuple[Array, dict[str, Any]]:
+    """A shaped beam's ceilings follow its highest sample, and its floors a variable above them all."""
+    factors = (table.grid, table.points)
+    tops = [size * factor["top"] for size, factor in zip(sizes, factors, strict=True)]
+    typical = jnp.sqrt(sum((top**2).sum() for top in tops)) * table.scales["top"]
+    ceiling = typical * jnp.exp(scalars.tops[beam])
+    found = {"top": [(top / ceiling - 1) * (table.scales["top"] * _FLOOR_STIFFNESS) for top in tops]}
+    if "floor" in table.grid:
+        ease, scale = (
+            jnp.exp(scalars.floor_slack - scalars.margin / 2) / ceiling,
+            table.scales["floor"] * _FLOOR_STIFFNESS,
+        )
+        found["floor"] = [
+            jnp.where(factor["floor"] > 0, 1 - size * ease / jnp.maximum(factor["floor"], 1e-9), -1) * scale
+            for size, factor in zip(sizes, factors, strict=True)
+        ]
+    return jnp.maximum(tops[0].max(), tops[1].max()), found
+
+
+def constraints(tables: dict[Any, Table], fields: list[Array], tapers: list[Array], scalars: Scalars) -> dict[Any, Any]:
+    """For each pattern and role, the constraints on the grid and on the points."""
+    peaks = [jnp.sqrt(taper.sum().real ** 2 + taper.sum().imag ** 2 + 1e-16) for taper in tapers]
+    limits: dict[Any, Any] = {}
+    for beams, table in sorted(tables.items(), key=lambda item: len(item[0])):
+        between = [interpolate(fields[index], table.corners, table.stencils) for index in beams]
+        sizes = [jnp.sqrt(math.prod(map(square, part)) + 1e-18) for part in ([fields[k] for k in beams], between)]
+        found: dict[str, Any] = {}
+        if "top" in table.grid:
+            peaks[beams[0]], found = _shaped(table, sizes, scalars, beams[0])
+        if kinds := [role for role in CEILINGS if role in table.grid]:
+            peak = math.prod(peaks[index] for index in beams)
+            gains = {"fixed": jnp.exp(scalars.margin) / peak, "goal": jnp.exp(-scalars.level) / peak}
+            found["ceiling"] = [
+                (size * jnp.maximum(*(factor[role] * gains[role] for role in (kinds[0], kinds[-1]))) - 1)
+                * table.scales[kinds[0]]
+                for size, factor in zip(sizes, (table.grid, table.points), strict=True)
+            ]
+        limits[beams] = {name: [on_grid, _POINT_WEIGHT * on_points] for name, (on_grid, on_points) in found.items()}
+    return limits

@@ -1,0 +1,121 @@
+"""The defaults of a gradient search. They follow from the problem and its spec, never from a clock."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from jaxarray.analysis import levels
+from jaxarray.model.problem import Problem
+from jaxarray.synthesis.gradient.program import SmoothProblem, smooth_limits
+from jaxarray.synthesis.gradient.starts import LARGE
+from jaxarray.synthesis.roles import roles
+from jaxarray_solvers.rounds import Schedule
+
+SOFT, STIFF = 0.3, 2000.0
+"""The first penalty lets elements pass one another, and the last nearly holds the limits."""
+HUGE = 5 * LARGE
+"""From this many elements on, one polish at a time is all that fits the time and the memory."""
+_EXPENSIVE_METHODS = ("sqp", "nested")
+_EXPENSIVE_FACTOR = 30
+_EXPENSIVE_START_S = 2
+_SEARCH_SHARE = 0.7
+"""One start may take this share of the time limit."""
+_UNLIMITED_START_S = 600.0
+_ROUND_S = 4
+_GPU_GENERATION_FACTOR = 16
+_POLISH_STEPS = 9000
+_MOST_RESERVE_SHARE = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """For starts with `count` active elements."""
+
+    problem: Problem
+    method: str
+    count: int
+    on_cpu: bool
+
+    @cached_property
+    def _lowest(self) -> float:
+        """The lowest limit on a level, as an amplitude."""
+        stated = [level.profile.lowest_db for level in levels.levels_of(self.problem) if level.profile]
+        return 10 ** (min(stated, default=0) / 20)
+
+    @cached_property
+    def model(self) -> SmoothProblem:
+        return SmoothProblem.of(self.problem, self.problem.spec.search.accuracy or min(1e-4, self._lowest / 100), False)
+
+    @cached_property
+    def fine_model(self) -> SmoothProblem | None:
+        """The model of the polish. With only its geometry to hold, a large array gains nothing from one."""
+        problem = self.problem
+        bounded = any(map(smooth_limits, problem.beams))
+        if self.count >= HUGE and not (bounded or roles(problem) or problem.user_constraints):
+            return None
+        return SmoothProblem.of(problem, min(self.model.sampling.accuracy, 1e-7, self._lowest * 1e-4), True)
+
+    @property
+    def solver(self) -> str:
+        return "lbfgs" if self.method in ("auto", "augmented") else self.method
+
+    @property
+    def double(self) -> bool:
+        precision = self.problem.spec.search.precision
+        needed = self._lowest < 1e-3 or self.method in _EXPENSIVE_METHODS
+        return needed if precision == "auto" else precision == "float64"
+
+    @property
+    def bytes_per_start(self) -> float:
+        size = self.model.variables.outer + (2 * self.count if "weights" in self.problem.vary else 0)
+        return self.model.bytes_per_start + 8 * size**2 * {"bfgs": 8, "sqp": 32}.get(self.method, 0)
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        """A start fits in the time limit, and a round in a few seconds, so that the clock is seen often."""
+        settings, model = self.problem.spec.search, self.model
+        seconds = (
+            _SEARCH_SHARE * settings.time_limit_s
+            if settings.time_limit_s and not settings.starts
+            else _UNLIMITED_START_S
+        )
+        total = min(800 + 8 * min(model.variables.count, 1200), max(seconds / model.step_seconds, 150))
+        rounds = int(np.clip(total * model.step_seconds / _ROUND_S, 20 if model.placement.listed else 9, 60))
+        rounds = min(rounds, max(int(total / 20), 6))
+        return Schedule(
+            np.geomspace(SOFT, STIFF, rounds), np.full(rounds, int(total / rounds)), np.full(rounds, np.inf)
+        )
+
+    @property
+    def has_expensive_starts(self) -> bool:
+        """Whether a start takes seconds."""
+        seconds = self.model.step_seconds * self.schedule.steps.sum()
+        return seconds * (_EXPENSIVE_FACTOR if self.method in _EXPENSIVE_METHODS else 1) > _EXPENSIVE_START_S
+
+    @property
+    def generation(self) -> int:
+        settings = self.problem.spec.search
+        if self.count >= LARGE:
+            size = 2
+        elif self.has_expensive_starts or settings.stop_at is not None:
+            size = 4
+        else:
+            size = 8 if self.problem.counting else 16
+        return settings.population or size * (1 if self.on_cpu else _GPU_GENERATION_FACTOR)
+
+    @property
+    def most_starts(self) -> float:
+        settings = self.problem.spec.search
+        return settings.starts or (
+            math.inf if settings.time_limit_s else self.generation * (1 if self.count >= LARGE else 4)
+        )
+
+    def reserve(self, seconds: float) -> float:
+        """How much of this time is kept for the polish and the check."""
+        if self.fine_model is None:
+            needed = 3e-4 * self.count
+        else:
+            needed = max(_POLISH_STEPS * self.fine_model.step_seconds, 0.05 * seconds if roles(self.problem) else 0)
+        return min(2 + needed, _MOST_RESERVE_SHARE * seconds)

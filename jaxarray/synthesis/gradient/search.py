@@ -1,0 +1,179 @@
+"""The gradient family: batches of starts in float32, bred over generations, and the best polished in float64."""
+
+import math
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from jaxarray.model.errors import InputError
+from jaxarray.model.problem import Problem
+from jaxarray.synthesis.checked import CheckedDesign, better, reaches
+from jaxarray.synthesis.gradient.breeding import Breeder
+from jaxarray.synthesis.gradient.plan import HUGE, STIFF, Plan
+from jaxarray.synthesis.gradient.polish import Polisher, settle
+from jaxarray.synthesis.gradient.starts import Starts
+from jaxarray.synthesis.gradient.variables import Candidate
+from jaxarray.synthesis.run import Run
+from jaxarray_solvers.budget import Budget
+from jaxarray_solvers.cluster import Cluster
+from jaxarray_solvers.engine import Engine, Job, cores, free_memory, local_devices
+from jaxarray_solvers.multistart import Lineage, Population, Proposal
+from jaxarray_solvers.outcome import StartResult, Status
+
+_MEMORY_SHARE = 0.8
+_MOST_NEPERS = 700
+"""A merit beyond this is a penalty and no figure, and its exponential would overflow."""
+_MOST_POLISHED = 6
+_FIRST_GRACE_S = 5
+"""Where compiling takes up a short time limit, the first generation still gets this moment."""
+_POLISH_GRACE_S, _INTERRUPT_GRACE_S = 20, 3
+"""How long the polish may go on past its time while no design meets the limits, and after Ctrl-C."""
+
+
+class Search:
+    """A population of starts on one compiled program, and the means to finish its members."""
+
+    def __init__(
+        self, problem: Problem, run: Run, method: str, count: int, ancestors: list[Candidate] | None = None
+    ) -> None:
+        self.problem, self.run, devices = problem, run, local_devices(run.platform)
+        plan, free = Plan(problem, method, count, devices[0].platform == "cpu"), free_memory(devices[0])
+        if plan.bytes_per_start > _MEMORY_SHARE * free:
+            raise InputError(
+                f"one start needs about {plan.bytes_per_start / 1e9:.1f} GB, and {free / 1e9:.1f} GB are free: reduce "
+                "the aperture, the count, the scan range or the band"
+                + (", or use the method 'lbfgs'" if method in ("bfgs", "sqp") else "")
+            )
+        self.model = model = plan.model
+        rounds = 1 if plan.has_expensive_starts else len(plan.schedule.steps)
+        job = Job(
+            build=model,
+            shared=model.shared(),
+            aux=model.placement.aux,
+            method=plan.solver,
+            double=plan.double,
+            rounds_per_call=rounds,
+            bytes_per_start=plan.bytes_per_start,
+            platform=run.platform,
+        )
+        self.runner: Any = Cluster(job, run.client, 1 if plan.on_cpu else 64) if run.client else Engine(job)
+        breeder, size = Breeder(Starts(model, count), plan.schedule, ancestors or []), plan.generation
+        label = repr((problem.objective.objective, [beam.main for beam in problem.beams], len(problem.positions)))
+        self.population = Population(
+            breeder, self.runner, problem.spec.search.seed, size, 2 * size, run.journal, self._report, label
+        )
+        self.most, self.budget = plan.most_starts, run.budget.shifted(-plan.reserve(min(run.budget.left, 1e9)))
+        self.polisher = Polisher(plan.fine_model, run.platform, STIFF) if plan.fine_model else None
+        self._polished: dict[int, CheckedDesign] = {}
+        self._background, self._sample = ThreadPoolExecutor(1), breeder.fresh(0, np.random.default_rng(0), []).note
+        self._compiling: Future[Any] | None = None
+        run.facts |= {"device": str(devices[0].device_kind), "devices": len(devices)}
+        run.facts["search_precision"] = "float64" if plan.double else "float32"
+
+    @property
+    def breeder(self) -> Breeder:
+        assert isinstance(self.population.breeder, Breeder)
+        return self.population.breeder
+
+    def restart(self, count: int, ancestors: list[Candidate]) -> None:
+        """Go on with starts of another count."""
+        breeder = Breeder(Starts(self.model, count), self.breeder.schedule, ancestors)
+        self.population.restart(breeder, self.population.generation)
+
+    @property
+    def going(self) -> bool:
+        return self.population.begun < self.most and not self.budget.spent
+
+    def _ready(self) -> Future[Any]:
+        """The compilation of the polish, which runs beside the search from the first call on."""
+        if self._compiling is None:
+            self._compiling = self._background.submit(self.polisher.prepare if self.polisher else id, self._sample)
+        return self._compiling
+
+    def estimate(self, result: StartResult) -> float | None:
+        """The objective's figure as the search sees it, with the price of any broken limit counted in."""
+        problem, form = self.problem, self.problem.objective.smooth
+        if problem.user_objective is not None:
+            return result.merit if math.isfinite(result.merit) else None
+        if result.status in (Status.NOT_FINITE, Status.DROPPED, Status.RUNNING) or abs(result.merit) > _MOST_NEPERS:
+            return None
+        assert form is not None
+        aimed = [beam.limits.get(problem.objective.name, 0.0) for beam in problem.beams if problem.aims_at(beam)]
+        return form.from_terms(result.merit) + (aimed[0] if problem.objective.level and len(aimed) == 1 else 0.0)
+
+    def _report(self, index: int, proposal: Proposal, result: StartResult) -> None:
+        figure, counting = self.estimate(result), self.problem.counting
+        name = "excess_db" if counting else "figure"
+        self.run.log_start(index, proposal.origin, result, proposal.note.count, name, figure)
+        self.run.tell("searching", None if counting else figure)
+
+    def step(self) -> None:
+        if self.population.begun or self.problem.spec.search.stop_at is None:  # one generation may reach `stop_at`
+            self._ready()
+        self.population.step(self.budget.shifted(0 if self.population.begun else _FIRST_GRACE_S), self.most)
+        self.run.facts["compile_seconds"] = round(self.runner.compile_seconds, 2)
+
+    def finish(self, member: Lineage) -> CheckedDesign:
+        """The member, polished and checked."""
+        if member.index not in self._polished:
+            candidate, budget = self.breeder.candidate(member), self.run.budget
+            grace = budget.shifted(0.1 * (self.problem.spec.search.time_limit_s or 0) + _POLISH_GRACE_S)
+            if budget.interrupt.is_set():  # a moment more, so that what is written is likely to meet its limits
+                budget, grace = (
+                    Budget(0),
+                    Budget().within(_INTERRUPT_GRACE_S if self._compiling and self._compiling.done() else 0),
+                )
+            if self.polisher is None or grace.spent:
+                self._polished[member.index] = settle(self.model, candidate)
+            elif self._compiling is None and (design := settle(self.model, candidate)).good_enough:
+                self._polished[member.index] = design
+            else:
+                self._ready().result()
+                self._polished[member.index] = self.polisher.polish(candidate, member.result.x, budget, grace)
+        return self._polished[member.index]
+
+    def finish_all(self, members: list[Lineage]) -> list[CheckedDesign]:
+        with ThreadPoolExecutor(cores()) as threads:
+            return list(threads.map(self.finish, members))
+
+    def best(self) -> CheckedDesign:
+        """The best of the leading members once they are polished. More are tried while none meets the limits."""
+        self.run.tell("polishing")
+        pool, best = self.population.pool, None
+        if not pool:
+            failed = any(row["status"] == "not_finite" for row in self.run.starts)
+            cause = f"Every start failed. {Status.NOT_FINITE.advice}" if failed else "No start ran to its end."
+            self.run.notes.append(f"{cause} The layout and weights given are only a start.")
+            return settle(self.model, self._sample).as_start()
+        for first in range(0, min(len(pool), _MOST_POLISHED), 2):
+            best = better(best, *self.finish_all(pool[first : first + (2 if self.breeder.starts.count < HUGE else 1)]))
+            if best.met or self.run.budget.spent:
+                break
+        assert best is not None
+        if self.polisher is None:  # repair alone completes a start that the clock cut short, and it may be the best
+            best = better(best, self.finish(min(pool, key=lambda member: member.result.merit)))
+        if not best.met and (given := self.breeder.starts.given(np.random.default_rng(0))) is not None:
+            return better(best, settle(self.model, given))  # it may be the only layout that the limits leave
+        return best
+
+    def close(self) -> None:
+        self._background.shutdown(cancel_futures=True)
+        self.run.starts.sort(key=lambda row: row["index"])
+
+
+def design(problem: Problem, run: Run, method: str, ancestors: list[Candidate] | None = None) -> CheckedDesign:
+    """The best design that a search finds. `ancestors` are good candidates to start from."""
+    search = Search(problem, run, method, problem.keep or len(problem.positions), ancestors)
+    try:
+        run.tell("first starts")
+        while True:
+            search.step()
+            for leader in search.population.pool[:1]:
+                figure = search.estimate(leader.result)
+                if figure is not None and reaches(problem, figure) and search.finish(leader).good_enough:
+                    return search.finish(leader)
+            if not search.going:
+                return search.best()
+    finally:
+        search.close()

@@ -1,0 +1,97 @@
+"""Fresh candidates for a gradient search: the spec's own layout, and random ones."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from jaxarray.model import symmetry
+from jaxarray.model.symmetry import Orbits
+from jaxarray.synthesis import sites
+from jaxarray.synthesis.gradient import seeds
+from jaxarray.synthesis.gradient.program import SmoothProblem
+from jaxarray.synthesis.gradient.seeds import Random
+from jaxarray.synthesis.gradient.variables import Candidate
+
+LARGE = 400
+"""From this many elements on, a start costs too much to spend on a random cloud."""
+_MOST_DRAWS = 200
+_FAMILY_ODDS = {"lattice": 0.25, "spiral": 0.3, "random": 0.45}
+_LEADERS_SYMMETRY_ODDS, _NO_SYMMETRY_ODDS = 0.5, 0.2
+"""How often a start takes the symmetry of a leading one, and otherwise none: heuristics."""
+
+
+@dataclass(frozen=True, eq=False)
+class Starts:
+    """Candidates with `count` active elements, or at most so many if the count is the objective."""
+
+    model: SmoothProblem
+    count: int
+
+    @cached_property
+    def _symmetries(self) -> list[str | None]:
+        problem = self.model.problem
+        if not problem.moves and "selection" not in problem.vary:
+            return [None]
+        return seeds.symmetries(self.model.placement, self.count, not problem.counting)
+
+    def random(self, index: int, random: Random, leaders: list[str | None]) -> tuple[Candidate, str] | None:
+        """A candidate and its family, if any fits. `leaders` holds the symmetries of the best starts so far."""
+        problem, large = self.model.problem, self.count >= LARGE
+        by_power = problem.objective.smooth is not None and bool(problem.objective.smooth.powers)
+        for draw in range(_MOST_DRAWS):
+            name = self._symmetries[random.integers(len(self._symmetries))]
+            if leaders and random.random() < _LEADERS_SYMMETRY_ODDS:
+                name = leaders[min(random.geometric(0.4), len(leaders)) - 1]
+            elif random.random() < _NO_SYMMETRY_ODDS or draw > _MOST_DRAWS / 2:
+                name = self._symmetries[0]
+            odds = [0.0, 1.0, 0.0] if large else list(_FAMILY_ODDS.values())
+            family = str(random.choice(list(_FAMILY_ODDS), p=odds)) if problem.moves else "thinned"
+            if family == "spiral" and large and index % 2 and by_power:
+                name, family = self._symmetries[0] if index == 1 else name, "gentle spiral"
+            candidate = self._drawn(name, family, random)
+            any_count = problem.counting or draw > 0.9 * _MOST_DRAWS
+            if candidate and candidate.count and (candidate.count == self.count or any_count):
+                return candidate, family
+        return None
+
+    def given(self, random: Random) -> Candidate | None:
+        """The spec's own layout, if it can serve as a start."""
+        problem = self.model.problem
+        orbits = Orbits.of(problem.positions, symmetry.group(problem.symmetry, problem.rank))
+        scattered = problem.spec.array.layout == "random" and self.count >= LARGE and problem.moves
+        if orbits is None or scattered or self.count < len(problem.positions):
+            return None
+        if not problem.moves and len(sites.conflicts(problem)):
+            return None
+        tapers = self._tapers(problem.positions, random)
+        for row, beam in zip(tapers, problem.beams, strict=True):
+            row[:] = row if beam.taper is None else beam.taper
+        return Candidate(problem.positions, tapers, np.ones(self.count, bool), orbits, problem.symmetry)
+
+    def _tapers(self, positions: np.ndarray, random: Random) -> np.ndarray:
+        problem = self.model.problem
+        return np.array([seeds.taper(problem, index, positions, random) for index in range(len(problem.beams))])
+
+    def _drawn(self, name: str | None, family: str, random: Random) -> Candidate | None:
+        problem, slots = self.model.problem, self.model.variables.count
+        if not problem.moves:
+            orbits = Orbits.of(problem.positions, symmetry.group(name, problem.rank)) or Orbits.free(slots)
+            tapers = self._tapers(problem.positions, random)
+            priority = -np.abs(tapers).max(0) * random.uniform(0.3, 1, slots)
+            active = sites.choose(problem, orbits, priority, self.count)
+            return Candidate(problem.positions, tapers, active, orbits, name)
+        if (drawn := seeds.layout(self.model.placement, self.count, name, family, random)) is None or not len(drawn[0]):
+            return None
+        points, orbits = drawn
+        if len(points) == slots and any(beam.taper is not None for beam in problem.beams):
+            # Each element keeps its own weight, so it should stand about where it stood.
+            old, new = (p[:, 0] if problem.line else np.hypot(*(p - p.mean(0)).T) for p in (problem.positions, points))
+            order = np.argsort(new)[np.argsort(np.argsort(old))]
+            points, orbits = points[order], orbits.take(order)
+        spare = slots - len(points)
+        orbits = Orbits(
+            np.r_[orbits.source, np.arange(len(points), slots)], np.r_[orbits.matrix, Orbits.free(spare).matrix]
+        )
+        tapers = np.pad(self._tapers(points, random), ((0, 0), (0, spare)))
+        return Candidate(np.pad(points, ((0, spare), (0, 0))), tapers, np.arange(slots) < len(points), orbits, name)

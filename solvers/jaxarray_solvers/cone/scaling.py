@@ -1,0 +1,86 @@
+"""Nesterov and Todd's scaling W of a product of second-order cones, and the cones' Jordan algebra.
+
+Every operation acts on all cones at once. J keeps the head of each cone and negates its tail.
+"""
+
+import numpy as np
+
+from jaxarray_solvers.cone.standard import Standard
+
+
+class Cones:
+    """The algebra of one program's cones."""
+
+    def __init__(self, form: Standard) -> None:
+        self.count, self.owner = form.count, form.owner
+        self.identity = (np.arange(len(form.owner)) < form.count).astype(float)
+        self.signs = 2 * self.identity - 1
+
+    def dots(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        """The inner product within each cone."""
+        return np.bincount(self.owner, left * right)
+
+    def determinants(self, vector: np.ndarray) -> np.ndarray:
+        """head² − ‖tail‖², which is positive inside a cone."""
+        return self.dots(self.signs * vector, vector)
+
+    def product(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        out = left[self.owner] * right + right[self.owner] * left
+        out[: self.count] = self.dots(left, right)
+        return out
+
+    def inverse(self, vector: np.ndarray) -> np.ndarray:
+        return self.signs * vector / self.determinants(vector)[self.owner]
+
+
+class Scaling:
+    """W with Wz = W⁻¹s = `point`. In each cone W⁻² = (2·axis·axisᵀ − J)·stiffness."""
+
+    def __init__(self, cones: Cones, s: np.ndarray, z: np.ndarray) -> None:
+        self.cones, owner, signs, count = cones, cones.owner, cones.signs, cones.count
+        s_size, z_size = np.sqrt(cones.determinants(s)), np.sqrt(cones.determinants(z))
+        s_unit, z_unit = s / s_size[owner], z / z_size[owner]
+        self.axis = (signs * s_unit + z_unit) / np.sqrt(2 + 2 * cones.dots(s_unit, z_unit))[owner]
+        self.stiffness = z_size / s_size
+        self._stiffness = self.stiffness[owner]
+        self._root = np.sqrt(self._stiffness)
+        self.half_axis = (self.axis + cones.identity) / np.sqrt(2 + 2 * self.axis[:count])[owner]
+        self.point = self.shrink(s)
+        self._size = np.sqrt(s_size * z_size)
+        self._unit = self.point / self._size[owner]
+        self._mirrored_unit = signs * self._unit
+
+    def _reflect(self, axis: np.ndarray, vector: np.ndarray) -> np.ndarray:
+        cones = self.cones
+        return (2 * cones.dots(axis, vector))[cones.owner] * axis - cones.signs * vector
+
+    def shrink(self, vector: np.ndarray) -> np.ndarray:
+        """W⁻¹ vector."""
+        return self._reflect(self.half_axis, vector) * self._root
+
+    def shrink_twice(self, vector: np.ndarray) -> np.ndarray:
+        """W⁻² vector."""
+        return self._reflect(self.axis, vector) * self._stiffness
+
+    def shrink_rows(self, matrix: np.ndarray) -> np.ndarray:
+        """W⁻¹ matrix."""
+        cones = self.cones
+        along = np.zeros((cones.count, matrix.shape[1]))
+        np.add.at(along, cones.owner, self.half_axis[:, None] * matrix)
+        return (2 * self.half_axis[:, None] * along[cones.owner] - cones.signs[:, None] * matrix) * self._root[:, None]
+
+    def quotient(self, vector: np.ndarray) -> np.ndarray:
+        """q with point ∘ q = vector."""
+        cones = self.cones
+        heads = cones.dots(self._mirrored_unit, vector) / self._size
+        out = (vector - heads[cones.owner] * self.point) / self.point[cones.owner]
+        out[: cones.count] = heads
+        return out
+
+    def steepness(self, move: np.ndarray) -> float:
+        """One over the longest step that keeps point + step·move in the cones; not positive if there is no end."""
+        cones, count = self.cones, self.cones.count
+        heads = cones.dots(self._mirrored_unit, move)
+        tails = move - ((heads + move[:count]) / (self._unit[:count] + 1))[cones.owner] * self._unit
+        tails[:count] = 0
+        return float(((np.sqrt(cones.dots(tails, tails)) - heads) / self._size).max())
