@@ -3,10 +3,7 @@
 import math
 from typing import TYPE_CHECKING
 
-from jaxarray.figures.figure import (
-    HIGH,
-    Figure,
-)
+from jaxarray.figures.figure import HIGH, Figure
 
 if TYPE_CHECKING:
     from jaxarray.analysis.check import Inspection

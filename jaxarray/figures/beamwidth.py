@@ -5,10 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxarray.figures.figure import (
-    Figure,
-    at_design_frequency,
-)
+from jaxarray.figures.figure import Figure, at_design_frequency
 
 if TYPE_CHECKING:
     from jaxarray.analysis.view import View

@@ -5,12 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxarray.figures.figure import (
-    Allowed,
-    DynamicRange,
-    Figure,
-    Smooth,
-)
+from jaxarray.figures.figure import Allowed, DynamicRange, Figure, Smooth
 
 if TYPE_CHECKING:
     from jaxarray.analysis.check import Inspection

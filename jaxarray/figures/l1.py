@@ -3,13 +3,7 @@
 import math
 from typing import TYPE_CHECKING
 
-from jaxarray.figures.figure import (
-    POSITIVE,
-    Figure,
-    PatternIntegral,
-    Smooth,
-    at_design_frequency,
-)
+from jaxarray.figures.figure import POSITIVE, Figure, PatternIntegral, Smooth, at_design_frequency
 
 if TYPE_CHECKING:
     from jaxarray.model.problem import Beam, Problem

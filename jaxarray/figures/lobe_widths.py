@@ -1,11 +1,6 @@
 """The full widths of the main lobe, at half power and between its first nulls, along each axis of the domain."""
 
-from typing import TYPE_CHECKING
-
 from jaxarray.figures.figure import Figure, at_design_frequency
-
-if TYPE_CHECKING:
-    pass
 
 
 def _width(name: str, axis: int, which: int) -> Figure:

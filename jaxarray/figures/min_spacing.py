@@ -1,11 +1,6 @@
 """The least distance between two elements."""
 
-from typing import TYPE_CHECKING
-
 from jaxarray.figures.figure import HIGH, Figure
-
-if TYPE_CHECKING:
-    pass
 
 MIN_SPACING = Figure(
     name="min_spacing",

@@ -1,11 +1,6 @@
 """The ripple over the main region, peak to peak."""
 
-from typing import TYPE_CHECKING
-
 from jaxarray.figures.figure import POSITIVE, Figure, Level
-
-if TYPE_CHECKING:
-    pass
 
 RIPPLE = Figure(
     name="ripple_db",

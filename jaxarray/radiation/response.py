@@ -50,7 +50,7 @@ class Response(ABC):
     def named_gram(self, name: str, beam: Beam) -> np.ndarray:
         """The matrix of the power "total", "seen", "main", "guard", "uncoupled" (port by port) or "incident"."""
         if name in ("uncoupled", "incident"):
-            return np.eye(self.count) * (self.own_power if name == "uncoupled" else 1.0)
+            return np.eye(self.count) * (self.own_power if name == "uncoupled" else self.port_power)
         regions = {"total": None, "seen": self.domain.whole, "main": beam.main, "guard": beam.guard}
         return self.gram(regions[name], name == "main" and beam.uv_measure)
 
@@ -62,6 +62,11 @@ class Response(ABC):
     @abstractmethod
     def own_power(self) -> np.ndarray | float:
         """What each port radiates alone with a weight of one."""
+
+    @property
+    def port_power(self) -> np.ndarray | float:
+        """The power that arrives at each port with a weight of one. An ideal element radiates all of it."""
+        return self.own_power
 
     def total_from_seen(self) -> float | None:
         """The whole sphere's power over that of the domain, where that is the same for all weights."""

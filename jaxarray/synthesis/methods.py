@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxarray.figures.figure import PowerRatio
+from jaxarray.figures.figure import Moduli, PowerRatio
 from jaxarray.figures.sidelobe_level import SIDELOBE_LEVEL
 from jaxarray.model.errors import InputError
 from jaxarray.model.problem import Problem
@@ -39,7 +39,8 @@ def _plain(problem: Problem) -> bool:
 
 
 def _powered(problem: Problem) -> bool:
-    return any(isinstance(figure.cone, PowerRatio) for beam in problem.beams for figure in problem.figures_of(beam))
+    forms = [figure.cone for beam in problem.beams for figure in problem.figures_of(beam)]
+    return any(isinstance(form, PowerRatio | Moduli) for form in forms)
 
 
 def _conic(problem: Problem) -> bool:

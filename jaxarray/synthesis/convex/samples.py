@@ -50,6 +50,10 @@ class Sampler:
 
     def _at(self, use: int, directions: np.ndarray, ratio: float) -> Samples:
         level: Level = self.levels[use]
+        if level.profile is not None and level.sense > 0 and (main := self.linear.beam.main) is not None:
+            # Within the main region nothing is above the peak, so a ceiling of 0 dB there would only pin the peak.
+            idle = level.zone.domain.within(main).contains(*directions.T)
+            directions = directions[~(idle & (level.profile.amplitude(*directions.T) >= 1))]
         if not len(directions):
             return self.none
         rows = self.linear.rows(directions, ratio, level.scanned)

@@ -24,6 +24,8 @@ from jaxarray_solvers.cone import Affine, Program, combine
 
 MOST_SIZE = 1e4
 """The size of weights is their RMS over that of equal ones with the same beam. Beyond this they are of no use."""
+_BEYOND_ANY_RATIO = 50 * MOST_SIZE
+"""No weights of that size have a ratio this large, so such a bound shows that there are none."""
 _FIGURE_MARGIN = 1e-6
 """Limits on figures are drawn in by this share, since their tolerance is too small to absorb a solver's."""
 _FLOOR_MARGIN = 2e-5
@@ -326,6 +328,8 @@ class Statement:
         elif answer.by_fallback:
             self.notes["The interior-point method stalled on a cone program, and Clarabel solved it instead."] = None
         bound = answer.bound * work.scale if bounds else -math.inf
+        if bound > _BEYOND_ANY_RATIO:
+            bound = math.inf
         if (point := answer.point) is None:
             return Solved(answer.status, bound)
         value = (
