@@ -1,0 +1,54 @@
+"""Effective isotropic radiated power in the beam's direction, in dBW for 1 W at the strongest port."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxarray.figures.figure import (
+    HIGH,
+    NEPER_DB,
+    Allowed,
+    Figure,
+    Moduli,
+    Smooth,
+    amplitude,
+    decibels,
+    worst_over_band,
+)
+
+if TYPE_CHECKING:
+    from jaxarray.analysis.view import View
+    from jaxarray.radiation.response import Response
+    from jaxarray.synthesis.gradient.traced import TracedBeam
+
+_SILENT_PORT = 1e-30
+"""Keeps the logarithm of a port that is off finite."""
+
+
+def _exact(view: "View") -> float:
+    strongest = float(np.max(np.abs(view.weights) ** 2 * view.response.port_power))
+    return decibels(view.on_aim * math.sqrt(4 * math.pi / strongest))
+
+
+def _ports(response: "Response") -> np.ndarray:
+    return np.eye(response.count) * np.sqrt(response.port_power / (4 * math.pi))
+
+
+def _terms(beam: "TracedBeam") -> Any:
+    return beam.xp.log((beam.port_powers() + _SILENT_PORT) / (4 * math.pi * beam.on_aim().min()))
+
+
+EIRP = Figure(
+    name="eirp_dbw",
+    exact=worst_over_band(_exact, HIGH),
+    unit="dB",
+    sense=HIGH,
+    worst_of_beams=True,
+    objective="eirp",
+    allowed=Allowed(lambda x: abs(x) <= 200, "a power in dBW"),
+    smooth=Smooth(_terms, lambda dbw: -2 * dbw / NEPER_DB, lambda terms: -terms * NEPER_DB / 2),
+    cone=Moduli(_ports),
+    to_ratio=lambda dbw: amplitude(-dbw),
+    from_ratio=lambda ratio: -decibels(ratio),
+)
