@@ -14,10 +14,12 @@ if TYPE_CHECKING:
     from jaxarray.api.result import Result, load_result
     from jaxarray.api.sweeping import Sweep, sweep
     from jaxarray.kernels.factor import array_factor, array_factor_grid
+    from jaxarray.kernels.paths import kernel_path
     from jaxarray.model.errors import InputError
     from jaxarray.model.result import Figures
     from jaxarray.model.spec import Spec
     from jaxarray.model.tapers import taper
+    from jaxarray.radiation.best_weights import best_weights
     from jaxarray.radiation.differentiable import beam_efficiency, directivity
 
 __version__ = "0.1.0"
@@ -31,9 +33,11 @@ __all__ = [
     "array_factor",
     "array_factor_grid",
     "beam_efficiency",
+    "best_weights",
     "check",
     "design",
     "directivity",
+    "kernel_path",
     "load_element",
     "load_result",
     "load_spec",
@@ -43,6 +47,8 @@ __all__ = [
 ]
 _HOMES = {
     "radiation.differentiable": "beam_efficiency directivity",
+    "radiation.best_weights": "best_weights",
+    "kernels.paths": "kernel_path",
     "api.analysis": "analyze check",
     "api.designing": "design",
     "api.reading": "load_element load_spec load_table",

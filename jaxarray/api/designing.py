@@ -19,7 +19,9 @@ from jaxarray.model.errors import InputError
 from jaxarray.model.problem import Problem, UserFunction
 from jaxarray.model.resolve import resolve
 from jaxarray.model.result import Proof
+from jaxarray.model.spec import Spec
 from jaxarray.synthesis import methods
+from jaxarray.synthesis.checked import CheckedDesign
 from jaxarray.synthesis.run import Progress, Run
 from jaxarray_solvers.budget import Budget
 
@@ -47,10 +49,10 @@ def problem_of(
     return problem
 
 
-def _platform(device: str | None) -> str | None:
+def _platform(device: str | None, on_cluster: bool) -> str | None:
     if device not in (None, "cpu", "gpu"):
         raise InputError(f"device: must be cpu or gpu; got {device!r}")
-    if device == "gpu":
+    if device == "gpu" and not on_cluster:
         import jax
 
         try:
@@ -78,32 +80,62 @@ def _connected(address: str) -> Iterator[Any]:
 
 @contextmanager
 def _interruptible(flag: threading.Event) -> Iterator[None]:
-    """The first Ctrl-C ends the search in good order, and a second one ends it at once."""
+    """Ctrl-C, or the SIGTERM by which a batch system ends a job, ends the search in good order.
 
-    def handle(*_: Any) -> None:
-        if flag.is_set():
+    A second Ctrl-C ends it at once. A batch system may repeat its signal, and follows it with SIGKILL anyway.
+    """
+
+    def handle(number: int, _: Any) -> None:
+        if flag.is_set() and number == signal.SIGINT:
             raise KeyboardInterrupt
         flag.set()
 
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    before = signal.signal(signal.SIGINT, handle)
+    before = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
         yield
     finally:
-        signal.signal(signal.SIGINT, before)
+        for number, handler in before.items():
+            signal.signal(number, handler)
 
 
-def _journal(folder: Path, problem: Problem, resume: bool, notes: list[str]) -> checkpoint.Checkpoint:
+def _journal(folder: Path, problem: Problem, resume: bool, method: str, notes: list[str]) -> checkpoint.Checkpoint:
     """Make sure of the folder before any work, so that a finished search has somewhere to go."""
-    journal = checkpoint.Checkpoint(folder, problem, resume)
+    journal = checkpoint.Checkpoint(folder, problem, resume, method)
     files.write(folder / ".writable", "").unlink()
     if resume and not journal.path.exists():
         notes.append("There was no checkpoint to resume, so the search began afresh.")
     if moved := store.set_aside(folder, store.RESULT_FILES if resume else (*store.RESULT_FILES, checkpoint.NAME)):
         notes.append(f"What an earlier run left in the output folder was moved to {moved.name}/.")
     return journal
+
+
+def _for_optimizer(spec: Spec, optimizer: Any) -> Spec:
+    from jaxarray_solvers import outside
+
+    if not outside.serves(optimizer):
+        raise InputError(
+            "optimizer: must be an optax transformation, such as optax.adam(1e-2), or a jaxopt solver class that "
+            f"takes steps, such as jaxopt.LBFGS; got {optimizer!r:.80}"
+        )
+    if spec.search.method not in ("auto", "augmented"):
+        raise InputError(f"optimizer: takes the place of search.method, which is {spec.search.method!r}; leave one out")
+    return spec.with_value("search.method", "augmented")
+
+
+def _solve(problem: Problem, run: Run, name: str) -> CheckedDesign:
+    if run.client is None:
+        return methods.solve(problem, run, name)
+    from jaxarray_solvers.cluster import NoWorkers
+
+    try:
+        return methods.solve(problem, run, name)
+    except NoWorkers as error:
+        if run.budget.interrupt.is_set():
+            return CheckedDesign.given(problem).as_start()
+        raise InputError(f"scheduler: nothing was searched, because within the time limit {error}") from None
 
 
 def design(
@@ -120,13 +152,15 @@ def design(
     objective: UserFunction | None = None,
     constraints: Sequence[UserFunction] = (),
     progress: Callable[[Progress], None] | None = None,
+    optimizer: Any = None,
 ) -> Result:
     """Design the array that `spec` (a path, a dict or a Spec) asks for, and check it.
 
     The next four keywords after `out` replace those of the spec's [search]. With `out`, finished starts are
     checkpointed there and the result is saved. `client` is a Dask client or a scheduler's address.
     `objective` is minimised and each of `constraints` is held at or below zero; they are JAX functions of
-    positions and weights. Ctrl-C returns the best so far, with the status "interrupted".
+    positions and weights. `optimizer`, an optax transformation or a jaxopt solver class, takes the steps of the
+    gradient search. Ctrl-C returns the best so far, with the status "interrupted".
     """
     began, source = time.monotonic(), source_of(spec)
     for key, value in {"time_limit_s": time_limit_s, "starts": starts, "seed": seed, "method": method}.items():
@@ -134,18 +168,30 @@ def design(
             source = source._replace(spec=source.spec.with_value(f"search.{key}", value))
     if resume and out is None:
         raise InputError("resume: needs `out`, the folder that holds the checkpoint")
+    if optimizer is not None:
+        source = source._replace(spec=_for_optimizer(source.spec, optimizer))
     problem = problem_of(source, objective, constraints)
     settings, name = problem.spec.search, methods.choose(problem)
     budget = Budget(began + (settings.time_limit_s or math.inf))
-    run = Run(problem, budget, _platform(device), client, began=began, notes=[*source.notes, *problem.inputs.notes])
+    run = Run(
+        problem,
+        budget,
+        _platform(device, client is not None),
+        client,
+        optimizer=optimizer,
+        began=began,
+        notes=[*source.notes, *problem.inputs.notes],
+    )
     run.progress = progress or run.progress
     with ExitStack() as stack:
         stack.enter_context(_interruptible(budget.interrupt))
         if isinstance(client, str):
             run.client = stack.enter_context(_connected(client))
         if out is not None:
-            run.journal = _journal(Path(out), problem, resume, run.notes)
-        found = methods.solve(problem, run, name)
+            run.journal = _journal(Path(out), problem, resume, name, run.notes)
+            if run.journal.method is None:  # a checkpoint that names no method was made without "density"
+                name = methods.choose(problem, without=("density",))
+        found = _solve(problem, run, name)
         proof = found.proof
         run.tell("checking")
         if run.journal is not None:
@@ -157,7 +203,7 @@ def design(
             "interrupted" if budget.interrupt.is_set() else proof.kind,
             budget.interrupt.is_set,
             proof=proof if found.met == (proof.kind != "impossible") or proof.kind == "bounded" else Proof(),
-            method=name,
+            method=name if optimizer is None else "optimizer",
             starts=tuple(store.plain(run.starts)),
             history=tuple(run.history),
             run={"seed": settings.seed, "device": "cpu", **run.facts, "seconds": round(time.monotonic() - began, 2)},

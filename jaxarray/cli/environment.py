@@ -17,8 +17,6 @@ def prepare(device: str | None) -> None:
     """What the user has set already is left alone."""
     if device == "cpu":
         os.environ["JAX_PLATFORMS"] = "cpu"
-    if device == "gpu" and "deterministic" not in (flags := os.environ.get("XLA_FLAGS", "")):
-        os.environ["XLA_FLAGS"] = f"{flags} --xla_gpu_deterministic_ops=true".strip()
     # Starts already fill the cores, and idle BLAS threads would spin beside them.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "12")
     # Collecting the objects of JAX and matplotlib would only delay the exit.

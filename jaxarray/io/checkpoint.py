@@ -42,10 +42,12 @@ def _records(data: bytes) -> list[Any]:
 
 
 class Checkpoint:
-    """The file is made when the first start ends."""
+    """The file is made when the first start ends. `method` is the one that made it, or None if it does not say."""
 
-    def __init__(self, folder: Path, problem: Problem, resume: bool) -> None:
+    def __init__(self, folder: Path, problem: Problem, resume: bool, method: str = "") -> None:
         self.path, self.header = folder / NAME, {"format_version": FORMAT_VERSION, "spec": _stated(problem)}
+        self.header["method"] = method
+        self.method: str | None = method
         self.known: dict[str, StartResult] = {}
         self.reused, self._synced = 0, 0.0
         self.trouble: str | None = None
@@ -58,6 +60,7 @@ class Checkpoint:
             header, *records = _records(data)
             if header["format_version"] != FORMAT_VERSION:
                 raise InputError(f"has format_version {header['format_version']!r}; upgrade jaxarray")
+            self.method = header.get("method")
             theirs, ours = header["spec"], self.header["spec"]
             assert isinstance(ours, dict)
             if changed := [key for key in dict.fromkeys([*ours, *theirs]) if ours.get(key) != theirs.get(key)]:

@@ -9,7 +9,8 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Complex, Float, Shaped
 
 from jaxarray.kernels import arguments, nufft
-from jaxarray.kernels.tiling import TILE_ENTRIES, map_tiles, matmul, sum_tiles
+from jaxarray.kernels.paths import by_path
+from jaxarray.kernels.tiling import TILE_ENTRIES, map_tiles, matmul, sum_tiles, tile_entries
 from jaxarray.kernels.trig import sincos
 from jaxarray.kernels.window import Window, nufft_is_cheaper
 
@@ -23,12 +24,24 @@ def _phasor_product(turns: Array, weights: Array) -> Array:
     return lax.complex(cosine[:, 0] - sine[:, 1], cosine[:, 1] + sine[:, 0])
 
 
+def _phasor_sum(turns: Array, weights: Array) -> Array:
+    """As sums, which a GPU fuses with the sines, where a product would store them first."""
+    sine, cosine = sincos(turns)
+    real, imag = weights.real[None, :], weights.imag[None, :]
+    return lax.complex((cosine * real - sine * imag).sum(1), (cosine * imag + sine * real).sum(1))
+
+
+def _direct_on(on_gpu: bool, positions: Array, weights: Array, directions: Array) -> Array:
+    def tile(rows: Array) -> Array:
+        turns = rows[:, :1] * positions[None, :, 0] + rows[:, 1:] * positions[None, :, 1]
+        return _phasor_sum(turns, weights) if on_gpu else _phasor_product(turns, weights)
+
+    return map_tiles(tile, directions, tile_entries(on_gpu, positions.dtype) // len(positions))
+
+
 @jax.jit
 def _direct(positions: Array, weights: Array, directions: Array) -> Array:
-    def tile(rows: Array) -> Array:
-        return _phasor_product(rows[:, :1] * positions[None, :, 0] + rows[:, 1:] * positions[None, :, 1], weights)
-
-    return map_tiles(tile, directions, TILE_ENTRIES // len(positions))
+    return by_path(_direct_on, positions, weights, directions)
 
 
 def array_factor(
@@ -41,8 +54,7 @@ def array_factor(
     return _direct(positions, weights, directions.reshape(-1, 2)).reshape(shape)
 
 
-@jax.jit
-def _separable(positions: Array, weights: Array, u: Array, v: Array) -> Array:
+def _separable_on(on_gpu: bool, positions: Array, weights: Array, u: Array, v: Array) -> Array:
     def part(positions: Array, weights: Array) -> Array:
         sin_u, cos_u = sincos(u[:, None] * positions[None, :, 0])
         sin_v, cos_v = sincos(positions[:, 1, None] * v[None, :])
@@ -52,7 +64,13 @@ def _separable(positions: Array, weights: Array, u: Array, v: Array) -> Array:
         shared = matmul(a + b, cos_v)
         return lax.complex(shared - matmul(b, cos_v + sin_v), shared + matmul(a, sin_v - cos_v))
 
-    return sum_tiles(part, (positions, weights), max(256, 2 * TILE_ENTRIES // max(len(u) + len(v), 1)))
+    entries = tile_entries(True, positions.dtype) // 2 if on_gpu else 2 * TILE_ENTRIES
+    return sum_tiles(part, (positions, weights), max(256, entries // max(len(u) + len(v), 1)))
+
+
+@jax.jit
+def _separable(positions: Array, weights: Array, u: Array, v: Array) -> Array:
+    return by_path(_separable_on, positions, weights, u, v)
 
 
 def _is_even(axis: np.ndarray | None) -> bool:

@@ -13,8 +13,12 @@ import numpy as np
 from jax import Array, lax
 
 from jaxarray.kernels.nufft import spread
+from jaxarray.kernels.paths import by_path
 from jaxarray.kernels.tiling import matmul
 from jaxarray.kernels.window import Window, fast_length
+
+_MOST_GPU_PRODUCT_CELLS = 1024
+"""Up to this side two matrix products, which are two launches, are taken to beat the FFT's dozen: a heuristic."""
 
 
 @dataclass(frozen=True)
@@ -95,9 +99,13 @@ class Lattice:
 
     def field(self, positions: Array, weights: Array) -> Array:
         """The array factor. Elements beyond the half-lengths count as standing on the edge."""
+        return by_path(self._field_on, positions, weights)
+
+    def _field_on(self, on_gpu: bool, positions: Array, weights: Array) -> Array:
         cells = jnp.stack([axis.locate(positions[:, k]) for k, axis in enumerate(self.axes)], 1)
-        lattice = spread(cells, weights, tuple(axis.cells for axis in self.axes), self.axes[0].window)
-        if len(self.axes) == 1 or max(axis.cells for axis in self.axes) > 40 * math.log(self.axes[0].size):
+        lattice = spread(on_gpu, cells, weights, tuple(axis.cells for axis in self.axes), self.axes[0].window)
+        most_cells = _MOST_GPU_PRODUCT_CELLS if on_gpu else 40 * math.log(self.axes[0].size)
+        if len(self.axes) == 1 or max(axis.cells for axis in self.axes) > most_cells:
             return self._by_fft(lattice)
         return self._by_products(lattice)
 

@@ -8,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxarray.kernels.tiling import tiles
+from jaxarray.kernels.paths import by_path
+from jaxarray.kernels.tiling import tile_entries, tiles
 from jaxarray.kernels.trig import sincos
 from jaxarray.kernels.window import Window, fast_length
 
@@ -17,11 +18,20 @@ _STRIP_ENTRIES = 1 << 16
 _SORT_FROM_CELLS = 1 << 16
 
 
-def spread(cells: Array, weights: Array, shape: tuple[int, ...], window: Window) -> Array:
+def spread(on_gpu: bool, cells: Array, weights: Array, shape: tuple[int, ...], window: Window) -> Array:
     """Share each weight among the lattice cells about its point.
 
     `cells` is (n, 1) or (n, 2), in cells from the lattice's corner and at least half a window inside it.
     """
+    if not on_gpu:
+        return _scatter(cells, weights, shape, window, _SPREAD_ENTRIES)
+    scatter = partial(_scatter, cells, shape=shape, window=window, entries=tile_entries(True, weights.dtype))
+    if jnp.iscomplexobj(weights):  # a GPU adds real numbers atomically, and complex ones one at a time
+        return lax.complex(*jax.vmap(scatter)(jnp.stack([weights.real, weights.imag])))
+    return scatter(weights)
+
+
+def _scatter(cells: Array, weights: Array, shape: tuple[int, ...], window: Window, entries: int) -> Array:
     axes = tuple(range(len(shape)))
     numbers = lax.ScatterDimensionNumbers(tuple(axis + 1 for axis in axes), (), axes)
 
@@ -33,7 +43,7 @@ def spread(cells: Array, weights: Array, shape: tuple[int, ...], window: Window)
         return lax.scatter_add(lattice, jnp.stack(first, 1), patches, numbers, mode="clip")
 
     empty = jnp.zeros(shape, weights.dtype)
-    most = _SPREAD_ENTRIES // window.width ** len(shape)
+    most = entries // window.width ** len(shape)
     if len(cells) <= 2 * most:
         return add(empty, cells, weights)
     # Padding rows have no weight, but must lie where the taps' polynomials are finite: any cell will do.
@@ -53,7 +63,7 @@ def _row_order(turns: Array, size: int) -> Array:
     return jnp.sort(bands * slots + jnp.arange(len(turns), dtype=jnp.int32)) & (slots - 1)
 
 
-def _transform(lattice: Array, axis: int, size: int, correction: Array, reach: Array | None = None) -> Array:
+def _transform(lattice: Array, axis: int, size: int, correction: Array, reach: Array | None, in_strips: bool) -> Array:
     """Transform one axis with a period of `size` cells, and keep as many modes about zero as `correction` has.
 
     A large lattice that keeps its shape goes through in strips that stay in the cache. Strips farther than `reach`
@@ -73,7 +83,7 @@ def _transform(lattice: Array, axis: int, size: int, correction: Array, reach: A
         return kept if axis else kept.T
 
     length, width = lattice.shape[other], max(_STRIP_ENTRIES // size, 8)
-    if length <= 2 * width or lattice.shape[axis] != count:
+    if not in_strips or length <= 2 * width or lattice.shape[axis] != count:
         return strip(lattice)
 
     def replace(lattice: Array, first: Any, width: int = width) -> Array:
@@ -96,13 +106,17 @@ def _phasor(turns: Array) -> Array:
 @partial(jax.jit, static_argnames="window")
 def grid(positions: Array, weights: Array, u: Array, v: Array, window: Window) -> Array:
     """The array factor on evenly spaced axes `u` and `v`."""
+    return by_path(partial(_grid_on, window=window), positions, weights, u, v)
+
+
+def _grid_on(on_gpu: bool, positions: Array, weights: Array, u: Array, v: Array, window: Window) -> Array:
     sizes = [fast_length(max(window.oversampling * len(axis), 2 * window.width)) for axis in (u, v)]
     steps = jnp.stack([(axis[-1] - axis[0]) / (len(axis) - 1) for axis in (u, v)])
     weights = weights * _phasor(positions[:, 0] * u[len(u) // 2] + positions[:, 1] * v[len(v) // 2])
     turns = -positions * steps[None, :]
     center = lax.stop_gradient(turns.min(0) + turns.max(0)) / 2
     turns = turns - center[None, :]
-    if len(u) * len(v) >= _SORT_FROM_CELLS:
+    if not on_gpu and len(u) * len(v) >= _SORT_FROM_CELLS:
         order = _row_order(turns[:, 0], sizes[0])
         turns, weights = turns[order], weights[order]
 
@@ -110,17 +124,19 @@ def grid(positions: Array, weights: Array, u: Array, v: Array, window: Window) -
         """By way of a lattice of this shape, about the array's middle."""
         middles = (np.array(shape) - 1) / 2
         cells = (turns - jnp.round(turns)) * np.array([sizes], turns.dtype) + middles[None].astype(turns.dtype)
-        lattice = spread(cells, weights, shape, window)
+        lattice = spread(on_gpu, cells, weights, shape, window)
         reaches = jnp.abs(cells[:, 1] - middles[1]).max() + window.width, None
         for axis, count in ((0, len(u)), (1, len(v))):
             modes = np.arange(count) - count // 2
             fixed = np.exp(2j * np.pi * modes * middles[axis] / sizes[axis]) / window.spectrum(modes / sizes[axis])
             shift = _phasor(-center[axis] * modes.astype(turns.dtype))
-            lattice = _transform(lattice, axis, sizes[axis], shift * fixed.astype(shift.dtype), reaches[axis])
+            lattice = _transform(
+                lattice, axis, sizes[axis], shift * fixed.astype(shift.dtype), reaches[axis], not on_gpu
+            )
         return lattice
 
     whole = partial(through, tuple(size + window.width + 2 for size in sizes))
-    if min(len(u), len(v)) < 4 * window.width:
+    if on_gpu or min(len(u), len(v)) < 4 * window.width:
         return whole(turns, weights, center)
     # With over two samples to a lobe the array fits a lattice of the result's shape, which is transformed in place.
     room = (np.array([len(u), len(v)]) - window.width - 2) / 2 / sizes

@@ -9,7 +9,8 @@ import numpy as np
 from jax import Array, lax
 
 from jaxarray.kernels.factor import array_factor
-from jaxarray.kernels.tiling import TILE_ENTRIES, matmul, sum_tiles
+from jaxarray.kernels.paths import by_path
+from jaxarray.kernels.tiling import matmul, sum_tiles, tile_entries
 from jaxarray.kernels.trig import TAU, sinc_of_square
 
 PANEL_ORDER = 24
@@ -20,16 +21,22 @@ Chart = Callable[[Array, Array], tuple[Array, Array, Array]]
 """Maps points of the unit square to u, v and the density of the measure there."""
 
 
+def _pair_sum(on_gpu: bool, positions: Array, parts: Array) -> Array:
+    def rows(some: Array, their_parts: Array) -> Array:
+        square = sum((some[:, k, None] - positions[None, :, k]) ** 2 for k in (0, 1))
+        sincs = sinc_of_square(jnp.asarray(square))
+        if on_gpu:  # as one sum, which fuses with the sincs
+            return (sincs * sum(their_parts[:, k, None] * parts[None, :, k] for k in range(parts.shape[1]))).sum()
+        return (their_parts * matmul(sincs, parts)).sum()
+
+    return sum_tiles(rows, (positions, parts), tile_entries(on_gpu, positions.dtype) // len(positions))
+
+
 @jax.jit
 def hemisphere_power(positions: Array, weights: Array) -> Array:
     """∫|AF|² dΩ over z ≥ 0, which is 2π Σ w̄ₚw_q sinc(2π|rₚ − r_q|)."""
     parts = jnp.stack([weights.real, weights.imag], 1) if jnp.iscomplexobj(weights) else weights[:, None]
-
-    def rows(some: Array, their_parts: Array) -> Array:
-        square = sum((some[:, k, None] - positions[None, :, k]) ** 2 for k in (0, 1))
-        return (their_parts * matmul(sinc_of_square(jnp.asarray(square)), parts)).sum()
-
-    return TAU * sum_tiles(rows, (positions, parts), TILE_ENTRIES // len(positions))
+    return TAU * by_path(_pair_sum, positions, parts)
 
 
 def _over_panels(term: Callable[[Array, Array, Array], object], chart: Chart, panels: Array, like: object) -> object:

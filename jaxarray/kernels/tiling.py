@@ -8,7 +8,14 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 TILE_ENTRIES = 1 << 19
-"""Entries of the largest temporary that one tile makes."""
+"""Entries of the largest temporary that one tile makes on a CPU."""
+_GPU_TILE_BYTES = 1 << 29
+"""A backward pass holds a few such temporaries at once, which keeps a kernel under 4 GB."""
+
+
+def tile_entries(on_gpu: bool, dtype: Any) -> int:
+    """Entries of the largest temporary that one tile may make."""
+    return _GPU_TILE_BYTES // jnp.dtype(dtype).itemsize if on_gpu else TILE_ENTRIES
 
 
 def matmul(left: Any, right: Any) -> Array:

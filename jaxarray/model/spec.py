@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from itertools import pairwise
 from typing import Annotated, Any, Self
 
-from pydantic import ValidationError, create_model, model_validator
+from pydantic import StrictBool, ValidationError, create_model, model_validator
 
 from jaxarray import figures
 from jaxarray.model import fields, tapers, units
@@ -32,7 +32,7 @@ from jaxarray.model.fields import (
 MOST_ELEMENTS = 2_000_000
 OBJECTIVES = tuple(figures.OBJECTIVES)
 METHODS = (
-    *("auto", "bfgs", "lbfgs", "sqp", "augmented", "projected", "nested"),
+    *("auto", "bfgs", "lbfgs", "sqp", "augmented", "projected", "nested", "adam", "lbfgsb", "density"),
     *("convex", "branch-and-bound", "reweighted", "milp", "swap"),
 )
 BORESIGHTS = ("+z", "-z", "+x", "-x", "+y", "-y")
@@ -254,6 +254,7 @@ class Search(Table):
     stop_at: Number | None = None
     population: Annotated[int, checked(whole(1, 10**6))] | None = None
     precision: Annotated[str, one_of("auto", "float32", "float64")] = "auto"
+    repeatable: StrictBool = False
     accuracy: Annotated[float, checked(number(lambda x: 1e-12 <= x <= 1e-2, "between 1e-12 and 0.01"))] | None = None
 
 

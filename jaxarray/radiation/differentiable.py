@@ -121,7 +121,8 @@ def _switched(ways: tuple[Power, ...], index: Array, positions: Array, weights: 
     return power(index, positions, weights)
 
 
-def _element(element: str | Element) -> Element:
+def parse_element(element: str | Element) -> Element:
+    """An element, or the one of this name."""
     element = Element.named(element) if isinstance(element, str) else element
     element.require_coverage()
     return element
@@ -146,7 +147,7 @@ def directivity(
     fitted grid, which matters under `vmap`; if the promise is broken the spectral result is NaN.
     """
     positions, weights = arguments.elements(positions, weights)
-    element = _element(element)
+    element = parse_element(element)
     theta, phi = (jnp.radians(jnp.asarray(angle, positions.dtype)) for angle in (theta_deg, phi_deg))
     u, v = jnp.sin(theta) * jnp.cos(phi), jnp.sin(theta) * jnp.sin(phi)
     field = array_factor(positions - lax.stop_gradient(positions.mean(0))[None, :], weights, u, v)
@@ -158,6 +159,7 @@ def directivity(
 
 
 def parse_region(region: spec.Region | Mapping[str, Any], aim: regions.Pair) -> regions.Region:
+    """A region as a spec states it, about `aim`."""
     try:
         return resolve.region(spec.Region.model_validate(region), aim)
     except ValidationError as error:
@@ -187,7 +189,7 @@ def beam_efficiency(
     positions, weights = arguments.elements(positions, weights)
     if measure not in ("solid_angle", "uv"):
         raise ValueError(f"measure must be 'solid_angle' or 'uv'; got {measure!r}")
-    element = _element(element)
+    element = parse_element(element)
     main = Measure(parse_region(region, regions.direction(theta_deg, phi_deg)), element, uv=measure == "uv")
     power = partial(
         _power, method=method, extent=extent, accuracy=arguments.resolve_accuracy(accuracy, positions.dtype, _ACCURACY)

@@ -23,6 +23,8 @@ _MOST_POWER_PORTS = 5000
 """A figure of power needs a matrix over all pairs of ports."""
 _MOST_SIGNS = 150
 _MOST_EXACT_SITES = 16
+_LEAST_FOR_DENSITY = {1: 100, 2: 400}
+"""By the rank: from so many elements on, a smooth density describes the near sidelobes. A heuristic."""
 _BOUND_SHARE = 0.15
 """Of a time limit, the share that is kept for a bound on weights that the gradient search finds."""
 _UNQUANTISED_SHARE = 0.7
@@ -76,6 +78,13 @@ def _nested(problem: Problem) -> bool:
     free = [beam for beam in problem.beams if problem.weighs(beam)]
     on_sphere = all(beam.kind != "phase" and beam.drr is None for beam in free) and not problem.lowers_range
     return problem.moves and bool(free) and on_sphere and _smooth(problem)
+
+
+def _equal_elements_move(problem: Problem) -> bool:
+    beam = problem.beams[0]
+    equal = len(problem.beams) == 1 and beam.kind == "uniform" and beam.taper is None and not beam.shaped
+    confined = problem.geometry.aperture is not None and problem.vary == {"positions"}
+    return equal and confined and problem.objective.level is not None
 
 
 def _thinned(problem: Problem) -> bool:
@@ -192,8 +201,14 @@ METHODS = {
         "the objective 'count' on a few hundred candidates, and weights to find that have no DRR limit",
         lambda _: True,
     ),
+    "density": Method(
+        lambda problem, run, _: _gradient(problem, run, "density"),
+        _equal_elements_move,
+        "the objective 'sidelobe_level' for one pencil beam of equal elements, whose positions vary within an aperture",
+        lambda p: len(p.positions) >= _LEAST_FOR_DENSITY[p.rank],
+    ),
     "augmented": Method(_gradient, _smooth, _SMOOTH, lambda _: True),
-    **{name: Method(_gradient, _smooth, _SMOOTH) for name in ("lbfgs", "bfgs", "sqp", "projected")},
+    **{name: Method(_gradient, _smooth, _SMOOTH) for name in ("lbfgs", "bfgs", "sqp", "projected", "adam", "lbfgsb")},
     "nested": Method(_gradient, _nested, "positions and weights to vary, with no DRR limit and no phase-only weights"),
 }
 
@@ -205,13 +220,16 @@ def _inner(problem: Problem) -> Problem:
     return replace(convex.with_width(problem, 0.1), objective=SIDELOBE_LEVEL)
 
 
-def choose(problem: Problem) -> str:
-    """The name of the method to run, or an InputError that names the nearest problem or method that is served."""
+def choose(problem: Problem, without: tuple[str, ...] = ()) -> str:
+    """The name of the method to run, or an InputError that names the nearest problem or method that is served.
+
+    "auto" passes over the methods in `without`.
+    """
     admission.admit(problem)
     inner, asked = _inner(admission.usable(problem)), problem.spec.search.method
     if asked != "auto" and METHODS[asked].serves(inner):
         return asked
-    served = [name for name, method in METHODS.items() if method.serves(inner)]
+    served = [name for name, method in METHODS.items() if method.serves(inner) and name not in without]
     if not served:
         raise InputError(
             f"design: no method serves the objective {problem.objective.objective!r} with selection unless "

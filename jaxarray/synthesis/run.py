@@ -30,6 +30,7 @@ class Run:
     platform: str | None = None
     client: Any = None
     journal: Any = None
+    optimizer: Any = None
     progress: Callable[[Progress], None] = lambda _: None
     began: float = field(default_factory=time.monotonic)
     starts: list[dict[str, Any]] = field(default_factory=list)

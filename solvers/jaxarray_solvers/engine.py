@@ -3,7 +3,6 @@
 import contextlib
 import hashlib
 import math
-import os
 import threading
 import time
 from collections import OrderedDict
@@ -13,29 +12,40 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
 from jaxarray_solvers.budget import Budget
+from jaxarray_solvers.lanes import MEMORY_SHARE, Lanes
+from jaxarray_solvers.machine import cores, free_memory
 from jaxarray_solvers.outcome import StartResult, Status
 from jaxarray_solvers.rounds import Carry, Program, Schedule, advance
 
 _compiled: OrderedDict[str, Any] = OrderedDict()
+_MOST_KEPT = 16
 
 
 @dataclass(frozen=True, kw_only=True)
 class Job:
     """A family of programs of one shape. `build(shared, data)` is traced: `shared` holds the arrays common to
-    all starts and `data` those of one start. The host looks at the clock every `rounds_per_call` rounds."""
+    all starts and `data` those of one start. The host looks at the clock every `rounds_per_call` rounds.
+
+    Starts run in `lanes` under `vmap`; by default they do on anything but a CPU. Tracing happens within
+    `context(lanes)`. If `repeatable`, a GPU sums in a fixed order, which is slower.
+    """
 
     build: Callable[[Any, Any], Program]
     shared: Any
     aux: Any
-    method: str
+    method: Any
     double: bool
     rounds_per_call: int
     bytes_per_start: float = 1e6
     platform: str | None = None
+    lanes: bool | None = None
+    context: Callable[[bool], Any] = contextlib.nullcontext
+    repeatable: bool = False
 
 
 class Task(NamedTuple):
@@ -45,23 +55,6 @@ class Task(NamedTuple):
     data: Any
     schedule: Schedule
     first: int = 0
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def local_devices(platform: str | None) -> list[Any]:
-    return jax.local_devices(backend=platform)
-
-
-def free_memory(device: Any) -> float:
-    """Bytes free on a device."""
-    if stats := device.memory_stats():
-        return stats["bytes_limit"] - stats["bytes_in_use"]
-    import psutil
-
-    return psutil.virtual_memory().available
 
 
 def _compile(lowered: Any) -> Any:
@@ -78,17 +71,19 @@ def _compile(lowered: Any) -> Any:
 
 
 class Engine:
-    """Starts are sharded over all local devices. A GPU maps its share with `vmap`. A CPU core takes one
+    """Starts are sharded over all local devices. A GPU runs its share in lanes. A CPU core takes one
     start at a time, so that a start that ends early frees it at once."""
 
     def __init__(self, job: Job) -> None:
-        self.job = job
-        self.devices = local_devices(job.platform)
+        self.job, self.devices = job, jax.local_devices(backend=job.platform)
         self.on_cpu = self.devices[0].platform == "cpu"
-        self.fit = max(1, int(0.6 * free_memory(self.devices[0]) / job.bytes_per_start))
+        in_lanes = not self.on_cpu if job.lanes is None else job.lanes
+        self.lanes = Lanes(self) if in_lanes else None
+        self.rounds_per_call = 1 if in_lanes else job.rounds_per_call
+        self.bytes_per_start = job.bytes_per_start
         self.shared = self._cast(job.shared)
         self.compile_seconds = 0.0
-        self._calls: dict[int, Any] = {}
+        self._calls: dict[tuple[int, bool], Any] = {}
         self._multipliers: Any = None
         self._lock = threading.RLock()
 
@@ -99,7 +94,7 @@ class Engine:
 
     def begin(self, task: Task) -> Carry:
         """The state of a start before its first round."""
-        with self._lock, jax.enable_x64(self.job.double):
+        with self._lock, jax.enable_x64(self.job.double), self.job.context(self.lanes is not None):
             if self._multipliers is None:
                 shapes = jax.eval_shape(
                     lambda shared, data, x, aux: self.job.build(shared, data).evaluate(x, aux)[1],
@@ -109,98 +104,123 @@ class Engine:
         trace = np.full(len(task.schedule.penalties), np.nan)
         return self._cast(Carry(task.x, self._multipliers, self.job.aux, task.first, trace, 0.0, 0.0, 0, 0))
 
-    def batched(self, vectorise: bool) -> Callable[..., Carry]:
-        """The whole search of a batch as one JAX function of (shared, (data, schedule, carry, last))."""
+    def batched(self, vectorise: bool, each_shares: bool = False) -> Callable[..., Carry]:
+        """The whole search of a batch as one JAX function of (shared, (data, schedule, carry, last)).
+
+        If `each_shares`, every start has its own `shared`.
+        """
         tolerance = 1e-9 if self.job.double else 1e-7
 
-        def search(shared: Any, batch: Any) -> Carry:
-            def one(start: Any) -> Carry:
-                return advance(self.job.build(shared, start[0]), self.job.method, tolerance, *start[1:])
+        def one(shared: Any, start: Any) -> Carry:
+            data, schedule, carry, last = start
+            if vectorise:  # a lane's new start finds the multipliers of its last one
+                cleared = jax.tree.map(lambda leaf: jnp.where(carry.steps == 0, 0, leaf), carry.multipliers)
+                carry = carry._replace(multipliers=cleared)
+            return advance(self.job.build(shared, data), self.job.method, tolerance, schedule, carry, last)
 
+        def search(shared: Any, batch: Any) -> Carry:
             if vectorise:
-                return jax.vmap(one)(batch)
-            return jax.tree.map(lambda leaf: leaf[None], one(jax.tree.map(lambda leaf: leaf[0], batch)))
+                return jax.vmap(one, (0 if each_shares else None, 0))(shared, batch)
+            return jax.tree.map(lambda leaf: leaf[None], one(shared, jax.tree.map(lambda leaf: leaf[0], batch)))
 
         return search
 
     def arguments(self, tasks: Sequence[Task], carries: Sequence[Carry]) -> Any:
         """The second argument of `batched`."""
         starts = [
-            self._cast((task.data, task.schedule, carry, min(carry.round + self.job.rounds_per_call, len(carry.trace))))
+            self._cast((task.data, task.schedule, carry, min(carry.round + self.rounds_per_call, len(carry.trace))))
             for task, carry in zip(tasks, carries, strict=True)
         ]
         return jax.tree.map(lambda *leaves: np.stack(leaves), *starts)
 
-    def _call(self, batch: Any) -> Any:
+    def _compiled(self, shared: Any, batch: Any, each_shares: bool = False) -> Any:
         size = len(batch[-1])
-        with self._lock:
-            if size not in self._calls:
+        with self._lock, jax.enable_x64(self.job.double), self.job.context(self.lanes is not None):
+            if (size, each_shares) not in self._calls:
                 began = time.monotonic()
-                devices = self.devices[: math.gcd(size, len(self.devices))]
-                search = self.batched(size > len(devices))
+                devices = self.devices[: 1 if each_shares else math.gcd(size, len(self.devices))]
+                search = self.batched(self.lanes is not None, each_shares)
                 if len(devices) > 1:
                     specs = (PartitionSpec(), PartitionSpec("starts"))
                     mesh = Mesh(np.array(devices), ("starts",))
                     search = jax.shard_map(search, mesh=mesh, in_specs=specs, out_specs=specs[1], check_vma=False)
                 with jax.default_device(devices[0]):
-                    lowered = jax.jit(search).lower(self.shared, batch)
-                key = hashlib.sha256(f"{devices}{lowered.in_tree}{lowered.as_text()}".encode()).hexdigest()
+                    lowered = jax.jit(search).lower(shared, batch)
+                options: dict[str, Any] = {"xla_gpu_deterministic_ops": True} if self.job.repeatable else {}
+                key = hashlib.sha256(f"{devices}{options}{lowered.in_tree}{lowered.as_text()}".encode()).hexdigest()
                 if key not in _compiled:
-                    _compiled[key] = _compile(lowered) if self.on_cpu else lowered.compile()
-                    if len(_compiled) > 16:
+                    _compiled[key] = _compile(lowered) if self.on_cpu else lowered.compile(options)
+                    if len(_compiled) > _MOST_KEPT:
                         _compiled.popitem(last=False)
-                self._calls[size] = _compiled[key]
+                self._calls[size, each_shares] = _compiled[key]
+                if plan := _compiled[key].memory_analysis():
+                    held = plan.temp_size_in_bytes + plan.argument_size_in_bytes + plan.output_size_in_bytes
+                    self.bytes_per_start = held * len(devices) / size
                 self.compile_seconds += time.monotonic() - began
-        return self._calls[size]
+        return self._calls[size, each_shares]
 
-    def prepare(self, task: Task) -> None:
-        """Compile for single starts of this shape, ahead of their turn."""
+    def call(self, batch: Any) -> Carry:
+        """Dispatch one call on a batch. The outcome stays on the device."""
         with jax.enable_x64(self.job.double):
-            self._call(self.arguments([task], [self.begin(task)]))
+            return self._compiled(self.shared, batch)(self.shared, batch)
+
+    def prepare(self, task: Task, size: int = 1) -> None:
+        """Compile for batches of this size, ahead of their turn."""
+        if (size, False) not in self._calls:
+            self._compiled(self.shared, self.arguments([task] * size, [self.begin(task)] * size))
 
     def proceed(self, tasks: Sequence[Task], carries: Sequence[Carry], budget: Budget) -> list[Carry]:
         """Run one batch to its end or the budget's; at least one call is made."""
-        with jax.enable_x64(self.job.double):
-            while True:
-                batch = self.arguments(tasks, carries)
-                leaves, tree = jax.tree.flatten(jax.device_get(self._call(batch)(self.shared, batch)))
-                carries = [jax.tree.unflatten(tree, [leaf[index] for leaf in leaves]) for index in range(len(tasks))]
-                if budget.spent or all(carry.status != Status.RUNNING for carry in carries):
-                    return carries
+        while True:
+            carries = _unstacked(self.call(self.arguments(tasks, carries)))
+            if budget.spent or all(carry.status != Status.RUNNING for carry in carries):
+                return carries
 
-    def share(self, shared: Any) -> None:
-        """Replace the common arrays by others of the same shapes."""
-        self.shared = self._cast(shared)
+    def proceed_apart(self, starts: Sequence[tuple[Any, Task, Carry]], size: int) -> list[Carry]:
+        """One call for starts that each have their own `shared`: in `size` lanes at once, or else in turn."""
+        with jax.enable_x64(self.job.double):
+            if self.lanes is None:
+                calls = [(self._cast(own), self.arguments([task], [carry])) for own, task, carry in starts]
+                return [_unstacked(self._compiled(*call)(*call))[0] for call in calls]
+            owns, tasks, carries = zip(*starts, *[starts[-1]] * (size - len(starts)), strict=True)
+            call = jax.tree.map(lambda *leaves: np.stack(leaves), *self._cast(owns)), self.arguments(tasks, carries)
+            return _unstacked(self._compiled(*call, each_shares=True)(*call))[: len(starts)]
 
     def _finishes(self, tasks: Sequence[Task], size: int, budget: Budget) -> list[StartResult]:
         padded = [*tasks, *[tasks[-1]] * (size - len(tasks))]
         began, compiling = time.monotonic(), self.compile_seconds
         carries = self.proceed(padded, [self.begin(task) for task in padded], budget)
         seconds = max(time.monotonic() - began - (self.compile_seconds - compiling), 0.0)
-        return [
-            StartResult(
-                c.x, float(c.trace[c.round - 1]), float(c.violation), c.trace, int(c.steps), Status(c.status), seconds
-            )
-            for c in carries[: len(tasks)]
-        ]
+        return [carry.result(seconds) for carry in carries[: len(tasks)]]
 
-    def run(self, tasks: Sequence[Task], budget: Budget) -> Iterator[tuple[int, StartResult]]:
-        """Yield (index, finish) as starts end. Once the budget is spent, only the first batch is still begun."""
+    def run(
+        self, tasks: Sequence[Task], budget: Budget, upcoming: Callable[[], Sequence[Task]] = tuple
+    ) -> Iterator[tuple[int, StartResult]]:
+        """Yield (index, result) as starts end. Once the budget is spent, only the first batch is still begun.
+
+        Lanes that fall free take the starts that `upcoming` gives, which the next run will ask for.
+        """
         if not tasks:
             return
-        each = 1 if self.on_cpu else min(self.fit, -(-len(tasks) // len(self.devices)))
-        size = next(iter(self._calls), each * len(self.devices))
-        workers = max(1, min(cores() // size, self.fit // size)) if self.on_cpu else 1
+        if self.lanes is not None:
+            yield from self.lanes.run(tasks, budget, upcoming)
+            return
+        size, closed = len(self.devices), threading.Event()
+        fit = int(MEMORY_SHARE * free_memory(self.devices[0]) / self.bytes_per_start)
 
         def work(offset: int) -> list[tuple[int, StartResult]]:
             if offset and (budget.spent or closed.is_set()):
                 return []
             return list(enumerate(self._finishes(tasks[offset : offset + size], size, budget), offset))
 
-        closed = threading.Event()
-        with ThreadPoolExecutor(workers) as pool:
+        with ThreadPoolExecutor(max(1, min(cores(), fit) // size)) as pool:
             try:
                 for future in as_completed([pool.submit(work, offset) for offset in range(0, len(tasks), size)]):
                     yield from future.result()
             finally:
                 closed.set()
+
+
+def _unstacked(carry: Carry) -> list[Carry]:
+    leaves, tree = jax.tree.flatten(jax.device_get(carry))
+    return [jax.tree.unflatten(tree, [leaf[index] for leaf in leaves]) for index in range(len(leaves[0]))]

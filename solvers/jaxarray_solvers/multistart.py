@@ -26,7 +26,9 @@ _LEAST_TRACES, _MOST_TRACES = 8, 60
 
 
 class Runner(Protocol):
-    def run(self, tasks: Sequence[Task], budget: Budget) -> Iterator[tuple[int, StartResult]]: ...
+    def run(
+        self, tasks: Sequence[Task], budget: Budget, upcoming: Callable[[], Sequence[Task]]
+    ) -> Iterator[tuple[int, StartResult]]: ...
 
 
 class Journal(Protocol):
@@ -60,6 +62,17 @@ class Lineage:
         return self.result.status == Status.RUNNING, self.result.merit
 
 
+@dataclass
+class _Drawn:
+    """A start of a generation, with its result once that is known."""
+
+    index: int
+    proposal: Proposal
+    parent: Lineage | None
+    key: str
+    result: StartResult | None
+
+
 class Breeder(Protocol):
     def fresh(self, index: int, random: np.random.Generator, pool: list[Lineage]) -> Proposal: ...
 
@@ -70,7 +83,8 @@ class Breeder(Protocol):
 class Population:
     """`opening` is the number of starts before the first child. `report` hears of each start as it ends.
 
-    `label` tells apart the searches that share a journal.
+    `label` tells apart the searches that share a journal. If it `breeds_ahead`, a generation is drawn while the one
+    before it runs, and so learns only from earlier ones.
     """
 
     breeder: Breeder
@@ -81,37 +95,52 @@ class Population:
     journal: Journal | None = None
     report: Callable[[int, Proposal, StartResult], None] = lambda *_: None
     label: str = ""
+    breeds_ahead: bool = False
     begun: int = 0
     pool: list[Lineage] = field(default_factory=list)
     fresh_merits: list[float] = field(default_factory=list)
     traces: dict[bool, list[np.ndarray]] = field(default_factory=lambda: {True: [], False: []})
 
+    _next: list[_Drawn] | None = None
+
+    def _draw(self, first: int, most: float) -> list[_Drawn]:
+        gains, drawn = {fresh: self._hoped_gains(fresh) for fresh in (True, False)}, []
+        for index in range(first, int(min(first + self.generation, most))):
+            proposal, parent = self._propose(index, gains)
+            key = _key(index, proposal.task, self.label)
+            drawn.append(_Drawn(index, proposal, parent, key, self.journal.get(key) if self.journal else None))
+        return drawn
+
     def step(self, budget: Budget, most: float = math.inf) -> None:
         """Run one generation, or what `most` starts in all and the budget leave of it."""
-        indices = range(self.begun, int(min(self.begun + self.generation, most)))
-        gains = {fresh: self._hoped_gains(fresh) for fresh in (True, False)}
-        drawn = [self._propose(index, gains) for index in indices]
-        keys = [_key(index, proposal.task, self.label) for index, (proposal, _) in zip(indices, drawn, strict=True)]
-        known = [self.journal.get(key) if self.journal else None for key in keys]
-        missing = [slot for slot, result in enumerate(known) if result is None]
-        for slot, result in enumerate(known):
-            if result is not None:
-                self.report(indices[slot], drawn[slot][0], result)
-        for place, result in self.runner.run([drawn[slot][0].task for slot in missing], budget):
-            slot = missing[place]
-            known[slot] = result
+        drawn, self._next = self._next or self._draw(self.begun, most), None
+        self.begun += len(drawn)
+
+        def upcoming() -> list[Task]:
+            if self.breeds_ahead and self._next is None and not budget.spent:
+                self._next = self._draw(self.begun, most)
+            return [start.proposal.task for start in self._next or () if start.result is None]
+
+        missing = [start for start in drawn if start.result is None]
+        for start in drawn:
+            if start.result is not None:
+                self.report(start.index, start.proposal, start.result)
+        for place, result in self.runner.run([start.proposal.task for start in missing], budget, upcoming):
+            start = missing[place]
+            start.result = result
             if self.journal and result.status != Status.RUNNING:
-                self.journal.put(keys[slot], result)
-            self.report(indices[slot], drawn[slot][0], result)
-        for index, (proposal, parent), result in zip(indices, drawn, known, strict=True):
-            if result is not None:
-                self._absorb(Lineage(proposal, result, index), parent)
+                self.journal.put(start.key, result)
+            self.report(start.index, start.proposal, result)
+        upcoming()
+        for start in drawn:
+            if start.result is not None:
+                self._absorb(Lineage(start.proposal, start.result, start.index), start.parent)
         self.pool = sorted(self.pool, key=lambda member: member.rank)[:_POOL]
-        self.begun = indices.stop
 
     def restart(self, breeder: Breeder, opening: int) -> None:
         """Go on with another kind of start, whose merits do not compare with those so far."""
         self.breeder, self.opening, self.pool, self.fresh_merits = breeder, self.begun + opening, [], []
+        self._next = None
 
     def _propose(self, index: int, gains: dict[bool, np.ndarray | None]) -> tuple[Proposal, Lineage | None]:
         random = np.random.default_rng([self.seed, index])
@@ -150,6 +179,8 @@ class Population:
             if usable and not any(abs(other.result.merit - result.merit) < 1e-6 for other in self.pool):
                 self.pool.append(member)
         elif usable and member.rank < parent.rank:
+            if not any(other is parent for other in self.pool):  # it fell out while this child was under way
+                self.pool.append(parent)
             parent.failures = 0 if result.merit < parent.result.merit - 1e-5 else parent.failures + 1
             parent.proposal, parent.result, parent.index = member.proposal, result, member.index
         else:

@@ -14,7 +14,7 @@ from jax.flatten_util import ravel_pytree
 
 from jaxarray_solvers.descent import descent, oracle
 from jaxarray_solvers.driver import Method, choose, first_of, run
-from jaxarray_solvers.outcome import Status
+from jaxarray_solvers.outcome import StartResult, Status
 from jaxarray_solvers.projected import projected
 from jaxarray_solvers.quasi_newton import bfgs, lbfgs
 from jaxarray_solvers.sphere import envelope
@@ -28,7 +28,8 @@ class Program(NamedTuple):
     """Minimise f subject to c ≤ 0, where `evaluate(x, aux)` returns f and a tree c of arrays.
 
     Before each round `refresh(x, aux, multipliers)` may return a new working set `aux`, and multipliers to
-    match. `project` serves the method "projected"; `outer` counts the outer variables of "nested".
+    match. `project` serves the method "projected"; `outer` counts the outer variables of "nested";
+    `bounds` gives the box of "lbfgsb".
     """
 
     evaluate: Callable[[Array, Any], tuple[Array, Any]]
@@ -36,6 +37,7 @@ class Program(NamedTuple):
     project: Callable[[Array], Array] = lambda x: x
     outer: int = 0
     longest: float = float("inf")
+    bounds: Callable[[Array], tuple[Array, Array]] = lambda x: (jnp.full_like(x, -jnp.inf), jnp.full_like(x, jnp.inf))
 
 
 class Schedule(NamedTuple):
@@ -59,8 +61,17 @@ class Carry(NamedTuple):
     steps: Any
     status: Any
 
+    def result(self, seconds: float) -> StartResult:
+        """The outcome of a solve that is back on the host."""
+        merit, status = float(self.trace[self.round - 1]), Status(self.status)
+        return StartResult(self.x, merit, float(self.violation), self.trace, int(self.steps), status, seconds)
 
-def _inner(name: str, function: Callable[[Array], Array], program: Program, tolerance: float) -> Method:
+
+def _inner(name: Any, function: Callable[[Array], Array], program: Program, tolerance: float, most: Array) -> Method:
+    if not isinstance(name, str) or name in ("adam", "lbfgsb"):
+        from jaxarray_solvers import outside
+
+        return outside.method(name, function, program, tolerance, most)
     if name == "projected":
         return descent(oracle(function, program.project), projected(program.project), tolerance, program.longest)
     evaluate = envelope(function, program.outer) if name == "nested" else oracle(function)
@@ -71,12 +82,16 @@ def _total(tree: Any) -> Any:
     return sum(leaf.sum() for leaf in jax.tree.leaves(tree))
 
 
-def advance(program: Program, name: str, tolerance: float, schedule: Schedule, carry: Carry, last: Any) -> Carry:
-    """Run the rounds from `carry.round` up to, but not including, `last`."""
+def advance(program: Program, name: Any, tolerance: float, schedule: Schedule, carry: Carry, last: Any) -> Carry:
+    """Run the rounds from `carry.round` up to, but not including, `last`.
+
+    `name` is that of a method, or is an optax transformation or a jaxopt solver.
+    """
+    steps_in_one = _STEPS_IN_ONE.get(name, 1) if isinstance(name, str) else 1
 
     def one(carry: Carry) -> Carry:
         aux, multipliers = program.refresh(carry.x, carry.aux, carry.multipliers)
-        penalty, most = schedule.penalties[carry.round], schedule.steps[carry.round] // _STEPS_IN_ONE.get(name, 1)
+        penalty, most = schedule.penalties[carry.round], schedule.steps[carry.round] // steps_in_one
 
         def lagrangian(x: Array) -> tuple[Array, tuple[Array, Any, Any]]:
             value, limits = program.evaluate(x, aux)
@@ -91,7 +106,7 @@ def advance(program: Program, name: str, tolerance: float, schedule: Schedule, c
         if name == "sqp":
             method = sqp(flat, tolerance, program.longest)
         else:
-            method = _inner(name, lambda x: lagrangian(x)[0], program, tolerance)
+            method = _inner(name, lambda x: lagrangian(x)[0], program, tolerance, most)
         state, steps = run(method, carry.x, most)
         merit, (value, limits, pushed) = lagrangian(state.x)
         violation = jnp.stack([0 * value, *(leaf.max(initial=0) for leaf in jax.tree.leaves(limits))]).max()

@@ -13,6 +13,7 @@ from jaxarray_solvers.multistart import Lineage, Proposal
 from jaxarray_solvers.rounds import Schedule
 
 _ANCESTOR_ODDS = 0.75
+_NUDGE_ODDS = 0.3
 _RELEASE_ODDS = 0.15
 """How often a fresh start is cut from an ancestor, and a child gives up its parent's symmetry: heuristics."""
 
@@ -39,6 +40,12 @@ class Breeder:
         task = Task(self.model.variables.pack(candidate, level), candidate.frame, self.schedule, first)
         return Proposal(task, origin + (f", {candidate.symmetry}" if candidate.symmetry else ""), candidate)
 
+    def _density_softness(self, random: Random) -> float:
+        """A long line is nearly right as drawn, and soft rounds would only scramble it. A plane must still be packed."""
+        if self.starts.count < LARGE:
+            return random.uniform(0.3, 0.9)
+        return random.uniform(0.1, 0.35) if self.model.problem.rank == 1 else 1.0
+
     def fresh(self, index: int, random: Random, pool: list[Lineage]) -> Proposal:
         model, problem, count = self.model, self.model.problem, self.starts.count
         selects = "selection" in problem.vary
@@ -53,6 +60,8 @@ class Breeder:
         if index == 0 and (given := self.starts.given(random)) is not None:
             return self._proposal(given, "the spec's layout", 1)
         if drawn := self.starts.random(index, random, [member.proposal.note.symmetry for member in pool]):
+            if drawn[1] == "density":
+                return self._proposal(*drawn, self._density_softness(random))
             return self._proposal(*drawn, random.uniform(0.6, 1) if drawn[1] == "lattice" else 1)
         if self.ancestors:
             return self._proposal(mutations.shrunk(model, self.ancestors[0], count, random), "cut down", 0.5)
@@ -62,6 +71,10 @@ class Breeder:
         model, candidate = self.model, self.candidate(parent)
         if candidate.symmetry and random.random() < _RELEASE_ODDS:
             candidate = mutations.released(model, candidate)
+        if self.starts.by_density and (self.starts.count >= LARGE or random.random() < _NUDGE_ODDS):
+            candidate = mutations.nudged(model, candidate, random)
+            softness = self._density_softness(random) * random.uniform(0.5, 1)
+            return self._proposal(candidate, f"nudged from start {parent.index}", softness)
         if model.problem.moves:
             candidate, origin = mutations.moved(model, candidate, random)
         elif candidate.count < len(candidate.active):

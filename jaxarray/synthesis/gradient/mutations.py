@@ -71,6 +71,12 @@ def moved(model: SmoothProblem, candidate: Candidate, random: Random) -> tuple[C
     return replace(candidate, positions=candidate.orbits.place(positions), tapers=tapers), str(move)
 
 
+def nudged(model: SmoothProblem, candidate: Candidate, random: Random) -> Candidate:
+    """The candidate with every element moved by a few hundredths of a wavelength, which keeps what it has gained."""
+    noise = random.normal(size=candidate.positions.shape) * model.problem.free_axes * 10 ** random.uniform(-2.5, -1.3)
+    return replace(candidate, positions=candidate.orbits.place(candidate.positions + noise))
+
+
 def swapped(model: SmoothProblem, candidate: Candidate, count: int, random: Random) -> Candidate:
     """Give up a few weak elements, and take others at random."""
     weakness, source = _weakness(candidate, random), candidate.orbits.source

@@ -104,6 +104,11 @@ class Placement:
         same = near[:, :, None] == old[:, None, :]
         return near, [jnp.where(same, rows[:, None, :], 0).max(2) for rows in multipliers]
 
+    def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the most of each of the coordinates (x…, y…)."""
+        middle, halves = (np.repeat(part[: self.problem.rank], len(self.problem.positions)) for part in self.box)
+        return middle - halves, middle + halves
+
     def project(self, coordinates: Array) -> Array:
         """The nearest coordinates (x…, y…) within a disk, or within the box of any other aperture."""
         aperture, (middle, halves) = self.geometry.aperture, self.box

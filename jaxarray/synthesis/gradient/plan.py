@@ -15,6 +15,8 @@ from jaxarray_solvers.rounds import Schedule
 
 SOFT, STIFF = 0.3, 2000.0
 """The first penalty lets elements pass one another, and the last nearly holds the limits."""
+_DENSITY_PENALTIES = {1: (1.0, 1e6), 2: (100.0, 1e5)}
+"""By the rank. Near the best density few of many samples bind, and a chain of tight gaps adds its errors up."""
 HUGE = 5 * LARGE
 """From this many elements on, one polish at a time is all that fits the time and the memory."""
 _EXPENSIVE_METHODS = ("sqp", "nested")
@@ -58,8 +60,17 @@ class Plan:
         return SmoothProblem.of(problem, min(self.model.sampling.accuracy, 1e-7, self._lowest * 1e-4), True)
 
     @property
+    def by_density(self) -> bool:
+        return self.method == "density"
+
+    @property
+    def penalties(self) -> tuple[float, float]:
+        """Those of the first round and of the last."""
+        return _DENSITY_PENALTIES[self.problem.rank] if self.by_density else (SOFT, STIFF)
+
+    @property
     def solver(self) -> str:
-        return "lbfgs" if self.method in ("auto", "augmented") else self.method
+        return "lbfgs" if self.method in ("auto", "augmented", "density") else self.method
 
     @property
     def double(self) -> bool:
@@ -70,7 +81,9 @@ class Plan:
     @property
     def bytes_per_start(self) -> float:
         size = self.model.variables.outer + (2 * self.count if "weights" in self.problem.vary else 0)
-        return self.model.bytes_per_start + 8 * size**2 * {"bfgs": 8, "sqp": 32}.get(self.method, 0)
+        return self.model.bytes_per_start * (2 if self.double else 1) + 8 * size**2 * {"bfgs": 8, "sqp": 32}.get(
+            self.method, 0
+        )
 
     @cached_property
     def schedule(self) -> Schedule:
@@ -84,8 +97,10 @@ class Plan:
         total = min(800 + 8 * min(model.variables.count, 1200), max(seconds / model.step_seconds, 150))
         rounds = int(np.clip(total * model.step_seconds / _ROUND_S, 20 if model.placement.listed else 9, 60))
         rounds = min(rounds, max(int(total / 20), 6))
+        if self.by_density and self.problem.rank == 1:  # a start enters late, and so takes only some of the rounds
+            rounds, total = 2 * rounds, 2 * total
         return Schedule(
-            np.geomspace(SOFT, STIFF, rounds), np.full(rounds, int(total / rounds)), np.full(rounds, np.inf)
+            np.geomspace(*self.penalties, rounds), np.full(rounds, int(total / rounds)), np.full(rounds, np.inf)
         )
 
     @property
@@ -118,4 +133,6 @@ class Plan:
             needed = 3e-4 * self.count
         else:
             needed = max(_POLISH_STEPS * self.fine_model.step_seconds, 0.05 * seconds if roles(self.problem) else 0)
+        if self.by_density and self.count >= LARGE:  # what the search leaves between its samples, the polish gains
+            needed = math.inf
         return min(2 + needed, _MOST_RESERVE_SHARE * seconds)

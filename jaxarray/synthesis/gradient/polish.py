@@ -6,6 +6,9 @@ place of points that no longer bind.
 
 import copy
 import math
+from collections.abc import Generator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -20,9 +23,12 @@ from jaxarray.synthesis.gradient.variables import Candidate
 from jaxarray.synthesis.roles import extremes, roles
 from jaxarray_solvers.budget import Budget
 from jaxarray_solvers.engine import Engine, Job, Task
+from jaxarray_solvers.machine import cores
 from jaxarray_solvers.outcome import Status
-from jaxarray_solvers.rounds import Schedule
+from jaxarray_solvers.rounds import Carry, Schedule
 
+BATCH = 6
+"""The most starts that are polished, which a GPU takes at once."""
 _ROUNDS = 40
 _FIRST_MARGIN = 0.01
 """In nepers: how far the limits are drawn in while no design meets them yet."""
@@ -48,8 +54,8 @@ def settle(model: SmoothProblem, candidate: Candidate) -> CheckedDesign:
 class Polisher:
     """Finishes the starts of one search on a finer model, in float64."""
 
-    def __init__(self, model: SmoothProblem, platform: str | None, penalty: float) -> None:
-        self.model, self.platform = model, platform
+    def __init__(self, model: SmoothProblem, search: Job, penalty: float) -> None:
+        self.model, self.search = model, search
         self.uses = roles(model.problem)
         lattice = model.sampling.lattice
         freedom = 2 * model.variables.count * len(model.problem.vary & {"positions", "weights"})
@@ -61,32 +67,54 @@ class Polisher:
     @cached_property
     def engine(self) -> Engine:
         model = self.model
-        shared, size = model.shared(self.spare), 2 * model.bytes_per_start
-        return Engine(
-            Job(
-                build=model,
-                shared=shared,
-                aux=model.placement.aux,
-                method="lbfgs",
-                double=True,
-                rounds_per_call=1,
-                bytes_per_start=size,
-                platform=self.platform,
-            )
-        )
+        own: dict[str, Any] = {"build": model, "shared": model.shared(self.spare), "aux": model.placement.aux}
+        own |= {"method": "lbfgs", "double": True, "rounds_per_call": 1, "bytes_per_start": 2 * model.bytes_per_start}
+        return Engine(replace(self.search, **own))
 
     def _task(self, candidate: Candidate) -> Task:
         level = self.model.first_level(candidate.count) if candidate.level is None else candidate.level
         return Task(self.model.variables.pack(candidate, level), candidate.frame, self.schedule)
 
     def prepare(self, candidate: Candidate) -> None:
-        self.engine.prepare(self._task(candidate))
+        if self.engine.lanes is None:
+            self.engine.prepare(self._task(candidate))
 
-    def polish(self, candidate: Candidate, x: np.ndarray, budget: Budget, grace: Budget) -> CheckedDesign:
-        """Work until the objective settles or `budget` ends; while a limit is still missed, until `grace` ends."""
+    def polish(self, starts: list[tuple[Candidate, np.ndarray]], budget: Budget, grace: Budget) -> list[CheckedDesign]:
+        """Work until each objective settles or `budget` ends; while a limit is still missed, until `grace` ends.
+
+        A GPU takes each round of all the starts in one batch. On a CPU each has a core.
+        """
+        designs: dict[int, CheckedDesign] = {}
+        runs = [self._rounds(candidate, x, budget, grace) for candidate, x in starts]
+
+        def resume(index: int, carry: Any) -> Any:
+            try:
+                return runs[index].send(carry)
+            except StopIteration as end:
+                designs[index] = end.value
+                return None
+
+        def together(indices: list[int]) -> None:
+            carries: list[Any] = [None] * len(indices)
+            while indices:
+                with ThreadPoolExecutor(cores()) as checks:
+                    asked = dict(zip(indices, checks.map(resume, indices, carries), strict=True))
+                if indices := [index for index in indices if asked[index]]:
+                    carries = self.engine.proceed_apart([asked[index] for index in indices], BATCH)
+
+        size = 1 if self.engine.lanes is None else BATCH
+        batches = [list(range(first, min(first + size, len(runs)))) for first in range(0, len(runs), size)]
+        with ThreadPoolExecutor(cores() if size == 1 else 1) as threads:
+            list(threads.map(together, batches))
+        return [designs[index] for index in range(len(runs))]
+
+    def _rounds(
+        self, candidate: Candidate, x: np.ndarray, budget: Budget, grace: Budget
+    ) -> Generator[tuple[Any, Task, Carry], Carry, CheckedDesign]:
+        """Yields what each round is to work on, and is sent its outcome."""
         task, problem = self._task(candidate)._replace(x=x), self.model.problem
-        engine, shared = copy.copy(self.engine), copy.deepcopy(self.engine.job.shared)
-        carry, best, idle_rounds = engine.begin(task), None, 0
+        shared = copy.deepcopy(self.engine.job.shared)
+        carry, best, idle_rounds = self.engine.begin(task), None, 0
         ages = {beams: np.zeros(self.spare) for beams in self.uses}
         while True:
             design = settle(self.model, self.model.variables.unpack(carry.x, candidate))
@@ -107,8 +135,7 @@ class Polisher:
             multipliers = copy.deepcopy(carry.multipliers)
             for beams in self.uses:
                 self._exchange(design, beams, shared["tables"][beams], multipliers["levels"][beams], ages[beams])
-            engine.share(shared)
-            (carry,) = engine.proceed([task], [carry._replace(multipliers=multipliers)], Budget(0))
+            carry = yield shared, task, carry._replace(multipliers=multipliers)
 
     def _peaks(self, design: CheckedDesign, level: Level, role: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The taper's directions of a level's worst extremes, their factors, and how near each is to its limit."""

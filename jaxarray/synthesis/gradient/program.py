@@ -19,6 +19,7 @@ from jaxarray.synthesis.gradient.variables import Frame, Variables
 from jaxarray.synthesis.roles import FLOOR_SHARE, roles
 from jaxarray_solvers.rounds import Program
 
+_BYTES_PER_ELEMENT = {1: 200, 2: 950}
 _STRAY = 0.3
 """Soft constraints let elements stray this many pitches beyond the aperture."""
 _LONGEST_MOVE = 0.6
@@ -66,9 +67,11 @@ class SmoothProblem:
 
     @property
     def bytes_per_start(self) -> float:
-        lattice, count = self.sampling.lattice, self.variables.count
-        cells = math.prod(axis.size for axis in lattice.axes) + 2 * math.prod(lattice.shape)
-        return 60.0 * cells * len(self.problem.beams) + 3000 * count + 60 * min(count, 256) ** 2
+        """In float32, as fitted to the compiler's plans. Once a program is compiled, its own plan is used instead."""
+        lattice, count, rank = self.sampling.lattice, self.variables.count, self.problem.rank
+        pattern = 32 * math.prod(lattice.shape) + 2 * math.prod(axis.size for axis in lattice.axes)
+        pairs = count**2 if rank == 2 and self.problem.moves and not self.placement.listed else 0
+        return pattern * len(self.problem.beams) + _BYTES_PER_ELEMENT[rank] * count + 8.0 * pairs
 
     def shared(self, spare: int = 0) -> dict[str, Any]:
         """`margin` tightens the limits, in nepers, while the polish looks for a first design that meets them."""
@@ -91,9 +94,14 @@ class SmoothProblem:
             head = variables.coordinates
             return jnp.concatenate([placement.project(x[:head]), x[head:]]) if head else x
 
+        def bounds(x: Array) -> tuple[Array, Array]:
+            head, free = variables.coordinates, np.full(len(x) - variables.coordinates, np.inf)
+            low, high = placement.bounds()
+            return jnp.asarray(np.r_[low[:head], -free], x.dtype), jnp.asarray(np.r_[high[:head], free], x.dtype)
+
         longest = _LONGEST_MOVE * max(placement.unit, 0.5)
         return Program(
-            lambda x, near: self._evaluate(shared, frame, x, near), refresh, project, variables.outer, longest
+            lambda x, near: self._evaluate(shared, frame, x, near), refresh, project, variables.outer, longest, bounds
         )
 
     def _evaluate(self, shared: dict[str, Any], frame: Frame, x: Array, near: Array) -> tuple[Array, dict[str, Any]]:

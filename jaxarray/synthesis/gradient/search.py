@@ -2,33 +2,52 @@
 
 import math
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from jaxarray.kernels.paths import chosen_path, kernel_path
 from jaxarray.model.errors import InputError
 from jaxarray.model.problem import Problem
 from jaxarray.synthesis.checked import CheckedDesign, better, reaches
 from jaxarray.synthesis.gradient.breeding import Breeder
-from jaxarray.synthesis.gradient.plan import HUGE, STIFF, Plan
-from jaxarray.synthesis.gradient.polish import Polisher, settle
+from jaxarray.synthesis.gradient.plan import HUGE, Plan
+from jaxarray.synthesis.gradient.polish import BATCH, Polisher, settle
 from jaxarray.synthesis.gradient.starts import Starts
 from jaxarray.synthesis.gradient.variables import Candidate
 from jaxarray.synthesis.run import Run
 from jaxarray_solvers.budget import Budget
-from jaxarray_solvers.cluster import Cluster
-from jaxarray_solvers.engine import Engine, Job, cores, free_memory, local_devices
+from jaxarray_solvers.cluster import Cluster, NoWorkers, workers_of
+from jaxarray_solvers.engine import Engine, Job
+from jaxarray_solvers.machine import Hardware, hardware
 from jaxarray_solvers.multistart import Lineage, Population, Proposal
 from jaxarray_solvers.outcome import StartResult, Status
 
 _MEMORY_SHARE = 0.8
 _MOST_NEPERS = 700
 """A merit beyond this is a penalty and no figure, and its exponential would overflow."""
-_MOST_POLISHED = 6
 _FIRST_GRACE_S = 5
 """Where compiling takes up a short time limit, the first generation still gets this moment."""
 _POLISH_GRACE_S, _INTERRUPT_GRACE_S = 20, 3
 """How long the polish may go on past its time while no design meets the limits, and after Ctrl-C."""
+
+
+def _path(in_lanes: bool) -> Any:
+    return kernel_path("gpu" if in_lanes else "cpu")
+
+
+def _waiting(run: Run) -> None:
+    run.tell("waiting for a worker")
+
+
+def _hardware(run: Run) -> Hardware:
+    """What the starts will run on: this machine's devices, or those of the cluster's best worker."""
+    if run.client is None:
+        return hardware(run.platform)
+    workers = workers_of(run.client, run.platform, run.budget, lambda: _waiting(run))
+    run.facts["workers"] = len(workers)
+    return max(workers.values(), key=lambda own: (own.platform != "cpu", own.free))
 
 
 class Search:
@@ -37,8 +56,10 @@ class Search:
     def __init__(
         self, problem: Problem, run: Run, method: str, count: int, ancestors: list[Candidate] | None = None
     ) -> None:
-        self.problem, self.run, devices = problem, run, local_devices(run.platform)
-        plan, free = Plan(problem, method, count, devices[0].platform == "cpu"), free_memory(devices[0])
+        self.problem, self.run, found = problem, run, _hardware(run)
+        forced = None if chosen_path() == "auto" else chosen_path() == "gpu"
+        in_lanes = found.platform != "cpu" if forced is None else forced
+        plan, free = Plan(problem, method, count, not in_lanes), found.free
         if plan.bytes_per_start > _MEMORY_SHARE * free:
             raise InputError(
                 f"one start needs about {plan.bytes_per_start / 1e9:.1f} GB, and {free / 1e9:.1f} GB are free: reduce "
@@ -51,24 +72,33 @@ class Search:
             build=model,
             shared=model.shared(),
             aux=model.placement.aux,
-            method=plan.solver,
+            method=plan.solver if run.optimizer is None else run.optimizer,
             double=plan.double,
             rounds_per_call=rounds,
             bytes_per_start=plan.bytes_per_start,
             platform=run.platform,
+            lanes=forced,
+            context=_path,
+            repeatable=problem.spec.search.repeatable,
         )
-        self.runner: Any = Cluster(job, run.client, 1 if plan.on_cpu else 64) if run.client else Engine(job)
-        breeder, size = Breeder(Starts(model, count), plan.schedule, ancestors or []), plan.generation
+        self.runner: Any = Cluster(job, run.client, lambda: _waiting(run)) if run.client else Engine(job)
+        breeder, size = Breeder(Starts(model, count, plan.by_density), plan.schedule, ancestors or []), plan.generation
         label = repr((problem.objective.objective, [beam.main for beam in problem.beams], len(problem.positions)))
+        if run.optimizer is not None:
+            label += " with a user's optimizer"
         self.population = Population(
-            breeder, self.runner, problem.spec.search.seed, size, 2 * size, run.journal, self._report, label
+            breeder, self.runner, problem.spec.search.seed, size, 2 * size, run.journal, self._report, label, in_lanes
         )
         self.most, self.budget = plan.most_starts, run.budget.shifted(-plan.reserve(min(run.budget.left, 1e9)))
-        self.polisher = Polisher(plan.fine_model, run.platform, STIFF) if plan.fine_model else None
+        self.polisher = None
+        if plan.fine_model is not None:  # it runs here, on whatever this machine has
+            self.polisher = Polisher(
+                plan.fine_model, replace(job, platform=None) if run.client else job, plan.penalties[1]
+            )
         self._polished: dict[int, CheckedDesign] = {}
         self._background, self._sample = ThreadPoolExecutor(1), breeder.fresh(0, np.random.default_rng(0), []).note
         self._compiling: Future[Any] | None = None
-        run.facts |= {"device": str(devices[0].device_kind), "devices": len(devices)}
+        run.facts |= {"device": found.kind, "devices": found.devices}
         run.facts["search_precision"] = "float64" if plan.double else "float32"
 
     @property
@@ -111,31 +141,39 @@ class Search:
     def step(self) -> None:
         if self.population.begun or self.problem.spec.search.stop_at is None:  # one generation may reach `stop_at`
             self._ready()
-        self.population.step(self.budget.shifted(0 if self.population.begun else _FIRST_GRACE_S), self.most)
+        try:
+            self.population.step(self.budget.shifted(0 if self.population.begun else _FIRST_GRACE_S), self.most)
+        except NoWorkers as error:
+            if not self.population.pool:
+                raise
+            self.run.notes.append(f"The search ended early, because {error}.")
         self.run.facts["compile_seconds"] = round(self.runner.compile_seconds, 2)
 
     def finish(self, member: Lineage) -> CheckedDesign:
         """The member, polished and checked."""
-        if member.index not in self._polished:
-            candidate, budget = self.breeder.candidate(member), self.run.budget
-            grace = budget.shifted(0.1 * (self.problem.spec.search.time_limit_s or 0) + _POLISH_GRACE_S)
-            if budget.interrupt.is_set():  # a moment more, so that what is written is likely to meet its limits
-                budget, grace = (
-                    Budget(0),
-                    Budget().within(_INTERRUPT_GRACE_S if self._compiling and self._compiling.done() else 0),
-                )
-            if self.polisher is None or grace.spent:
-                self._polished[member.index] = settle(self.model, candidate)
-            elif self._compiling is None and (design := settle(self.model, candidate)).good_enough:
-                self._polished[member.index] = design
-            else:
-                self._ready().result()
-                self._polished[member.index] = self.polisher.polish(candidate, member.result.x, budget, grace)
-        return self._polished[member.index]
+        return self.finish_all([member])[0]
 
     def finish_all(self, members: list[Lineage]) -> list[CheckedDesign]:
-        with ThreadPoolExecutor(cores()) as threads:
-            return list(threads.map(self.finish, members))
+        """The members, polished and checked."""
+        budget, rough = self.run.budget, []
+        grace = budget.shifted(0.1 * (self.problem.spec.search.time_limit_s or 0) + _POLISH_GRACE_S)
+        if budget.interrupt.is_set():  # a moment more, so that what is written is likely to meet its limits
+            compiled = self._compiling is not None and self._compiling.done()
+            budget, grace = Budget(0), Budget().within(_INTERRUPT_GRACE_S if compiled else 0)
+        for member in members:
+            if member.index in self._polished:
+                continue
+            design = settle(self.model, self.breeder.candidate(member))
+            if self.polisher is None or grace.spent or (self._compiling is None and design.good_enough):
+                self._polished[member.index] = design
+            else:
+                rough.append(member)
+        if rough and self.polisher is not None:
+            self._ready().result()
+            starts = [(self.breeder.candidate(member), member.result.x) for member in rough]
+            for member, design in zip(rough, self.polisher.polish(starts, budget, grace), strict=True):
+                self._polished[member.index] = design
+        return [self._polished[member.index] for member in members]
 
     def best(self) -> CheckedDesign:
         """The best of the leading members once they are polished. More are tried while none meets the limits."""
@@ -146,8 +184,9 @@ class Search:
             cause = f"Every start failed. {Status.NOT_FINITE.advice}" if failed else "No start ran to its end."
             self.run.notes.append(f"{cause} The layout and weights given are only a start.")
             return settle(self.model, self._sample).as_start()
-        for first in range(0, min(len(pool), _MOST_POLISHED), 2):
-            best = better(best, *self.finish_all(pool[first : first + (2 if self.breeder.starts.count < HUGE else 1)]))
+        size = 1 if self.breeder.starts.count >= HUGE else BATCH if self.population.breeds_ahead else 2
+        for first in range(0, min(len(pool), BATCH), max(size, 2)):
+            best = better(best, *self.finish_all(pool[first : first + size]))
             if best.met or self.run.budget.spent:
                 break
         assert best is not None

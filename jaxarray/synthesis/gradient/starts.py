@@ -9,6 +9,7 @@ from jaxarray.model import symmetry
 from jaxarray.model.symmetry import Orbits
 from jaxarray.synthesis import sites
 from jaxarray.synthesis.gradient import seeds
+from jaxarray.synthesis.gradient.density import Density
 from jaxarray.synthesis.gradient.program import SmoothProblem
 from jaxarray.synthesis.gradient.seeds import Random
 from jaxarray.synthesis.gradient.variables import Candidate
@@ -16,6 +17,7 @@ from jaxarray.synthesis.gradient.variables import Candidate
 LARGE = 400
 """From this many elements on, a start costs too much to spend on a random cloud."""
 _MOST_DRAWS = 200
+_DENSITY_ODDS = 0.6
 _FAMILY_ODDS = {"lattice": 0.25, "spiral": 0.3, "random": 0.45}
 _LEADERS_SYMMETRY_ODDS, _NO_SYMMETRY_ODDS = 0.5, 0.2
 """How often a start takes the symmetry of a leading one, and otherwise none: heuristics."""
@@ -27,6 +29,11 @@ class Starts:
 
     model: SmoothProblem
     count: int
+    by_density: bool = False
+
+    @cached_property
+    def _density(self) -> Density:
+        return Density(self.model.placement, self.count)
 
     @cached_property
     def _symmetries(self) -> list[str | None]:
@@ -49,17 +56,25 @@ class Starts:
             family = str(random.choice(list(_FAMILY_ODDS), p=odds)) if problem.moves else "thinned"
             if family == "spiral" and large and index % 2 and by_power:
                 name, family = self._symmetries[0] if index == 1 else name, "gentle spiral"
+            if self.by_density and draw < _MOST_DRAWS / 2 and (large or random.random() < _DENSITY_ODDS):
+                name, family = name if leaders else self._odd_symmetry(random), "density"
             candidate = self._drawn(name, family, random)
             any_count = problem.counting or draw > 0.9 * _MOST_DRAWS
             if candidate and candidate.count and (candidate.count == self.count or any_count):
                 return candidate, family
         return None
 
+    def _odd_symmetry(self, random: Random) -> str | None:
+        """An odd order of rotation, if any fits. With an even one the field is real, and its sidelobes are higher."""
+        odd = [name for name in self._symmetries if len(symmetry.group(name, self.model.problem.rank)) % 2]
+        return (odd or self._symmetries)[-min(random.geometric(0.5), len(odd or self._symmetries))]
+
     def given(self, random: Random) -> Candidate | None:
         """The spec's own layout, if it can serve as a start."""
         problem = self.model.problem
         orbits = Orbits.of(problem.positions, symmetry.group(problem.symmetry, problem.rank))
-        scattered = problem.spec.array.layout == "random" and self.count >= LARGE and problem.moves
+        stock = problem.spec.array.layout == "random" or (self.by_density and problem.spec.array.layout is not None)
+        scattered = stock and self.count >= LARGE and problem.moves
         if orbits is None or scattered or self.count < len(problem.positions):
             return None
         if not problem.moves and len(sites.conflicts(problem)):
@@ -81,7 +96,11 @@ class Starts:
             priority = -np.abs(tapers).max(0) * random.uniform(0.3, 1, slots)
             active = sites.choose(problem, orbits, priority, self.count)
             return Candidate(problem.positions, tapers, active, orbits, name)
-        if (drawn := seeds.layout(self.model.placement, self.count, name, family, random)) is None or not len(drawn[0]):
+        if family == "density":
+            drawn = self._density.layout(name, random)
+        else:
+            drawn = seeds.layout(self.model.placement, self.count, name, family, random)
+        if drawn is None or not len(drawn[0]):
             return None
         points, orbits = drawn
         if len(points) == slots and any(beam.taper is not None for beam in problem.beams):

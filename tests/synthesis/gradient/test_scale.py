@@ -183,7 +183,7 @@ def test_a_large_search_holds_no_n_by_n_array():
 
 
 def test_too_little_memory_is_a_refusal(monkeypatch):
-    monkeypatch.setattr("jaxarray.synthesis.gradient.search.free_memory", lambda device: 1e4)
+    monkeypatch.setattr("jaxarray_solvers.machine.free_memory", lambda device: 1e4)
     with pytest.raises(jaxarray.InputError, match="reduce the aperture"):
         jaxarray.design(reference.CASES / "efficiency-disk-76.toml")
 

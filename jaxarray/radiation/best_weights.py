@@ -1,0 +1,149 @@
+"""The best weights as a pure JAX function of the positions, differentiated through their optimality conditions."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, Literal
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, ArrayLike, Complex, Float
+
+from jaxarray.kernels import arguments
+from jaxarray.kernels.tiling import matmul
+from jaxarray.kernels.trig import sincos
+from jaxarray.model import regions, spec
+from jaxarray.model.elements import Element
+from jaxarray.radiation.differentiable import parse_element, parse_region
+from jaxarray.radiation.planar import planar_domain
+from jaxarray_solvers.outside import jaxopt
+
+_OBJECTIVES = ("directivity", "efficiency", "sidelobe_power", "sidelobe_level")
+_SAMPLES_PER_LOBE = {1: 16, 2: 6}
+_STAGES, _STEPS_IN_STAGE = 10, 8
+_STEP_LENGTHS = 2.0 ** -np.arange(-2, 14)
+_MOST_ENTRIES = 1e8
+
+
+def _rows(positions: Array, directions: np.ndarray, scales: np.ndarray, real: bool) -> Array:
+    """The real and imaginary field (2, m, variables) of a taper's real, and then imaginary, parts."""
+    sine, cosine = sincos(matmul(directions.astype(positions.dtype), positions.T))
+    parts = [[cosine], [sine]] if real else [[cosine, -sine], [sine, cosine]]
+    return jnp.stack([jnp.hstack(row) for row in parts]) * scales.astype(positions.dtype)[None, :, None]
+
+
+def _gram(rows: Array) -> Array:
+    flat = rows.reshape(-1, rows.shape[-1])
+    return matmul(flat.T, flat)
+
+
+def _minimised(cost: Callable[[Array, Array, Any], Array], start: Array, rows: Array, sharpness: float) -> Array:
+    """Newton's method on `cost(z, rows, p)` as p rises. Derivatives come from the gradient being zero at the end."""
+
+    @jaxopt().implicit_diff.custom_root(
+        lambda z, rows: jax.grad(cost)(z, rows, sharpness),
+        solve=lambda product, right: jnp.linalg.solve(jax.vmap(product)(jnp.eye(len(right), dtype=right.dtype)), right),
+    )
+    def solve(start: Array, rows: Array) -> Array:
+        def step(z: Array, p: Array) -> tuple[Array, None]:
+            move = jnp.linalg.solve(jax.hessian(cost)(z, rows, p), jax.grad(cost)(z, rows, p))
+            trials = z[None] - _STEP_LENGTHS.astype(z.dtype)[:, None] * jnp.nan_to_num(move)[None]
+            values = jax.vmap(cost, (0, None, None))(trials, rows, p)
+            # Near the end the values differ by rounding alone, and the plain Newton step is the one to take.
+            values = jnp.where(_STEP_LENGTHS == 1, values * (1 - 8 * jnp.finfo(z.dtype).eps), values)
+            return trials[jnp.nanargmin(values)], None
+
+        powers = np.r_[np.geomspace(2, sharpness, _STAGES), sharpness].repeat(_STEPS_IN_STAGE)
+        return lax.scan(step, start, powers.astype(start.dtype))[0]
+
+    return solve(start, rows)
+
+
+def _least_level(rows: Array, count: int, ridge: float, sharpness: float) -> Array:
+    """The taper of least p-norm of the pattern. Its parts sum to one and to zero, which `lift` keeps so."""
+    block = np.linalg.qr(np.eye(count) - 1 / count)[0][:, :-1]
+    parts = rows.shape[-1] // count
+    lift = np.kron(np.eye(parts), block).astype(rows.dtype)
+    equal = np.r_[np.full(count, 1 / count), np.zeros((parts - 1) * count)].astype(rows.dtype)
+
+    def cost(z: Array, rows: Array, p: Any) -> Array:
+        taper = equal + matmul(lift, z)
+        square = (matmul(rows, taper) ** 2).sum(0) + 1e-20
+        return jnp.exp(jax.nn.logsumexp(p / 2 * jnp.log(square)) * 2 / p) + ridge * count * (taper**2).sum()
+
+    return equal + matmul(lift, _minimised(cost, jnp.zeros(lift.shape[1], rows.dtype), rows, sharpness))
+
+
+def best_weights(
+    positions: Float[ArrayLike, "n 2"],
+    main: spec.Region | Mapping[str, Any] | None = None,
+    theta_deg: float = 0.0,
+    phi_deg: float = 0.0,
+    *,
+    objective: str | None = None,
+    weights: Literal["complex", "real"] = "complex",
+    element: str | Element = "isotropic",
+    line: bool | None = None,
+    extent: float | None = None,
+    ridge: float = 1e-8,
+    sharpness: float = 400.0,
+) -> Complex[Array, " n"]:
+    """The weights, steering included, that are best for `objective`, with an array factor of one towards (θ, φ).
+
+    The objective is "directivity" (the default with no `main` region), "sidelobe_level" (the default with one),
+    "sidelobe_power" or "efficiency". The level is a norm of order `sharpness` over samples. `ridge` is the cost of
+    the weights' size. Under `jit` or `vmap`, `extent` must promise the array's width, and `line` say if it is one.
+    """
+    positions, _ = arguments.elements(positions, jnp.ones(jnp.shape(positions)[:1], jnp.float32))
+    objective = objective or ("directivity" if main is None else "sidelobe_level")
+    if objective not in _OBJECTIVES or weights not in ("complex", "real"):
+        raise ValueError(f"objective must be one of {', '.join(_OBJECTIVES)}, and weights 'complex' or 'real'")
+    if main is None and objective != _OBJECTIVES[0]:
+        raise ValueError(f"the objective {objective!r} needs a `main` region")
+    seen = arguments.concrete(lax.stop_gradient(positions))
+    if extent is None:
+        if seen is None:
+            raise ValueError("best_weights needs `extent` when the positions are traced")
+        extent = math.ceil(np.ptp(seen, axis=0).max() + 0.26)  # a small move leaves the samples as they are
+    domain = planar_domain(1 if (seen is not None and not seen[:, 1].any() if line is None else line) else 2)
+    aim, pattern, count = regions.direction(theta_deg, phi_deg), parse_element(element), len(positions)
+    region = regions.VISIBLE if main is None else parse_region(main, aim)
+
+    def rows(directions: np.ndarray, scales: np.ndarray) -> Array:
+        if len(directions) * count > _MOST_ENTRIES:
+            raise ValueError(f"{count:,} elements over {extent} wavelengths are too many for dense algebra")
+        return _rows(positions, directions - aim, scales / pattern.gain(*aim), weights == "real")
+
+    def power(region: regions.Region, both_sides: bool = False) -> Array:
+        nodes, shares = domain.measure(region, pattern, both_sides).nodes(math.sqrt(domain.rank) * extent)
+        return _gram(rows(nodes, np.sqrt(shares)))
+
+    if objective == "sidelobe_level":
+        step = 1 / (_SAMPLES_PER_LOBE[domain.rank] * (extent + pattern.detail))
+        directions = domain.sidelobes((region,)).samples(np.full(2, step))
+        z = _least_level(rows(directions, pattern.gain(*directions.T)), count, ridge, sharpness)
+    else:
+        whole = power(regions.VISIBLE, objective == "directivity")
+        whole += ridge * count * jnp.eye(len(whole), dtype=whole.dtype)
+        sums = (jnp.arange(len(whole)) < count).astype(whole.dtype)
+        if objective == "efficiency":
+            z = _top_eigenvector(power(region), whole, count)
+        else:
+            z = jnp.linalg.solve(whole if objective == "directivity" else whole - power(region), sums)
+    taper = z + 0j if weights == "real" else lax.complex(z[:count], z[count:])
+    sine, cosine = sincos(positions[:, 0] * aim[0] + positions[:, 1] * aim[1])
+    return taper / taper.sum() * lax.complex(cosine, -sine)
+
+
+def _top_eigenvector(inside: Array, whole: Array, count: int) -> Array:
+    """The z with Az = λBz for the largest λ, as one Newton step from the solution, which carries its derivative."""
+    if len(whole) > count:  # the real form of a Hermitian matrix has each eigenvalue twice
+        inside, whole = (lax.complex(gram[:count, :count], gram[count:, :count]) for gram in (inside, whole))
+    known, inverse = lax.stop_gradient(inside), jnp.linalg.inv(jnp.linalg.cholesky(lax.stop_gradient(whole)))
+    values, vectors = jnp.linalg.eigh(matmul(matmul(inverse, known), inverse.conj().T))
+    z = matmul(inverse.conj().T, vectors[:, -1])
+    pencil, image = inside - values[-1] * whole, lax.stop_gradient(matmul(whole, z))[:, None]
+    bordered = jnp.block([[lax.stop_gradient(pencil), image], [image.conj().T, jnp.zeros((1, 1), z.dtype)]])
+    z = z - jnp.linalg.solve(bordered, jnp.append(matmul(pencil, z), 0))[:-1]
+    return jnp.concatenate([z.real, z.imag]) if jnp.iscomplexobj(z) else z

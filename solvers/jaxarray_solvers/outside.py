@@ -1,0 +1,116 @@
+"""Steps from optax and jaxopt, as methods of the one iteration loop. Each round begins them afresh."""
+
+import dataclasses
+import inspect
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxarray_solvers.driver import Method, choose, first_of
+from jaxarray_solvers.outcome import Status
+
+if TYPE_CHECKING:
+    from jaxarray_solvers.rounds import Program
+
+Function = Callable[[Array], Array]
+_ADAM_SHARE = 0.15
+"""Adam's first step in a round, as a share of the longest that is allowed. It falls to zero at the round's end."""
+_PATIENCE = 12
+"""A solver with a line search has converged when so many steps running gain nothing."""
+
+
+class State(NamedTuple):
+    """`x` is the best point so far, since these steps may go uphill, and `at` the latest."""
+
+    x: Array
+    value: Array
+    at: Array
+    own: Any
+    idle: Array
+    status: Array
+
+
+def jaxopt() -> Any:
+    """The package, which warns on import that it is no longer maintained."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)
+        import jaxopt
+
+    return jaxopt
+
+
+def _is_optax(optimizer: Any) -> bool:
+    return not isinstance(optimizer, type) and hasattr(optimizer, "init") and hasattr(optimizer, "update")
+
+
+def serves(optimizer: Any) -> bool:
+    """Whether this is an optax transformation, or a jaxopt solver that goes step by step: its class, a
+    `functools.partial` of that, or an instance."""
+    solver = optimizer.func if isinstance(optimizer, partial) else optimizer
+    return _is_optax(optimizer) or (hasattr(solver, "init_state") and hasattr(solver, "update"))
+
+
+def _first(x: Array, own: Any) -> State:
+    return State(x, jnp.full((), jnp.inf, x.dtype), x, own, jnp.int32(0), jnp.int32(Status.RUNNING))
+
+
+def _next(state: State, seen: Array, value: Array, at: Array, own: Any, done: Array) -> State:
+    """The state after the function was found to have `value` at `seen`."""
+    gained, broken = value < state.value, ~jnp.isfinite(value + at.sum())
+    x, best = choose(gained, (seen, value), (state.x, state.value))
+    status = first_of((~jnp.isfinite(best), Status.NOT_FINITE), (broken | done, Status.CONVERGED), Status.RUNNING)
+    own = jax.tree.map(lambda new, old: jnp.asarray(new, jnp.result_type(old)), own, state.own)
+    return State(x, best, at, own, jnp.where(gained, 0, state.idle + 1), status)
+
+
+def _by_optax(optimizer: Any, function: Function, longest: float, tolerance: float) -> Method:
+    import optax
+
+    optimizer = optax.with_extra_args_support(optimizer)
+
+    def step(state: State) -> State:
+        value, gradient = jax.value_and_grad(function)(state.at)
+        move, own = optimizer.update(gradient, state.own, state.at, value=value, grad=gradient, value_fn=function)
+        move = move / jnp.maximum(jnp.abs(move).max() / longest, 1)
+        at = optax.apply_updates(state.at, move)
+        return _next(state, state.at, value, at, own, jnp.abs(gradient).max() <= tolerance)
+
+    return Method(lambda x: _first(x, optimizer.init(x)), step)
+
+
+def _by_jaxopt(optimizer: Any, function: Function, program: "Program", tolerance: float) -> Method:
+    made = isinstance(optimizer, type | partial)
+    solver: Any = optimizer(fun=function) if made else dataclasses.replace(optimizer, fun=function)
+    bounded = "bounds" in inspect.signature(solver.init_state).parameters
+
+    def extra(x: Array) -> dict[str, Any]:
+        return {"bounds": program.bounds(x)} if bounded else {}
+
+    def init(x: Array) -> State:
+        x = jnp.clip(x, *program.bounds(x)) if bounded else x
+        return _first(x, solver.init_state(x, **extra(x)))._replace(value=function(x))
+
+    def step(state: State) -> State:
+        at, own = solver.update(state.at, state.own, **extra(state.at))
+        return _next(state, at, function(at), at, own, (own.error <= tolerance) | (state.idle >= _PATIENCE))
+
+    return Method(init, step)
+
+
+def method(optimizer: Any, function: Function, program: "Program", tolerance: float, most: Array) -> Method:
+    """The method "adam" or "lbfgsb", or a user's optimizer, for a round of at most `most` steps."""
+    if optimizer == "adam":
+        import optax
+
+        first = _ADAM_SHARE * min(program.longest, 1.0)
+        optimizer = optax.adam(lambda count: first * (1 - count / jnp.maximum(most, 1)) ** 2)
+    elif optimizer == "lbfgsb":
+        optimizer = jaxopt().LBFGSB
+    if _is_optax(optimizer):
+        return _by_optax(optimizer, function, program.longest, tolerance)
+    return _by_jaxopt(optimizer, function, program, tolerance)
