@@ -8,7 +8,7 @@ import numpy as np
 from timing import CASES, Rows, disk_spec, peak_megabytes, timed
 
 import jaxarray
-from jaxarray.api.designing import problem_of
+from jaxarray.api.problems import problem_of
 from jaxarray.api.reading import SpecLike, source_of
 from jaxarray.synthesis.gradient.search import Search
 from jaxarray.synthesis.run import Run

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from jaxarray.api.analysis import analyze, check
     from jaxarray.api.designing import design
-    from jaxarray.api.reading import load_element, load_spec, load_table
+    from jaxarray.api.reading import load_element, load_ports, load_spec, load_table
     from jaxarray.api.result import Result, load_result
     from jaxarray.api.sweeping import Sweep, sweep
     from jaxarray.kernels.factor import array_factor, array_factor_grid
@@ -39,6 +39,7 @@ __all__ = [
     "directivity",
     "kernel_path",
     "load_element",
+    "load_ports",
     "load_result",
     "load_spec",
     "load_table",
@@ -51,7 +52,7 @@ _HOMES = {
     "kernels.paths": "kernel_path",
     "api.analysis": "analyze check",
     "api.designing": "design",
-    "api.reading": "load_element load_spec load_table",
+    "api.reading": "load_element load_ports load_spec load_table",
     "api.result": "Result load_result",
     "api.sweeping": "Sweep sweep",
     "kernels.factor": "array_factor array_factor_grid",

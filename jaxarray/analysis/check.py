@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from jaxarray.analysis import layout, levels, steps
+from jaxarray import figures
+from jaxarray.analysis import grouping, layout, levels, steps
 from jaxarray.analysis.layout import bounded
 from jaxarray.analysis.levels import Level
 from jaxarray.analysis.view import View, read
 from jaxarray.figures.figure import LEVEL_TOLERANCE_DB, RATIO_TOLERANCE, SILENCE_DB, Figure, decibels
 from jaxarray.model.problem import Beam, Problem
-from jaxarray.model.resolve import misfits
 from jaxarray.model.result import Limit
+from jaxarray.model.tapers import misfits
 from jaxarray.radiation import feed
 from jaxarray.radiation.domain import PEAK_WINDOW, Extremes, TooLarge
 
@@ -39,13 +41,45 @@ class Inspection:
         self._readings: dict[tuple[Level, float], Extremes] = {}
         self._figures: dict[tuple[Figure, int], float | None] = {}
 
+    @cached_property
+    def live(self) -> np.ndarray:
+        """A mask of the elements that are on. Dead ones keep their rows, and so do unselected ones in space."""
+        problem = self.problem
+        if problem.in_space and "selection" in problem.vary:
+            return np.asarray(self.weights.any(0))
+        return np.ones(len(self.positions), bool) if self._dead is None else ~self._dead
+
+    @property
+    def _dead(self) -> np.ndarray | None:
+        off = self.problem.off
+        return off if off is not None and len(off) == len(self.positions) else None
+
     @property
     def count(self) -> int:
-        return len(self.positions)
+        return int(self.live.sum()) if "selection" in self.problem.vary else len(self.positions)
+
+    @property
+    def candidates(self) -> int:
+        """The number of elements from which a selection was made."""
+        off = self.problem.off
+        return len(self.problem.positions) - (0 if off is None else int(off.sum()))
 
     @property
     def min_spacing(self) -> float | None:
-        return layout.min_spacing(self.positions)
+        return layout.min_spacing(self.positions[self.live] if "selection" in self.problem.vary else self.positions)
+
+    def _settings(self, index: int) -> np.ndarray:
+        """What the elements of a group have in common. Phase shifters with steps each round their own steering."""
+        groups, quantise = self.problem.beams[index].groups, self.problem.spec.quantise
+        if groups is not None and groups.whole_weight:
+            return self.weights[index]
+        return np.abs(self.weights[index]) if quantise and quantise.phase_bits else self.tapers[index]
+
+    def group_labels(self, index: int) -> np.ndarray | None:
+        """The number of each element's group in one beam, if it has groups."""
+        if (groups := self.problem.beams[index].groups) is None or groups.labels is not None:
+            return None if groups is None else groups.labels
+        return grouping.runs_of(self._settings(index), self.positions, self.live)
 
     @property
     def hull_area(self) -> float:
@@ -87,7 +121,7 @@ class Inspection:
         ratios = np.sort(self.ratios)
         values = np.array([sense * measure(float(ratio)) for ratio in ratios])
         best, at = float(values.max()), int(values.argmax())
-        if len(ratios) > 1 and np.ptp(values) > 1e-9 * abs(best):
+        if len(ratios) > 1 and self.problem.ports is None and np.ptp(values) > 1e-9 * abs(best):
             from scipy.optimize import minimize_scalar
 
             ends = ratios[max(at - 1, 0)], ratios[min(at + 1, len(ratios) - 1)]
@@ -157,10 +191,15 @@ class Inspection:
         if (quantise := self.problem.spec.quantise) is not None:
             errors["quantisation (error)"] = steps.miss(self.weights[index], quantise)
         elif beam.kind != "complex":
-            errors[f"{beam.kind} weights (error)"] = misfits(self.tapers[index])[beam.kind]
-        return [
-            bounded(self.label(name, (index,)), error, 0.0, 1, RATIO_TOLERANCE, "") for name, error in errors.items()
-        ]
+            errors[f"{beam.kind} weights (error)"] = misfits(self.tapers[index, self.live])[beam.kind]
+        if self._dead is not None:
+            errors["off (weight)"] = float(np.abs(self.weights[index, self._dead]).max())
+        if (labels := self.group_labels(index)) is not None:
+            errors["groups (error)"] = grouping.spread(self._settings(index)[self.live], labels[self.live])
+        limits = [bounded(name, error, 0.0, 1, RATIO_TOLERANCE, "") for name, error in errors.items()]
+        if labels is not None and beam.groups is not None and beam.groups.runs:
+            limits.append(bounded("groups (count)", int(labels.max()) + 1, beam.groups.runs, 1, 0, ""))
+        return [replace(limit, name=self.label(limit.name, (index,))) for limit in limits]
 
     def _user_limits(self) -> list[Limit]:
         values = (float(np.max(self.call(function))) for function in self.problem.user_constraints)
@@ -180,11 +219,13 @@ class Inspection:
         return self._all_limits()
 
     def _all_limits(self) -> tuple[Limit, ...]:
-        limits = layout.check_layout(self.problem, self.positions)
+        selected = self.positions[self.live] if "selection" in self.problem.vary else self.positions
+        limits = layout.check_layout(self.problem, selected)
         limits += filter(None, (self._level_limit(level) for level in self.levels if level.profile is not None))
         for index, beam in enumerate(self.problem.beams):
             # With no main region a level has no zone of its own, and is checked as any other figure is.
             own = [(figure, limit) for figure, limit in beam.limited if figure.level is None or beam.main is None]
+            own += [(figure, limit) for figure in figures.TABLE if (limit := figure.implied(beam)) is not None]
             limits += [self._figure_limit(index, figure, limit) for figure, limit in own]
             limits += self._feed_limits(index, beam)
         return (*limits, *self._user_limits())

@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxarray import figures
 from jaxarray.figures.figure import Figure
+from jaxarray.model.beams import point
 from jaxarray.model.problem import Problem, Profile
 from jaxarray.radiation.array import domain_of
 from jaxarray.radiation.domain import Zone
@@ -20,7 +21,8 @@ class Level:
     """A ceiling (`sense` +1) or floor (−1) on the pattern of one beam, or the product of two, over a zone.
 
     `profile` is None for a level that is only measured or minimised. A `scanned` level holds over the whole scan
-    range. `figure` is the figure that the level's worst value is, if it is one.
+    range. `figure` is the figure that the level's worst value is, if it is one. It is the level of the "total" or the
+    "cross" `part` of the field, `against` the "peak", the "aim" or an "isotropic" radiator.
     """
 
     name: str
@@ -30,6 +32,13 @@ class Level:
     profile: Profile | None = None
     scanned: bool = False
     figure: Figure | None = None
+    part: str = "total"
+    against: str = "peak"
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is a level of the total field below its peak."""
+        return (self.part, self.against) == ("total", "peak")
 
     @property
     def sign(self) -> int:
@@ -44,8 +53,12 @@ def _of_figure(problem: Problem, index: int, figure: Figure) -> Level | None:
     domain, scanned = domain_of(problem, beam), form.zone == "sidelobes"
     zone = domain.sidelobes((beam.guard,), beam.scan) if scanned else domain.within(beam.main)
     limit = beam.limits.get(figure.name)
+    if form.optional and limit is None and figure is not problem.objective:
+        return None
+    if form.against == "aim" and beam.shaped and limit is not None:  # its levels all count from its peak
+        return Level(figure.name, (index,), domain.within(point(beam.aim)), -1, Profile(-limit), figure=figure)
     profile = None if limit is None else Profile(limit * form.sense * figure.sense)
-    return Level(figure.name, (index,), zone, form.sense, profile, scanned, figure)
+    return Level(figure.name, (index,), zone, form.sense, profile, scanned, figure, form.part, form.against)
 
 
 def levels_of(problem: Problem) -> list[Level]:
@@ -55,7 +68,8 @@ def levels_of(problem: Problem) -> list[Level]:
         levels += filter(None, (_of_figure(problem, index, figure) for figure in figures.TABLE))
         domain = domain_of(problem, beam)
         levels += [
-            Level(mask.name, (index,), domain.within(mask.region), mask.sense, mask.profile) for mask in beam.masks
+            Level(mask.name, (index,), domain.within(mask.region), mask.sense, mask.profile, against=mask.against)
+            for mask in beam.masks
         ]
     if (both := problem.two_way) is not None:
         pair = [problem.beams[index] for index in both.beams]
@@ -73,6 +87,8 @@ def frequencies(problem: Problem, span: float) -> np.ndarray:
     low, high = problem.band
     if low == high:
         return np.ones(1)
+    if problem.ports is not None:
+        return np.array(problem.held_ratios)
     count = _BAND_SAMPLES
     if any(beam.masks for beam in problem.beams):
         count = int(np.clip(_BAND_SAMPLES_PER_LOBE * span * (high - low), _BAND_SAMPLES, _MOST_BAND_SAMPLES))

@@ -5,29 +5,34 @@ import math
 import numpy as np
 
 from jaxarray.model.elements import Element
-from jaxarray.radiation.domain import TooLarge
 from jaxarray.radiation.planar import planar_domain
+from jaxarray.radiation.response import Response
 from jaxarray.radiation.shared import SharedElement
 
+_NEAR_PEAK, _AT_PEAK = 0.7, 0.999
 
-def find(positions: np.ndarray, weights: np.ndarray, notes: list[str]) -> tuple[float, float]:
+
+def find_in_space(response: Response, weights: np.ndarray) -> tuple[float, float]:
+    """θ and φ in degrees of the pattern's highest point, and of equal ones that nearest boresight, then +x."""
+    found = response.domain.sidelobes(()).extremes(response.pattern(weights))
+    if not len(found.values):
+        return 0.0, 0.0
+    highest = found.directions[found.values >= found.values[0] * (1 - 1e-4)]
+    return response.domain.angles(tuple(highest[(highest @ [0.01, 0.001, 1]).argmax()]))
+
+
+def find(positions: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
     """θ and φ in degrees: the array factor's highest point, and of equal ones that nearest boresight.
 
     Real weights cannot steer, so their beam is at boresight unless it is more than 3 dB down there.
     """
-    if abs(weights.sum()) >= np.abs(weights).sum() * (1 - 1e-9):
+    level = positions.shape[1] == 2
+    if level and abs(weights.sum()) >= np.abs(weights).sum() * (1 - 1e-9):
         return 0.0, 0.0
     domain = planar_domain(2 if positions[:, 1:].any() else 1)
-    try:
-        found = domain.sidelobes(()).extremes(SharedElement(domain, positions, Element()).pattern(weights))
-    except TooLarge:
-        notes.append(
-            "The aperture is too large to search for the beam, which is taken to be at boresight; "
-            "--theta and --phi set it."
-        )
-        return 0.0, 0.0
+    found = domain.sidelobes(()).extremes(SharedElement(domain, positions, Element()).pattern(weights))
     real = np.abs((weights / weights[np.abs(weights).argmax()]).imag).max() < 1e-9
-    if real and abs(weights.sum()) >= 0.7 * found.values[0]:
+    if real and abs(weights.sum()) >= (_NEAR_PEAK if level else _AT_PEAK) * found.values[0]:
         return 0.0, 0.0
     highest = found.directions[found.values >= found.values[0] * (1 - 1e-4)]
     u, v = highest[np.hypot(*highest.T).round(4).argmin()]

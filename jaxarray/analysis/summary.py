@@ -54,7 +54,7 @@ class _Summary:
             return
         key = f"{figure.name}_{beam.name}" if tagged else figure.name
         self.figures[key] = value = self._value(figure, index, key)
-        if value is not None and (note := figure.note(problem, beam, value)):
+        if value is not None and (note := figure.note(self.design, index, value)):
             self.notes.append(f"{beam.name}: {note}" if tagged else note)
 
     def add_worst(self, figure: Figure) -> None:

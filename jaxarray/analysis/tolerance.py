@@ -32,8 +32,8 @@ def _trials(
     """Positions (trials, n, d) and weights (trials, beams, n). Each trial depends on the seed and its index."""
     spread, built = problem.spec.tolerance, []
     assert spread is not None
-    deviation = np.r_[problem.free_axes, 0][: positions.shape[1]] * units.wavelengths(
-        spread.position, problem.frequency
+    deviation = np.r_[problem.free_axes, 1 if problem.in_space else 0][: positions.shape[1]] * units.wavelengths(
+        spread.position, problem.wave
     )
     for index in indices:
         random = np.random.default_rng([problem.spec.search.seed, 1, index])
@@ -47,7 +47,7 @@ def _trials(
 
 def _as_built(problem: Problem) -> Problem:
     """The problem without its limits on layout and weights, to which errors of manufacture are not held."""
-    beams = tuple(replace(beam.without("drr", "q_factor"), kind="complex") for beam in problem.beams)
+    beams = tuple(replace(beam.without("drr", "q_factor"), kind="complex", groups=None) for beam in problem.beams)
     spec = problem.spec.model_copy(update={"quantise": None})
     return replace(problem, spec=spec, beams=beams, geometry=Geometry(), symmetry=None, keep=None, user_constraints=())
 
@@ -68,7 +68,9 @@ def monte_carlo(design: Inspection, stopped: Callable[[], bool] = lambda: False)
     assert spread is not None
     screens = {}
     for index, view in enumerate(views):
-        own = [level for level in levels.levels_of(problem) if level.profile and level.beams == (index,)]
+        own = [
+            level for level in levels.levels_of(problem) if level.profile and level.is_plain and level.beams == (index,)
+        ]
         if own and screening.serves(problem, view):
             screens[index] = screening.Screen(problem, view, own)
     cuts = [(index, cut) for index, view in enumerate(views) for cut in view.cuts(_CUT_SAMPLES)]

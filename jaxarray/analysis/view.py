@@ -1,5 +1,6 @@
 """One beam of a design at one frequency, and what can be measured on it."""
 
+import math
 from functools import cached_property
 from typing import Any
 
@@ -10,9 +11,11 @@ from jaxarray.model.problem import Beam, Problem
 from jaxarray.model.regions import Region
 from jaxarray.radiation import feed
 from jaxarray.radiation.array import response_of
-from jaxarray.radiation.domain import PEAK_WINDOW, Cut, Extremes, Peak
+from jaxarray.radiation.domain import PEAK_WINDOW, Cut, Extremes, Peak, Zone
 from jaxarray.radiation.pattern import Product, Weighted
 from jaxarray.radiation.planar import Disk, Interval
+
+_LOBE_WINDOW = 0.1
 
 
 class View:
@@ -26,22 +29,66 @@ class View:
         self.response = response_of(problem, beam, positions, ratio)
         self.domain = self.response.domain
         self.pattern: Any = self.response.pattern(self.weights, beam.scan)
+        self._parts = dict.fromkeys(("total",) if problem.polarised else ("total", "co"), self.pattern)
         self._widths: dict[int, tuple[float | None, float | None]] = {}
 
     @cached_property
     def peak(self) -> Peak:
         """The highest point of the main region, or of the lobe about the aim."""
+        on_aim = Peak(self.beam.aim, self.total_on_aim)
         if self.beam.main is not None and self.pattern.searchable:
             found = self.domain.within(self.beam.main).extremes(self.pattern)
-            peak = Peak(tuple(found.directions[0].tolist()), float(found.values[0]))
+            peak = Peak(tuple(found.directions[0].tolist()), float(found.values[0])) if len(found.values) else on_aim
         else:
             peak = self.domain.summit(self.pattern, self.beam.aim)
-        return Peak(self.beam.aim, self.on_aim) if peak.height <= self.on_aim * (1 + 1e-12) else peak
+        return on_aim if peak.height <= on_aim.height * (1 + 1e-12) else peak
+
+    @cached_property
+    def total_on_aim(self) -> float:
+        """The total field in the beam's direction."""
+        return float(self.pattern.at(*self.beam.aim))
+
+    def part(self, name: str) -> Any:
+        """The pattern of the "total", "co" or "cross" field."""
+        if name not in self._parts:
+            self._parts[name] = self.response.pattern(self.weights, self.beam.scan, name)
+        return self._parts[name]
 
     @cached_property
     def on_aim(self) -> float:
-        """The field in the beam's direction."""
-        return float(self.pattern.at(*self.beam.aim))
+        """The co-polar field in the beam's direction; for a difference beam, which has a null there, at its peak."""
+        return float(self.part("co").at(*(self.peak.direction if self.beam.difference else self.beam.aim)))
+
+    @cached_property
+    def copolar_peak(self) -> float:
+        return max(self.domain.within(self.main).extremes(self.part("co")).worst or 0.0, self.on_aim, 1e-300)
+
+    @cached_property
+    def isotropic(self) -> float:
+        """The field that the power arriving at the ports would give if it went equally everywhere: 0 dBi."""
+        if self.response.lossless:
+            return math.sqrt(self.total_power / (4 * math.pi))
+        return math.sqrt(float(np.sum(np.abs(self.weights) ** 2 * self.response.port_power)) / (4 * math.pi))
+
+    @cached_property
+    def lobes(self) -> tuple[Peak, Peak]:
+        """The highest point of the main region on each side of a difference beam's null, within 45° of its plane."""
+        found = self.domain.within(self.main).extremes(self.pattern, window=_LOBE_WINDOW)
+        tangent, offsets = self.domain.tangent(self.beam.aim, self.beam.plane or 0.0), found.directions - self.beam.aim
+        along = offsets @ tangent / np.linalg.norm(tangent) * math.sqrt(2)
+        sides = [np.flatnonzero(sign * along > np.linalg.norm(offsets, axis=1))[:1] for sign in (1, -1)]
+        first, second = (
+            Peak(tuple(found.directions[side[0]]), found.values[side[0]]) if len(side) else Peak(self.beam.aim, 0.0)
+            for side in sides
+        )
+        return first, second
+
+    @cached_property
+    def inner_lobe(self) -> float | None:
+        """The highest level in the main region beyond the first nulls, as a share of the peak; None if it has none."""
+        lobe = self.domain.main_lobe(self.pattern, self.peak.direction)
+        highest = Zone(self.domain, (self.main, self.domain.whole), (lobe,)).extremes(self.pattern).worst
+        return highest / self.peak.height if highest else None
 
     @property
     def reference(self) -> float:
@@ -61,7 +108,9 @@ class View:
     def widths(self, axis: int) -> tuple[float | None, float | None]:
         """The full half-power and first-null widths in degrees, along one axis of the domain."""
         if axis not in self._widths:
-            self._widths[axis] = self.domain.widths(self.pattern, self.peak.direction, axis)
+            filled = self.beam.main if self.beam.shaped else None
+            middle = self.peak.direction if filled is None else self.beam.aim
+            self._widths[axis] = self.domain.widths(self.pattern, middle, axis, self.peak.height, filled)
         return self._widths[axis]
 
     def cuts(self, least: int, every_axis: bool = False) -> list[Cut]:
@@ -102,9 +151,17 @@ class View:
         return Weighted(self.pattern, 1 / max(self.peak.height, 1e-300))
 
 
+def _as_share(view: View, level: Level) -> Any:
+    if level.part == "cross":
+        return Weighted(view.part("cross"), 1 / view.copolar_peak)
+    if level.against == "peak":
+        return view.relative(level.scanned)
+    return Weighted(view.pattern, 1 / max(view.total_on_aim if level.against == "aim" else view.isotropic, 1e-300))
+
+
 def read(level: Level, views: list[View], window: float = PEAK_WINDOW) -> Extremes:
     """The extremes of a level's pattern, as shares of its limit, or of the peak where it has none."""
-    parts = [views[index].relative(level.scanned) for index in level.beams]
+    parts = [_as_share(views[index], level) for index in level.beams]
     surface, scale = parts[0], 1.0
     if len(parts) == 2:
         first, second = (views[index] for index in level.beams)

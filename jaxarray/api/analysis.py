@@ -1,5 +1,6 @@
 """The figures of a design that was made elsewhere, and its check against a spec."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -9,20 +10,30 @@ import numpy as np
 
 from jaxarray.analysis import pointing
 from jaxarray.analysis.check import Inspection
+from jaxarray.api.problems import resolved
 from jaxarray.api.reading import Source, SpecLike, source_of
 from jaxarray.api.result import Result, conclude
 from jaxarray.io import spec_file
 from jaxarray.io.layouts.common import Layout, assemble
+from jaxarray.model import layouts
 from jaxarray.model.elements import Element
 from jaxarray.model.errors import InputError
+from jaxarray.model.ports import Ports
+from jaxarray.model.problem import Problem
 from jaxarray.model.resolve import resolve
 from jaxarray.model.result import Figures
 from jaxarray.model.spec import Spec
+from jaxarray.radiation import feed
+from jaxarray.radiation.array import response_of
+from jaxarray.radiation.domain import TooLarge
 
-_SOURCE_KEYS = ("layout", "count", "spacing", "file", "positions", "unit", "phase_unit", "columns", "encoding")
+_LAYOUT_KEYS = ("layout", "count", "spacing", "radius", "positions", "normals")
+_SOURCE_KEYS = (*_LAYOUT_KEYS, "file", "unit", "phase_unit", "columns", "encoding")
 
 
-def _layout(positions: Any, weights: Any) -> Layout:
+def _layout(positions: Any, weights: Any, normals: Any = None) -> Layout:
+    if isinstance(positions, Ports):  # the ports know where they are
+        positions = positions.positions
     try:
         points, rows = np.asarray(positions), None if weights is None else np.atleast_2d(np.asarray(weights, complex))
         points = (points[:, None] if points.ndim == 1 else points) * 1.0
@@ -35,7 +46,73 @@ def _layout(positions: Any, weights: Any) -> Layout:
             f"weights must have shape ({len(points)},), or one such row for each beam; got {np.shape(weights)}"
         )
     rows_ = [] if rows is None else list(rows)
-    return assemble(list(points.T), rows_, [str(k + 1) for k in range(len(rows_))], None, [])
+    frames = None
+    if normals is not None:
+        normals = np.asarray(normals, float)
+        if normals.shape != (len(points), 3) or not np.isfinite(normals).all() or not normals.any(1).all():
+            raise InputError(f"normals must have shape ({len(points)}, 3), be finite, and none may be zero")
+        frames = layouts.frames(normals)
+    return assemble(list(points.T), rows_, [str(k + 1) for k in range(len(rows_))], None, [], frames=frames)
+
+
+def own_problem(source: Source, ports: Ports | None = None) -> Problem:
+    """The array that a spec itself describes."""
+    return resolve(source.spec, source.inputs or spec_file.read_inputs(source.spec, source.folder, solved=ports))
+
+
+def _completed(table: Layout, source: Source) -> Layout:
+    """The table with what only the spec's own array says of its elements: the way they face, names and groups."""
+    array = source.spec.array
+    turned = array.normals or array.layout in ("ring", "cylinder")
+    readable = array.file and (source.folder / array.file).is_file() and array.embedded is None
+    if not (turned or readable or (array.file and spec_file.group_columns(source.spec))):
+        return table
+    own = own_problem(source)
+    if len(own.positions) != len(table.positions):
+        if table.frames is None and own.frames is not None:
+            raise InputError(f"the spec has {len(own.positions)} turned elements, and the table {len(table.positions)}")
+        return table
+    frames = own.frames if table.frames is None else table.frames
+    names, columns = table.element_names or own.inputs.names, {**own.inputs.columns, **table.columns}
+    return replace(table, frames=frames, element_names=names, columns=columns)
+
+
+def _spec_for(table: Layout, source: Source | None, array: dict[str, Any], beam: dict[str, Any]) -> Spec:
+    """The source's spec with the table for its array, or else a spec with a beam for each set of weights."""
+    count = 1 if table.weights is None else len(table.weights)
+    plain = [{"weights": "complex"} | ({"name": table.names[k]} if count > 1 else {}) for k in range(count)]
+    data: dict[str, Any] = source.spec.to_dict() if source else {"array": {}, "beam": plain}
+    stated, beams = data["array"], data["beam"] if isinstance(data["beam"], list) else [data["beam"]]
+    data["array"] = {key: value for key, value in stated.items() if key not in _SOURCE_KEYS}
+    data["array"] |= {"file": "elements.csv"} | array
+    data["beam"] = [
+        {"weights": "complex" if "taper" in one or "file" in stated or "embedded" in data["array"] else "uniform"}
+        | {key: value for key, value in (one | beam).items() if key != "taper"}
+        for one in beams
+    ]
+    if data.get("design", {}).get("objective") == "custom":
+        del data["design"]
+    return Spec.parse(data)
+
+
+def _pointed(problem: Problem, rows: np.ndarray, notes: list[str]) -> Spec:
+    """The spec with each beam's direction found from its weights."""
+    beams = []
+    for table, beam, row in zip(problem.spec.beam, problem.beams, rows, strict=True):
+        try:
+            if problem.in_space:
+                theta, phi = pointing.find_in_space(response_of(problem, beam, problem.positions), row)
+                theta = min(theta, math.degrees(beam.view.radius)) if beam.view else theta
+            else:
+                theta, phi = pointing.find(problem.positions, row)
+        except TooLarge:
+            theta, phi = 0.0, 0.0
+            notes.append(
+                "The aperture is too large to search for the beam, which is taken to be at boresight; "
+                "--theta and --phi set it."
+            )
+        beams.append(table.model_copy(update={"theta_deg": theta, "phi_deg": phi}))
+    return problem.spec.model_copy(update={"beam": tuple(beams)})
 
 
 def inspect(
@@ -44,61 +121,43 @@ def inspect(
     array: Mapping[str, Any],
     beam: Mapping[str, Any],
     element: Element | None = None,
+    ports: Ports | None = None,
 ) -> Result:
     """Check a table against a spec, or against none. `array` and `beam` hold keys that replace the spec's."""
-    data = source.spec.to_dict() if source else {"array": {}}
-    notes, positions = list(source.notes if source else ()), table.positions
     array, beam = ({key: value for key, value in keys.items() if value is not None} for keys in (array, beam))
-    if positions.shape[1] == 2 and not np.ptp(positions[:, 1]):
-        positions = positions * [1, 0]
-    rows = np.ones((1, len(positions)), complex) if table.weights is None else table.weights
-    if source is None:
-        aims = [
-            {}
-            if "theta_deg" in beam
-            else dict(
-                zip(
-                    ("theta_deg", "phi_deg"),
-                    pointing.find(positions, row, notes),
-                    strict=True,
-                )
-            )
-            for row in rows
-        ]
-        data["beam"] = [
-            {"weights": "complex", **aim} | ({"name": table.names[k]} if len(rows) > 1 else {})
-            for k, aim in enumerate(aims)
-        ]
-    stated, own = data["array"], {"file": "elements.csv"}
-    data["array"] = {key: value for key, value in stated.items() if key not in _SOURCE_KEYS} | own | array
-    data["beam"] = [
-        {key: value for key, value in (one | beam).items() if key != "taper"}
-        | ({"weights": one.get("weights", "complex")} if "taper" in one or "file" in stated else {})
-        for one in (data["beam"] if isinstance(data["beam"], list) else [data["beam"]])
-    ]
-    data["beam"] = [{"weights": "uniform"} | one for one in data["beam"]]
-    if data.get("design", {}).get("objective") == "custom":
-        del data["design"]
-    spec = Spec.parse(data)
-    names = tuple(str(one.name) for one in spec.beam)
-    positional = table.names == tuple(str(k + 1) for k in range(len(names)))
-    table = replace(table, positions=positions, names=names if positional else table.names)
-    inputs = spec_file.read_inputs(spec, source.folder if source else Path(), table)
-    problem = resolve(spec, inputs)
+    notes = [*(source.notes if source else ()), *(element.notes if element else ())]
+    if source is not None:
+        table = _completed(table, source)
+        ports = ports or (own_problem(source).ports if source.spec.array.embedded else None)
+    if ports is not None:
+        if len(ports) != len(table.positions):
+            raise InputError(f"there are {len(ports)} ports, but {len(table.positions)} weights")
+        array |= {} if source and source.spec.array.embedded else {"embedded": {"index": "ports"}}
+    if table.positions.shape[1] == 2 and not np.ptp(table.positions[:, 1]):
+        table = replace(table, positions=table.positions * [1, 0])
+    spec = _spec_for(table, source, array, beam)
+    if table.names == tuple(str(k + 1) for k in range(len(spec.beam))):
+        table = replace(table, names=tuple(str(one.name) for one in spec.beam))
+    inputs = spec_file.read_inputs(spec, source.folder if source else Path(), table, ports)
     if element is not None:
-        problem = replace(problem, element=element)
+        inputs = replace(inputs, element=element.table)
+        spec = spec.with_value("array.element", {"file": "given"} if element.table else element.name)
+    shape = len(spec.beam), len(table.positions)
+    weights = np.broadcast_to(np.ones(1, complex) if inputs.weights is None else inputs.weights, shape).copy()
+    if source is None and "theta_deg" not in beam:
+        spec = _pointed(resolve(spec, inputs), weights, notes)
+    problem = resolved(spec, inputs)
+    if inputs.weights is None and (source is not None or "theta_deg" in beam):
+        centred = problem.positions - problem.positions.mean(0)
+        weights = np.array([feed.steering(problem, one, centred) for one in problem.beams])
+        weights *= 1 if problem.off is None or len(problem.off) != len(centred) else ~problem.off
     if source and isinstance(count := source.spec.array.count, int | tuple) and "selection" not in problem.vary:
-        problem = replace(problem, keep=int(np.prod(count)) if int(np.prod(count)) != len(positions) else None)
+        problem = replace(problem, keep=int(np.prod(count)) if int(np.prod(count)) != shape[1] else None)
     if any(one.masks or any(figure.needs_whole_pattern for figure, _ in one.limited) for one in problem.beams):
         problem.element.require_coverage()
-    if inputs.weights is None:
-        weights = np.array([one.steering(positions - positions.mean(0)) for one in problem.beams])
-    else:
-        weights = np.broadcast_to(inputs.weights, (len(names), len(positions))).copy()
-    return conclude(
-        Inspection(replace(problem, vary=problem.vary - {"selection"}), positions, weights),
-        notes=(*notes, *inputs.notes),
-    )
+    if not problem.in_space:  # a selection in space keeps every row, and is told by its weights
+        problem = replace(problem, vary=problem.vary - {"selection"})
+    return conclude(Inspection(problem, problem.positions, weights), notes=(*notes, *problem.inputs.notes))
 
 
 def analyze(
@@ -110,22 +169,37 @@ def analyze(
     phi_deg: float | None = None,
     main: Mapping[str, Any] | None = None,
     spec: SpecLike | None = None,
+    normals: Any = None,
+    polarisation: str | None = None,
+    frequency: float | str | None = None,
+    cut: Mapping[str, Any] | None = None,
+    field_of_view: Mapping[str, Any] | None = None,
 ) -> Figures:
-    """The figures of an array. Positions are in wavelengths, and the weights include any steering phase.
+    """The figures of an array: positions in wavelengths, or what `load_ports` gives. The weights include any steering.
 
     The beam's direction is found from the weights unless it is given; without weights, equal ones are steered
     there. `main` is a region as in a spec; without it the main lobe ends at its first minima. A `spec` supplies
     the element, the beams and their regions.
     """
     source, named = None if spec is None else source_of(spec), isinstance(element, str)
-    beam = {"theta_deg": theta_deg, "phi_deg": phi_deg, "main": main}
-    own = element if isinstance(element, Element) else None
+    beam = {"theta_deg": theta_deg, "phi_deg": phi_deg, "main": main, "polarisation": polarisation, "cut": cut}
+    own, ports = element if isinstance(element, Element) else None, positions if isinstance(positions, Ports) else None
     if not (element is None or named or own):
         raise InputError(f"element: must be a name such as 'cos^2', or come from load_element; got {element!r}")
-    result = inspect(_layout(positions, weights), source, {"element": element if named else None}, beam, own)
+    array = {"element": element if named else None, "frequency": frequency}
+    table = _layout(positions, weights, normals)
+    result = inspect(table, source, array, beam | {"field_of_view": field_of_view}, own, ports)
     return Figures(result.figures, notes=[*result.notes, *result.figures["notes"]])
 
 
 def check(spec: SpecLike, positions: Any, weights: Any = None) -> Result:
-    """Any design against a spec's limits: a Result whose status is "met" or "not_found"."""
-    return inspect(_layout(positions, weights), source_of(spec), {}, {})
+    """Any design against a spec's limits: a Result whose status is "met" or "not_found".
+
+    `positions` may be what `load_ports` gives, and then the spec needs no [array].
+    """
+    ports = positions if isinstance(positions, Ports) else None
+    if ports is not None and isinstance(spec, Mapping):
+        array = dict(spec.get("array", {}))
+        if not {"layout", "file", "positions", "embedded"} & set(array):
+            spec = {**spec, "array": array | {"embedded": {"index": "ports"}}}
+    return inspect(_layout(positions, weights), source_of(spec), {}, {}, ports=ports)

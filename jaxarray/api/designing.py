@@ -6,18 +6,16 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from jaxarray.api.problems import problem_of
 from jaxarray.api.reading import FilePath, Source, SpecLike, source_of
 from jaxarray.api.result import Result, conclude
-from jaxarray.io import checkpoint, files, spec_file, store
+from jaxarray.io import checkpoint, store
+from jaxarray.io.folder import claimed, require_room
 from jaxarray.model.errors import InputError
 from jaxarray.model.problem import Problem, UserFunction
-from jaxarray.model.resolve import resolve
 from jaxarray.model.result import Proof
 from jaxarray.model.spec import Spec
 from jaxarray.synthesis import methods
@@ -25,28 +23,7 @@ from jaxarray.synthesis.checked import CheckedDesign
 from jaxarray.synthesis.run import Progress, Run
 from jaxarray_solvers.budget import Budget
 
-
-def problem_of(
-    source: Source, objective: UserFunction | None = None, constraints: Sequence[UserFunction] = ()
-) -> Problem:
-    spec = source.spec
-    if objective is not None and spec.design is not None:
-        spec = spec.with_value("design.objective", "custom")
-    problem = resolve(spec, spec_file.read_inputs(spec, source.folder))
-    problem = replace(
-        problem,
-        user_objective=objective,
-        user_constraints=(constraints,) if callable(constraints) else tuple(constraints),
-    )
-    for function in filter(None, (objective, *problem.user_constraints)):
-        import jax
-
-        count, beams = len(problem.positions), len(problem.beams)
-        weights = jax.ShapeDtypeStruct((count,) if beams == 1 else (beams, count), np.complex64)
-        shape = jax.eval_shape(function, jax.ShapeDtypeStruct((count, 2), np.float32), weights)
-        if getattr(shape, "dtype", np.dtype(bool)).kind != "f" or (function is objective and shape.size != 1):
-            raise InputError(f"an objective must return one real number, and a constraint real numbers; got {shape}")
-    return problem
+_REPORT_BYTES, _BYTES_PER_WEIGHT = 2e6, 200
 
 
 def _platform(device: str | None, on_cluster: bool) -> str | None:
@@ -104,7 +81,8 @@ def _interruptible(flag: threading.Event) -> Iterator[None]:
 def _journal(folder: Path, problem: Problem, resume: bool, method: str, notes: list[str]) -> checkpoint.Checkpoint:
     """Make sure of the folder before any work, so that a finished search has somewhere to go."""
     journal = checkpoint.Checkpoint(folder, problem, resume, method)
-    files.write(folder / ".writable", "").unlink()
+    patterns = sum(table.values.nbytes for table in problem.ports.patterns) if problem.ports else 0
+    require_room(folder, _REPORT_BYTES + patterns + _BYTES_PER_WEIGHT * len(problem.positions) * len(problem.beams))
     if resume and not journal.path.exists():
         notes.append("There was no checkpoint to resume, so the search began afresh.")
     if moved := store.set_aside(folder, store.RESULT_FILES if resume else (*store.RESULT_FILES, checkpoint.NAME)):
@@ -188,6 +166,7 @@ def design(
         if isinstance(client, str):
             run.client = stack.enter_context(_connected(client))
         if out is not None:
+            stack.enter_context(claimed(Path(out), run.notes))
             run.journal = _journal(Path(out), problem, resume, name, run.notes)
             if run.journal.method is None:  # a checkpoint that names no method was made without "density"
                 name = methods.choose(problem, without=("density",))

@@ -15,13 +15,15 @@ from jaxarray.analysis.check import Inspection
 from jaxarray.analysis.summary import figures_of
 from jaxarray.api.reading import FilePath
 from jaxarray.io import exports, files, store
+from jaxarray.io.folder import claimed
+from jaxarray.io.ports import sources
 from jaxarray.model import units
-from jaxarray.model.errors import InputError
-from jaxarray.model.resolve import blame
+from jaxarray.model.errors import InputError, blame
+from jaxarray.model.ports import SAME_FREQUENCY
 from jaxarray.model.result import Outcome
 from jaxarray.model.spec import Spec
 
-PLOTS = ("layout", "pattern", "cut", "cut_v", "convergence", "starts")
+PLOTS = ("layout", "pattern", "cut", "cut_v", "convergence", "starts", "cross_polar", "reflection")
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +49,10 @@ class Result(Outcome):
         previous-N, which is returned."""
         from jaxarray.report import page
 
-        moved = store.set_aside(Path(folder), store.RESULT_FILES)
-        store.save(self, Path(folder))
-        files.write(Path(folder) / "report.html", page.html(self, self._design))
+        with claimed(Path(folder), []):
+            moved = store.set_aside(Path(folder), store.RESULT_FILES)
+            store.save(self, Path(folder))
+            files.write(Path(folder) / "report.html", page.html(self, self._design))
         return moved
 
     def plot(self, kind: str | None = None, ax: Any = None, beam: int | str = 0) -> Any:
@@ -61,6 +64,8 @@ class Result(Outcome):
 
         if kind not in (None, *PLOTS):
             raise InputError(f"kind: must be one of {', '.join(PLOTS)}; got {kind!r}")
+        if kind is not None and (reason := plots.lacking(self.problem, kind, self._beam(beam))):
+            raise InputError(f"kind: {kind!r} {reason}")
         if ax is None:
             import matplotlib.pyplot as plt
 
@@ -77,13 +82,19 @@ class Result(Outcome):
             getattr(plots, kind or "pattern")(self._design, ax, self._beam(beam))
         return ax
 
-    def pattern(self, theta_deg: Any, phi_deg: Any = 0.0, beam: int | str = 0) -> np.ndarray:
-        """The level in dB below the beam's peak, element included, for |θ| ≤ 90°. The angles broadcast together."""
+    def pattern(self, theta_deg: Any, phi_deg: Any = 0.0, beam: int | str = 0, part: str = "total") -> np.ndarray:
+        """The level in dB below the beam's peak, element included. The angles broadcast together.
+
+        For a level array |θ| is at most 90°. `part` is "total", or for a polarised array "co" or "cross".
+        """
         theta, phi, view = np.radians(theta_deg), np.radians(phi_deg), self._design.views()[self._beam(beam)]
-        if np.abs(theta_deg).max(initial=0) > 90:
-            raise InputError("theta_deg: must lie within ±90°")
-        sizes = view.pattern.at(np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi))
-        return 20 * np.log10(np.maximum(sizes / max(view.peak.height, 1e-300), 1e-15))
+        if np.abs(theta_deg).max(initial=0) > (most := 180 if self.problem.in_space else 90):
+            raise InputError(f"theta_deg: must lie within ±{most}°")
+        if part not in (parts := ("total", "co", "cross") if self.problem.polarised else ("total", "co")):
+            raise InputError(f"part: must be one of {', '.join(parts)} for this array; got {part!r}")
+        sine = np.where(np.sin(theta) == 0, 1e-12, np.sin(theta))
+        direction = (sine * np.cos(phi), sine * np.sin(phi), np.cos(theta))[: len(view.beam.aim)]
+        return 20 * np.log10(np.maximum(view.part(part).at(*direction) / max(view.peak.height, 1e-300), 1e-15))
 
     def export(
         self,
@@ -95,13 +106,18 @@ class Result(Outcome):
         step_deg: float = 1.0,
     ) -> Path:
         """Write one beam as "hfss", "cst", "feko", "matlab", "numpy" or "csv" in metres, or as "pattern": a
-        table of θ, φ and dB every `step_deg`."""
-        suffix_of(format)
+        table of θ, φ and dB every `step_deg`.
+
+        For embedded ports a solver's format, or "nec", is its list of sources.
+        """
+        ports, weights = self.problem.ports, np.atleast_2d(self.weights)[self._beam(beam)]
+        suffix_of(format, ports is not None)
         if format.lower() == "pattern":
             if not (0.0001 if self.problem.line else 0.1) <= step_deg <= 45:
                 raise InputError(f"the step must lie between 0.1° (0.0001° for a line) and 45°; got {step_deg}")
             first, meridians = (-90, 1) if self.problem.line else (0, round(360 / step_deg))
-            theta = np.linspace(first, 90, round((90 - first) / step_deg) + 1)
+            last = 180 if self.problem.in_space else 90
+            theta = np.linspace(first, last, round((last - first) / step_deg) + 1)
             phi = np.linspace(0, 360, meridians, endpoint=False)
             theta, phi = (axis.ravel() for axis in np.meshgrid(theta, phi, indexing="ij"))
             rows = np.c_[theta, phi, self.pattern(theta, phi, beam)].round(6).tolist()
@@ -111,13 +127,22 @@ class Result(Outcome):
                 raise InputError(
                     'an export is in metres, and the design is in wavelengths; give --frequency, as in "28 GHz"'
                 )
-        table = exports.Table.of(self.positions, np.atleast_2d(self.weights)[self._beam(beam)], hertz)
+            if ports is not None and abs(hertz / (self.problem.frequency or hertz) - 1) > 10 * SAME_FREQUENCY:
+                raise InputError("a solved array cannot be scaled to another frequency; leave it out")
+        if ports is not None and format.lower() in sources.FORMATS:
+            return files.write(Path(path), sources.FORMATS[format.lower()][1](ports, weights))
+        if format.lower() not in exports.FORMATS:
+            raise InputError(f"format: {format} is a list of sources, and needs an array with embedded patterns")
+        wave = self.problem.wave._replace(frequency=hertz)
+        table = exports.Table.of(self.positions, weights, wave, self.problem.frames, ports.names if ports else ())
         return files.write(Path(path), exports.FORMATS[format.lower()][1](table))
 
 
-def suffix_of(format: str) -> str:
+def suffix_of(format: str, embedded: bool = False) -> str:
     """The file name's ending for a format of export."""
-    suffixes = {name: suffix for name, (suffix, _) in exports.FORMATS.items()} | {"pattern": ".csv"}
+    suffixes = {name: suffix for name, (suffix, _) in exports.FORMATS.items()} | {"nec": ".csv", "pattern": ".csv"}
+    if embedded:
+        suffixes |= {name: suffix for name, (suffix, _) in sources.FORMATS.items()}
     if format.lower() not in suffixes:
         raise InputError(f"format: must be one of {', '.join(suffixes)}; got {format!r}")
     return suffixes[format.lower()]

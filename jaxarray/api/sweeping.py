@@ -1,19 +1,24 @@
 """One design for each of several values of a spec's key."""
 
 from collections.abc import Callable, Iterable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from jaxarray.api.designing import design, problem_of
+import numpy as np
+
+from jaxarray.api.designing import design
+from jaxarray.api.problems import problem_of
 from jaxarray.api.reading import FilePath, SpecLike, source_of
 from jaxarray.api.result import Result
-from jaxarray.io import exports, files, store
-from jaxarray.model.errors import InputError
-from jaxarray.model.resolve import blame
+from jaxarray.io import exports, files, spec_file, store
+from jaxarray.io.folder import claimed
+from jaxarray.model.errors import InputError, blame
 from jaxarray.synthesis import methods
 
-_FILES = ("sweep.csv", "sweep.png")
+_FILES = ("sweep.csv", "sweep.png", "codebook.csv", "codebook.png")
+_DIRECTIONS = ("theta_deg", "phi_deg")
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,27 @@ class Sweep:
             for value, result in zip(self.values, self.results, strict=True)
         ]
 
+    @property
+    def is_codebook(self) -> bool:
+        """Whether a beam's direction was swept on one layout, so that the weights make one table."""
+        steps, first = self.key.lower().split("."), self.results[0].positions
+        steers = (
+            steps[0] == "beam"
+            and steps[-1] in _DIRECTIONS
+            and len(steps) <= (3 if len(self.results[0].spec.beam) > 1 else 2)
+        )
+        return steers and all(np.array_equal(result.positions, first) for result in self.results)
+
+    def _codebook(self) -> list[list[Any]]:
+        """A row for each beam and port."""
+        rows: list[list[Any]] = [["entry", "beam", "theta_deg", "phi_deg", "status", "port", "amplitude", "phase_deg"]]
+        for entry, result in enumerate(self.results, 1):
+            names = result.problem.names if result.problem.ports else range(1, len(result.positions) + 1)
+            for beam, weights in zip(result.spec.beam, np.atleast_2d(result.weights), strict=True):
+                ports = zip(names, np.abs(weights).tolist(), np.degrees(np.angle(weights)).tolist(), strict=True)
+                rows += [[entry, beam.name, beam.theta_deg, beam.phi_deg, result.status, *port] for port in ports]
+        return rows
+
     def plot(self, figure: str | None = None, ax: Any = None) -> Any:
         """Draw a figure, by default the objective's, against the swept value. Returns the axis."""
         from jaxarray.report import charts
@@ -53,10 +79,13 @@ class Sweep:
         return ax
 
     def save(self, folder: FilePath) -> Path | None:
-        """Write sweep.csv and sweep.png. Earlier ones are moved to a subfolder previous-N, which is returned."""
+        """Write sweep.csv and sweep.png, and for a codebook codebook.csv and codebook.png.
+
+        Earlier ones are moved to a subfolder previous-N, which is returned.
+        """
         from matplotlib.figure import Figure
 
-        from jaxarray.report import canvas
+        from jaxarray.report import canvas, charts
 
         moved, rows = store.set_aside(Path(folder), _FILES), self.table
         names = list(dict.fromkeys(name for row in rows for name in row))
@@ -66,6 +95,9 @@ class Sweep:
         picture = Figure((6, 4.2), layout="constrained")
         self.plot(ax=picture.subplots())
         files.write(Path(folder) / _FILES[1], canvas.png(picture))
+        if self.is_codebook:
+            files.write(Path(folder) / _FILES[2], exports.delimited(self._codebook()))
+            files.write(Path(folder) / _FILES[3], canvas.png(charts.codebook(self.key, self.values, self.results)))
         return moved
 
 
@@ -86,18 +118,21 @@ def sweep(
     source, values, sources = source_of(spec), tuple(store.plain(list(values))), []
     if not values:
         raise InputError("values: there is none")
+    if not key.lower().startswith("array") and not key.lower().endswith(("name", "column")):  # the files are read once
+        source = source._replace(inputs=spec_file.read_inputs(source.spec, source.folder))
     for value in values:
         with blame(f"with {key} = {value!r}"):
             sources.append(source._replace(spec=source.spec.with_value(key, value)))
             methods.choose(problem_of(sources[-1], options.get("objective"), options.get("constraints", ())))
     results = []
-    for index, (value, one) in enumerate(zip(values, sources, strict=True), 1):
-        results.append(design(one, out=None if out is None else Path(out) / str(index), **options))
-        if each is not None:
-            each(value, results[-1])
-        if results[-1].status == "interrupted":
-            break
-    found = Sweep(key, values[: len(results)], tuple(results))
-    if out is not None:
-        found.save(out)
+    with nullcontext() if out is None else claimed(Path(out), []):
+        for index, (value, one) in enumerate(zip(values, sources, strict=True), 1):
+            results.append(design(one, out=None if out is None else Path(out) / str(index), **options))
+            if each is not None:
+                each(value, results[-1])
+            if results[-1].status == "interrupted":
+                break
+        found = Sweep(key, values[: len(results)], tuple(results))
+        if out is not None:
+            found.save(out)
     return found

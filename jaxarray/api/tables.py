@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from jaxarray.api.analysis import inspect
+from jaxarray.api.analysis import inspect, own_problem
 from jaxarray.api.reading import source_of
 from jaxarray.api.result import Result, conclude, file_tag, load_result, suffix_of
-from jaxarray.io import layouts
+from jaxarray.io import files, layouts, spec_file
+from jaxarray.io.ports import sources
 from jaxarray.model import units
 from jaxarray.model.elements import Element
 from jaxarray.model.errors import InputError
@@ -22,7 +23,9 @@ def element_key(element: str | None, pattern: Mapping[str, Any]) -> Any:
     if element is not None and Path(element).is_file():
         return {"file": str(Path(element).absolute())} | keys
     if keys:
-        raise InputError("--element: must name a pattern file, since its frequency, block or boresight is given")
+        raise InputError(
+            "--element: must name a pattern file, since its frequency, block, values or boresight is given"
+        )
     if element is not None:
         Element.named(element)
     return element
@@ -40,19 +43,43 @@ def inspect_file(
         stored = load_result(path)
         if spec is None and element is None and all(value is None for value in beam.values()):
             return conclude(stored._design)
+        if stored.problem.ports is not None and spec is None:
+            own = layouts.Layout(
+                stored.positions, np.atleast_2d(stored.weights), tuple(one.name for one in stored.problem.beams)
+            )
+            return inspect(
+                own, source_of(stored.spec)._replace(inputs=stored.problem.inputs), {}, beam, ports=stored.problem.ports
+            )
         path = (path if path.is_dir() else path.parent) / "elements.csv"
     source = None if spec is None else source_of(spec)
-    if source and options.frequency is None and source.spec.array.frequency:
-        options = replace(options, frequency=units.hertz(source.spec.array.frequency))
-    return inspect(layouts.read(path, options), source, {"element": element, "frequency": options.frequency}, beam)
+    ports = None
+    if source is not None:
+        wave, wanted = spec_file.wave_of(source.spec.array), spec_file.group_columns(source.spec)
+        speed = wave.speed if options.speed == units.SPEED_OF_LIGHT else options.speed
+        options = replace(options, frequency=options.frequency or wave.frequency, speed=speed, wanted=wanted)
+        ports = own_problem(source).ports if source.spec.array.embedded else None
+    array = {"element": element, "frequency": options.frequency}
+    array["wave_speed"] = None if options.speed == units.SPEED_OF_LIGHT else options.speed
+    if ports is None:
+        return inspect(layouts.read(path, options), source, array, beam)
+    with files.naming(path):
+        data = files.read_bytes(path)
+        weights = None if data.startswith((b"PK", b"MATLAB")) else sources.read(files.decode(data, []), ports)
+    options = replace(options, frequency=options.frequency or ports.frequencies[0])
+    table = layouts.read(path, options) if weights is None else layouts.Layout(ports.positions, weights[None])
+    return inspect(table, source, array, beam, ports=ports)
 
 
 def export_files(
     path: Path, options: layouts.Options, format: str, out: Path | None, beam: str | None, step: float
 ) -> tuple[list[Path], list[str]]:
     """The files written, and notes on the source."""
-    suffix = suffix_of(format)
+    suffix_of(format)
     result = load_result(path) if _is_result(path) else inspect_file(path, options, None, None, {})
+    suffix = suffix_of(format, result.problem.ports is not None)
+    if options.speed != units.SPEED_OF_LIGHT:
+        problem = replace(result.problem, spec=result.spec.with_value("array.wave_speed", options.speed))
+        result = replace(result, problem=problem)
     notes = [] if result.met else ["This design does not meet its limits."]
     if not _is_result(path):
         notes += result.notes

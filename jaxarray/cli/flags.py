@@ -22,6 +22,7 @@ Scheduler = Annotated[str | None, typer.Option(help="Spread the starts over this
 Frequency = Annotated[
     str | None, typer.Option(help='Such as "28 GHz". A table with no unit is then in metres.', metavar="F")
 ]
+WaveSpeed = Annotated[str | None, typer.Option(help='Such as "343 m/s"; by default that of light.', metavar="C")]
 Unit = Annotated[str | None, typer.Option(help="The unit of a table that states none: wavelengths, m, mm, ...")]
 PhaseUnit = Annotated[str | None, typer.Option(help="The unit of phases that state none.", metavar="deg|rad")]
 Columns = Annotated[str | None, typer.Option(help="What the columns are, as in -,x,y,amplitude_db,phase_deg.")]

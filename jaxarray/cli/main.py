@@ -52,12 +52,15 @@ def design(
     resume: flags.Resume = False,
     scheduler: flags.Scheduler = None,
     encoding: flags.Encoding = None,
+    wave_speed: flags.WaveSpeed = None,
 ) -> None:
     """Design the array that SPEC asks for. Writes elements.csv, result.json and report.html."""
     environment.prepare(device)
     from jaxarray.api.reading import source_of
 
     source = source_of(spec, encoding)
+    if wave_speed is not None:
+        source = source._replace(spec=source.spec.with_value("array.wave_speed", wave_speed))
     with console.Ticker() as ticker:
         settings: dict[str, Any] = {"time_limit_s": time_limit, "starts": starts, "seed": seed, "method": method}
         result = jaxarray.design(
@@ -84,7 +87,7 @@ def sweep(
 ) -> None:
     """Design once for each value of one key. Writes sweep.csv, sweep.png and a folder for each design."""
     environment.prepare(device)
-    from jaxarray.report.wording import number
+    from jaxarray.report import wording
 
     with console.Ticker() as ticker:
         settings: dict[str, Any] = {"time_limit_s": time_limit, "starts": starts, "seed": seed, "method": method}
@@ -101,11 +104,13 @@ def sweep(
         )
     names = list(dict.fromkeys([found.figure, "sll_db", "directivity_dbi", "efficiency", "drr"]))
     rows = [
-        [str(row[key]), row["status"], row["proof"], *(number(row.get(name)) for name in names)] for row in found.table
+        [str(row[key]), row["status"], row["proof"], *(wording.number(row.get(name)) for name in names)]
+        for row in found.table
     ]
     console.say(console.aligned([[key, "status", "proof", *names], *rows]))
-    console.notes(dict.fromkeys(note for result in found.results for note in result.notes))
-    console.say(f"Wrote {out / 'sweep.csv'} and sweep.png.")
+    console.notes(dict.fromkeys(note for result in found.results for note in wording.notes(result)))
+    also = ", with codebook.csv and codebook.png" if found.is_codebook else ""
+    console.say(f"Wrote {out / 'sweep.csv'} and sweep.png{also}.")
     _finish(found.results)
 
 
@@ -138,6 +143,11 @@ def analyze(
     boresight: Annotated[
         str | None, typer.Option(help="The axis of the pattern file's beam.", metavar="+z|-z|+x|...")
     ] = None,
+    element_values: Annotated[
+        str | None, typer.Option(help="What a pattern table's values are.", metavar="db|power|field")
+    ] = None,
+    polarisation: Annotated[str | None, typer.Option(help="The co-polar part: x, y, theta, phi, rhcp or lhcp.")] = None,
+    wave_speed: flags.WaveSpeed = None,
 ) -> None:
     """Print the figures of the array in FILE."""
     from jaxarray.api import tables
@@ -145,10 +155,14 @@ def analyze(
     from jaxarray.io.store import plain
     from jaxarray.report import wording
 
-    pattern = {"frequency": element_frequency, "block": element_block, "boresight": boresight}
-    options = options_of(frequency, unit, phase_unit, columns, encoding)
+    pattern = {"frequency": element_frequency, "block": element_block, "boresight": boresight, "values": element_values}
+    options = options_of(frequency, unit, phase_unit, columns, encoding, wave_speed)
     result = tables.inspect_file(
-        file, options, spec, tables.element_key(element, pattern), {"theta_deg": theta, "phi_deg": phi}
+        file,
+        options,
+        spec,
+        tables.element_key(element, pattern),
+        {"theta_deg": theta, "phi_deg": phi, "polarisation": polarisation},
     )
     if out is not None and (moved := result.save(out)):
         console.notes([f"The earlier result was moved to {moved}."])
@@ -164,7 +178,7 @@ def analyze(
 @app.command()
 def export(
     source: Annotated[Path, typer.Argument(help="A result folder, or a table.", metavar="DIR_OR_FILE")],
-    format: Annotated[str, typer.Option(help="hfss, cst, feko, matlab, numpy, csv, or pattern for levels in dB.")],
+    format: Annotated[str, typer.Option(help="hfss, cst, feko, nec, matlab, numpy, csv, or pattern for levels in dB.")],
     frequency: flags.Frequency = None,
     out: Annotated[
         Path | None, typer.Option(help="The file to write; by default beside the source.", metavar="FILE")
@@ -175,13 +189,14 @@ def export(
     phase_unit: flags.PhaseUnit = None,
     columns: flags.Columns = None,
     encoding: flags.Encoding = None,
+    wave_speed: flags.WaveSpeed = None,
 ) -> None:
     """Write a design for a full-wave solver, in metres."""
     from jaxarray.api import tables
     from jaxarray.api.reading import options_of
 
     paths, notes = tables.export_files(
-        source, options_of(frequency, unit, phase_unit, columns, encoding), format, out, beam, step
+        source, options_of(frequency, unit, phase_unit, columns, encoding, wave_speed), format, out, beam, step
     )
     console.notes(notes)
     for path in paths:

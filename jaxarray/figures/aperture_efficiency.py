@@ -16,5 +16,8 @@ def _exact(design: "Inspection", beam: int) -> float | None:
 
 
 APERTURE_EFFICIENCY = Figure(
-    name="aperture_efficiency", exact=_exact, sense=HIGH, shown=lambda problem, beam: problem.rank == 2
+    name="aperture_efficiency",
+    exact=_exact,
+    sense=HIGH,
+    shown=lambda problem, beam: problem.rank == 2 and not problem.in_space,
 )

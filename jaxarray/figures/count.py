@@ -24,7 +24,7 @@ COUNT = Figure(
 )
 SHARE_SAVED = Figure(
     name="share_saved",
-    exact=lambda design, beam: 1 - design.count / len(design.problem.positions),
+    exact=lambda design, beam: 1 - design.count / design.candidates,
     sense=HIGH,
     shown=lambda problem, beam: "selection" in problem.vary,
     of_each_beam=False,

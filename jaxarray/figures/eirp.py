@@ -19,6 +19,7 @@ from jaxarray.figures.figure import (
 
 if TYPE_CHECKING:
     from jaxarray.analysis.view import View
+    from jaxarray.model.problem import Beam
     from jaxarray.radiation.response import Response
     from jaxarray.synthesis.gradient.traced import TracedBeam
 
@@ -31,7 +32,7 @@ def _exact(view: "View") -> float:
     return decibels(view.on_aim * math.sqrt(4 * math.pi / strongest))
 
 
-def _ports(response: "Response") -> np.ndarray:
+def _ports(response: "Response", beam: "Beam") -> np.ndarray:
     return np.eye(response.count) * np.sqrt(response.port_power / (4 * math.pi))
 
 

@@ -74,8 +74,8 @@ class Moduli(NamedTuple):
     With no `under` the ratio is taken against the field in the beam's direction, and is convex.
     """
 
-    over: Callable[["Response"], np.ndarray]
-    under: Callable[["Response"], np.ndarray] | None = None
+    over: Callable[["Response", "Beam"], np.ndarray]
+    under: Callable[["Response", "Beam"], np.ndarray] | None = None
 
 
 class PatternIntegral(NamedTuple):
@@ -89,11 +89,15 @@ class DynamicRange(NamedTuple):
 class Level(NamedTuple):
     """The form of a figure that is the worst level of the pattern over a zone: "sidelobes" or "main".
 
-    `sense` is +1 for a ceiling on the pattern and −1 for a floor.
+    `sense` is +1 for a ceiling on the pattern and −1 for a floor. The level is that of the "total" or the "cross"
+    `part` of the field, `against` the "peak" or the "aim". If `optional`, it is a level only where it has a limit.
     """
 
     zone: str
     sense: int = 1
+    part: str = "total"
+    against: str = "peak"
+    optional: bool = False
 
 
 ConeForm = PowerRatio | Moduli | PatternIntegral | DynamicRange
@@ -105,7 +109,8 @@ class Figure:
 
     `exact(design, beam)` is its value on the continuous pattern. `objective` is its name in [design], and with
     `allowed` it is a limit in [beam]. `to_ratio` and `from_ratio` convert to and from the ratio of its `cone` or
-    `level` form. `refusal` says why it cannot be a problem's objective, or a beam's limit.
+    `level` form. `refusal` says why it cannot be a problem's objective, or a beam's limit, in a design; `lacking`
+    says what the array lacks to have the figure at all. `implied` is a limit that a kind of beam brings with it.
     """
 
     name: str
@@ -117,11 +122,13 @@ class Figure:
     worst_of_beams: bool = False
     needs_whole_pattern: bool = True
     needs_main: bool = False
-    note: Callable[["Problem", "Beam", float], str | None] = lambda problem, beam, value: None
+    note: Callable[["Inspection", int, float], str | None] = lambda design, beam, value: None
 
     objective: str | None = None
     allowed: Allowed | None = None
     refusal: Callable[["Problem", "Beam"], str | None] = lambda problem, beam: None
+    lacking: Callable[["Problem", "Beam"], str | None] = lambda problem, beam: None
+    implied: Callable[["Beam"], float | None] = lambda beam: None
     smooth: Smooth | None = None
     cone: ConeForm | None = None
     level: Level | None = None

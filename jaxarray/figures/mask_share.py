@@ -19,7 +19,7 @@ def _exact(design: "Inspection", beam: int) -> float:
         at = cut.directions.T
         size, above = view.pattern.near(*at) / view.peak.height, np.zeros(len(cut.angles), bool)
         for level in design.levels:
-            if level.beams == (beam,) and level.sense > 0 and level.profile is not None:
+            if level.beams == (beam,) and level.sense > 0 and level.profile is not None and level.is_plain:
                 ceiling = level.profile.amplitude(*at) * amplitude(LEVEL_TOLERANCE_DB)
                 above |= level.zone.contains(*at) & (size > ceiling)
         shares.append(float(above.mean()))

@@ -8,7 +8,7 @@ from jaxarray.figures.figure import Figure, at_design_frequency
 if TYPE_CHECKING:
     from jaxarray.analysis.view import View
 
-_DIGITS = 5
+_DIGITS = 4
 """A peak is flat, so rounding leaves its place uncertain beyond this many decimals of a degree."""
 
 

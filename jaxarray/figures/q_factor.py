@@ -13,8 +13,8 @@ from jaxarray.figures.figure import (
 )
 
 if TYPE_CHECKING:
+    from jaxarray.analysis.check import Inspection
     from jaxarray.analysis.view import View
-    from jaxarray.model.problem import Beam, Problem
     from jaxarray.synthesis.gradient.traced import TracedBeam
 
 SUPERDIRECTIVE = 10.0
@@ -30,7 +30,7 @@ def _terms(beam: "TracedBeam") -> Any:
     return beam.xp.log(beam.uncoupled_power() / beam.power("total"))
 
 
-def _note(problem: "Problem", beam: "Beam", q: float) -> str | None:
+def _note(design: "Inspection", beam: int, q: float) -> str | None:
     if q <= SUPERDIRECTIVE:
         return None
     return (

@@ -8,25 +8,57 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxarray.io import files
-from jaxarray.model.units import SPEED_OF_LIGHT
+from jaxarray.model import layouts
+from jaxarray.model.errors import InputError
+from jaxarray.model.units import Wave
 
 
 class Table(NamedTuple):
-    """Positions (n, 3) in metres, one beam's weights, and the frequency in hertz."""
+    """Positions (n, 3) in metres and one beam's weights, with the elements' own axes and the ports' names if any."""
 
     positions: np.ndarray
     weights: np.ndarray
-    frequency: float
+    wave: Wave
+    frames: np.ndarray | None = None
+    names: tuple[str, ...] = ()
 
     @staticmethod
-    def of(positions: np.ndarray, weights: np.ndarray, frequency: float) -> "Table":
-        return Table(
-            np.pad(positions, ((0, 0), (0, 3 - positions.shape[1]))) * SPEED_OF_LIGHT / frequency, weights, frequency
-        )
+    def of(positions: np.ndarray, weights: np.ndarray, wave: Wave, *more: Any) -> "Table":
+        return Table(np.pad(positions, ((0, 0), (0, 3 - positions.shape[1]))) * wave.metres, weights, wave, *more)
+
+    @property
+    def frequency(self) -> float | None:
+        return self.wave.frequency
+
+    def unturned(self, format: str) -> "Table":
+        """The table, for a format that has no place for the way that an element faces."""
+        if self.frames is not None:
+            raise InputError(
+                f"format: {format} cannot say which way each element faces; cst, csv, numpy and matlab can"
+            )
+        return self
+
+    @property
+    def extras(self) -> dict[str, Any]:
+        """What an archive of arrays holds besides positions and weights."""
+        arrays: dict[str, Any] = {"frequency_hz": self.frequency, "wave_speed": self.wave.speed, "unit": "m"}
+        if self.frames is not None:
+            arrays |= {"normals": self.frames[:, 2], "roll_deg": turn_columns(self.frames)["roll_deg"]}
+        return arrays | ({"ports": np.array(self.names)} if self.names else {})
 
     @property
     def rows(self) -> list[list[float]]:
         return np.c_[self.positions, np.abs(self.weights), np.degrees(np.angle(self.weights))].tolist()
+
+
+def turn_columns(frames: np.ndarray | None) -> dict[str, list[float]]:
+    """The columns of a table that say which way each element faces."""
+    if frames is None:
+        return {}
+    plain = layouts.frames(frames[:, 2])
+    rolls = np.degrees(np.arctan2((frames[:, 0] * plain[:, 1]).sum(1), (frames[:, 0] * plain[:, 0]).sum(1))).round(10)
+    columns = zip(("normal_x", "normal_y", "normal_z", "roll_deg"), (*frames[:, 2].T, rolls), strict=True)
+    return {name: (values + 0.0).tolist() for name, values in columns}
 
 
 def delimited(rows: Iterable[Iterable[Any]], delimiter: str = ",") -> str:
@@ -37,6 +69,7 @@ def delimited(rows: Iterable[Iterable[Any]], delimiter: str = ",") -> str:
 
 
 def _hfss(table: Table) -> str:
+    table = table.unturned("hfss")
     rows = [f"{1e3 * x!r}mm {1e3 * y!r}mm {1e3 * z!r}mm {size!r} {phase!r}deg\n" for x, y, z, size, phase in table.rows]
     return f"! design frequency: {table.frequency!r} Hz\n! x y z amplitude phase\n{len(rows)}\n" + "".join(rows)
 
@@ -46,18 +79,25 @@ def _cst(table: Table) -> str:
         f"# unit: meters\n# design frequency: {table.frequency!r} Hz\n"
         "# Element\tX\tY\tZ\tMagnitude\tPhase\tPhi\tTheta\tGamma\n"
     )
-    return head + delimited(([index, *row, 0, 0, 0] for index, row in enumerate(table.rows, 1)), "\t")
+    turns = np.zeros((len(table.weights), 3))
+    if table.frames is not None:
+        x, y, z, rolls = np.array(list(turn_columns(table.frames).values())).round(12) + 0.0
+        turns = np.c_[np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(np.hypot(x, y), z)), rolls]
+    rows = enumerate(zip(table.rows, turns.tolist(), strict=True), 1)
+    return head + delimited(([index, *row, *turn] for index, (row, turn) in rows), "\t")
 
 
 def _feko(table: Table) -> str:
-    rows = np.array(table.rows)
+    rows = np.array(table.unturned("feko").rows)
     if np.abs(rows[:, 4]).max() < 7:  # the table has no header, and small angles could pass for radians
         rows[:, 4] += 360 * (rows[:, 4] != 0)
     return delimited(rows.tolist())
 
 
 def _csv(table: Table) -> str:
-    return delimited([["x (m)", "y (m)", "z (m)", "amplitude", "phase (deg)"], *table.rows])
+    more: dict[str, Any] = turn_columns(table.frames) | ({"port": table.names} if table.names else {})
+    rows = ([*row, *own] for row, *own in zip(table.rows, *more.values(), strict=True))
+    return delimited([["x (m)", "y (m)", "z (m)", "amplitude", "phase (deg)", *more], *rows])
 
 
 def _numpy(table: Table) -> bytes:
@@ -66,9 +106,8 @@ def _numpy(table: Table) -> bytes:
         out,
         positions=table.positions,
         weights=table.weights,
-        frequency_hz=table.frequency,
-        unit="m",
         frame="n x 3; xy plane, boresight +z",
+        **table.extras,
     )
     return out.getvalue()
 
@@ -80,9 +119,11 @@ def _matlab(table: Table) -> bytes:
     arrays = {
         "positions": table.positions.T,
         "ElementPosition": table.positions.T[[2, 0, 1]],
-        "weights": table.weights[:, None],
+        "weights": table.weights.conj()[:, None],
+        "excitations": table.weights[:, None],
+        "convention": "the pattern is abs(weights' * steervec), which is abs(excitations.' * steervec)",
     }
-    savemat(out, arrays | {"frequency_hz": table.frequency, "unit": "m", "frame": frame})
+    savemat(out, arrays | table.extras | {"frame": frame})
     return out.getvalue()
 
 

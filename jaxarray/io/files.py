@@ -2,10 +2,12 @@
 
 import codecs
 import os
+import re
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from jaxarray.model.errors import InputError
 
@@ -54,6 +56,18 @@ def decode(data: bytes, notes: list[str], encoding: str | None = None) -> str:
     if not text.strip():
         raise InputError("is empty")
     return text
+
+
+def parse_xml(text: str) -> Any:
+    """The root element. A file that declares entities is refused, so none is ever expanded."""
+    from xml.etree import ElementTree
+
+    if re.search(r"(?i)<!\s*(doctype|entity)", text):
+        raise InputError("declares a DOCTYPE or entities, which are not read; delete that declaration")
+    try:
+        return ElementTree.fromstring(re.sub(r"(?i)<\?xml[^>]*\?>", "", text, count=1).strip())
+    except ElementTree.ParseError as error:
+        raise InputError(f"is not well-formed XML: {error}") from None
 
 
 @contextmanager

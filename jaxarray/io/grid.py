@@ -15,32 +15,13 @@ _REAL = r"(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?"
 _NUMBER = re.compile(rf"([-+]?{_REAL})\s?([a-zλµμ°]*)")
 _COMPLEX = re.compile(rf"\(?([-+]?{_REAL}(?=[-+]))?([-+]?{_REAL})\*?[ij]\)?")
 PLAIN = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u200b": "", "\u2009": " "})
-_SUFFIXES = frozenset(
-    [
-        "m",
-        "mm",
-        "cm",
-        "um",
-        "µm",
-        "μm",
-        "km",
-        "in",
-        "ft",
-        "mil",
-        "meter",
-        "λ",
-        "lambda",
-        "wl",
-        "deg",
-        "°",
-        "rad",
-        "v",
-        "mv",
-        "uv",
-        "db",
-    ]
-) | {""}
-MOST_CELLS = 200
+_LENGTH_SUFFIXES = ("m", "mm", "cm", "um", "µm", "μm", "km", "in", "ft", "mil", "meter", "λ", "lambda", "wl")
+_SUFFIXES = frozenset((*_LENGTH_SUFFIXES, "deg", "°", "rad", "v", "mv", "uv", "w", "mw", "db", ""))
+_ERROR_CELL = re.compile(r"#(REF!|N/A|DIV/0!|VALUE!|NAME\?|NUM!|NULL!|SPILL!|CALC!|BEZUG!|WERT!|NV\b|#+[,;\t])", re.I)
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+")
+_OWN_HEADER = re.compile(r'"?x_lambda"?([,;\t])', re.I)
+_NAMES_A_COLUMN = re.compile(r"(x|theta|phi|angle)(\b|_)", re.I)
+MOST_CELLS = 4000
 
 Row = tuple[int, list[str]]
 
@@ -59,11 +40,15 @@ def number(cell: str) -> tuple[complex, str] | None:
 
 @dataclass(frozen=True)
 class Grid:
-    """`rows` are the data with their line numbers, and `preamble` is all that stands before them or in comments."""
+    """`rows` are the data with their line numbers, and `preamble` is all that stands before them or in comments.
+
+    `notes` says what was skipped.
+    """
 
     header: list[str] | None
     rows: list[Row]
     preamble: list[str]
+    notes: tuple[str, ...] = ()
 
     @property
     def width(self) -> int:
@@ -87,6 +72,12 @@ class Grid:
                 f"line {self.rows[bad[0]][0]}, column {index + 1}: {cells[bad[0]][:40]!r} is no finite number"
             )
         return values, np.broadcast_to(suffixes, len(values))
+
+
+def is_comment(line: str) -> bool:
+    """Whether a line is a comment. A spreadsheet's error, such as #REF!, is a damaged cell."""
+    bare = line.lstrip(' \t"')
+    return bare.startswith(COMMENT) and not _ERROR_CELL.match(bare)
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -128,6 +119,8 @@ def _delimiter(lines: list[str]) -> str:
         whole = sum(numeric(row[1:]) + 0.9 * (number(_decimal(row[0])) is not None or len(row) > 2) for row in filled)
         return several, round(whole / sum(map(len, filled)), 3) + 0.5 * (delimiter in ";\t" and several)
 
+    if sum(bool(re.search(r"\d,\s", line)) for line in sample) > len(sample) / 2:  # no decimal comma ends a number
+        return max(("\t", ";", ","), key=merit)
     return max(("\t", ";", "|", " ", ","), key=merit) if any(merit(d)[0] for d in "\t;| ,") else ";"
 
 
@@ -140,7 +133,7 @@ def _header_cells(line: str, delimiter: str) -> list[list[str]]:
 
 def from_rows(rows: list[Row], comments: list[tuple[int, str]], delimiter: str, raw: dict[int, str]) -> Grid:
     rows = [(line, cells) for line, cells in rows if any(cells)]
-    if max((len(cells) for _, cells in rows), default=0) > 100 * MOST_CELLS:
+    if max((len(cells) for _, cells in rows), default=0) > 5 * MOST_CELLS:
         raise InputError("has a row with too many cells")
     sample = rows if len(rows) < 400 else rows[-200:]
 
@@ -172,40 +165,75 @@ def from_rows(rows: list[Row], comments: list[tuple[int, str]], delimiter: str, 
     if width > MOST_CELLS:
         raise InputError(f"has {width} columns; each element needs a row of its own")
     used = [k for k in range(width) if any(k < len(cells) and cells[k] for _, cells in body)]
-    marks = {
-        mark
-        for _, cells in body
-        for cell in cells
-        if number(_decimal(cell))
-        for mark in ",."
-        if mark in cell and not ("," in cell and "." in cell)
-    }
-    if len(marks) == 2:
+    notes = _decimal_doubts([cell for _, cells in body for cell in cells if "," in cell or "." in cell], delimiter)
+    body = [(line, [_decimal(cells[k]) if k < len(cells) else "" for k in used]) for line, cells in body]
+    lines = sorted([(line, raw[line]) for line, _ in above] + [own for own in comments if own[0] < body[0][0]])
+    lines = [(line, text) for line, text in lines if text.strip("-=_#!%/*| \t;,")]
+    header, empty = _header(lines, dict(above), delimiter, used)
+    if empty:
+        notes.append(f"The columns {', '.join(map(repr, empty))} are empty.")
+    hidden = [line for line, text in comments if numeric(_split(text.lstrip("#!%/ "), delimiter)) >= max(numbers, 2)]
+    if hidden:
+        notes.append(f"Skipped {len(hidden)} commented-out rows of numbers, the first on line {hidden[0]}.")
+    if stray := [line for line, cells in above if numeric(cells) == sum(map(bool, cells)) and numeric(cells) < numbers]:
+        notes += [f"Line {line} stands above the table, and was not read as a row." for line in stray[:3]]
+    return Grid(header, body, [text for _, text in lines], tuple(notes))
+
+
+def _decimal_doubts(cells: list[str], delimiter: str) -> list[str]:
+    """Refuse commas that could be decimal marks or marks between thousands; where one reading is usual, note it."""
+    with_commas = [cell for cell in cells if "." not in cell and number(_decimal(cell))]
+    if not with_commas:
+        return []
+    if any("," not in cell and number(cell) for cell in cells):
         raise InputError(
             "mixes decimal commas with decimal points, so that a value such as 1,234 is ambiguous; use one mark"
         )
-    body = [(line, [_decimal(cells[k]) if k < len(cells) else "" for k in used]) for line, cells in body]
-    lines = sorted(
-        [(line, raw[line]) for line, _ in above] + [(line, text) for line, text in comments if line < body[0][0]]
-    )
-    lines = [(line, text) for line, text in lines if text.strip("-=_#!%/*| \t;,")]
-    named = []
+    if delimiter == ";" or not all(map(_THOUSANDS.fullmatch, with_commas)):
+        return []
+    if delimiter == ",":
+        raise InputError(f"the comma in {with_commas[0]!r} is ambiguous: save it without marks between thousands")
+    return [f"The comma in {with_commas[0]!r} was read as a decimal mark, not as one between thousands."]
+
+
+def _header(
+    lines: list[tuple[int, str]], cells_of: dict[int, list[str]], delimiter: str, used: list[int]
+) -> tuple[list[str] | None, list[str]]:
+    """The names of the used columns, from the last line above the table or the last two, and those of empty ones."""
+    named: list[list[str] | None] = []
+    empty, width = [], used[-1] + 1
     for line, text in lines[::-1][:2]:
-        options = [dict(above)[line]] if line in dict(above) else []
-        options += _header_cells(text, delimiter)
-        fitting = [[cells[k] for k in used] for cells in options if len(cells) >= width and not any(cells[width:])]
-        fitting += [[cell for cell in cells if cell] for cells in options if sum(map(bool, cells)) == len(used)]
-        named.append(fitting[0] if fitting else None)
+        own = [cells_of[line]] if line in cells_of else []
+        options = own + _header_cells(text, delimiter)
+        fitting = [cells for cells in options if len(cells) >= width and not any(cells[width:])]
+        packed = [[cell for cell in cells if cell] for cells in options if sum(map(bool, cells)) == len(used)]
+        if not (fitting or packed):
+            fitting = [cells for cells in own if len(cells) > width and any(map(_NAMES_A_COLUMN.match, cells))]
+        if fitting and not named:
+            empty = [cell for k, cell in enumerate(fitting[0]) if cell and k not in used]
+        named.append([fitting[0][k] for k in used] if fitting else packed[0] if packed else None)
     header = named[0] if named else None
     if header and len(named) > 1 and named[1] and all(cell.strip("()[] ").lower() in _UNIT_WORDS for cell in header):
         header = [
             f"{name} ({unit.strip('()[] ')})" if unit.strip("-()[] ") and unit not in name else name
             for name, unit in zip(named[1], header, strict=True)
         ]
-    return Grid(header, body, [text for _, text in lines])
+    return header, empty
 
 
-_UNIT_WORDS = _SUFFIXES | {"-", "degrees", "radians", "meters", "metres", "wavelengths", "linear", "dbi"}
+_UNIT_WORDS = _SUFFIXES | {
+    "-",
+    "degrees",
+    "radians",
+    "meters",
+    "metres",
+    "wavelengths",
+    "linear",
+    "dbi",
+    "ghz",
+    "mhz",
+    "hz",
+}
 
 
 def from_text(text: str) -> Grid:
@@ -213,15 +241,18 @@ def from_text(text: str) -> Grid:
         r'(?m)(^|[,;\t])("[^"\n]{1,200})\n([^"\n]{0,200}")(?=[,;\t]|$)', r"\1\2 \3", text
     )  # a break within a cell
     lines = [(at, line.translate(PLAIN)) for at, line in enumerate(text.split("\n"), 1) if line.strip()]
-    if max(len(line) for _, line in lines) > 100_000:
+    if max(len(line) for _, line in lines) > 400_000:
         raise InputError("has a line too long to be a row of a table")
-    comments = [(at, line.strip()) for at, line in lines if line.lstrip(' \t"').startswith(COMMENT)]
-    lines = [(at, line) for at, line in lines if not line.lstrip(' \t"').startswith(COMMENT)]
+    comments = [(at, line.strip()) for at, line in lines if is_comment(line)]
+    lines = [(at, line) for at, line in lines if not is_comment(line)]
     if not lines:
         raise InputError("holds only comments")
     if declared := re.fullmatch(r'"?sep=(.)"?[ ;,]*', lines[0][1], re.IGNORECASE):
         lines = lines[1:]
-    lines = [(at, re.sub(r"\s+[#!%]\s.*", "", line)) for at, line in lines] or [(1, "")]
+    if lines and (own := _OWN_HEADER.match(lines[0][1])) and "amplitude" in lines[0][1].lower():
+        declared = own  # in elements.csv, names may hold any mark
+    else:
+        lines = [(at, re.sub(r"\s+[#!%]\s.*", "", line)) for at, line in lines] or [(1, "")]
     delimiter = declared[1] if declared and declared[1] in ",;|\t " else _delimiter([line for _, line in lines])
     if delimiter == "," and any(
         re.fullmatch(r"x(_\w+| ?[(\[]\w+[)\]])?", line.strip().lower()) for _, line in lines[:20]

@@ -11,26 +11,43 @@ from typing import Any
 
 import numpy as np
 
+from jaxarray.analysis.check import Inspection
 from jaxarray.io import exports, files, layouts
+from jaxarray.io.ports import archive
 from jaxarray.model.elements import PatternTable
 from jaxarray.model.errors import InputError
+from jaxarray.model.ports import FieldTable
 from jaxarray.model.problem import Inputs, Problem
 from jaxarray.model.resolve import resolve
 from jaxarray.model.result import Figures, Limit, Outcome, Proof
 from jaxarray.model.spec import Spec
 
 FORMAT_VERSION = 1
-RESULT_FILES = ("result.json", "elements.csv", "report.html")
+RESULT_FILES = ("result.json", "elements.csv", "report.html", archive.NAME)
+
+
+def _text_columns(outcome: Outcome, tags: list[str]) -> dict[str, Any]:
+    """The columns after the weights: groups, the way that each element faces, and the ports' names."""
+    problem, columns = outcome.problem, dict[str, Any]()
+    design = Inspection(problem, outcome.positions, np.atleast_2d(outcome.weights))
+    for index, (beam, tag) in enumerate(zip(problem.beams, tags, strict=True)):
+        if beam.groups is not None and (labels := design.group_labels(index)) is not None:
+            names = beam.groups.names
+            columns["group" + tag] = [names[label] if names else label + 1 for label in labels.tolist()]
+    return columns | exports.turn_columns(problem.frames) | ({"port": problem.names} if problem.ports else {})
 
 
 def elements_csv(outcome: Outcome) -> str:
+    """A row for each element or port."""
     beams, positions = outcome.problem.beams, outcome.positions
     tags = [f"_{beam.name}" for beam in beams] if len(beams) > 1 else [""]
     header = ["x_lambda", "y_lambda", *(word + tag for tag in tags for word in ("amplitude", "phase_deg"))]
     parts = [part for row in np.atleast_2d(outcome.weights) for part in (np.abs(row), np.degrees(np.angle(row)))]
     if positions.shape[1] == 3:
         header.insert(2, "z_lambda")
-    return exports.delimited([header, *(np.column_stack([positions, *parts]) + 0.0).tolist()])
+    numbers, more = (np.column_stack([positions, *parts]) + 0.0).tolist(), _text_columns(outcome, tags)
+    rows = ([*row, *own] for row, *own in zip(numbers, *more.values(), strict=True))
+    return exports.delimited([[*header, *more], *rows])
 
 
 def plain(value: Any) -> Any:
@@ -66,14 +83,41 @@ def unpack(packed: dict[str, Any] | None) -> Any:
 
 
 def inputs_of(problem: Problem) -> dict[str, Any]:
-    """What the spec's files held, so that a result stands without them."""
+    """What the spec's files held, so that a result stands without them.
+
+    A checkpoint holds the digest of this, so a key that a problem has no use for must stay out of it.
+    """
     table, inputs = problem.element.table, problem.inputs
+    fields = table.fields if table and problem.in_space else None
+    optional = {
+        "frames": pack(inputs.frames),
+        "names": list(inputs.names) if problem.spec.array.off else None,
+        "columns": dict(inputs.columns),
+        "fields": fields and {"theta_deg": pack(fields.theta_deg), "values": pack(fields.values)},
+        "ports": inputs.ports and archive.record(inputs.ports),
+    }
     return {
         "positions": pack(problem.positions if problem.spec.array.layout == "random" else inputs.positions),
         "weights": pack(inputs.weights),
         "element": table and {"power": pack(table.power), "coverage_deg": table.coverage_deg},
         "frequency_hz": problem.frequency,
-    }
+    } | {key: value for key, value in optional.items() if value}
+
+
+def _inputs_from(stored: dict[str, Any], folder: Path) -> Inputs:
+    """The inverse of `inputs_of`."""
+    table, fields = stored["element"], stored.get("fields")
+    fields = fields and FieldTable(unpack(fields["theta_deg"]), unpack(fields["values"]))
+    return Inputs(
+        positions=unpack(stored["positions"]),
+        weights=unpack(stored["weights"]),
+        element=table and PatternTable(unpack(table["power"]), table["coverage_deg"], fields),
+        frequency=stored["frequency_hz"],
+        frames=unpack(stored.get("frames")),
+        names=tuple(stored.get("names", ())),
+        columns={name: tuple(cells) for name, cells in stored.get("columns", {}).items()},
+        ports=archive.load(stored["ports"], folder) if "ports" in stored else None,
+    )
 
 
 def set_aside(folder: Path, names: tuple[str, ...]) -> Path | None:
@@ -111,6 +155,8 @@ def save(outcome: Outcome, folder: Path) -> None:
         "inputs": inputs_of(outcome.problem),
         "elements_sha256": hashlib.sha256(table.encode()).hexdigest(),
     }
+    if outcome.problem.inputs.ports is not None:
+        archive.save(outcome.problem.inputs.ports, folder)
     files.write(folder / "elements.csv", table)
     files.write(folder / "result.json", json.dumps(plain(record), indent=1, allow_nan=False) + "\n")
 
@@ -126,11 +172,7 @@ def load(folder: Path) -> dict[str, Any]:
                     f"has format_version {version!r}, and this release reads {FORMAT_VERSION}; upgrade jaxarray"
                 )
             stored, digest = record.pop("inputs"), record.pop("elements_sha256")
-            element = stored["element"] and PatternTable(
-                unpack(stored["element"]["power"]), stored["element"]["coverage_deg"]
-            )
-            inputs = Inputs(unpack(stored["positions"]), unpack(stored["weights"]), element, stored["frequency_hz"])
-            problem = resolve(Spec.parse(record.pop("spec")), inputs)
+            problem = resolve(Spec.parse(record.pop("spec")), _inputs_from(stored, folder))
             fields = {
                 "status": str(record.pop("status")),
                 "method": str(record.pop("method")),
@@ -157,7 +199,7 @@ def load(folder: Path) -> dict[str, Any]:
     run = {key: value for key, value in record.items() if key not in ("bound", "gap")}
     return fields | {
         "problem": problem,
-        "positions": table.positions,
+        "positions": problem.positions if problem.in_space else table.positions,
         "weights": weights[0] if len(weights) == 1 else weights,
         "run": run,
     }

@@ -39,7 +39,8 @@ def read(data: bytes, notes: list[str]) -> grid.Grid:
         raise InputError(f"is not a readable xlsx workbook ({type(error).__name__})") from None
     if not book.worksheets:
         raise InputError("has no sheet")
-    notes += [f"Read the sheet {sheet.title!r}, the first that holds numbers."] * (len(book.worksheets) > 1)
-    comments = [(at, "\t".join(cells)) for at, cells in rows if cells and cells[0].startswith(grid.COMMENT)]
-    rows = [(at, cells) for at, cells in rows if cells and not cells[0].startswith(grid.COMMENT)]
+    if len(book.worksheets) > 1:
+        notes.append(f"Read the sheet {sheet.title!r}, the first that holds numbers.")
+    comments = [(at, "\t".join(cells)) for at, cells in rows if cells and grid.is_comment(cells[0])]
+    rows = [(at, cells) for at, cells in rows if cells and not grid.is_comment(cells[0])]
     return grid.from_rows(rows, comments, "\t", {at: "\t".join(cells) for at, cells in rows})

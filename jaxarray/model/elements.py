@@ -8,18 +8,23 @@ from typing import Any
 import numpy as np
 
 from jaxarray.model.errors import InputError
-from jaxarray.model.regions import Pair
+from jaxarray.model.ports import FieldTable
+from jaxarray.model.regions import Pair, local_axes
+
+_LEAST_TABLE_DETAIL = 6.0
 
 
 @dataclass(frozen=True, eq=False)
 class PatternTable:
     """Relative power on an even grid: θ from 0 to 180° inclusive by rows, φ from 0 up to 360° by columns.
 
-    The number of columns is even. The source gave values out to `coverage_deg` from boresight.
+    The number of columns is even. The source gave values out to `coverage_deg` from boresight. `fields` holds the
+    polarisation and phase, if it gave them too.
     """
 
     power: np.ndarray
     coverage_deg: float = 180.0
+    fields: FieldTable | None = None
 
     @cached_property
     def _spline(self) -> np.ndarray:
@@ -28,6 +33,12 @@ class PatternTable:
         # Going on past a pole comes down the opposite meridian, so the doubled table is periodic both ways.
         beyond = np.roll(self.power[-2:0:-1], self.power.shape[1] // 2, 1)
         return spline_filter(np.vstack([self.power, beyond]), 3, mode="grid-wrap")
+
+    @cached_property
+    def detail(self) -> float:
+        """As `Element.detail`. A narrow beam falls steeply, and stands for a long aperture."""
+        steepest = float(np.abs(np.diff(self.power, axis=0)).max() / self.power.max()) * (len(self.power) - 1) / math.pi
+        return steepest if steepest > 2 * _LEAST_TABLE_DETAIL else _LEAST_TABLE_DETAIL
 
     def at(self, theta: Any, phi: Any, xp: Any = np) -> Any:
         """The power at angles in radians, by a bicubic spline."""
@@ -51,6 +62,7 @@ class Element:
     table: PatternTable | None = field(default=None, repr=False)
     tile_count: tuple[int, int] = (1, 1)
     tile_spacing: Pair = (0.0, 0.0)
+    notes: tuple[str, ...] = field(default=(), compare=False)
 
     @staticmethod
     def named(name: str) -> "Element":
@@ -68,9 +80,18 @@ class Element:
         return Element("cos", q) if q else Element("hemisphere")
 
     @property
+    def name(self) -> str:
+        """The inverse of `named`."""
+        return f"cos^{self.q!r}" if self.kind == "cos" else self.kind
+
+    @property
     def flat(self) -> bool:
         """Whether the pattern is the same all over the front half-space."""
         return self.kind in ("isotropic", "hemisphere") and self.tile_count == (1, 1)
+
+    @property
+    def polarised(self) -> bool:
+        return self.kind == "dipole" or (self.table is not None and self.table.fields is not None)
 
     @property
     def front_only(self) -> bool:
@@ -79,7 +100,9 @@ class Element:
     @property
     def detail(self) -> float:
         """The length, in wavelengths, of an aperture whose pattern has about as much detail."""
-        own = {"cos": 1 + math.sqrt(self.q), "dipole": 1.0, "table": 6.0}.get(self.kind, 0.0)
+        own = {"cos": 1 + math.sqrt(self.q), "dipole": 1.0}.get(self.kind, 0.0)
+        if self.table is not None:
+            own = self.table.detail
         return own + math.hypot(*((n - 1) * d for n, d in zip(self.tile_count, self.tile_spacing, strict=True)))
 
     def at_frequency(self, ratio: float) -> "Element":
@@ -107,11 +130,30 @@ class Element:
             power = power * xp.cos(math.pi / 2 * u) ** 2 / xp.maximum(1 - u * u, 1e-6)
         elif self.table is not None:
             power = self.table.at(xp.arctan2(xp.hypot(u, v), w * power), xp.arctan2(v * power, u), xp)
+        for factor in self._tile_factors(u, v, xp):
+            power = power * factor**2
+        return power
+
+    def _tile_factors(self, u: Any, v: Any, xp: Any = np) -> list[Any]:
+        factors = []
         for s, count, spacing in zip((u, v), self.tile_count, self.tile_spacing, strict=True):
             if count > 1:
                 offsets = [spacing * (k - (count - 1) / 2) for k in range(count)]
-                power = power * (sum(xp.cos(2 * math.pi * offset * s) for offset in offsets) / count) ** 2
-        return power
+                factors.append(sum(xp.cos(2 * math.pi * offset * s) for offset in offsets) / count)
+        return factors
+
+    def far_field(self, vectors: np.ndarray) -> np.ndarray:
+        """The field towards unit vectors (m, 3): a vector (m, 3) if the element is polarised, and else (m, 1)."""
+        u, v, w = vectors.T
+        if self.kind == "dipole":
+            size = np.cos(math.pi / 2 * u) / np.maximum(1 - u * u, 1e-9)
+            own = (np.eye(3)[0] - u[:, None] * vectors) * size[:, None]
+        elif self.table is not None and self.table.fields is not None:
+            parts, (down, across) = self.table.fields.at(vectors), local_axes(vectors)
+            own = parts[:, 0] * down + parts[:, 1] * across
+        else:
+            own = np.sqrt(replace(self, tile_count=(1, 1)).power(u, v, w + 1e-12))[:, None]
+        return own * np.reshape(math.prod(self._tile_factors(u, v)), (-1, 1))
 
     def gain(self, u: Any, v: Any) -> np.ndarray:
         """|g| in the front half-space."""

@@ -1,5 +1,17 @@
 """The one exception that bad input raises."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class InputError(ValueError):
     """A spec, file or argument that cannot be used. The message names the cause."""
+
+
+@contextmanager
+def blame(key: str) -> Iterator[None]:
+    """Put `key` in front of the message of any InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None

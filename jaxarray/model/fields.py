@@ -42,7 +42,7 @@ def length(positive: bool) -> Callable[[Any], float | str]:
     def either(value: Any) -> float | str:
         if not isinstance(value, str):
             return check(value)
-        if units.wavelengths(value, units.SPEED_OF_LIGHT) <= 0 and positive:
+        if units.wavelengths(value, units.Wave(1.0)) <= 0 and positive:
             raise InputError(f"must be a positive length; got {value!r}")
         return value
 
@@ -79,6 +79,24 @@ def frequency(value: Any) -> float | str:
     return value if isinstance(value, str) else float(value)
 
 
+def speed(value: Any) -> float | str:
+    units.metres_per_second(value)
+    return value if isinstance(value, str) else float(value)
+
+
+def coordinates(check: Callable[[Any], Any], sizes: tuple[int, ...]) -> Callable[[Any], Any]:
+    """A validator of as many values as one of `sizes`."""
+
+    def each(value: Any) -> Any:
+        if not isinstance(value, list | tuple | np.ndarray) or len(value) not in sizes:
+            raise InputError(
+                f"must be {'a pair [a, b] or ' if 2 in sizes else ''}three values [x, y, z]; got {value!r}"
+            )
+        return tuple(map(check, value))
+
+    return each
+
+
 def listed(value: Any) -> Any:
     """A lone item where a list is expected counts as a list of one."""
     return value.tolist() if isinstance(value, np.ndarray) else value if isinstance(value, list | tuple) else [value]
@@ -93,6 +111,8 @@ Positive = Annotated[float, checked(number(lambda x: x > 0, "a positive number")
 Level = Annotated[float, checked(number(lambda x: -300 <= x < 0, "negative: a level in dB below the peak"))]
 Size = Annotated[float | str, checked(length(True))]
 Point = Annotated[tuple[float | str, float | str], checked(pair(length(False)))]
+Place = Annotated[tuple[float | str, ...], checked(coordinates(length(False), (2, 3)))]
+Vector = Annotated[tuple[float, ...], checked(coordinates(number(), (3,)))]
 Frequency = Annotated[float | str, checked(frequency)]
 FileName = Annotated[str, checked(lambda value: os.fspath(value) if isinstance(value, os.PathLike) else value)]
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from jaxarray.model.regions import Pair
+from jaxarray.model.regions import Pair, local_axes
 
 GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 
@@ -40,6 +40,22 @@ def rings(count: int, spacing: float) -> np.ndarray:
         left -= size
     flat = np.concatenate(points)
     return np.c_[flat.real, flat.imag]
+
+
+def cylinder(count: tuple[int, int], radius: float, pitch: float) -> tuple[np.ndarray, np.ndarray]:
+    """Positions and outward normals of `count` = (around, rows) elements about z. The first faces +x."""
+    angles = np.tile(2 * np.pi * np.arange(count[0]) / count[0], count[1])
+    normals = np.c_[np.cos(angles), np.sin(angles), 0 * angles]
+    heights = np.repeat(np.arange(count[1]) - (count[1] - 1) / 2, count[0]) * pitch
+    return np.c_[radius * normals[:, :2], heights][:, : 3 if count[1] > 1 else 2], normals
+
+
+def frames(normals: np.ndarray, rolls: np.ndarray | float = 0.0) -> np.ndarray:
+    """Each element's own x, y and z as rows (n, 3, 3): z is its normal, and x that of θ, turned by `rolls` about z."""
+    normals = normals / np.linalg.norm(normals, axis=1, keepdims=True)
+    down, across = local_axes(np.where(np.abs(normals) < 1e-12, 0, normals))
+    cos, sin = (np.reshape(part, (-1, 1)) for part in (np.cos(rolls), np.sin(rolls)))
+    return np.stack([cos * down + sin * across, cos * across - sin * down, normals], 1)
 
 
 def sunflower(count: int, spacing: float) -> np.ndarray:

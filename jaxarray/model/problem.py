@@ -10,9 +10,11 @@ import numpy as np
 from jaxarray import figures
 from jaxarray.figures.figure import DynamicRange, Figure
 from jaxarray.model.elements import Element, PatternTable
+from jaxarray.model.ports import Ports
 from jaxarray.model.regions import Pair, Region
 from jaxarray.model.shapes import Geometry
 from jaxarray.model.spec import Spec
+from jaxarray.model.units import Wave, metres_per_second
 
 UserFunction = Callable[[Any, Any], Any]
 """A JAX function of positions (n, 2) and weights (n,), or (beams, n) where there are several beams."""
@@ -20,26 +22,31 @@ UserFunction = Callable[[Any, Any], Any]
 
 @dataclass(frozen=True)
 class Profile:
-    """A level in dB: constant, or linear between the rows (position, dB) of a table and flat beyond them."""
+    """A level in dB: constant, or linear between the rows (position, dB) of a table and flat beyond them.
+
+    θ is negative where u is, unless the table holds `all_round` boresight.
+    """
 
     levels: float | tuple[Pair, ...]
     along: str = "u"
     center: Pair = (0.0, 0.0)
+    all_round: bool = False
 
-    def amplitude(self, u: np.ndarray, v: np.ndarray) -> Any:
+    def amplitude(self, u: np.ndarray, v: np.ndarray, w: np.ndarray | None = None) -> Any:
         if not isinstance(self.levels, tuple):
             return 10 ** (self.levels / 20)
         if self.along == "radius":
             position = np.hypot(u - self.center[0], v - self.center[1])
         elif self.along == "theta_deg":
-            position = np.degrees(np.arcsin(np.minimum(np.hypot(u, v), 1))) * np.where(u < 0, -1, 1)
+            theta = np.arcsin(np.minimum(np.hypot(u, v), 1)) if w is None else np.arctan2(np.hypot(u, v), w)
+            position = np.degrees(theta) * (1 if self.all_round else np.where(u < 0, -1, 1))
         else:
             position = u if self.along == "u" else v
         return 10 ** (np.interp(position, *np.array(self.levels).T) / 20)
 
     def unchanged_by(self, turn: np.ndarray) -> bool:
         """Whether the levels are the same after this turn or mirror of (u, v), as its description shows."""
-        if not isinstance(self.levels, tuple):
+        if not isinstance(self.levels, tuple) or self.all_round:
             return True
         if self.along == "radius":
             return math.dist(turn @ self.center, self.center) < 1e-12
@@ -54,23 +61,36 @@ class Profile:
 
 @dataclass(frozen=True)
 class Mask:
-    """A ceiling (`sense` +1) or a floor (−1) on the pattern over a region."""
+    """A ceiling (`sense` +1) or a floor (−1) on the pattern over a region, `against` the "peak" or "isotropic"."""
 
     name: str
     region: Region
     sense: int
     profile: Profile
+    against: str = "peak"
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """Elements with one label share a taper, or their `whole_weight`. With no labels, `runs` are to be found."""
+
+    labels: np.ndarray | None = None
+    names: tuple[str, ...] = ()
+    runs: int | None = None
+    whole_weight: bool = False
 
 
 @dataclass(frozen=True)
 class Beam:
     """One beam and its limits. `scan` holds the half-axes, in u and v, of the steering offsets from `aim`.
 
-    `limits` holds the limits on figures, by the figures' names.
+    `limits` holds the limits on figures, by the figures' names. `aim` is (u, v), or for an array in space a unit
+    vector. `plane` is the φ, in radians, along which a difference beam has its lobes. Levels count within `view`, and
+    if there is a `cut`, ("phi" or "theta", radians), only on that circle.
     """
 
     name: str = ""
-    aim: Pair = (0.0, 0.0)
+    aim: Any = (0.0, 0.0)
     main: Region | None = None
     guard: Region | None = None
     scan: Pair = (0.0, 0.0)
@@ -79,6 +99,20 @@ class Beam:
     limits: Mapping[str, float] = field(default_factory=dict)
     uv_measure: bool = False
     masks: tuple[Mask, ...] = ()
+    plane: float | None = None
+    groups: Groups | None = None
+    polarisation: str | None = None
+    view: Region | None = None
+    cut: tuple[str, float] | None = None
+
+    @property
+    def difference(self) -> bool:
+        return self.plane is not None
+
+    @property
+    def flips_half(self) -> bool:
+        """Whether one half of the array is fed in antiphase, as a difference beam needs if its taper has no sign."""
+        return self.difference and self.kind in ("uniform", "positive")
 
     @property
     def sll_db(self) -> float | None:
@@ -95,17 +129,18 @@ class Beam:
 
     @property
     def shaped(self) -> bool:
-        """Whether some limit holds the pattern up, so that its peak need not lie in the beam's direction."""
+        """Whether the peak need not lie in the beam's direction: a limit holds the pattern up, or a null is there."""
         floors = any(figure.level is not None and figure.level.sense < 0 for figure, _ in self.limited)
-        return floors or any(mask.sense < 0 for mask in self.masks)
+        return floors or self.difference or any(mask.sense < 0 for mask in self.masks)
 
     def without(self, *names: str) -> "Beam":
         """The beam with no limit on these figures."""
         return replace(self, limits={name: limit for name, limit in self.limits.items() if name not in names})
 
     def steering(self, positions: np.ndarray) -> np.ndarray:
-        """The factors that turn a taper into weights."""
-        return np.exp(-2j * np.pi * (positions[:, :2] @ np.array(self.aim)))
+        """The phases that point elements at these positions towards the beam's direction."""
+        axes = min(positions.shape[1], len(self.aim))
+        return np.exp(-2j * np.pi * (positions[:, :axes] @ np.array(self.aim[:axes])))
 
 
 @dataclass(frozen=True)
@@ -118,18 +153,29 @@ class TwoWay:
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """What the files that a spec names hold. `weights` is (beams, n)."""
+    """What the files that a spec names hold. `weights` is (beams, n).
+
+    `frames` holds each element's own axes, and `columns` the text of those columns that name groups.
+    """
 
     positions: np.ndarray | None = None
     weights: np.ndarray | None = None
     element: PatternTable | None = None
     frequency: float | None = None
     notes: tuple[str, ...] = ()
+    frames: np.ndarray | None = None
+    names: tuple[str, ...] = ()
+    columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    ports: Ports | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """`positions` is the start, or the candidates. `band` holds the band's edges over the design frequency."""
+    """`positions` is the start, or the candidates. `band` holds the band's edges over the design frequency.
+
+    An array `in_space` is looked at over the sphere, port by port: it has `ports` with patterns of their own, or
+    elements turned to their `frames`, or it is not level. `off` marks the elements that are dead.
+    """
 
     spec: Spec
     positions: np.ndarray
@@ -148,6 +194,31 @@ class Problem:
     user_objective: UserFunction | None = None
     user_constraints: tuple[UserFunction, ...] = ()
     inputs: Inputs = Inputs()
+    in_space: bool = False
+    ports: Ports | None = None
+    frames: np.ndarray | None = None
+    off: np.ndarray | None = None
+
+    @property
+    def wave(self) -> Wave:
+        return Wave(self.frequency, metres_per_second(self.spec.array.wave_speed))
+
+    @property
+    def polarised(self) -> bool:
+        """Whether the field has two components."""
+        return self.ports is not None or (self.in_space and self.element.polarised)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The names of the ports or elements, if their files give any."""
+        return self.inputs.names if self.ports is None else self.ports.names
+
+    @property
+    def held_ratios(self) -> tuple[float, ...]:
+        """The frequencies, over the design frequency, at which an optimiser holds figures; the design one first."""
+        ratios = self.band if self.ports is None else [own / (self.frequency or own) for own in self.ports.frequencies]
+        within = [ratio for ratio in ratios if self.band[0] <= ratio <= self.band[1] and abs(ratio - 1) > 1e-9]
+        return tuple(dict.fromkeys((1.0, *within)))
 
     @property
     def moves(self) -> bool:
@@ -165,7 +236,7 @@ class Problem:
 
     def rank_of(self, beam: Beam) -> int:
         """The number of dimensions of the domain in which the beam's pattern is looked at."""
-        return self.rank
+        return 1 if beam.cut else self.rank
 
     @property
     def counting(self) -> bool:
@@ -176,6 +247,10 @@ class Problem:
     def lowers_range(self) -> bool:
         """Whether the objective is the dynamic range of the weights."""
         return isinstance(self.objective.cone, DynamicRange)
+
+    def on_circles(self, beam: Beam) -> bool:
+        """Whether the phases of this beam's weights are free while their sizes are held, which is not convex."""
+        return self.weighs(beam) and (beam.kind == "phase" or (beam.kind == "complex" and self.ranged(beam)))
 
     def ranged(self, beam: Beam) -> bool:
         """Whether the dynamic range of this beam's weights is limited or minimised."""

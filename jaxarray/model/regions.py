@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 Pair = tuple[float, float]
+_HAIR = 1e-12
 
 
 def direction(theta_deg: float, phi_deg: float) -> Pair:
@@ -15,6 +16,21 @@ def direction(theta_deg: float, phi_deg: float) -> Pair:
     sine, phi = math.sin(math.radians(theta_deg)), math.radians(phi_deg)
     u, v = sine * math.cos(phi), sine * math.sin(phi)
     return (u if abs(u) > 1e-15 else 0.0, v if abs(v) > 1e-15 else 0.0)
+
+
+def unit_vector(theta_deg: float, phi_deg: float) -> tuple[float, float, float]:
+    """A direction in space. At a pole it lies a hair towards φ, which says what the θ and φ components are there."""
+    theta, phi = math.radians(theta_deg), math.radians(phi_deg)
+    sine = math.sin(theta) if abs(math.sin(theta)) > _HAIR else _HAIR
+    return sine * math.cos(phi), sine * math.sin(phi), math.cos(theta)
+
+
+def local_axes(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The unit vectors of θ and of φ at directions (…, 3)."""
+    x, y, z = np.moveaxis(np.asarray(vectors, float), -1, 0)
+    phi = np.arctan2(y + 0.0, x + 0.0)
+    cos, sin = np.cos(phi), np.sin(phi)
+    return np.stack([z * cos, z * sin, -np.hypot(x, y)], -1), np.stack([-sin, cos, 0 * z], -1)
 
 
 def to_horizon(center: Pair, cos: Any, sin: Any, xp: Any = np) -> Any:
@@ -83,6 +99,17 @@ class Region:
         reach = self.reach(cos, sin)
         return self.center[0] + reach * cos, self.center[1] + reach * sin
 
+    def holds(self, vectors: np.ndarray, slack: float = 0.0) -> Any:
+        """`contains` for unit vectors (…, 3). A region of (u, v) lies in front."""
+        return self.contains(vectors[..., 0], vectors[..., 1], slack) & (vectors[..., 2] >= -slack)
+
+    def rim_vectors(self, angles: np.ndarray) -> np.ndarray:
+        """`rim` as unit vectors (m, 3), and the horizon where that comes first."""
+        cos, sin = np.cos(angles), np.sin(angles)
+        reach = np.minimum(self.reach(cos, sin), to_horizon(self.center, cos, sin))
+        u, v = self.center[0] + reach * cos, self.center[1] + reach * sin
+        return np.c_[u, v, np.sqrt(np.maximum(1 - u * u - v * v, 0))]
+
     @property
     def corners(self) -> np.ndarray:
         """The angles at which the rim has a corner."""
@@ -140,4 +167,44 @@ class Region:
         return replace(self, size=(self.size[0] * factor, self.size[1] * factor))
 
 
+@dataclass(frozen=True)
+class Cap(Region):
+    """A region of the sphere about `axis`: a "cone" of the half angle in `size`, or a "lobe" with angular `radii`."""
+
+    axis: tuple[float, ...] = (0.0, 0.0, 1.0)
+
+    @staticmethod
+    def cone(axis: tuple[float, ...], half_angle: float) -> "Cap":
+        return Cap("cone", (half_angle, half_angle), (axis[0], axis[1]), axis=axis)
+
+    @property
+    def radius(self) -> float:
+        return self.size[0] if self.radii is None else float(self.radii.max())
+
+    def angular_reach(self, angles: np.ndarray) -> np.ndarray:
+        """The angle from the axis to the rim, along bearings that count from the direction of θ towards that of φ."""
+        if self.radii is None:
+            return np.full(np.shape(angles), self.size[0])
+        return np.interp(angles, *self._polar_table, period=2 * np.pi)
+
+    def along(self, angles: np.ndarray, distances: np.ndarray) -> np.ndarray:
+        """The unit vectors at these angular distances from the axis, along these bearings."""
+        down, across = local_axes(np.array(self.axis))
+        bearings = np.cos(angles)[..., None] * down + np.sin(angles)[..., None] * across
+        return np.cos(distances)[..., None] * np.array(self.axis) + np.sin(distances)[..., None] * bearings
+
+    def holds(self, vectors: np.ndarray, slack: float = 0.0) -> Any:
+        down, across = (vectors @ axis for axis in local_axes(np.array(self.axis)))
+        reach = self.size[0] if self.radii is None else self.angular_reach(np.arctan2(across, down))
+        return np.arctan2(np.hypot(down, across), vectors @ np.array(self.axis)) <= reach + slack
+
+    def rim_vectors(self, angles: np.ndarray) -> np.ndarray:
+        return self.along(angles, self.angular_reach(angles))
+
+    def rim_angles(self, step: float) -> np.ndarray:
+        length = 2 * np.pi * (math.sin(self.radius) if self.radii is None else self.radius)
+        return np.linspace(0, 2 * np.pi, 8 * math.ceil(length / step / 8) or 1, endpoint=False)
+
+
 VISIBLE = Region("visible")
+SPHERE = Cap.cone((0.0, 0.0, 1.0), math.pi)

@@ -1,57 +1,44 @@
 """Spec to Problem: units, layouts and regions, and the refusal of what contradicts itself."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from jaxarray import figures
-from jaxarray.model import layouts, symmetry, tapers, units
+from jaxarray.model import beams, layouts, symmetry, units
 from jaxarray.model import spec as tables
 from jaxarray.model.elements import Element, PatternTable
-from jaxarray.model.errors import InputError
-from jaxarray.model.problem import Beam, Inputs, Mask, Problem, Profile, TwoWay
-from jaxarray.model.regions import Pair, Region, direction
+from jaxarray.model.errors import InputError, blame
+from jaxarray.model.ports import SAME_FREQUENCY
+from jaxarray.model.problem import Beam, Inputs, Problem, TwoWay
+from jaxarray.model.regions import Pair
 from jaxarray.model.shapes import Geometry, Shape
 
-
-@contextmanager
-def blame(key: str) -> Iterator[None]:
-    """Put `key` in front of the message of any InputError."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{key}: {error}") from None
+_LEVEL = 0.15
+"""An array whose heights span less than this share of its width is analysed as a plane with heights."""
 
 
-def _lengths(value: Any, frequency: float | None) -> Pair:
+def _lengths(value: Any, wave: units.Wave) -> Pair:
     a, b = value if isinstance(value, tuple) else (value, value)
-    return units.wavelengths(a, frequency), units.wavelengths(b, frequency)
+    return units.wavelengths(a, wave), units.wavelengths(b, wave)
 
 
-def region(table: tables.Region, aim: Pair) -> Region:
-    """A region of the spec, about `aim` unless it has a centre of its own."""
-    size = table.radius or math.radians(table.half_angle_deg or 0)
-    return Region(table.shape, (table.half_u or size, table.half_v or size), table.center or aim)
-
-
-def element(array: tables.Array, table: PatternTable | None, frequency: float | None) -> Element:
+def element(array: tables.Array, table: PatternTable | None, wave: units.Wave) -> Element:
     plain = Element.named(array.element) if isinstance(array.element, str) else Element("table", table=table)
     if array.subarray is None:
         return plain
     with blame("array.subarray.spacing"):
-        return replace(plain, tile_count=array.subarray.count, tile_spacing=_lengths(array.subarray.spacing, frequency))
+        return replace(plain, tile_count=array.subarray.count, tile_spacing=_lengths(array.subarray.spacing, wave))
 
 
-def _shape(table: tables.Shape, frequency: float | None) -> Shape:
-    center = _lengths(table.center, frequency)
+def _shape(table: tables.Shape, wave: units.Wave) -> Shape:
+    center = _lengths(table.center, wave)
     if table.points is None:
-        width, height = _lengths(table.radius or (table.width, table.height or 0.0), frequency)
+        width, height = _lengths(table.radius or (table.width, table.height or 0.0), wave)
         return Shape(table.shape, (width, height) if table.radius else (width / 2, height / 2), center)
-    points = [_lengths(point, frequency) for point in table.points]
+    points = [_lengths(point, wave) for point in table.points]
     points = [point for point, before in zip(points, points[-1:] + points[:-1], strict=True) if point != before]
     shape = Shape("polygon", center=center, points=tuple(points))
     if len(points) < 3 or _crosses_itself(np.array(points)) or shape.area < 1e-12:
@@ -68,24 +55,77 @@ def _crosses_itself(points: np.ndarray) -> bool:
     return bool((straddles & straddles.T).any())
 
 
-def _geometry(limits: tables.Limits, frequency: float | None) -> Geometry:
+def _geometry(limits: tables.Limits, wave: units.Wave) -> Geometry:
     with blame("limits.min_spacing"):
-        spacing = units.wavelengths(limits.min_spacing or 0.0, frequency)
+        spacing = units.wavelengths(limits.min_spacing or 0.0, wave)
     with blame("limits.footprint"):
-        footprint = _lengths(limits.footprint, frequency) if limits.footprint else None
+        footprint = _lengths(limits.footprint, wave) if limits.footprint else None
     with blame("limits.aperture"):
-        aperture = _shape(limits.aperture, frequency) if limits.aperture else None
+        aperture = _shape(limits.aperture, wave) if limits.aperture else None
     with blame("limits.keep_out"):
-        return Geometry(spacing, footprint, aperture, tuple(_shape(shape, frequency) for shape in limits.keep_out))
+        return Geometry(spacing, footprint, aperture, tuple(_shape(shape, wave) for shape in limits.keep_out))
 
 
-def _layout(spec: tables.Spec, geometry: Geometry, frequency: float | None) -> np.ndarray:
+def _cylinder(array: tables.Array, wave: units.Wave) -> tuple[np.ndarray, np.ndarray]:
+    count = array.count if isinstance(array.count, tuple) else (array.count or 1, 1)
+    with blame("array.spacing"):
+        spacing = _lengths(array.spacing or 0.5, wave)
+    with blame("array.radius"):
+        chords = 2 * math.sin(math.pi / max(count[0], 2))
+        radius = units.wavelengths(array.radius, wave) if array.radius else spacing[0] / chords
+    return layouts.cylinder(count, radius, spacing[1])
+
+
+def _frames(array: tables.Array, wave: units.Wave) -> np.ndarray | None:
+    if array.layout in ("ring", "cylinder"):
+        return layouts.frames(_cylinder(array, wave)[1])
+    if array.normals is not None and not np.any(array.normals, 1).all():
+        raise InputError("array.normals: one of them is zero")
+    return None if array.normals is None else layouts.frames(np.array(array.normals))
+
+
+def _off(array: tables.Array, names: tuple[str, ...], count: int) -> np.ndarray | None:
+    if not array.off:
+        return None
+    off = np.zeros(count, bool)
+    for item in array.off:
+        if isinstance(item, int):
+            rows = [item - 1] if item <= count else []
+        else:  # HFSS puts the mode's number after a port's name
+            rows = [k for k, name in enumerate(names) if item.lower() in (name.lower(), name.lower().split(":")[0])]
+        if not rows:
+            known = f"the names {', '.join(names[:3])}…" if names else "no names"
+            raise InputError(f"array.off: there is no {item!r}; the array has the rows 1 to {count}, and {known}")
+        off[rows] = True
+    if off.all():
+        raise InputError("array.off: leaves no element on")
+    return off
+
+
+def _space(spec: tables.Spec, positions: np.ndarray, facing_own_ways: bool) -> str:
+    """Where the pattern is looked at: over the "plane" of (u, v), or in space over the "front" or the "sphere"."""
+    if facing_own_ways:
+        return "sphere"
+    behind = any(beam.field_of_view and (beam.field_of_view.half_angle_deg or 0) > 90 for beam in spec.beam)
+    if behind or any(beam.cut or beam.polarisation for beam in spec.beam):
+        return "front"
+    if positions.shape[1] == 2 or (spec.design is not None and "positions" in spec.design.vary):
+        return "plane"
+    extent = np.ptp(positions, axis=0)
+    return "front" if spec.design is not None or extent[2] > _LEVEL * extent[:2].max() else "plane"
+
+
+def _layout(spec: tables.Spec, geometry: Geometry, wave: units.Wave) -> np.ndarray:
     array = spec.array
+    if array.layout in ("ring", "cylinder"):
+        return _cylinder(array, wave)[0]
     if array.positions is not None:
         with blame("array.positions"):
-            return np.array([_lengths(point, frequency) for point in array.positions]).reshape(-1, 2)
+            points = np.array([[units.wavelengths(x, wave) for x in (*point, 0)[:3]] for point in array.positions])
+        points = points.reshape(-1, 3)
+        return points if points[:, 2].any() else points[:, :2]
     with blame("array.spacing"):
-        spacing = _lengths(array.spacing or max(0.5, geometry.pitch), frequency)
+        spacing = _lengths(array.spacing or max(0.5, geometry.pitch), wave)
     count = array.count or 0
     if isinstance(count, tuple):
         return layouts.grid(count, spacing) if array.layout == "grid" else layouts.triangular(count, spacing[0])
@@ -116,71 +156,6 @@ def _scatter(count: int, spacing: float, geometry: Geometry, spec: tables.Spec) 
     raise InputError(f"array.count: found random places for only {len(points)} of {count} elements within the limits")
 
 
-def _given_taper(table: tables.Beam, spec: tables.Spec, beam: Beam, at: np.ndarray, weights: Any) -> np.ndarray | None:
-    if table.taper is not None:
-        if spec.array.layout not in ("line", "grid"):
-            raise InputError("taper: a classical taper needs the layout 'line' or 'grid'")
-        parameters = table.taper.model_dump(exclude_none=True, exclude={"name"})
-        with blame("taper"):
-            return tapers.taper(table.taper.name, spec.array.count or 0, **parameters).astype(complex)
-    if weights is None or table.weights == "uniform" or not weights.any():
-        return None
-    # A table holds either a taper or finished weights: take the reading that points at the beam's direction.
-    taper = max(weights, weights / beam.steering(at), key=lambda option: abs(option.sum()))
-    return taper / taper[np.abs(taper).argmax()]
-
-
-def kind_of(taper: np.ndarray) -> str:
-    """The narrowest kind of weights that holds this taper."""
-    fits = misfits(taper)
-    return next(kind for kind in fits if fits[kind] < 1e-6)
-
-
-def misfits(taper: np.ndarray) -> dict[str, float]:
-    """How far a taper is from each kind of weights, in units of its largest weight."""
-    taper = taper / taper[np.abs(taper).argmax()]
-    gaps = {"uniform": taper - 1, "positive": taper - abs(taper), "real": taper.imag, "phase": abs(taper) - 1}
-    return {kind: float(np.abs(gap).max()) for kind, gap in gaps.items()} | {"complex": 0.0}
-
-
-def _beam(table: tables.Beam, spec: tables.Spec, positions: np.ndarray, weights: np.ndarray | None) -> Beam:
-    aim = direction(table.theta_deg, table.phi_deg)
-    main = region(table.main, aim) if table.main else None
-    guard = region(table.guard, aim) if table.guard else main
-    if main is None:
-        needing = [name for name, figure in figures.LIMITS.items() if figure.needs_main and name != "sll_db"]
-        for key in ("guard", *needing):
-            if getattr(table, key) is not None:
-                raise InputError(f"{key} needs a main region: give the key 'main'")
-    elif not main.contains(*aim, 1e-9):
-        raise InputError("main does not hold the beam's direction; move its center, or set theta_deg and phi_deg")
-    elif table.guard and guard is not None and not guard.contains(*main.rim(main.rim_angles(0.01)), 1e-9).all():
-        raise InputError("guard must hold the whole of main")
-    masks = []
-    for index, mask in enumerate(table.masks, 1):
-        where = region(mask.region, aim)
-        for key, sense, levels in (("max_db", 1, mask.max_db), ("min_db", -1, mask.min_db)):
-            if levels is not None:
-                masks.append(Mask(f"masks[{index}].{key}", where, sense, Profile(levels, mask.along, where.center)))
-    for index, null in enumerate(table.nulls, 1):
-        point = Region("disk", (0.0, 0.0), direction(null.theta_deg, null.phi_deg))
-        masks.append(Mask(f"nulls[{index}]", point, 1, Profile(null.max_db)))
-    scan = table.scan_deg if isinstance(table.scan_deg, tuple) else (table.scan_deg, table.scan_deg)
-    beam = Beam(
-        name=table.name or "",
-        aim=aim,
-        main=main,
-        guard=guard,
-        scan=(math.sin(math.radians(scan[0])), math.sin(math.radians(scan[1]))),
-        uv_measure=table.efficiency_measure == "uv",
-        masks=tuple(masks),
-        limits={name: limit for name in figures.LIMITS if (limit := getattr(table, name)) is not None},
-    )
-    taper = _given_taper(table, spec, beam, positions, weights)
-    kind = table.weights or ("uniform" if taper is None else kind_of(taper))
-    return replace(beam, taper=taper, kind=kind)
-
-
 def _band(array: tables.Array, frequency: float | None) -> Pair:
     if array.band is None:
         return 1.0, 1.0
@@ -193,6 +168,13 @@ def _band(array: tables.Array, frequency: float | None) -> Pair:
             f"got {low:g} and {high:g} times that frequency"
         )
     return low, high
+
+
+def _solved_band(band: Pair, frequencies: tuple[float, ...], frequency: float) -> Pair:
+    """The band out to the last frequencies within it at which there are patterns."""
+    ratios = np.array(frequencies) / frequency
+    within = ratios[(ratios >= band[0] * (1 - SAME_FREQUENCY)) & (ratios <= band[1] * (1 + SAME_FREQUENCY))]
+    return float(within.min(initial=1)), float(within.max(initial=1))
 
 
 def _two_way(table: tables.TwoWay, beams: tuple[Beam, ...]) -> TwoWay:
@@ -210,37 +192,57 @@ def _two_way(table: tables.TwoWay, beams: tuple[Beam, ...]) -> TwoWay:
 def resolve(spec: tables.Spec, inputs: Inputs | None = None) -> Problem:
     """The problem that a spec states."""
     inputs = inputs or Inputs()
-    frequency = units.hertz(spec.array.frequency) if spec.array.frequency else inputs.frequency
-    geometry = _geometry(spec.limits, frequency)
-    positions = _layout(spec, geometry, frequency) if inputs.positions is None else inputs.positions
+    frequency, ports = units.hertz(spec.array.frequency) if spec.array.frequency else inputs.frequency, inputs.ports
+    if ports is not None:
+        frequency = ports.frequencies[ports.index_of(frequency or 0)]
+    wave = units.Wave(frequency, units.metres_per_second(spec.array.wave_speed))
+    geometry, band = _geometry(spec.limits, wave), _band(spec.array, frequency)
+    if ports is not None:
+        positions = ports.positions[:, : 3 if ports.positions[:, 2].any() else 2] / wave.metres
+        band = _solved_band(band, ports.frequencies, frequency or 0)
+    else:
+        positions = _layout(spec, geometry, wave) if inputs.positions is None else inputs.positions
     if not len(positions):
         raise InputError("array: there is no element")
     names = [table.name for table in spec.beam]
     if not names or (len(names) > 1 and (None in names or len(set(names)) < len(names))):
         raise InputError("beam.name: there must be one beam, or several that each have a name of their own")
-    beams = []
+    frames = _frames(spec.array, wave) if inputs.frames is None else inputs.frames
+    space, found = _space(spec, positions, ports is not None or frames is not None), []
     for index, table in enumerate(spec.beam):
-        weights = None if inputs.weights is None else inputs.weights[min(index, len(inputs.weights) - 1)]
         with blame("beam" if len(names) == 1 else f"beam[{index + 1}]"):
-            beams.append(_beam(table, spec, positions, weights))
+            found.append(beams.beam(table, spec, positions, inputs, index, space))
     design = spec.design
     problem = Problem(
         spec=spec,
         positions=positions,
-        line=not positions[:, 1:].any(),
-        element=element(spec.array, inputs.element, frequency),
+        line=space == "plane" and not positions[:, 1:].any(),
+        element=element(spec.array, inputs.element, wave),
         geometry=geometry,
-        beams=tuple(beams),
+        beams=tuple(found),
         objective=figures.OBJECTIVES[design.objective] if design else figures.NO_OBJECTIVE,
         vary=frozenset(design.vary if design else ()),
         symmetry=design.symmetry if design else None,
         keep=spec.limits.count,
         frequency=frequency,
-        band=_band(spec.array, frequency),
+        band=band,
         true_delay=spec.array.steering == "delay",
-        two_way=_two_way(spec.two_way, tuple(beams)) if spec.two_way else None,
+        two_way=_two_way(spec.two_way, tuple(found)) if spec.two_way else None,
         inputs=inputs,
+        in_space=space != "plane",
+        ports=ports,
+        frames=frames,
+        off=_off(spec.array, inputs.names if ports is None else ports.names, len(positions)),
     )
+    for beam in problem.beams:
+        if beam.polarisation and not problem.polarised:
+            raise InputError(
+                f"beam.polarisation: the element {problem.element.kind!r} has none; that needs 'dipole', a pattern "
+                "file with complex fields, or array.embedded"
+            )
+        for figure, _ in beam.limited:
+            if reason := figure.lacking(problem, beam):
+                raise InputError(f"beam.{figure.name}: {reason}")
     if not symmetry.possible(problem.symmetry, problem.keep or len(positions), problem.rank) and (
         problem.keep or "selection" not in problem.vary
     ):

@@ -1,7 +1,8 @@
 """The spec as typed objects, with the structure of the TOML file. docs/spec.md explains each key."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from itertools import pairwise
 from typing import Annotated, Any, Self
 
@@ -16,10 +17,12 @@ from jaxarray.model.fields import (
     Frequency,
     Level,
     Number,
+    Place,
     Point,
     Positive,
     Size,
     Table,
+    Vector,
     checked,
     length,
     listed,
@@ -33,12 +36,14 @@ MOST_ELEMENTS = 2_000_000
 OBJECTIVES = tuple(figures.OBJECTIVES)
 METHODS = (
     *("auto", "bfgs", "lbfgs", "sqp", "augmented", "projected", "nested", "adam", "lbfgsb", "density"),
-    *("convex", "branch-and-bound", "reweighted", "milp", "swap"),
+    *("convex", "branch-and-bound", "reweighted", "milp", "swap", "runs", "prune"),
 )
+POLARISATIONS = ("x", "y", "theta", "phi", "rhcp", "lhcp")
+LAYOUTS = ("line", "grid", "triangular", "rings", "sunflower", "random", "ring", "cylinder")
 BORESIGHTS = ("+z", "-z", "+x", "-x", "+y", "-y")
 
 Count = Annotated[int, checked(whole(1, MOST_ELEMENTS))]
-Theta = Annotated[float, checked(number(lambda x: abs(x) <= 90, "an angle from boresight within ±90°"))]
+Theta = Annotated[float, checked(number(lambda x: abs(x) <= 180, "an angle from boresight within ±180°"))]
 Reach = Annotated[float, checked(number(lambda x: 0 < x <= 4, "a positive size in (u, v), at most 4"))]
 Spacing = Annotated[float | str | tuple[float | str, float | str], checked(pair(length(True), single=True))]
 Spread = Annotated[float, checked(number(lambda x: 0 <= x <= 1e3, "a standard deviation, not negative"))]
@@ -68,8 +73,7 @@ def _symmetry(value: Any) -> str:
     return name
 
 
-def _levels(value: Any) -> Any:
-    level = number(lambda x: -300 <= x <= 0, "a level in dB below the peak, not positive")
+def _levels(level: Callable[[Any], float], value: Any) -> Any:
     if not isinstance(rows := listed(value), list | tuple) or rows == [value]:
         return level(value)
     table = tuple((at, level(db)) for at, db in map(pair(number()), rows))
@@ -88,7 +92,14 @@ def _name(value: Any) -> str:
     return value.strip()
 
 
-Levels = Annotated[float | tuple[tuple[float, float], ...], checked(_levels)]
+def _element_name(value: Any) -> int | str:
+    return value.strip() if isinstance(value, str) else whole(1, MOST_ELEMENTS)(value)
+
+
+_BELOW_PEAK = number(lambda x: -300 <= x <= 0, "a level in dB below the peak, not positive")
+_GAIN = number(lambda x: abs(x) <= 200, "a gain in dBi")
+Levels = Annotated[float | tuple[tuple[float, float], ...], checked(partial(_levels, _BELOW_PEAK))]
+Gains = Annotated[float | tuple[tuple[float, float], ...], checked(partial(_levels, _GAIN))]
 
 
 class ElementFile(Table):
@@ -96,6 +107,7 @@ class ElementFile(Table):
     frequency: Frequency | None = None
     block: Annotated[int, checked(whole(1, 10**6))] | None = None
     boresight: Annotated[str, one_of(*BORESIGHTS)] = "+z"
+    values: Annotated[str, one_of("db", "power", "field")] | None = None
 
 
 class Subarray(Table):
@@ -103,8 +115,21 @@ class Subarray(Table):
     spacing: Spacing = 0.5
 
 
+class Embedded(Table):
+    index: FileName | None = None
+    files: Annotated[tuple[FileName, ...], checked(listed)] | None = None
+    touchstone: FileName | None = None
+    phase_reference: Annotated[str, one_of("origin", "port")] | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.index is None) == (not self.files):
+            raise InputError("needs exactly one of index and files")
+        return self
+
+
 class Array(Table):
-    layout: Annotated[str, one_of("line", "grid", "triangular", "rings", "sunflower", "random")] | None = None
+    layout: Annotated[str, one_of(*LAYOUTS)] | None = None
     count: Annotated[int | tuple[int, int], checked(pair(whole(1, MOST_ELEMENTS), single=True))] | None = None
     spacing: Spacing | None = None
     file: FileName | None = None
@@ -112,7 +137,12 @@ class Array(Table):
     phase_unit: Annotated[str, one_of("deg", "rad")] | None = None
     columns: str | None = None
     encoding: str | None = None
-    positions: Annotated[tuple[Point, ...], checked(listed)] | None = None
+    positions: Annotated[tuple[Place, ...], checked(listed)] | None = None
+    normals: Annotated[tuple[Vector, ...], checked(listed)] | None = None
+    radius: Size | None = None
+    embedded: Embedded | None = None
+    off: Annotated[tuple[Annotated[int | str, checked(_element_name)], ...], checked(listed)] | None = None
+    wave_speed: Annotated[float | str, checked(fields.speed)] | None = None
     frequency: Frequency | None = None
     band: Annotated[tuple[float | str, float | str], checked(pair(_band_edge))] | None = None
     steering: Annotated[str, one_of("phase", "delay")] = "phase"
@@ -122,16 +152,27 @@ class Array(Table):
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         sources = [key for key in ("layout", "file", "positions") if getattr(self, key) is not None]
+        if self.embedded is not None:
+            self.require("an embedded array", (), ("layout", "normals", "subarray"))
+            if self.element != "isotropic":
+                raise InputError("an embedded array has a pattern for each port, and does not take the key 'element'")
+            sources = sources or ["embedded"]
+        if self.layout not in ("ring", "cylinder") and self.radius is not None:
+            raise InputError("only a ring or a cylinder takes the key 'radius'")
+        if self.normals is not None and len(self.normals) != len(self.positions or ()):
+            raise InputError("normals needs the key 'positions', and a direction for each of them")
         if len(sources) != 1:
-            raise InputError(f"needs exactly one of layout, file and positions; got {' and '.join(sources) or 'none'}")
+            raise InputError(
+                f"needs exactly one of layout, file, positions and embedded; got {' and '.join(sources) or 'none'}"
+            )
         if self.layout is None:
             self.require(f"an array from {sources[0]}", (), ("count", "spacing"))
         elif self.count is None:
             raise InputError("a layout needs the key 'count'")
-        elif isinstance(self.count, tuple) != (self.layout == "grid") and self.layout != "triangular":
-            wanted = "a pair [nx, ny]" if self.layout == "grid" else "one number"
+        elif isinstance(self.count, tuple) != (self.layout in ("grid", "cylinder")) and self.layout != "triangular":
+            wanted = {"grid": "a pair [nx, ny]", "cylinder": "a pair [around, rows]"}.get(self.layout, "one number")
             raise InputError(f"count must be {wanted} for the layout {self.layout!r}; got {self.count}")
-        elif isinstance(self.spacing, tuple) and self.layout != "grid":
+        elif isinstance(self.spacing, tuple) and self.layout not in ("grid", "cylinder"):
             raise InputError(f"spacing must be one length for the layout {self.layout!r}")
         elif isinstance(self.count, tuple) and self.count[0] * self.count[1] > MOST_ELEMENTS:
             raise InputError(f"count {list(self.count)} is over the limit of {MOST_ELEMENTS:,} elements; reduce it")
@@ -165,16 +206,20 @@ class Limits(Table):
 
 class Region(Table):
     shape: Annotated[str, one_of("cone", "disk", "rectangle", "diamond")]
-    half_angle_deg: Annotated[float, checked(number(lambda x: 0 < x <= 90, "above 0 and at most 90°"))] | None = None
+    half_angle_deg: Annotated[float, checked(number(lambda x: 0 < x <= 180, "above 0 and at most 180°"))] | None = None
     radius: Reach | None = None
     half_u: Reach | None = None
     half_v: Reach | None = None
     center: Annotated[tuple[float, float], checked(pair(number(lambda x: abs(x) <= 1, "within ±1")))] | None = None
+    theta_deg: Theta | None = None
+    phi_deg: Number | None = None
 
     @model_validator(mode="after")
     def _sizes(self) -> Self:
         needed = {"cone": ["half_angle_deg"], "rectangle": ["half_u", "half_v"]}.get(self.shape, ["radius"])
         self.require(f"a {self.shape}", needed, ("half_angle_deg", "radius", "half_u", "half_v"))
+        if self.center and (self.theta_deg is not None or self.phi_deg is not None):
+            raise InputError("a region takes center, or theta_deg and phi_deg, but not both")
         if self.center and self.center[0] ** 2 + self.center[1] ** 2 > 1 + 1e-12:
             raise InputError(f"center {list(self.center)} lies beyond the horizon")
         return self
@@ -184,14 +229,17 @@ class Mask(Table):
     region: Region
     max_db: Levels | None = None
     min_db: Levels | None = None
+    max_dbi: Gains | None = None
+    min_dbi: Gains | None = None
     along: Annotated[str, one_of("u", "v", "radius", "theta_deg")] = "u"
 
     @model_validator(mode="after")
     def _has_level(self) -> Self:
-        if self.max_db is None and self.min_db is None:
-            raise InputError("a mask needs max_db or min_db")
-        if isinstance(self.max_db, float) and isinstance(self.min_db, float) and self.min_db > self.max_db:
-            raise InputError(f"min_db ({self.min_db}) is above max_db ({self.max_db})")
+        if all(levels is None for levels in (self.max_db, self.min_db, self.max_dbi, self.min_dbi)):
+            raise InputError("a mask needs max_db or min_db, or as gains max_dbi or min_dbi")
+        for unit, low, high in (("db", self.min_db, self.max_db), ("dbi", self.min_dbi, self.max_dbi)):
+            if isinstance(high, float) and isinstance(low, float) and low > high:
+                raise InputError(f"min_{unit} ({low}) is above max_{unit} ({high})")
         return self
 
 
@@ -209,6 +257,30 @@ class Taper(Table):
     beta: Positive | None = None
     sigma: Positive | None = None
     alpha: Positive | None = None
+
+
+class Cut(Table):
+    phi_deg: Number | None = None
+    theta_deg: Annotated[float, checked(number(lambda x: 0 < x < 180, "between 0 and 180°"))] | None = None
+
+    @model_validator(mode="after")
+    def _one_angle(self) -> Self:
+        if (self.phi_deg is None) == (self.theta_deg is None):
+            raise InputError("needs exactly one of phi_deg and theta_deg")
+        return self
+
+
+class Groups(Table):
+    size: Annotated[int | tuple[int, int], checked(pair(whole(1, MOST_ELEMENTS), single=True))] | None = None
+    column: Annotated[str, checked(_name)] | None = None
+    count: Count | None = None
+    share: Annotated[str, one_of("taper", "weight")] = "taper"
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if [self.size, self.column, self.count].count(None) != 2:
+            raise InputError("needs exactly one of size, column and count")
+        return self
 
 
 _LIMIT_KEYS: dict[str, Any] = {
@@ -233,6 +305,12 @@ class Beam(_FigureLimits):
     efficiency_measure: Annotated[str, one_of("solid_angle", "uv")] = "solid_angle"
     masks: Annotated[tuple[Mask, ...], checked(listed)] = ()
     nulls: Annotated[tuple[Null, ...], checked(listed)] = ()
+    kind: Annotated[str, one_of("sum", "difference")] | None = None
+    plane_deg: Number | None = None
+    groups: Groups | None = None
+    polarisation: Annotated[str, one_of(*POLARISATIONS)] | None = None
+    field_of_view: Region | None = None
+    cut: Cut | None = None
 
 
 class TwoWay(Table):

@@ -74,3 +74,16 @@ def _gegenbauer(count: int, sll_db: float, alpha: float) -> np.ndarray:
     psi = 2 * np.pi * np.arange(count) / count
     pattern = eval_gegenbauer(count - 1, alpha, scale * np.cos(psi / 2)) * np.exp(0.5j * (count - 1) * psi)
     return np.fft.fft(pattern).real
+
+
+def kind_of(taper: np.ndarray) -> str:
+    """The narrowest kind of weights that holds this taper."""
+    fits = misfits(taper)
+    return next(kind for kind in fits if fits[kind] < 1e-6)
+
+
+def misfits(taper: np.ndarray) -> dict[str, float]:
+    """How far a taper is from each kind of weights, in units of its largest weight."""
+    taper = taper / taper[np.abs(taper).argmax()]
+    gaps = {"uniform": taper - 1, "positive": taper - abs(taper), "real": taper.imag, "phase": abs(taper) - 1}
+    return {kind: float(np.abs(gap).max()) for kind, gap in gaps.items()} | {"complex": 0.0}

@@ -2,6 +2,7 @@
 
 import math
 import re
+from typing import NamedTuple
 
 from jaxarray.model.errors import InputError
 
@@ -22,6 +23,44 @@ _SPELLINGS = {
 }
 _LENGTH_UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in (unit, *words.split())}
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s.,]*)")
+
+
+_HIGHEST_SOUND_IN_AIR, _LEAST_EXTENT = 2e5, 0.02
+_SPEEDS = {"m/s": 1.0, "km/s": 1e3, "mm/us": 1e3, "mm/µs": 1e3, "ft/s": 0.3048}
+
+
+class Wave(NamedTuple):
+    """A frequency in hertz, if one is known, and the speed of the wave in m/s."""
+
+    frequency: float | None = None
+    speed: float = SPEED_OF_LIGHT
+
+    @property
+    def metres(self) -> float:
+        """The wavelength."""
+        return 1 / wavelengths_per("m", self)
+
+
+def metres_per_second(value: float | str | None) -> float:
+    """A speed such as "343 m/s", or a bare number of m/s; with None, that of light."""
+    if value is None:
+        return SPEED_OF_LIGHT
+    parts = split_quantity(str(value))
+    if parts is None or parts[1] not in (*_SPEEDS, "") or not 0 < parts[0] * _SPEEDS.get(parts[1], 1) <= 3.001e8:
+        raise InputError(f'must be a speed such as "343 m/s", and not above that of light; got {value!r}')
+    return parts[0] * _SPEEDS.get(parts[1], 1.0)
+
+
+def doubts(wave: Wave, extent: float) -> list[str]:
+    """A note if the frequency makes no sense for light, given the array's extent in wavelengths."""
+    if wave.frequency is None or wave.speed != SPEED_OF_LIGHT:
+        return []
+    if wave.frequency > _HIGHEST_SOUND_IN_AIR and not 0 < extent < _LEAST_EXTENT:
+        return []
+    return [
+        f"At the speed of light a wavelength is {wave.metres:,.4g} m, and the array spans {extent:.3g} of them. "
+        'For sound, give --wave-speed (array.wave_speed), as in "343 m/s".'
+    ]
 
 
 def length_unit(word: str) -> str | None:
@@ -45,16 +84,16 @@ def hertz(value: float | str) -> float:
     return parts[0] * HERTZ.get(parts[1], 1.0)
 
 
-def wavelengths_per(unit: str, frequency: float | None) -> float:
+def wavelengths_per(unit: str, wave: Wave) -> float:
     """The wavelengths in one `unit`."""
     if unit == WAVELENGTHS:
         return 1.0
-    if frequency is None:
+    if wave.frequency is None:
         raise InputError(f"a length in {unit} needs a frequency: give array.frequency in a spec, or --frequency")
-    return METRES[unit] * frequency / SPEED_OF_LIGHT
+    return METRES[unit] * wave.frequency / wave.speed
 
 
-def wavelengths(value: float | str, frequency: float | None) -> float:
+def wavelengths(value: float | str, wave: Wave) -> float:
     """A length such as "5.3 mm", or a bare number of wavelengths."""
     if not isinstance(value, str):
         return float(value)
@@ -62,4 +101,4 @@ def wavelengths(value: float | str, frequency: float | None) -> float:
     unit = length_unit(parts[1]) if parts else None
     if parts is None or unit is None:
         raise InputError(f'must be a number of wavelengths, or a length such as "5.3 mm"; got {value!r}')
-    return parts[0] * wavelengths_per(unit, frequency)
+    return parts[0] * wavelengths_per(unit, wave)

@@ -1,20 +1,60 @@
 """The domain and the response that a problem calls for."""
 
+from functools import lru_cache
+
 import numpy as np
 
+from jaxarray.model.elements import Element
+from jaxarray.model.ports import FieldTable
 from jaxarray.model.problem import Beam, Problem
+from jaxarray.model.regions import SPHERE
 from jaxarray.radiation.domain import Domain
 from jaxarray.radiation.planar import planar_domain
+from jaxarray.radiation.radiators import Embedded, Radiators, Turned
 from jaxarray.radiation.response import Response
 from jaxarray.radiation.shared import SharedElement
+from jaxarray.radiation.spatial import Spatial
+from jaxarray.radiation.sphere import Circle, Sphere
+
+_KEPT_ARRAYS = 8
+"""Radiators hold their fields on a grid, which every design on the same array uses again."""
+
+
+def _sphere(beam: Beam) -> Sphere:
+    return Circle(beam.view or SPHERE, *beam.cut) if beam.cut else Sphere(beam.view or SPHERE)
 
 
 def domain_of(problem: Problem, beam: Beam) -> Domain:
     """Where this beam's levels count."""
-    return planar_domain(problem.rank)
+    return _sphere(beam) if problem.in_space else planar_domain(problem.rank, beam.view)
+
+
+@lru_cache(_KEPT_ARRAYS)
+def _radiators(source: Element | FieldTable, count: int, positions: bytes, frames: bytes) -> Radiators:
+    points = np.frombuffer(positions).reshape(count, -1)
+    if isinstance(source, FieldTable):
+        return Embedded(points, source)
+    return Turned(points, source, np.frombuffer(frames).reshape(-1, 3, 3) if frames else None)
+
+
+@lru_cache(_KEPT_ARRAYS)
+def _element_power(element: Element) -> float:
+    return SharedElement(planar_domain(2), np.zeros((1, 2)), element).own_power
 
 
 def response_of(problem: Problem, beam: Beam, positions: np.ndarray, ratio: float = 1.0) -> Response:
     """The response of the problem's elements at these positions, at `ratio` times the design frequency."""
-    squint = 1.0 if problem.true_delay else 1 / ratio
-    return SharedElement(planar_domain(problem.rank), positions * ratio, problem.element.at_frequency(ratio), squint)
+    element, ports = problem.element.at_frequency(ratio), problem.ports
+    if not problem.in_space:
+        squint = 1.0 if problem.true_delay else 1 / ratio
+        return SharedElement(planar_domain(problem.rank, beam.view), positions * ratio, element, squint)
+    places = (((positions - positions[0]) * ratio).round(11) + 0.0).tobytes()
+    if ports is None:
+        radiators = _radiators(
+            element, len(positions), places, b"" if problem.frames is None else problem.frames.tobytes()
+        )
+        return Spatial(_sphere(beam), radiators, beam.polarisation, _element_power(element))
+    index = ports.index_of(ratio * (problem.frequency or 0))
+    scattering = None if ports.scattering is None else ports.scattering[index]
+    radiators = _radiators(ports.patterns[index], len(positions), places, b"")
+    return Spatial(_sphere(beam), radiators, beam.polarisation, None, scattering)

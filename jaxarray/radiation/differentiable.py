@@ -17,7 +17,7 @@ from jaxarray.kernels import arguments
 from jaxarray.kernels.factor import array_factor
 from jaxarray.kernels.lattice import Lattice
 from jaxarray.kernels.power import chart_power, hemisphere_power
-from jaxarray.model import fields, regions, resolve, spec
+from jaxarray.model import beams, fields, regions, spec
 from jaxarray.model.elements import Element
 from jaxarray.model.errors import InputError
 from jaxarray.radiation import spectral
@@ -161,7 +161,7 @@ def directivity(
 def parse_region(region: spec.Region | Mapping[str, Any], aim: regions.Pair) -> regions.Region:
     """A region as a spec states it, about `aim`."""
     try:
-        return resolve.region(spec.Region.model_validate(region), aim)
+        return beams.region(spec.Region.model_validate(region), aim)
     except ValidationError as error:
         raise InputError(f"region: {fields.describe(error)}") from None
 

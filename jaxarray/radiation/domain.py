@@ -110,8 +110,17 @@ class Domain(ABC):
         """The region out to the first minimum along each ray from `peak`."""
 
     @abstractmethod
-    def widths(self, pattern: Any, peak: Direction, axis: int) -> tuple[float | None, float | None]:
-        """The full half-power and first-null widths in degrees; None where the pattern does not fall that far."""
+    def widths(
+        self, pattern: Any, middle: Direction, axis: int, height: float, main: Region | None
+    ) -> tuple[float | None, float | None]:
+        """The full half-power and first-null widths in degrees; None where the pattern does not fall that far.
+
+        The beam has this `height`, and no minimum within `main` counts as a null.
+        """
+
+    @abstractmethod
+    def tangent(self, direction: Direction, plane: float) -> np.ndarray:
+        """How a direction changes with a radian of travel along the φ of `plane`."""
 
     @abstractmethod
     def cuts(self, pattern: Any, through: Direction, least: int) -> list[Cut]:

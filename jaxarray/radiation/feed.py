@@ -1,4 +1,4 @@
-"""The one linear map from free real variables to port weights, in which the kind of weights and symmetry compose."""
+"""The one linear map from free real variables to port weights, in which kind, symmetry and groups compose."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,16 +8,57 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from jaxarray.model.problem import Beam, Problem
+from jaxarray.radiation.array import domain_of
 
 
 def steering(problem: Problem, beam: Beam, positions: np.ndarray) -> np.ndarray:
     """The factors that turn a taper into weights."""
-    return beam.steering(positions)
+    return beam.steering(_steered_places(problem, beam, positions)) * signs(problem, beam, positions)
+
+
+def signs(problem: Problem, beam: Beam, positions: np.ndarray) -> np.ndarray | float:
+    """−1 for the elements that the feed of a difference beam puts in antiphase, and 1 for the others."""
+    return np.where(sides(problem, beam, positions) < -1e-9, -1.0, 1.0) if beam.flips_half else 1.0
+
+
+def leaders(beam: Beam) -> np.ndarray | None:
+    """For each element the first of its group, if the beam has fixed groups."""
+    if beam.groups is None or beam.groups.labels is None:
+        return None
+    _, firsts, own = np.unique(beam.groups.labels, return_index=True, return_inverse=True)
+    return firsts[own]
+
+
+def _live(problem: Problem, count: int) -> np.ndarray:
+    return np.ones(count) if problem.off is None or len(problem.off) != count else np.where(problem.off, 0.0, 1.0)
+
+
+def _steered_places(problem: Problem, beam: Beam, positions: np.ndarray) -> np.ndarray:
+    """Where each element is taken to stand for its steering: a group with one weight stands at its middle."""
+    if beam.groups is None or not beam.groups.whole_weight:
+        return positions
+    if (labels := beam.groups.labels) is None:
+        return 0 * positions
+    live = _live(problem, len(positions))
+    sums = np.transpose([np.bincount(labels, axis * live) for axis in positions.T])
+    return (sums / np.maximum(np.bincount(labels, live), 1)[:, None])[labels]
+
+
+def sides(problem: Problem, beam: Beam, positions: np.ndarray) -> np.ndarray:
+    """How far each element stands from the array's middle, along the plane of a difference beam."""
+    tangent = domain_of(problem, beam).tangent(beam.aim, beam.plane or 0.0)
+    axes = min(len(tangent), positions.shape[1])
+    along = positions[:, :axes] @ tangent[:axes]
+    return along - np.average(along, weights=_live(problem, len(positions)))
 
 
 def delays(problem: Problem, beam: Beam, positions: np.ndarray, ratio: float) -> np.ndarray | float:
     """The factors that turn weights into those at `ratio` times the design frequency."""
-    return beam.steering(positions * (ratio - 1)) if problem.true_delay and ratio != 1 else 1.0
+    return (
+        beam.steering(_steered_places(problem, beam, positions) * (ratio - 1))
+        if problem.true_delay and ratio != 1
+        else 1.0
+    )
 
 
 def classes(count: int, ties: list[np.ndarray]) -> np.ndarray:
@@ -35,10 +76,10 @@ class Feed:
     basis: sparse.csc_array
 
     @staticmethod
-    def of(labels: np.ndarray, is_complex: bool, mirror: np.ndarray | None = None) -> "Feed":
+    def of(labels: np.ndarray, is_complex: bool, mirror: np.ndarray | None = None, is_odd: bool = False) -> "Feed":
         """Ports with one label share a taper, and those labelled −1 are off.
 
-        With a `mirror`, the port opposite each has the conjugate taper.
+        With a `mirror`, the port opposite each has the conjugate taper. A taper that `is_odd` is then imaginary.
         """
         live = np.flatnonzero(labels >= 0)
         _, firsts, own = np.unique(labels[live], return_index=True, return_inverse=True)
@@ -50,6 +91,8 @@ class Feed:
             twins, index = number[mirror[live[firsts]]], np.arange(len(firsts))
             even = members.maximum(members[:, twins])[:, twins >= index]
             odd = (members - members[:, twins])[:, twins > index]
+        if is_odd and mirror is not None and not is_complex:
+            return Feed(sparse.csc_array(1j * odd))
         return Feed(sparse.csc_array(sparse.hstack([even, 1j * odd]) if is_complex and odd.shape[1] else even))
 
     @property

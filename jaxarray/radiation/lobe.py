@@ -2,26 +2,46 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from jaxarray.model.regions import Pair, Region, to_horizon
+from jaxarray.radiation.domain import TooLarge
 from jaxarray.radiation.pattern import Pattern
 from jaxarray.radiation.peaks import climb
 
+Widths = tuple[float | None, float | None]
+MOST_CLIMBS = 12
+"""A climb to a summit reaches about half a lobe, and is repeated at most so often while it has not arrived."""
 _RAYS = 360
+_MOST_RAY_SAMPLES = 1e6
+_DEEPEST_RIPPLE = 0.5
+"""A dip that stays above this share of the peak, −6 dB, is ripple on the beam and no null."""
+_HALF_POWER_SAMPLES = 400
 
 
-def _first_minima(
-    size: Callable[[np.ndarray, np.ndarray], np.ndarray], steps: np.ndarray, ends: np.ndarray
+def first_minima(
+    size: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    steps: np.ndarray,
+    ends: np.ndarray,
+    height: float,
+    inside: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None,
 ) -> np.ndarray:
-    """Along each ray, the distance of the first minimum of `size(rays, distances)`, or its end if there is none."""
+    """Along each ray, the distance of the first null of `size(rays, distances)`, or its end if there is none.
+
+    A null is a minimum well below `height`, and not `inside` the region that a shaped beam fills.
+    """
     found, rays, first, block = ends.copy(), np.arange(len(ends)), 0, 48
     while len(rays):
+        if first * len(rays) > _MOST_RAY_SAMPLES:
+            raise TooLarge("the main lobe has no end within reach, as when one element lies far from the others")
         distances = np.minimum((first + np.arange(block + 2)) * steps[rays, None], ends[rays, None])
         values = size(rays[:, None], distances)
         turns = (values[:, 1:-1] < values[:, :-2] * (1 - 1e-12)) & (values[:, 1:-1] <= values[:, 2:])
-        turns &= distances[:, 1:-1] < ends[rays, None]
+        turns &= (distances[:, 1:-1] < ends[rays, None]) & (values[:, 1:-1] < _DEEPEST_RIPPLE * height)
+        if inside is not None:
+            turns &= ~inside(rays[:, None], distances[:, 2:])
         hit = turns.any(1)
         found[rays[hit]] = distances[hit, turns[hit].argmax(1) + 1]
         rays, first, block = rays[~hit & (distances[:, -1] < ends[rays])], first + block, 2 * block
@@ -35,7 +55,7 @@ def _first_minima(
     return found
 
 
-def _steps(pattern: Pattern, cos: np.ndarray, sin: np.ndarray) -> np.ndarray:
+def _steps(pattern: Pattern, cos: Any, sin: Any) -> Any:
     """A small part of a lobe along each direction."""
     length = np.abs(cos) * pattern.lengths[0] + np.abs(sin) * pattern.lengths[1] + pattern.lengths[2:].sum()
     return 1 / ((32 if pattern.line else 12) * (length + pattern.element.detail + 1))
@@ -50,35 +70,50 @@ def main_lobe(pattern: Pattern, peak: Pair) -> Region:
     def size(rays: np.ndarray, distances: np.ndarray) -> np.ndarray:
         return read(peak[0] + distances * cos[rays], peak[1] + distances * sin[rays])
 
-    return Region("lobe", center=peak, radii=_first_minima(size, _steps(pattern, cos, sin), to_horizon(peak, cos, sin)))
+    radii = first_minima(size, _steps(pattern, cos, sin), to_horizon(peak, cos, sin), float(pattern.at(*peak)))
+    return Region("lobe", center=peak, radii=radii)
 
 
-def widths(pattern: Pattern, peak: Pair, axis: int) -> tuple[float | None, float | None]:
-    """Full half-power and first-null widths in degrees, on the great circle through `peak` towards x or y.
+def widths_along(
+    size: Callable[[np.ndarray], np.ndarray],
+    step: float,
+    ends: np.ndarray,
+    height: float,
+    inside: Callable[[np.ndarray], np.ndarray] | None,
+) -> Widths:
+    """Full half-power and first-null widths in degrees of `size(angles)`, from −ends[0] to ends[1].
 
-    A width is None where the pattern does not fall that far above the horizon.
+    Half power is taken at its outermost crossings before the nulls, so that a dip in the beam does not end it.
     """
-    middle = np.array([*peak, math.sqrt(max(1 - peak[0] ** 2 - peak[1] ** 2, 0))])
-    tangent = np.eye(3)[axis] - middle * middle[axis]
-    tangent = tangent / np.linalg.norm(tangent) if np.linalg.norm(tangent) > 1e-9 else np.eye(3)[2]
-    signs = np.array([-1.0, 1.0])
-    ends = np.arctan2(middle[2], -signs * tangent[2])
-
-    def size(rays: np.ndarray, angles: np.ndarray) -> np.ndarray:
-        return pattern.at(*(middle[k] * np.cos(angles) + signs[rays] * tangent[k] * np.sin(angles) for k in (0, 1)))
-
-    steps = np.full(2, 1 / (24 * (pattern.span + pattern.element.detail + 1)))
-    steps = np.maximum(steps, _steps(pattern, tangent[:1], tangent[1:2]) / 2)
-    nulls, rays = _first_minima(size, steps, ends), np.arange(2)
-    level = float(pattern.at(*peak)) / math.sqrt(2)
-    # A rippled top has minima above half power, so look as far again and again until the level is crossed.
-    high = nulls.copy()
-    while (short := (size(rays, high) > level) & (high < ends)).any():
-        high = np.where(short, np.minimum(high * 1.1 + steps, ends), high)
-    crossed, low = (size(rays, high) <= level).all(), np.zeros(2)
-    for _ in range(32):
+    signs, rays, level = np.array([-1.0, 1.0]), np.arange(2), height / math.sqrt(2)
+    filled = None if inside is None else lambda rays, angles: inside(signs[rays] * angles)
+    nulls = first_minima(lambda rays, angles: size(signs[rays] * angles), np.full(2, step), ends, height, filled)
+    shares = np.linspace(0, 1, _HALF_POWER_SAMPLES)
+    above = size(np.outer(signs * nulls, shares)) > level
+    last = np.where(above, np.arange(len(shares)), 0).max(1)
+    low, high = nulls * shares[last], nulls * shares[np.minimum(last + 1, len(shares) - 1)]
+    for _ in range(24):
         half = (low + high) / 2
-        above = size(rays, half) > level
-        low, high = np.where(above, half, low), np.where(above, high, half)
-    bounded = ((nulls < ends) | (size(rays, nulls) < 1e-9 * level)).all()
+        within = size(signs * half) > level
+        low, high = np.where(within, half, low), np.where(within, high, half)
+    for side in rays[~above.any(1) & above.any()]:  # the beam lies all on the other side, where it also begins
+        low[side] = -nulls[1 - side] * shares[above[1 - side].argmax()]
+    bounded = ((nulls < ends) | (size(signs * nulls) < 1e-9 * level)).all()
+    crossed = above.any() and not above[:, -1].any()
     return math.degrees(low.sum()) if crossed else None, math.degrees(nulls.sum()) if bounded else None
+
+
+def widths(pattern: Pattern, middle: Pair, axis: int, height: float, main: Region | None) -> Widths:
+    """The widths on the great circle through `middle` towards x or y, as far as the horizon."""
+    centre = np.array([*middle, math.sqrt(max(1 - middle[0] ** 2 - middle[1] ** 2, 0))])
+    tangent = np.eye(3)[axis] - centre * centre[axis]
+    tangent = tangent / np.linalg.norm(tangent) if np.linalg.norm(tangent) > 1e-9 else np.eye(3)[2]
+    ends = np.arctan2(centre[2], np.array([1.0, -1.0]) * tangent[2])
+
+    def place(angles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        u, v = (centre[k] * np.cos(angles) + tangent[k] * np.sin(angles) for k in (0, 1))
+        return u, v
+
+    step = max(1 / (24 * (pattern.span + pattern.element.detail + 1)), _steps(pattern, tangent[0], tangent[1]) / 2)
+    inside = None if main is None else lambda angles: main.contains(*place(angles))
+    return widths_along(lambda angles: pattern.at(*place(angles)), float(step), ends, height, inside)

@@ -153,7 +153,11 @@ class _Derived:
     """A surface on the grid of another."""
 
     def __init__(self, surface: Surface) -> None:
-        self.surface, self.line, self.axes = surface, surface.line, surface.axes
+        self.surface = surface
+
+    def __getattr__(self, name: str) -> Any:
+        """What describes the grid, which differs from domain to domain, is that of the other surface."""
+        return getattr(self.surface, name)
 
     def directions(self, rows: slice, columns: slice) -> tuple[np.ndarray, ...]:
         return self.surface.directions(rows, columns)

@@ -19,10 +19,17 @@ _FIRST_STEP = 0.4
 _CUT_SAMPLES_PER_LOBE = 8
 
 
+@dataclass(frozen=True)
 class Planar(Domain):
     """What the interval and the disk share."""
 
-    whole = VISIBLE
+    whole: Region = VISIBLE
+
+    def _swept(self, scan: Pair) -> Region:
+        """What comes into view at some steering of the scan."""
+        if self.whole == VISIBLE:
+            return Region("visible", scan)
+        return Region("disk", (self.whole.size[0] + max(scan),) * 2)
 
     def measure(self, region: Region, element: Element, both_sides: bool = False, uv: bool = False) -> Measure:
         """The rule that integrates the element's power over a region. A line has no measure du dv."""
@@ -59,14 +66,23 @@ class Planar(Domain):
             return np.where(np.hypot(u, v) <= 1 + _SLACK, pattern.at(u, v), -np.inf)
 
         steps = _FIRST_STEP / (np.maximum(pattern.lengths[: self.rank], 1) + pattern.element.detail)
-        points, values = peaks.climb(height, np.array([start[: self.rank]]), steps, 24)
+        points = np.array([start[: self.rank]])
+        for _ in range(lobe.MOST_CLIMBS):
+            before, (points, values) = points, peaks.climb(height, points, steps, 24)
+            if (np.abs(points - before) < steps / 2).all():
+                break
         return Peak(tuple(peaks.padded(points)[0].tolist()), float(values[0]))
 
     def main_lobe(self, pattern: Pattern, peak: Direction) -> Region:
         return lobe.main_lobe(pattern, (peak[0], peak[1]))
 
-    def widths(self, pattern: Pattern, peak: Direction, axis: int) -> tuple[float | None, float | None]:
-        return lobe.widths(pattern, (peak[0], peak[1]), axis)
+    def widths(self, pattern: Pattern, middle: Direction, axis: int, height: float, main: Region | None) -> lobe.Widths:
+        return lobe.widths(pattern, (middle[0], middle[1]), axis, height, main)
+
+    def tangent(self, direction: Direction, plane: float) -> np.ndarray:
+        along = np.array([math.cos(plane), math.sin(plane)])
+        height = max(1 - direction[0] ** 2 - direction[1] ** 2, 1e-12)
+        return along / math.sqrt(1 + float(along @ direction) ** 2 / height)
 
     def cuts(self, pattern: Pattern, through: Direction, least: int) -> list[Cut]:
         return [self.cut(pattern, through, least, axis) for axis in range(self.rank)]
@@ -97,7 +113,7 @@ class Interval(Planar):
     rank: ClassVar[int] = 1  # type: ignore[misc]
 
     def sidelobes(self, guards: tuple[Region, ...], scan: Pair = (0.0, 0.0)) -> Zone:
-        return Zone(self, (Region("visible", (scan[0], 0.0)),), guards)
+        return Zone(self, (self._swept((scan[0], 0.0)),), guards)
 
     def _within(self, region: Region, u: np.ndarray, v: np.ndarray, slack: float) -> np.ndarray:
         low, high = region.interval
@@ -116,13 +132,13 @@ class Disk(Planar):
     rank: ClassVar[int] = 2  # type: ignore[misc]
 
     def sidelobes(self, guards: tuple[Region, ...], scan: Pair = (0.0, 0.0)) -> Zone:
-        return Zone(self, (Region("visible", scan),), guards)
+        return Zone(self, (self._swept(scan),), guards)
 
     def borders(self, zone: Zone, step: float) -> np.ndarray:
         points = np.vstack([np.transpose(region.rim(region.rim_angles(step))) for region in zone.inside + zone.outside])
         return np.unique(points[zone.contains(*points.T)], axis=0)
 
 
-def planar_domain(rank: int) -> Planar:
-    """The domain of a line (`rank` 1) or of a plane."""
-    return Interval() if rank == 1 else Disk()
+def planar_domain(rank: int, view: Region | None = None) -> Planar:
+    """The domain of a line (`rank` 1) or of a plane, in which levels count within `view`."""
+    return Interval(view or VISIBLE) if rank == 1 else Disk(view or VISIBLE)

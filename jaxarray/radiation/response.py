@@ -28,20 +28,22 @@ class Response(ABC):
     """The field is linear in the weights, and radiated power is a quadratic form in them.
 
     `lengths` holds, for each axis of a direction, the aperture in wavelengths that has as much detail as the
-    pattern: a lobe is about one over that wide.
+    pattern: a lobe is about one over that wide. A `lossless` array radiates all the power that arrives at its ports.
     """
 
     domain: Domain
     count: int
     lengths: np.ndarray
+    scattering: np.ndarray | None = None
+    lossless: bool = True
 
     @abstractmethod
     def ports(self, directions: np.ndarray) -> np.ndarray:
-        """The field (m, components, ports) that each port gives in m directions."""
+        """The field (m, components, ports) that each port gives in m directions. The first component is co-polar."""
 
     @abstractmethod
-    def pattern(self, weights: np.ndarray, scan: Pair = (0.0, 0.0)) -> Magnitude:
-        """The field of given weights, as far beyond the horizon as the scan brings into view."""
+    def pattern(self, weights: np.ndarray, scan: Pair = (0.0, 0.0), part: str = "total") -> Magnitude:
+        """The "total", "co" or "cross" field of given weights, out to what the scan brings into view."""
 
     @abstractmethod
     def gram(self, region: Region | None, uv: bool = False) -> np.ndarray:
@@ -49,6 +51,7 @@ class Response(ABC):
 
     def named_gram(self, name: str, beam: Beam) -> np.ndarray:
         """The matrix of the power "total", "seen", "main", "guard", "uncoupled" (port by port) or "incident"."""
+        name = "total" if name == "incident" and self.lossless else name
         if name in ("uncoupled", "incident"):
             return np.eye(self.count) * (self.own_power if name == "uncoupled" else self.port_power)
         regions = {"total": None, "seen": self.domain.whole, "main": beam.main, "guard": beam.guard}

@@ -48,7 +48,7 @@ class SharedElement(Response):
             vectors = np.c_[directions, np.sqrt(np.maximum(1 - (directions**2).sum(1), 0))]
         return (transform.phasors(vectors @ self.positions.T) * self.gain(*directions.T)[:, None])[:, None]
 
-    def pattern(self, weights: np.ndarray, scan: Pair = (0.0, 0.0)) -> Pattern:
+    def pattern(self, weights: np.ndarray, scan: Pair = (0.0, 0.0), part: str = "total") -> Pattern:
         return Pattern(self.positions, weights, self.element, self.domain.rank == 1, (1 + scan[0], 1 + scan[1]))
 
     def gram(self, region: Region | None, uv: bool = False) -> np.ndarray:
@@ -63,6 +63,8 @@ class SharedElement(Response):
         return SharedElement(self.domain, np.zeros((1, 2)), self.element).power(np.ones(1), None)
 
     def total_from_seen(self) -> float | None:
+        if self.domain.whole != VISIBLE:
+            return None
         if self.element.front_only:
             return 1.0
         return 2.0 if self.element.table is None and not self.positions[:, 2:].any() else None

@@ -2,11 +2,25 @@
 
 import io
 import warnings
+from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from jaxarray.analysis.check import Inspection
+
 BLUE, RED, GREY = "#1f5fa8", "#c62828", "#666666"
+
+
+def decibels(amplitude: Any) -> Any:
+    """20 log₁₀, with a floor."""
+    return 20 * np.log10(np.maximum(amplitude, 1e-15))
+
+
+def named(design: Inspection, beam: int, title: str) -> str:
+    """A title, with the beam's name if there are several."""
+    return f"{title}: {design.problem.beams[beam].name}" if len(design.problem.beams) > 1 else title
 
 
 def label(ax: Axes, title: str, x: str, y: str) -> None:

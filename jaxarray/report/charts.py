@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from jaxarray.model.result import Outcome
 from jaxarray.report.canvas import BLUE, GREY, RED, label
@@ -70,3 +71,18 @@ def trade_off(
         ax.set_xticks(x, [str(value) for value in values], parse_math=False)
     ax.grid(alpha=0.25)
     label(ax, "Trade-off", key, name)
+
+
+def codebook(key: str, values: Sequence[Any], outcomes: Sequence[Outcome]) -> Figure:
+    """The gain, and the worst active reflection or else the sidelobe level, against the swept direction."""
+    known, picture = outcomes[0].figures, Figure((6, 6), layout="constrained")
+    first = "gain_dbi" if "gain_dbi" in known else "directivity_dbi"
+    second = "active_reflection_db" if "active_reflection_db" in known else "sll_db"
+    titles = {"active_reflection_db": "Worst active reflection", "sll_db": "Sidelobe level"}
+    for ax, name in zip(picture.subplots(2, sharex=True), (first, second), strict=True):
+        trade_off(ax, key, name, values, [own.figures.get(name) for own in outcomes], [own.met for own in outcomes])
+        if (limit := outcomes[0].problem.beams[0].limits.get(name)) is not None:
+            ax.axhline(limit, color=RED, linewidth=1)
+        ax.ticklabel_format(axis="y", useOffset=False)
+        label(ax, titles.get(name, "Gain"), key, name)
+    return picture

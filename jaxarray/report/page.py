@@ -54,6 +54,9 @@ def html(outcome: Outcome, design: Inspection) -> str:
     problem, draws = outcome.problem, list[Callable[[Axes], None]]()
     for beam in range(len(problem.beams)):
         draws += [partial(plots.layout, design, beam=beam), partial(plots.pattern, design, beam=beam)]
+        for kind in ("cross_polar", "reflection"):
+            if not plots.lacking(problem, kind, beam):
+                draws.append(partial(getattr(plots, kind), design, beam=beam))
         draws += [
             partial(plots.cut, design, beam=beam, axis=axis, spread=outcome.tolerance)
             for axis in range(problem.rank_of(problem.beams[beam]))

@@ -8,25 +8,49 @@ from matplotlib.collections import PolyCollection
 from scipy.ndimage import maximum_filter
 
 from jaxarray.analysis.check import Inspection
+from jaxarray.analysis.levels import Level
+from jaxarray.analysis.view import View
+from jaxarray.model.problem import Problem
 from jaxarray.model.regions import VISIBLE
-from jaxarray.report.canvas import BLUE, GREY, RED, label
+from jaxarray.radiation.domain import Cut
+from jaxarray.report import space
+from jaxarray.report.canvas import BLUE, GREY, RED, decibels, label, named
 
 
-def _named(design: Inspection, beam: int, title: str) -> str:
-    return f"{title}: {design.problem.beams[beam].name}" if len(design.problem.beams) > 1 else title
+def lacking(problem: Problem, kind: str, beam: int) -> str | None:
+    """Why a kind of plot cannot be drawn for this array, if it cannot."""
+    if kind == "cross_polar" and not problem.polarised:
+        return "needs an array with a polarisation"
+    if kind == "reflection" and (problem.ports is None or problem.ports.scattering is None):
+        return "needs S-parameters"
+    return "needs a beam with no cut" if kind == "cut_v" and problem.beams[beam].cut else None
 
 
-def _decibels(amplitude: Any) -> Any:
-    return 20 * np.log10(np.maximum(amplitude, 1e-15))
+def cross_polar(design: Inspection, ax: Axes, beam: int = 0) -> None:
+    """The cross-polar pattern over the sphere."""
+    space.pattern(design, ax, beam, "cross")
+
+
+def reflection(design: Inspection, ax: Axes, beam: int = 0) -> None:
+    """Each port's active reflection."""
+    space.reflection(design, ax, beam)
 
 
 def _floor(design: Inspection, levels_db: np.ndarray) -> float:
     """The bottom of a plot: below every limit, and well below the typical sidelobe."""
-    stated = [level.profile.lowest_db for level in design.levels if level.profile]
-    return float(5 * np.floor(min(-40, np.nanmedian(levels_db) - 12, *(db - 10 for db in stated)) / 5))
+    stated = [level.profile.lowest_db for level in design.levels if level.profile and level.against == "peak"]
+    return float(
+        5
+        * np.floor(
+            min(-40, np.nanmedian(np.where(levels_db > -250, levels_db, -25)) - 12, *(db - 10 for db in stated)) / 5
+        )
+    )
 
 
 def layout(design: Inspection, ax: Axes, beam: int = 0) -> None:
+    """The weights along a line, or the elements in their plane or in space."""
+    if design.problem.in_space:
+        return space.layout(design, ax, beam)
     problem, sizes = design.problem, np.abs(design.weights[beam]) / np.abs(design.weights[beam]).max()
     x, y = design.positions[:, :2].T
     if problem.line:
@@ -36,7 +60,7 @@ def layout(design: Inspection, ax: Axes, beam: int = 0) -> None:
         ax.vlines(x, 0, heights, color=BLUE, linewidth=0.8)
         ax.plot(x, heights, "o", color=BLUE, markersize=3)
         ax.axhline(0, color=GREY, linewidth=0.8)
-        return label(ax, _named(design, beam, f"{len(x):,} elements"), "x (λ)", "weight")
+        return label(ax, named(design, beam, f"{len(x):,} elements"), "x (λ)", "weight")
     geometry, dot = problem.geometry, float(np.clip(5000 / max(len(x), len(problem.positions)), 0.05, 40))
     if "selection" in problem.vary and not problem.moves:
         ax.scatter(problem.positions[:, 0], problem.positions[:, 1], s=dot / 6, color="#c4c4c4", linewidths=0)
@@ -58,11 +82,13 @@ def layout(design: Inspection, ax: Axes, beam: int = 0) -> None:
         ax.fill(*shape.outline().T, color=RED, alpha=0.2)
     ax.margins(0.08)
     ax.set_aspect("equal", "datalim")
-    return label(ax, _named(design, beam, f"{len(x):,} elements"), "x (λ)", "y (λ)")
+    return label(ax, named(design, beam, f"{len(x):,} elements"), "x (λ)", "y (λ)")
 
 
 def pattern(design: Inspection, ax: Axes, beam: int = 0) -> None:
     """The pattern over (u, v). Where it has more lobes than pixels, each pixel shows its highest."""
+    if design.problem.in_space:
+        return space.pattern(design, ax, beam)
     view = design.views()[beam]
     if view.pattern.line:
         u = v = np.linspace(-1, 1, 1201)
@@ -80,7 +106,7 @@ def pattern(design: Inspection, ax: Axes, beam: int = 0) -> None:
         )
         grid = [axis.ravel() for axis in np.meshgrid(u, v, indexing="ij")]
         sizes = (view.pattern.near if view.pattern.searchable else view.pattern.at)(*grid).reshape(len(u), len(v))
-    levels = np.where(np.hypot(u[:, None], v) <= 1, _decibels(sizes / max(view.peak.height, 1e-300)), np.nan)
+    levels = np.where(np.hypot(u[:, None], v) <= 1, decibels(sizes / max(view.peak.height, 1e-300)), np.nan)
     image = ax.imshow(
         levels.T, origin="lower", extent=(u[0], u[-1], v[0], v[-1]), vmin=_floor(design, levels), vmax=0, cmap="magma"
     )
@@ -96,10 +122,25 @@ def pattern(design: Inspection, ax: Axes, beam: int = 0) -> None:
     ax.set(xlim=(max(u[0], -1.02), min(u[-1], 1.02)), ylim=(max(v[0], -1.02), min(v[-1], 1.02)))
     label(
         ax,
-        _named(design, beam, "Pattern" if view.pattern.searchable or view.pattern.line else "Pattern about the beam"),
+        named(design, beam, "Pattern" if view.pattern.searchable or view.pattern.line else "Pattern about the beam"),
         "u",
         "v",
     )
+
+
+def _draw_limit(ax: Axes, view: View, level: Level, path: Cut, first: bool) -> None:
+    """A limit along a cut, as a level below the peak; a null that the cut passes through, as a marker."""
+    assert level.profile is not None
+    against = {"peak": view.peak.height, "aim": view.total_on_aim}.get(level.against) or view.isotropic
+    limits = decibels(level.profile.amplitude(*path.directions.T) * against / view.peak.height) + 0 * path.angles
+    style, region = "--" if level.part == "cross" else "-", level.zone.inside[0]
+    if region.radius:
+        limits = np.where(level.zone.contains(*path.directions.T), limits, np.nan)
+        ax.plot(path.angles, limits, style, color=RED, linewidth=1.2, label="limit" if first else None)
+        return
+    apart = np.linalg.norm(path.directions - getattr(region, "axis", region.center), axis=1)
+    if apart.min() < 2e-3:
+        ax.plot(path.angles[apart.argmin()], limits[apart.argmin()], "v", color=RED)
 
 
 def cut(design: Inspection, ax: Axes, beam: int = 0, axis: int = 0, spread: dict[str, Any] | None = None) -> None:
@@ -107,9 +148,9 @@ def cut(design: Inspection, ax: Axes, beam: int = 0, axis: int = 0, spread: dict
     view = design.views()[beam]
     path = view.cuts(1801, every_axis=True)[axis]
     read = view.pattern.near if view.pattern.searchable else view.pattern.at
-    levels = _decibels(read(*path.directions.T) / max(view.peak.height, 1e-300))
+    levels = decibels(read(*path.directions.T) / max(view.peak.height, 1e-300))
     for band in spread["cuts"] if spread else ():
-        if (band["beam"], band["axis"]) == (view.beam.name, "uv"[axis]):
+        if (band["beam"], band["axis"]) == (view.beam.name, path.name):
             ax.fill_between(
                 band["angle_deg"],
                 band["db"][0],
@@ -120,17 +161,18 @@ def cut(design: Inspection, ax: Axes, beam: int = 0, axis: int = 0, spread: dict
                 label="as built, 5–95 %",
             )
     ax.plot(path.angles, levels, color=BLUE, linewidth=0.9, label="design")
+    if design.problem.polarised:
+        cross = decibels(view.part("cross").at(*path.directions.T) / max(view.peak.height, 1e-300))
+        ax.plot(path.angles, cross, "--", color="#2e7d32", linewidth=0.9, label="cross-polar")
     for count, level in enumerate(level for level in design.levels if level.beams == (beam,) and level.profile):
-        assert level.profile is not None
-        limit = np.where(
-            level.zone.contains(*path.directions.T), _decibels(level.profile.amplitude(*path.directions.T)), np.nan
-        )
-        ax.plot(path.angles, limit, color=RED, linewidth=1.2, label=None if count else "limit")
-        if not (null := level.zone.inside[0]).radius and abs(null.center[1 - axis] - view.beam.aim[1 - axis]) < 1e-9:
-            ax.plot(np.degrees(np.arcsin(null.center[axis])), level.profile.levels, "v", color=RED)
-    if (main := view.beam.main) is not None and (inside := path.angles[main.contains(*path.directions.T)]).size:
-        ax.axvspan(inside[0], inside[-1], color=GREY, alpha=0.12, linewidth=0, label="main region")
-    ax.set(xlim=(-90, 90), ylim=(_floor(design, levels), max(3, levels.max() + 1)), xticks=range(-90, 91, 30))
+        _draw_limit(ax, view, level, path, not count)
+    if (main := view.beam.main) is not None:
+        inside = view.domain.within(main).contains(*path.directions.T)
+        shade: dict[str, Any] = {"color": GREY, "alpha": 0.12, "linewidth": 0, "transform": ax.get_xaxis_transform()}
+        ax.fill_between(path.angles, 0, 1, where=inside, label="main region", **shade)
+    end, top = 180 if design.problem.in_space else 90, max(3, levels.max() + 1)
+    ax.set(xlim=(-end, end), ylim=(_floor(design, levels), top), xticks=range(-end, end + 1, end // 3))
     ax.grid(alpha=0.25)
-    ax.legend(loc="upper right" if view.beam.aim[axis] <= 0 else "upper left", fontsize=8)
-    label(ax, _named(design, beam, f"Cut along {'uv'[axis]}"), f"arcsin {'uv'[axis]} (°)", "level (dB)")
+    ax.legend(loc="upper right" if path.angles[levels.argmax()] <= 1 else "upper left", fontsize=8)
+    title = f"Cut {'at' if view.beam.cut else 'along'} {path.name}"
+    label(ax, named(design, beam, title), f"{path.label} (°)", "level (dB)")

@@ -16,7 +16,7 @@ _STATUS = {
 
 def number(value: Any) -> str:
     """A figure to six digits, without rounding dust."""
-    return "n/a" if value is None else f"{value:,}" if isinstance(value, int) else f"{round(value, 12) + 0.0:.6g}"
+    return "n/a" if value is None else f"{value:,}" if isinstance(value, int) else f"{round(value, 9) + 0.0:.6g}"
 
 
 def status(outcome: Outcome) -> str:

@@ -11,6 +11,7 @@ from jaxarray.model import symmetry
 from jaxarray.model.errors import InputError
 from jaxarray.model.problem import Beam, Problem
 from jaxarray.model.symmetry import Orbits
+from jaxarray.radiation.array import response_of
 from jaxarray.radiation.domain import TooLarge
 from jaxarray.radiation.pattern import Pattern
 from jaxarray.synthesis import roles, sites
@@ -19,11 +20,65 @@ _MOST_UNSEARCHED_AREA = 4e6
 """Square wavelengths up to which a design needs no search of its pattern, if no level is limited."""
 
 
+MOST_MASKS = 1000
+"""Each null or mask is searched on its own in every check."""
+_MOST_PORTS_IN_SPACE = 4096
+
+
+def usable_sites(problem: Problem) -> np.ndarray:
+    """The indices of the elements that are not dead, nor fixed candidates outside the aperture or in a keep-out."""
+    allowed = np.ones(len(problem.positions), bool) if problem.off is None else ~problem.off
+    if "selection" in problem.vary and not problem.moves:
+        allowed &= problem.geometry.allows(problem.positions, 1e-6)
+    return np.flatnonzero(allowed)
+
+
 def usable(problem: Problem) -> Problem:
-    """The problem without the fixed candidates that lie outside the aperture or in a keep-out."""
-    if problem.moves or "selection" not in problem.vary:
-        return problem
-    return sites.restricted(problem, np.flatnonzero(problem.geometry.allows(problem.positions, 1e-6)))
+    """The problem on its usable sites."""
+    kept = usable_sites(problem)
+    return problem if len(kept) == len(problem.positions) else sites.restricted(problem, kept)
+
+
+def _in_space(problem: Problem) -> None:
+    if problem.moves and problem.ports is not None:
+        raise InputError(
+            "design.vary: embedded elements cannot move, because their patterns hold only where they were solved; "
+            "vary 'weights' or 'selection'"
+        )
+    if problem.moves:
+        raise InputError(
+            "design.vary: only a level array of elements that face one way can move, and only with no beam.cut or "
+            "beam.polarisation; vary 'weights' or 'selection'"
+        )
+    if problem.user_objective or problem.user_constraints or (problem.two_way and problem.two_way.sll_db):
+        raise InputError("design: functions of your own and two_way.sll_db need a level array of one element")
+    if "selection" in problem.vary and (problem.geometry.pitch or problem.symmetry):
+        raise InputError("limits: selection in space takes no min_spacing, footprint or symmetry")
+    if len(problem.positions) > _MOST_PORTS_IN_SPACE:
+        raise InputError(f"array: a design in space takes at most {_MOST_PORTS_IN_SPACE:,} ports")
+
+
+def _feed(problem: Problem, beam: Beam) -> None:
+    if len(beam.masks) > MOST_MASKS:
+        raise InputError(
+            f"beam.nulls: {len(beam.masks):,} nulls and masks are over the limit of {MOST_MASKS:,}; "
+            "one mask over the sector holds them all"
+        )
+    if problem.off is not None and problem.moves:
+        raise InputError(
+            "array.off: names elements of a layout that stays as it is; leave 'positions' out of design.vary"
+        )
+    if (groups := beam.groups) is None:
+        return
+    if "selection" in problem.vary or (problem.moves and (groups.whole_weight or groups.runs)):
+        raise InputError(
+            "beam.groups: selection would break groups up, and runs or groups with one weight must stay where they "
+            "are; vary the weights alone, or move equal blocks as array.subarray"
+        )
+    if groups.runs and (np.linalg.matrix_rank(problem.positions - problem.positions[0], 1e-6) > 1):
+        raise InputError("beam.groups.count: runs of neighbours need a line; in a plane give size or column")
+    if groups.runs and not problem.weighs(beam):
+        raise InputError("beam.groups.count: needs weights to find; add 'weights' to design.vary, and set beam.weights")
 
 
 def _variables(problem: Problem) -> None:
@@ -49,6 +104,8 @@ def _variables(problem: Problem) -> None:
 def _beam(problem: Problem, beam: Beam) -> None:
     objective = problem.objective
     for figure in dict.fromkeys([objective, *problem.figures_of(beam)]):
+        if reason := figure.lacking(problem, beam):
+            raise InputError(f"design.objective: {figure.objective!r} {reason}")
         if reason := figure.refusal(problem, beam):
             raise InputError(reason)
     needs_main = objective.needs_main and problem.aims_at(beam)
@@ -57,10 +114,19 @@ def _beam(problem: Problem, beam: Beam) -> None:
         raise InputError(f'beam.main: {cause} needs a main region, such as {{ shape = "cone", half_angle_deg = 5 }}')
     if problem.line and abs(beam.aim[1]) > 1e-9:
         raise InputError("beam.phi_deg: a line array on x steers only in the plane φ = 0 or 180")
+    if problem.in_space:
+        _beam_in_space(problem, beam)
+        return
     if float(problem.element.gain(*beam.aim)) < 1e-6:
         raise InputError("beam.theta_deg: the element does not radiate in the beam's direction")
     for mask in beam.masks:
-        on_aim = mask.sense > 0 and not beam.shaped and beam.main is None and mask.region.contains(*beam.aim)
+        on_aim = (
+            mask.sense > 0
+            and mask.against == "peak"
+            and not beam.shaped
+            and beam.main is None
+            and mask.region.contains(*beam.aim)
+        )
         if on_aim and mask.profile.amplitude(*np.array(beam.aim)) < 0.998:
             raise InputError(f"beam.{mask.name}: holds the beam's own direction, where the level is 0 dB")
     if needs_main and objective.sense == LOW and beam.guard is not None and not any(beam.scan):
@@ -69,11 +135,28 @@ def _beam(problem: Problem, beam: Beam) -> None:
             raise InputError("beam.main: covers every visible direction, which leaves no sidelobes to lower")
 
 
+def _beam_in_space(problem: Problem, beam: Beam) -> None:
+    response = response_of(problem, beam, problem.positions)
+    if np.abs(response.ports(np.array([beam.aim]))[0, 0]).max() ** 2 < 1e-9 * np.max(response.port_power):
+        key = (
+            f"polarisation: no port radiates {beam.polarisation!r}" if beam.polarisation else "theta_deg: none radiates"
+        )
+        raise InputError(f"beam.{key} in the beam's direction")
+    if not response.pattern(np.ones(response.count)).searchable:
+        raise InputError("array: has too many lobes in space to search them all; reduce its size")
+    if (
+        beam.guard
+        and problem.objective.level
+        and not len(response.domain.sidelobes((beam.guard,)).samples(np.full(3, 0.02)))
+    ):
+        raise InputError("beam.main: covers every visible direction, which leaves no sidelobes to lower")
+
+
 def _layout(problem: Problem) -> None:
     positions, geometry, selecting = problem.positions, problem.geometry, "selection" in problem.vary
-    if positions.shape[1] > 2:
+    if positions.shape[1] > 2 and not problem.in_space:
         raise InputError(
-            "array.file: the elements differ in height, and a design needs a plane; "
+            "array.file: the elements differ in height, and only elements in a plane can move; "
             'leave z out with array.columns, as in "x,y,-"'
         )
     count = problem.keep or len(positions)
@@ -95,7 +178,10 @@ def _layout(problem: Problem) -> None:
             raise InputError("limits.aperture: leaves no place for an element, given the keep-outs and the symmetry")
     if problem.moves:
         return
-    if Orbits.of(usable(problem).positions, symmetry.group(problem.symmetry, problem.rank)) is None:
+    if (
+        problem.symmetry
+        and Orbits.of(usable(problem).positions[:, :2], symmetry.group(problem.symmetry, problem.rank)) is None
+    ):
         raise InputError(
             f"design.symmetry: the positions are fixed and lack {problem.symmetry} symmetry about the origin"
         )
@@ -124,7 +210,11 @@ def admit(problem: Problem) -> None:
     """Raise an InputError that names the key at fault, unless the problem can be worked on."""
     _variables(problem)
     problem.element.require_coverage()
+    if problem.in_space:
+        _in_space(problem)
     for beam in problem.beams:
+        _feed(problem, beam)
         _beam(problem, beam)
     _layout(problem)
-    _size(problem)
+    if not problem.in_space:
+        _size(problem)

@@ -29,7 +29,8 @@ class CheckedDesign(Inspection):
     def of(problem: Problem, positions: np.ndarray, tapers: np.ndarray, window: float = PEAK_WINDOW) -> "CheckedDesign":
         """From tapers (beams, n). Each is steered, and scaled to a largest weight of one."""
         largest = np.take_along_axis(tapers, np.abs(tapers).argmax(1)[:, None], 1)
-        tapers = tapers / np.where(largest == 0, 1, np.abs(largest) if np.iscomplex(tapers).any() else largest)
+        real = np.array([[beam.kind == "real" or not np.iscomplex(tapers).any()] for beam in problem.beams])
+        tapers = tapers / np.where(largest == 0, 1, np.where(real, largest, np.abs(largest)))
         positive = np.array([[beam.kind == "positive" and problem.weighs(beam)] for beam in problem.beams])
         tapers = np.where(positive & (np.abs(tapers) < _NEGLIGIBLE), 0, tapers)
         steering = np.array([feed.steering(problem, beam, positions) for beam in problem.beams])
@@ -40,7 +41,9 @@ class CheckedDesign(Inspection):
         """The spec's own layout and tapers."""
         equal = np.ones(len(problem.positions))
         tapers = [equal if beam.taper is None else beam.taper for beam in problem.beams]
-        return CheckedDesign.of(problem, problem.positions, np.array(tapers))
+        return CheckedDesign.of(
+            problem, problem.positions, np.array(tapers) * (1 if problem.off is None else ~problem.off)
+        )
 
     def as_start(self) -> "CheckedDesign":
         """This design as the stand-in for one that no method made. It is never met."""

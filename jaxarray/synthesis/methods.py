@@ -12,7 +12,7 @@ from jaxarray.figures.sidelobe_level import SIDELOBE_LEVEL
 from jaxarray.model.errors import InputError
 from jaxarray.model.problem import Problem
 from jaxarray.model.symmetry import Orbits
-from jaxarray.synthesis import admission, convex
+from jaxarray.synthesis import admission, advice, convex, sites
 from jaxarray.synthesis.checked import CheckedDesign, better
 from jaxarray.synthesis.discrete import integer, reweighted
 from jaxarray.synthesis.run import Run
@@ -45,10 +45,20 @@ def _powered(problem: Problem) -> bool:
     return any(isinstance(form, PowerRatio | Moduli) for form in forms)
 
 
+def _by_ports(problem: Problem) -> bool:
+    """Whether the pattern is no array factor of a bare taper, so that the gradient search cannot see it."""
+    return problem.in_space or any(beam.groups and beam.groups.whole_weight for beam in problem.beams)
+
+
+def _has_runs(problem: Problem) -> bool:
+    return any(beam.groups and beam.groups.runs for beam in problem.beams)
+
+
 def _conic(problem: Problem) -> bool:
-    free = [beam for beam in problem.beams if problem.weighs(beam)]
-    on_circles = any(beam.kind == "phase" or (beam.kind == "complex" and problem.ranged(beam)) for beam in free)
-    return _fixed(problem) and _plain(problem) and not on_circles and not (problem.band != (1, 1) and _powered(problem))
+    if not (_fixed(problem) and _plain(problem)) or _has_runs(problem):
+        return False
+    awkward = any(map(problem.on_circles, problem.beams)) or (problem.band != (1, 1) and _powered(problem))
+    return _by_ports(problem) or not awkward
 
 
 def _signed(problem: Problem) -> bool:
@@ -57,6 +67,8 @@ def _signed(problem: Problem) -> bool:
 
 def _small(problem: Problem) -> bool:
     """Whether a cone solver is the quicker way."""
+    if _by_ports(problem):
+        return True
     if len(problem.positions) > (_MOST_POWER_PORTS if _powered(problem) else _MOST_CONE_PORTS):
         return False
     return all(
@@ -69,6 +81,8 @@ def _small(problem: Problem) -> bool:
 
 def _smooth(problem: Problem) -> bool:
     """Whether there is something to move by gradients."""
+    if _by_ports(problem) or _has_runs(problem):
+        return False
     if "selection" not in problem.vary:
         return True
     return (problem.moves or any(map(problem.weighs, problem.beams))) and (problem.counting or bool(problem.keep))
@@ -88,9 +102,8 @@ def _equal_elements_move(problem: Problem) -> bool:
 
 
 def _thinned(problem: Problem) -> bool:
-    return (
-        "selection" in problem.vary and not problem.moves and not (problem.user_objective or problem.user_constraints)
-    )
+    own_functions = problem.user_objective or problem.user_constraints
+    return "selection" in problem.vary and not (problem.moves or own_functions or problem.in_space)
 
 
 def _swappable(problem: Problem) -> bool:
@@ -107,6 +120,8 @@ def _swappable(problem: Problem) -> bool:
 def _integer(problem: Problem) -> bool:
     linear_beams = not any(
         beam.shaped
+        or any(mask.against != "peak" for mask in beam.masks)
+        or any(isinstance(figure.cone, Moduli) for figure, _ in beam.limited)
         or any(getattr(figure.cone, "under", None) for figure, _ in beam.limited)
         or (beam.taper is not None and not problem.weighs(beam))
         for beam in problem.beams
@@ -130,7 +145,8 @@ def _gradient(problem: Problem, run: Run, method: str) -> CheckedDesign:
 
 def _convex(problem: Problem, run: Run, method: str) -> CheckedDesign:
     """Under "auto", a design that is not proved goes on to a gradient search if freeing its phases may help."""
-    freed = method == "auto" and not problem.counting and any(b.shaped and problem.weighs(b) for b in problem.beams)
+    floored = any(beam.shaped and not beam.difference and problem.weighs(beam) for beam in problem.beams)
+    freed = method == "auto" and floored and _smooth(problem) and not problem.counting
     found = convex.design(problem, run, run.budget.share(0.5) if freed else None)
     if not freed or found.proof.kind in ("optimal", "impossible") or run.budget.spent:
         return found
@@ -154,6 +170,18 @@ def _swap(problem: Problem, run: Run, _: str) -> CheckedDesign:
     return swaps.design(problem, run, _weights)
 
 
+def _runs(problem: Problem, run: Run, _: str) -> CheckedDesign:
+    from jaxarray.synthesis.discrete import runs
+
+    return runs.design(problem, run)
+
+
+def _prune(problem: Problem, run: Run, _: str) -> CheckedDesign:
+    from jaxarray.synthesis.discrete import pruning
+
+    return pruning.design(problem, run)
+
+
 def _milp(problem: Problem, run: Run, _: str) -> CheckedDesign:
     first = None
     if _swappable(problem):
@@ -171,7 +199,10 @@ class Method(NamedTuple):
     suits: Callable[[Problem], bool] = lambda _: False
 
 
-_SMOOTH = "positions or weights to vary; with selection, the objective 'count' or limits.count"
+_SMOOTH = (
+    "a level array of one element, with positions or tapers to vary; "
+    "with selection, the objective 'count' or limits.count"
+)
 METHODS = {
     "branch-and-bound": Method(
         _convex, lambda p: _conic(p) and _signed(p), "fixed positions, and real weights with a DRR limit", _small
@@ -182,6 +213,13 @@ METHODS = {
         "fixed positions, weights that are not 'phase', a DRR limit only on positive weights, no two-way limit, "
         "and over a band no figure of power",
         _small,
+    ),
+    "runs": Method(_runs, lambda p: _has_runs(p) and _plain(p), "beam.groups with a count", lambda _: True),
+    "prune": Method(
+        _prune,
+        lambda p: p.in_space and "selection" in p.vary and (p.counting or bool(p.keep)),
+        "selection on an array in space, with the objective 'count' or limits.count",
+        lambda _: True,
     ),
     "milp": Method(
         _milp,
@@ -230,6 +268,8 @@ def choose(problem: Problem, without: tuple[str, ...] = ()) -> str:
     if asked != "auto" and METHODS[asked].serves(inner):
         return asked
     served = [name for name, method in METHODS.items() if method.serves(inner) and name not in without]
+    if not served and "selection" not in problem.vary:
+        raise InputError("design: runs, and groups with one weight, take no function of your own and no two-way limit")
     if not served:
         raise InputError(
             f"design: no method serves the objective {problem.objective.objective!r} with selection unless "
@@ -246,8 +286,22 @@ def choose(problem: Problem, without: tuple[str, ...] = ()) -> str:
 
 
 def solve(problem: Problem, run: Run, name: str) -> CheckedDesign:
-    """Run the method that `choose` named."""
-    asked, whole, problem = problem.spec.search.method, run.budget, admission.usable(problem)
+    """Run the method that `choose` named on the usable elements, and say what stands in the way if it fails."""
+    live = admission.usable(problem)
+    found = _solve(live, run, name)
+    if not found.met:
+        advice.explain(found, run, _conic(found.problem) and _small(found.problem) and problem.spec.quantise is None)
+    if live is problem or not (problem.in_space or _fixed(problem)):
+        return found
+    pairs = zip(problem.beams, found.problem.beams, strict=True)
+    beams = tuple(replace(beam, main=own.main, guard=own.guard) for beam, own in pairs)
+    return sites.expanded(
+        found, replace(problem, beams=beams, spec=found.problem.spec), admission.usable_sites(problem)
+    )
+
+
+def _solve(problem: Problem, run: Run, name: str) -> CheckedDesign:
+    asked, whole = problem.spec.search.method, run.budget
 
     def by_name(problem: Problem, run: Run) -> CheckedDesign:
         return METHODS[name].run(problem, run, asked if asked in (name, "auto") else "auto")

@@ -1,7 +1,7 @@
 """What each level of a problem is to an optimiser.
 
 A role is "fixed" (a ceiling), "goal" (a ceiling that is scaled by the level being minimised), "floor", or
-"top" (the region in which a shaped beam has its peak).
+"top" (the region in which a shaped beam has its peak). Levels in dBi have the roles "gain ceiling" and "gain floor".
 """
 
 import numpy as np
@@ -14,6 +14,8 @@ from jaxarray.radiation.array import domain_of
 from jaxarray.synthesis.checked import CheckedDesign
 
 CEILINGS = ("fixed", "goal")
+FLOORS = ("floor", "gain floor")
+GAINS = ("gain ceiling", "gain floor")
 FLOOR_SHARE = 0.15
 """Where all limits give way together, a floor gives this share as much as a ceiling: a heuristic for equal pain."""
 _NEAR = 0.9
@@ -26,11 +28,15 @@ def roles(problem: Problem) -> dict[tuple[int, ...], list[tuple[Level, str]]]:
         aimed = level.figure is problem.objective and problem.aims_at(problem.beams[level.beams[0]])
         if aimed or level.profile is not None:
             role = "floor" if level.sense < 0 else "goal" if aimed or problem.counting else "fixed"
+            if level.against == "isotropic":
+                role = "gain floor" if level.sense < 0 else "gain ceiling"
             found.setdefault(level.beams, []).append((level, role))
     for index, beam in enumerate(problem.beams):
         if beam.shaped:
             domain = domain_of(problem, beam)
-            found[index,].append((Level("peak", (index,), domain.within(beam.main or domain.whole)), "top"))
+            found.setdefault((index,), []).append(
+                (Level("peak", (index,), domain.within(beam.main or domain.whole)), "top")
+            )
     return found
 
 
@@ -46,7 +52,7 @@ def extremes(design: CheckedDesign, level: Level, role: str) -> tuple[np.ndarray
     beam, tapers = problem.beams[level.beams[0]], design.tapers[list(level.beams)]
     for ratio, found in design.readings(level):
         urgency = (
-            np.maximum(found.values / (1 if role in ("fixed", "floor") else found.worst or 1), 1e-12) ** level.sense
+            np.maximum(found.values / (1 if role not in ("goal", "top") else found.worst or 1), 1e-12) ** level.sense
         )
         kept = np.flatnonzero(urgency > _NEAR)
         directions = taper_frame.to_taper(problem, beam, found.directions[kept], ratio)

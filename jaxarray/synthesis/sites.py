@@ -8,14 +8,35 @@ from scipy import sparse
 from scipy.spatial import cKDTree
 
 from jaxarray.model import symmetry
-from jaxarray.model.problem import Problem
+from jaxarray.model.problem import Beam, Problem
 from jaxarray.model.symmetry import Orbits
+from jaxarray.synthesis.checked import CheckedDesign
 
 
 def restricted(problem: Problem, kept: np.ndarray) -> Problem:
-    """The problem on some of its elements."""
-    beams = tuple(beam if beam.taper is None else replace(beam, taper=beam.taper[kept]) for beam in problem.beams)
-    return replace(problem, positions=problem.positions[kept], beams=beams)
+    """The problem on some of its elements, none of which is dead."""
+
+    def own(beam: Beam) -> Beam:
+        if beam.groups is not None and beam.groups.labels is not None:
+            beam = replace(beam, groups=replace(beam.groups, labels=beam.groups.labels[kept]))
+        return beam if beam.taper is None else replace(beam, taper=beam.taper[kept])
+
+    return replace(
+        problem,
+        positions=problem.positions[kept],
+        beams=tuple(map(own, problem.beams)),
+        ports=None if problem.ports is None else problem.ports.take(kept),
+        frames=None if problem.frames is None else problem.frames[kept],
+        off=None,
+    )
+
+
+def expanded(design: CheckedDesign, problem: Problem, kept: np.ndarray) -> CheckedDesign:
+    """A design on some elements as one of the whole problem, in which the others have no weight."""
+    weights = np.zeros((len(design.weights), len(problem.positions)), complex)
+    weights[:, kept] = design.weights
+    whole = CheckedDesign(problem, problem.positions, weights)
+    return whole.as_start() if design.is_start else whole.with_proof(design.proof)
 
 
 def orbits_of(problem: Problem) -> Orbits:

@@ -7,7 +7,7 @@ import pytest
 import reference
 
 import jaxarray
-from jaxarray.api.designing import problem_of
+from jaxarray.api.problems import problem_of
 from jaxarray.api.reading import source_of
 from jaxarray.io.checkpoint import Checkpoint
 

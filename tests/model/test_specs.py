@@ -9,7 +9,7 @@ from reference import disk, spec
 
 import jaxarray
 from jaxarray import InputError, examples
-from jaxarray.api.designing import problem_of
+from jaxarray.api.problems import problem_of
 from jaxarray.api.reading import source_of
 from jaxarray.synthesis import methods
 

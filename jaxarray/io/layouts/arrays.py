@@ -9,7 +9,7 @@ import zipfile
 import numpy as np
 
 from jaxarray.io.layouts.common import Layout, Options, assemble, default_unit
-from jaxarray.model import units
+from jaxarray.model import layouts, units
 from jaxarray.model.errors import InputError
 from jaxarray.model.spec import MOST_ELEMENTS
 
@@ -69,7 +69,32 @@ def _arrays(data: bytes) -> dict[str, np.ndarray]:
     return found
 
 
+def _weights(arrays: dict[str, np.ndarray], texts: dict[str, list[str]], notes: list[str]) -> np.ndarray | None:
+    """MATLAB's toolbox conjugates its weights. A file of ours says which it holds, or has a `frame` and ours."""
+    name = next((name for name in ("excitations", "weights", "weight", "w", "taper") if name in arrays), None)
+    if name is None:
+        return None
+    if name in ("excitations", "taper") or "frame" in texts or "elementposition" not in arrays:
+        return arrays[name]
+    if np.iscomplex(arrays[name]).any():
+        notes.append(
+            "The file has ElementPosition, so its weights were taken for those of MATLAB's toolbox, and conjugated. "
+            "An array named excitations is read as it stands."
+        )
+    return arrays[name].conj()
+
+
+def _frames(arrays: dict[str, np.ndarray], count: int) -> np.ndarray | None:
+    if (normals := arrays.get("normals")) is None:
+        return None
+    rolls = arrays.get("roll_deg", np.zeros(count)).ravel()
+    if normals.shape != (count, 3) or len(rolls) != count or not np.isfinite(normals).all() or not normals.any(1).all():
+        raise InputError(f"normals must have shape ({count}, 3), and none may be zero")
+    return layouts.frames(normals.real, np.radians(rolls.real))
+
+
 def from_numpy(data: bytes, options: Options) -> Layout:
+    """The layout in an archive of arrays."""
     everything, notes = _arrays(data), list[str]()
     arrays = {name: array for name, array in everything.items() if array.dtype.kind != "U" and array.size}
     texts = {
@@ -77,7 +102,7 @@ def from_numpy(data: bytes, options: Options) -> Layout:
         for name, array in everything.items()
         if array.dtype.kind == "U" and array.size
     }
-    weights = next((arrays[name] for name in ("weights", "weight", "w", "taper") if name in arrays), None)
+    weights = _weights(arrays, texts, notes)
     if name := next((name for name in _POSITIONS if name in arrays), None):
         positions = arrays[name]
         if positions.ndim != 2 or not {2, 3} & set(positions.shape):
@@ -95,7 +120,12 @@ def from_numpy(data: bytes, options: Options) -> Layout:
         weights is not None and count not in (weights.size, weights.shape[-1] if weights.ndim == 2 else 0)
     ):
         raise InputError(f"the positions and weights differ in length from the {count} values of x")
-    if len(coordinates) == 3 and not coordinates[0].any() and (coordinates[2].any() or name == "elementposition"):
+    if (
+        len(coordinates) == 3
+        and "frame" not in texts
+        and not coordinates[0].any()
+        and (coordinates[2].any() or name == "elementposition")
+    ):
         coordinates = coordinates[1:]
         notes.append("The array lies in the yz plane, as in MATLAB's toolbox; y and z were read as x and y.")
     frequency = options.frequency or (
@@ -107,6 +137,8 @@ def from_numpy(data: bytes, options: Options) -> Layout:
     rows = [] if weights is None else list(weights.reshape(-1, count))
     names = texts["beams"] if len(texts.get("beams", ())) == len(rows) > 0 else [str(k + 1) for k in range(len(rows))]
     with np.errstate(all="ignore"):
+        speed = float(arrays["wave_speed"].real.flat[0]) if "wave_speed" in arrays else options.speed
+        scale = units.wavelengths_per(unit, units.Wave(frequency, units.metres_per_second(speed)))
         return assemble(
-            [axis * units.wavelengths_per(unit, frequency) for axis in coordinates], rows, names, frequency, notes
+            [axis * scale for axis in coordinates], rows, names, frequency, notes, frames=_frames(arrays, count)
         )

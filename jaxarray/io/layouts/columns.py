@@ -10,14 +10,21 @@ from jaxarray.model import units
 from jaxarray.model.errors import InputError
 
 _WORDS = {
-    "x": "x e east easting xpos posx xposition positionx xcoord xcoordinate xlocation",
-    "y": "y north northing ypos posy yposition positiony ycoord ycoordinate ylocation",
-    "z": "z u up h height zpos posz zposition positionz zcoord zcoordinate zlocation",
+    "x": "x e east easting xpos posx xposition positionx xcoord xcoordinate xlocation utmx etrsx itrfx ecefx",
+    "y": "y north northing ypos posy yposition positiony ycoord ycoordinate ylocation utmy etrsy itrfy ecefy",
+    "z": "z u up h height zpos posz zposition positionz zcoord zcoordinate zlocation alt altitude etrsz itrfz ecefz",
+    "longitude": "lon long lng",
+    "latitude": "lat",
+    "normal_x": "normalx nx",
+    "normal_y": "normaly ny",
+    "normal_z": "normalz nz",
+    "roll": "",
     "amplitude": "amplitude amp ampl magnitude mag abs weight weights w gain taper excitation weightmag",
     "phase": "phase pha ph phs arg angle weightphase",
     "real": "real re realpart weightreal wreal wre rew",
     "imag": "imag im imaginary imagpart weightimag wimag wim imw",
-    "-": "name id label element elem el index idx no nr number antenna ant station port skip",
+    "name": "id label element elem el antenna ant station port pad source",
+    "-": "index idx no nr number skip group diam diameter",
 }
 _ROLES = {word: role for role, words in _WORDS.items() for word in (role, *words.split())}
 _OTHER_UNITS = {
@@ -27,6 +34,7 @@ _OTHER_UNITS = {
     "linear": "linear lin v volt volts au",
 }
 _UNITS = {word: unit for unit, words in _OTHER_UNITS.items() for word in words.split()}
+EULER = ("euler_phi", "euler_theta", "euler_gamma")
 CST = ("element", "x", "y", "z", "magnitude", "phase", "phi", "theta", "gamma")
 
 
@@ -51,7 +59,7 @@ def _column(name: str) -> Column:
     role = _ROLES.get("".join(stem))
     if role and (unit := _unit(words[-1])):
         return Column(role, unit)
-    if role and role != "-" and text.endswith((")", "]")):
+    if role and role not in ("-", "name") and text.endswith((")", "]")):
         raise InputError(f"the column {name!r} has a unit that is not known")
     return (
         Column("north" if words == ["n"] else None)
@@ -62,21 +70,24 @@ def _column(name: str) -> Column:
 
 def _own(header: list[str]) -> list[Column] | None:
     """The columns of elements.csv with several beams, whose names may be any text."""
-    pairs = list(zip(header[2::2], header[3::2], strict=False))
-    names = [
-        a[10:] for a, b in pairs if a.lower().startswith("amplitude_") and b.lower() == "phase_deg_" + a[10:].lower()
-    ]
-    if not names or len(names) != len(pairs) or len(header) % 2:
+    names = [name[10:] for name in header if name.lower().startswith("amplitude_")]
+    lower = [name.lower() for name in header]
+    if not names or not all(f"phase_deg_{name}".lower() in lower for name in names):
         return None
-    return [
-        *map(_column, header[:2]),
-        *(Column(r, u, name) for name in names for r, u in (("amplitude", "linear"), ("phase", "deg"))),
-    ]
+
+    def column(name: str) -> Column:
+        if name.lower().startswith("amplitude_"):
+            return Column("amplitude", "linear", name[10:])
+        if name.lower().startswith("phase_deg_"):
+            return Column("phase", "deg", name[10:])
+        return Column("-") if name.lower().startswith("group_") else _column(name)
+
+    return list(map(column, header))
 
 
-def named(header: list[str], notes: list[str]) -> list[Column] | None:
-    """None if the row names no x."""
-    columns = _own(header) or [_column(name) for name in header]
+def named(header: list[str], notes: list[str], wanted: tuple[str, ...] = ()) -> list[Column] | None:
+    """None if the row names no x. The `wanted` columns are kept as text, whatever their names suggest."""
+    columns = _own(header) or [Column("-") if name.lower() in wanted else _column(name) for name in header]
     north = (
         "-"
         if any(column.role == "y" for column in columns)
@@ -84,15 +95,15 @@ def named(header: list[str], notes: list[str]) -> list[Column] | None:
         else "y"
     )
     columns = [column._replace(role=north) if column.role == "north" else column for column in columns]
-    if not any(column.role == "x" for column in columns):
+    if not any(column.role in ("x", "longitude") for column in columns):
         return None
     if tuple(name.lower() for name in header) == CST:
-        return [*columns[:5], Column("phase", "deg"), *[Column("-")] * 3]
+        return [*columns[:5], Column("phase", "deg"), *map(Column, EULER)]
     if ignored := [name for name, column in zip(header, columns, strict=True) if column.role is None]:
         notes.append(
             f"Ignored the columns {', '.join(map(repr, ignored))}; --columns (array.columns) says what each is."
         )
-    keys = [(column.role, column.beam) for column in columns if column.role not in (None, "-")]
+    keys = [(column.role, column.beam) for column in columns if column.role not in (None, "-", "name")]
     if len(set(keys)) < len(keys):
         twice = next(role for role, beam in keys if keys.count((role, beam)) > 1)
         raise InputError(f"two columns both hold {twice}; say which is which with --columns (array.columns)")
@@ -105,7 +116,8 @@ def given(text: str, width: int) -> list[Column]:
     columns = [_column(name) for name in names]
     if unknown := [name for name, column in zip(names, columns, strict=True) if column.role in (None, "north")]:
         raise InputError(
-            f"--columns: {unknown[0]!r} is none of x, y, z, amplitude, phase, real, imag and - (to skip one)"
+            f"--columns: {unknown[0]!r} is none of x, y, z, amplitude, phase, real, imag, "
+            "longitude, latitude, normal_x, normal_y, normal_z, roll, name and - (to skip one)"
         )
     if len(columns) > width or named(names, []) is None:
         raise InputError(f"--columns: must name x, and at most the {width} columns that the table has")
@@ -116,7 +128,7 @@ def guessed(grid: Grid, notes: list[str]) -> list[Column]:
     """For a table without a header. What could be read in two ways is refused."""
     width, roles = grid.width, []
     if grid.is_text(0):
-        roles = ["-"]
+        roles = ["name"]
     elif width > 2 and len(grid.rows) > 1:
         first = grid.column(0)[0]
         rest = {tuple(cells[1:3]) for _, cells in grid.rows}
@@ -138,7 +150,7 @@ def guessed(grid: Grid, notes: list[str]) -> list[Column]:
             f"has no header, and its {width} columns are ambiguous; name them, "
             f"as in --columns {example} (array.columns in a spec)"
         )
-    read = ", ".join("a label" if role == "-" else role for role in roles + options)
+    read = ", ".join("a label" if role in ("-", "name") else role for role in roles + options)
     notes.append(
         f"The table has no header that names x; its columns were read as {read}. --columns (array.columns) sets others."
     )

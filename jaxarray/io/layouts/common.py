@@ -1,11 +1,12 @@
 """What every reader of a layout takes and gives."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from jaxarray.io.grid import PLAIN
 from jaxarray.model import units
 from jaxarray.model.errors import InputError
 from jaxarray.model.spec import MOST_ELEMENTS
@@ -13,29 +14,45 @@ from jaxarray.model.spec import MOST_ELEMENTS
 
 @dataclass(frozen=True)
 class Options:
-    """What settles a file that does not say it itself. `frequency` is in hertz."""
+    """What settles a file that does not say it itself. `frequency` is in hertz, and `speed` in m/s.
+
+    `wanted` names further columns whose text is to be kept.
+    """
 
     frequency: float | None = None
     unit: str | None = None
     phase_unit: str | None = None
     columns: str | None = None
     encoding: str | None = None
+    speed: float = units.SPEED_OF_LIGHT
+    wanted: tuple[str, ...] = ()
+
+    @property
+    def wave(self) -> units.Wave:
+        return units.Wave(self.frequency, self.speed)
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """Positions in wavelengths, (n, 2) or with heights (n, 3), and any weights (beams, n)."""
+    """Positions in wavelengths, (n, 2) or with heights (n, 3), and any weights (beams, n).
+
+    `names` are those of the beams. `frames` holds each element's own axes, and `columns` the wanted columns.
+    """
 
     positions: np.ndarray
     weights: np.ndarray | None = None
     names: tuple[str, ...] = ()
     frequency: float | None = None
     notes: tuple[str, ...] = ()
+    frames: np.ndarray | None = None
+    element_names: tuple[str, ...] = ()
+    columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     def weights_for(self, names: Sequence[str | None]) -> np.ndarray | None:
         """The weights in the order of a spec's beams."""
         if self.weights is None or len(self.weights) == 1:
             return self.weights
+        names = [name and name.translate(PLAIN).strip() for name in names]
         if missing := [name for name in names if name not in self.names]:
             raise InputError(
                 f"the table has weights for the beams {list(self.names)}, "
@@ -62,7 +79,12 @@ def default_unit(options: Options, frequency: float | None, notes: list[str]) ->
 
 
 def assemble(
-    coordinates: Sequence[Any], weights: Sequence[Any], names: Sequence[str], frequency: float | None, notes: list[str]
+    coordinates: Sequence[Any],
+    weights: Sequence[Any],
+    names: Sequence[str],
+    frequency: float | None,
+    notes: list[str],
+    **more: Any,
 ) -> Layout:
     """A checked layout, from columns in wavelengths."""
     positions = np.zeros((len(coordinates[0]), 3))
@@ -77,4 +99,4 @@ def assemble(
     rows = np.array(weights, complex) if len(weights) else None
     if rows is not None and not ((np.abs(rows) < 1e100).all() and (np.abs(rows).max(1) > 1e-100).all()):
         raise InputError("weights must be finite, and not all zero")
-    return Layout(positions, rows, tuple(names), frequency, tuple(notes))
+    return Layout(positions, rows, tuple(names), frequency, tuple(notes), **more)

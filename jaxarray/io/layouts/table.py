@@ -1,14 +1,15 @@
-"""Plain tables, and the formats that are tables too: HFSS custom arrays, CST .tsv, FEKO, phased-array-modeling."""
+"""Plain tables, and formats that are tables: HFSS custom arrays, CST .tsv, FEKO, CASA, phased-array-modeling."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
-from jaxarray.io.grid import Grid
-from jaxarray.io.layouts import columns
+from jaxarray.io.grid import Grid, is_comment
+from jaxarray.io.layouts import columns, earth
 from jaxarray.io.layouts.columns import Column
 from jaxarray.io.layouts.common import Layout, Options, assemble, default_unit
-from jaxarray.model import units
+from jaxarray.model import layouts, units
 from jaxarray.model.errors import InputError
 
 _VOLTS = {"": 1.0, "v": 1.0, "mv": 1e-3, "uv": 1e-6}
@@ -73,56 +74,133 @@ def _amplitude(values: np.ndarray, suffixes: np.ndarray, unit: str | None, notes
     return values * np.array([_VOLTS[suffix] for suffix in suffixes])
 
 
-def read(grid: Grid, options: Options) -> Layout:
-    notes: list[str] = []
-    stated, frequency = _declared(grid)
-    frequency, hfss = options.frequency or frequency, _is_hfss(grid)
+def _is_casa(grid: Grid) -> bool:
+    """Whether this is a CASA antenna list: x, y, z, the dish's diameter and the pad."""
+    declared = re.search(r"(?i)\b(coordsys|observatory)\s*=", "\n".join(grid.preamble))
+    return bool(declared) or (grid.header is None and grid.width == 5 and grid.is_text(4) and not grid.is_text(0))
+
+
+def _meanings(grid: Grid, options: Options, notes: list[str]) -> tuple[list[Column], str | None]:
+    """What each column is, and the unit that the format gives to bare lengths."""
+    hfss = _is_hfss(grid)
+    notes += [note for note in grid.notes if not (hfss and "above the table" in note)]
     if options.columns:
         meanings = columns.given(options.columns, grid.width)
         headed = columns.named(grid.header, []) if grid.header and not hfss else None
-        meanings = [
-            m._replace(unit=m.unit or (h.unit if h.role == m.role else None))
-            for m, h in zip(meanings, headed or meanings, strict=True)
-        ]
-    elif hfss:
-        meanings = [Column(role) for role in "xyz"] + [
-            Column("amplitude", "linear"),
-            Column("phase", options.phase_unit or "rad"),
-        ]
-        stated = stated or options.unit or "m"
-        notes.append("Read as an HFSS custom array: a bare length is in metres and a bare phase in radians.")
-    elif grid.header is None or (meanings := columns.named(grid.header, notes) or []) == []:
-        if (
-            grid.header
-            and not any(line.startswith(("#", "!", "%", "/")) for line in grid.preamble[-1:])
-            and grid.width > 2
-        ):
-            raise InputError(
-                f"the header {grid.header} names no x; say what the columns are, "
-                "as in --columns x,y,amplitude,phase_deg"
+        pairs = zip(meanings, headed or meanings, strict=True)
+        return [
+            own._replace(unit=own.unit or (other.unit if other.role == own.role else None)) for own, other in pairs
+        ], None
+    if hfss:
+        notes.append(f"Read as an HFSS custom array, with any bare phase in {options.phase_unit or 'rad'}.")
+        bare = any(((suffixes == "") & (values != 0)).any() for values, suffixes in map(grid.column, range(3)))
+        if bare and not options.unit:
+            notes.append(
+                "A bare length is in the model's units, which the file does not say; m was taken. --unit sets them."
             )
-        meanings = columns.guessed(grid, notes)
-    where = {(column.role, column.beam): index for index, column in enumerate(meanings)}
-    shared = next((column.unit for column in meanings if column.role in ("x", "y", "z") and column.unit), stated)
-    if shared and options.unit and shared != options.unit:
-        raise InputError(f"states its lengths in {shared}, but the unit {options.unit} was asked for")
+        weights = [Column("amplitude", "linear"), Column("phase", options.phase_unit or "rad")]
+        return [*map(Column, "xyz"), *weights], options.unit or "m"
+    if _is_casa(grid) and grid.width >= 3:
+        notes.append("Read as a CASA antenna list, in metres. The diameters are no weights, and were left out.")
+        return [*map(Column, ("x", "y", "z", "-", "name", *"-" * grid.width))][: grid.width], "m"
+    if grid.header and (named := columns.named(grid.header, notes, options.wanted)):
+        return named, None
+    if grid.header and not any(map(is_comment, grid.preamble[-1:])) and grid.width > 2:
+        raise InputError(
+            f"the header {grid.header[:12]} names no x; say what the columns are, "
+            "as in --columns x,y,amplitude,phase_deg"
+        )
+    return columns.guessed(grid, notes), None
 
-    def length(role: str) -> np.ndarray:
-        nonlocal shared
-        if (role, "") not in where:
-            return np.zeros(len(grid.rows))
-        values, suffixes = grid.column(where[role, ""])
+
+class _Reader:
+    """The columns of one table, by their meaning. `unit` is that of lengths that state none."""
+
+    def __init__(self, grid: Grid, options: Options, notes: list[str]) -> None:
+        stated, frequency = _declared(grid)
+        self.grid, self.notes, self.options = grid, notes, replace(options, frequency=options.frequency or frequency)
+        self.meanings, implied = _meanings(grid, options, notes)
+        self.where = {(own.role, own.beam): index for index, own in reversed(list(enumerate(self.meanings)))}
+        lengths = (own.unit for own in self.meanings if own.role in ("x", "y", "z") and own.unit)
+        self.unit = next(lengths, stated or implied)
+        if self.unit and options.unit and self.unit != options.unit:
+            raise InputError(f"states its lengths in {self.unit}, but the unit {options.unit} was asked for")
+
+    def real(self, role: str) -> np.ndarray:
+        if (role, "") not in self.where:
+            return np.zeros(len(self.grid.rows))
+        if np.iscomplexobj(values := self.grid.column(self.where[role, ""])[0]):
+            raise InputError(f"the column {role} must be real")
+        return values
+
+    def angle(self, role: str) -> np.ndarray:
+        """In radians, from degrees unless the header says otherwise."""
+        in_radians = (role, "") in self.where and self.meanings[self.where[role, ""]].unit == "rad"
+        return self.real(role) if in_radians else np.radians(self.real(role))
+
+    def _length(self, role: str) -> np.ndarray:
+        if (role, "") not in self.where:
+            return np.zeros(len(self.grid.rows))
+        (values, suffixes), own = self.grid.column(self.where[role, ""]), self.meanings[self.where[role, ""]].unit
         scales = np.zeros(len(values))
         for suffix in set(suffixes[values != 0]):
-            if not suffix and not meanings[where[role, ""]].unit:
-                shared = shared or default_unit(options, frequency, notes)
-            if (unit := units.length_unit(suffix or meanings[where[role, ""]].unit or shared or "")) is None:
+            if not suffix and not own:
+                self.unit = self.unit or default_unit(self.options, self.options.frequency, self.notes)
+            if (unit := units.length_unit(suffix or own or self.unit or "")) is None:
                 raise InputError(f"the column {role} has a unit that is no length")
-            scales[suffixes == suffix] = units.wavelengths_per(unit, frequency)
-        return values * scales
+            scales[suffixes == suffix] = units.wavelengths_per(unit, self.options.wave)
+        return self.real(role) * scales
 
-    coordinates, weights = [length(role) for role in "xyz"], []
-    names = list(dict.fromkeys(beam for role, beam in where if role in ("amplitude", "phase", "real", "imag")))
+    def positions(self) -> np.ndarray:
+        """In wavelengths, and in a local frame if they were given on the Earth."""
+        wave, said = self.options.wave, " ".join([*self.grid.preamble, *(self.grid.header or ())]).lower()
+        if ("x", "") not in self.where:
+            if ("latitude", "") not in self.where:
+                raise InputError("has a longitude, but no latitude")
+            self.unit = self.unit or self.options.unit or "m"
+            height = self._length("z") * wave.metres
+            return (
+                earth.from_geodetic(self.angle("longitude"), self.angle("latitude"), height, self.notes) / wave.metres
+            )
+        points = np.transpose([self._length(role) for role in "xyz"])
+        if wave.frequency is None:
+            if earth.is_earth_centred(points):
+                raise InputError("holds Earth-centred coordinates, which are in metres: give --frequency")
+            return points
+        if earth.is_earth_centred(metres := points * wave.metres):
+            return earth.from_earth_centred(metres, self.notes) / wave.metres
+        if re.search(r"coordsys\s*=\s*xyz", said):
+            raise InputError("says coordsys=XYZ, but its positions are not Earth-centred ones on the ground")
+        if earth.is_on_a_map(metres):
+            return earth.from_map(metres, "utm" in said, self.notes) / wave.metres
+        return points
+
+    def frames(self) -> np.ndarray | None:
+        """Each element's own axes, if any is turned."""
+        phi, theta, gamma = map(self.angle, columns.EULER)
+        if phi.any() or theta.any() or gamma.any():
+            self.notes.append("Phi, Theta and Gamma were read as turns about z, the new y and the new z.")
+            normals = np.c_[np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)]
+            return layouts.frames(normals, gamma + np.where(np.abs(np.sin(theta)) < 1e-12, phi * np.cos(theta), 0))
+        roles = ("normal_x", "normal_y", "normal_z")
+        if not any((role, "") in self.where for role in roles):
+            upwards = np.tile([0.0, 0.0, 1.0], (len(self.grid.rows), 1))
+            return layouts.frames(upwards, self.angle("roll")) if self.angle("roll").any() else None
+        normals = np.transpose([self.real(role) for role in roles])
+        if (zero := np.flatnonzero(~(np.linalg.norm(normals, axis=1) > 0))).size:
+            raise InputError(f"line {self.grid.rows[zero[0]][0]}: the normal is zero")
+        return layouts.frames(normals, self.angle("roll"))
+
+    def text(self, index: int) -> tuple[str, ...]:
+        return tuple(cells[index].removeprefix("'") for _, cells in self.grid.rows)
+
+
+def read(grid: Grid, options: Options) -> Layout:
+    """The layout in a grid of cells."""
+    notes: list[str] = []
+    reader = _Reader(grid, options, notes)
+    meanings, where, coordinates, weights = reader.meanings, reader.where, list(reader.positions().T), []
+    names = list(dict.fromkeys(beam for role, _, beam in meanings if role in ("amplitude", "phase", "real", "imag")))
     for name in names:
         if ("real", name) in where or ("imag", name) in where:
             weights.append(
@@ -139,4 +217,10 @@ def read(grid: Grid, options: Options) -> Layout:
         if (at := where.get(("phase", name))) is not None:
             weight = weight * np.exp(1j * _phase(*grid.column(at), meanings[at].unit or options.phase_unit, notes))
         weights.append(weight)
-    return assemble(coordinates, weights, names, frequency, notes)
+    labels = [index for index, own in enumerate(meanings) if own.role == "name"]
+    distinct = max(map(reader.text, labels), key=lambda cells: len(set(cells)), default=())
+    wanted = {
+        name.lower(): reader.text(k) for k, name in enumerate(grid.header or ()) if name.lower() in options.wanted
+    }
+    more = {"frames": reader.frames(), "element_names": distinct, "columns": wanted}
+    return assemble(coordinates, weights, names, reader.options.frequency, notes, **more)

@@ -2,29 +2,50 @@
 
 import re
 
-from jaxarray.io.patterns.samples import Block, Lines, whole
+import numpy as np
+
+from jaxarray.io.patterns.samples import IMPEDANCE, Block, Lines, cells_of, whole
 from jaxarray.model import units
 from jaxarray.model.errors import InputError
 
 _COLUMNS = ("theta", "phi", "re(etheta)", "im(etheta)", "re(ephi)", "im(ephi)")
 
 
+def matches(text: str) -> bool:
+    """Whether the text has FEKO's header lines."""
+    return bool(re.search(r"(?i)##\s*file type|#\s*no\. of theta samples", text[:5000]))
+
+
+def _watts(block: Block, gains_db: np.ndarray) -> float:
+    """The power against which these gains were taken."""
+    best = block.power.argmax()
+    return float(2 * np.pi * block.power[best] / IMPEDANCE / 10 ** (gains_db[best] / 10))
+
+
 def read(text: str) -> list[Block]:
+    """A block for each request and frequency."""
     lines, blocks = Lines(text, ("##", "**")), []
     while lines.left:
         keys, names = {}, list[str]()
         while lines.peek().startswith("#"):
             line = lines.take().lower()
             key, _, value = line[1:].partition(":")
-            keys[key.strip()] = value.strip()
-            names = names or (re.findall(r'"([^"]*)"', line) if '"theta"' in line else [])
+            keys[key.strip()] = " ".join(cells_of(value))
+            names = names or (re.findall(r"[a-z][a-z ]*\([a-z]+\)|[a-z]+", line) if "re(etheta)" in line else [])
         counts = [units.split_quantity(keys.get(f"no. of {angle} samples", "")) for angle in ("theta", "phi")]
         if counts[0] is None or counts[1] is None or not set(_COLUMNS) <= set(names):
             raise InputError(
                 'each block needs the numbers of Theta and Phi samples, and the columns "Theta" to "Im(Ephi)"'
             )
         where = [names.index(name) for name in _COLUMNS]
-        rows = lines.rows(whole(counts[0][0], "samples") * whole(counts[1][0], "samples"), max(where) + 1)[:, where]
+        gains = [k for k, name in enumerate(names) if name.endswith("gain(total)")]
+        count = whole(counts[0][0], "samples") * whole(counts[1][0], "samples")
+        rows = lines.rows(count, max(where + gains) + 1)
         frequency = units.hertz(keys["frequency"]) if "frequency" in keys else None
-        blocks.append(Block(rows[:, 0], rows[:, 1], (rows[:, 2:] ** 2).sum(1), frequency))
+        block = Block.of_field(rows[:, where[0]], rows[:, where[1]], rows[:, where[2:]], frequency)
+        if gains and rows[:, gains[0]].any():
+            realised = "reali" in names[gains[0]] + keys.get("result type", "")
+            note = "FEKO's gain is against the accepted power, so mismatch is left out; export the realised gain."
+            block = block._replace(watts=_watts(block, rows[:, gains[0]]), notes=() if realised else (note,))
+        blocks.append(block)
     return blocks

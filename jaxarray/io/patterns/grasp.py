@@ -1,14 +1,36 @@
 """GRASP cuts, .cut."""
 
+from itertools import pairwise
+
 import numpy as np
 
-from jaxarray.io.patterns.samples import Block, Lines, whole
+from jaxarray.io.patterns.samples import IMPEDANCE, Block, Lines, cells_of, from_ludwig, whole
 from jaxarray.model.errors import InputError
 
 
 def _is_header(line: str) -> bool:
-    cells = line.split()
+    cells = cells_of(line)
     return len(cells) == 7 and all(cell.lstrip("+-").isdigit() for cell in (cells[2], *cells[4:]))
+
+
+def matches(text: str) -> bool:
+    """Whether a cut's line of seven numbers stands at the top, before rows of four or six."""
+    lines = [line for _, line in Lines(text[:3000]).lines[:5]]
+    return any(_is_header(line) and len(cells_of(after)) in (4, 6) for line, after in pairwise(lines))
+
+
+def _field(rows: np.ndarray, basis: float, phi: np.ndarray) -> np.ndarray:
+    """rEθ and rEφ for 1 W, from values whose square is the gain; NaN for the bases that do not give them."""
+    field = np.ascontiguousarray(rows).view(complex) * np.sqrt(IMPEDANCE / (2 * np.pi))
+    if basis == 2:
+        field = np.c_[field.sum(1), -1j * (field[:, 0] - field[:, 1])] / np.sqrt(2)
+    return field if basis == 1 else from_ludwig(field, phi) if basis in (2, 3) else field * np.nan
+
+
+def _block(cuts: list[np.ndarray]) -> Block:
+    theta, phi, power, *parts = np.hstack(cuts)
+    field = np.transpose(parts) if np.isfinite(parts).all() else None
+    return Block(theta.real, phi.real, power.real, cuts=len(cuts) <= 2, field=field)
 
 
 def read(text: str) -> list[Block]:
@@ -27,5 +49,6 @@ def read(text: str) -> list[Block]:
         angles = [first + step * np.arange(len(rows)), np.full(len(rows), constant)]
         if constant in blocks[-1]:
             blocks.append({})
-        blocks[-1][constant] = np.array([*angles[:: 1 if kind == 1 else -1], power])
-    return [Block(*np.hstack(list(cuts.values())), cuts=len(cuts) <= 2) for cuts in blocks]  # type: ignore[misc]
+        theta, phi = angles if kind == 1 else angles[::-1]
+        blocks[-1][constant] = np.array([theta, phi, power, *_field(rows, abs(basis), phi).T])
+    return [_block(list(cuts.values())) for cuts in blocks if cuts]

@@ -1,6 +1,7 @@
 """The convex family: weights for fixed positions by cone programs, with proofs. This is its front door."""
 
 from jaxarray.synthesis.convex.beamwidth import narrowest, with_width
+from jaxarray.synthesis.convex.conflicts import remedies
 from jaxarray.synthesis.convex.large import with_bound
 from jaxarray.synthesis.convex.linear import LinearBeam
 from jaxarray.synthesis.convex.proofs import AGAINST_AIM
@@ -21,6 +22,7 @@ __all__ = [
     "is_signed",
     "linear_beam",
     "narrowest",
+    "remedies",
     "with_bound",
     "with_width",
 ]

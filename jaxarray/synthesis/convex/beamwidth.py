@@ -9,7 +9,7 @@ import numpy as np
 from jaxarray.figures.figure import SILENCE_DB
 from jaxarray.figures.sidelobe_level import SIDELOBE_LEVEL
 from jaxarray.model.problem import Problem
-from jaxarray.model.regions import Region
+from jaxarray.model.regions import Cap, Region
 from jaxarray.model.result import Proof
 from jaxarray.synthesis.checked import CheckedDesign
 from jaxarray.synthesis.run import Run
@@ -26,10 +26,10 @@ def with_width(problem: Problem, half_width: float) -> Problem:
     """The problem with a main region of this half-width in radians. A region in the spec gives the shape."""
     beam, spec = problem.beams[0], problem.spec
     if beam.main is None or beam.main.shape == "cone":
-        main = Region("cone", (half_width,) * 2, beam.aim)
+        main = Cap.cone(beam.aim, half_width) if problem.in_space else Region("cone", (half_width,) * 2, beam.aim)
         table: dict[str, object] = {"shape": "cone", "half_angle_deg": math.degrees(half_width)}
     else:
-        main = replace(beam.main.scaled(math.sin(half_width) / beam.main.size[0]), center=beam.aim)
+        main = replace(beam.main.scaled(math.sin(half_width) / beam.main.size[0]), center=beam.aim[:2])
         sizes = (
             {"half_u": main.size[0], "half_v": min(main.size[1], 4)}
             if main.shape == "rectangle"

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxarray.synthesis.checked import CheckedDesign, better
+from jaxarray.synthesis.convex import circles
 from jaxarray.synthesis.convex.samples import Samples
 from jaxarray.synthesis.convex.statement import Solved, Statement, Work
 from jaxarray_solvers.budget import Budget
@@ -70,8 +71,10 @@ def _measured(statement: Statement, work: Work, solved: Solved, design: CheckedD
     return Refined(work, solved, design, value, float(sizes[roles == "fixed"].max(initial=1)), size)
 
 
-def _anchors(statement: Statement, peaks: Samples, z: np.ndarray) -> np.ndarray | None:
-    """The row of a shaped beam's highest point."""
+def _anchors(statement: Statement, design: CheckedDesign, peaks: Samples, z: np.ndarray) -> np.ndarray | None:
+    """The row of a shaped beam's highest point, or those of a difference beam's lobes."""
+    if statement.beam.difference:
+        return statement.lobe_rows(design)
     tops = peaks.take(statement.sampler.roles[peaks.uses] == "top")
     return tops.rows[tops.sizes(z).argmax(), :1] if len(tops.uses) else None
 
@@ -102,6 +105,7 @@ def refine(
     best, last, bound = Refined(work, Solved("stopped")), Solved("stopped"), -math.inf
     levels_only = statement.exact and not statement.figure_limits and work.signs is None
     tightest = _TIGHTEST_FOR_LEVELS if levels_only else _TIGHTEST
+    turned: np.ndarray | None = None
     for _ in range(_MOST_ROUNDS):
         solved = statement.solve(work, budget, tolerance, cutoff, tolerance <= tightest and not work.ridge, report)
         bound = max(bound, solved.bound)
@@ -117,20 +121,23 @@ def refine(
         change = 0.0 if statement.exact else abs(solved.value - last.value) / max(solved.value, _LEAST_SCALE)
         in_scale = 0.02 < solved.value / work.scale < 50 or work.scale <= _LEAST_SCALE
         settled = error < SLACK and change < _SETTLED_CHANGE and edges is work.edges and in_scale
-        settled = settled and tolerance <= tightest
+        settled = settled and tolerance <= tightest and (design.met or bool(work.elastic) or not statement.on_circles)
         # An earlier design may beat this one by using up the tolerance on a limit, which is not ours to use.
         if (settled and design.met) or better(best.design, design) is design:
             best = _measured(statement, work, solved, design, peaks)
         last = solved
         if settled or budget.spent:
             break
+        if statement.beam.kind == "phase" and work.about is not None:
+            before, turned = turned, circles.turns(z, work.about)
+            work = replace(work, most_turn=circles.next_limit(work.most_turn, before, turned))
         work = reselected(statement, work, solved, float(np.clip(_ERRORS_KEPT * error, *_KEPT_DEPTHS)))
         work = replace(
             work,
             samples=work.samples.join(peaks.take(strains > 1 - SLACK)),
             about=z / max(solved.peak, 1e-300) if not statement.problem.lowers_range else z,
             edges=edges,
-            anchors=_anchors(statement, peaks, z),
+            anchors=_anchors(statement, design, peaks, z),
             scale=1.0 if work.elastic else max(solved.value, work.scale / 1e3, _LEAST_SCALE),
             damping=_DAMPING_SHARE * work.ridge if statement.exact and work.resting else 0.0,
         )

@@ -29,12 +29,15 @@ def refutation(problem: Problem, budget: Budget) -> str | None:
     response = response_of(problem, beam, points)
     if len(points) > _MOST_DIFFERENCES or problem.band != (1, 1) or not response.reversible:
         return None
+    if not all(level.is_plain for level, _ in roles(problem)[0,]):
+        return None
     differences = np.unique((points[:, None] - points).reshape(-1, 2).round(9) + 0.0, axis=0)
     differences = differences[len(differences) // 2 :]
     if len(differences) > _MOST_DIFFERENCES or (any(beam.scan) and not problem.element.flat):
         return None
     # The excess has a certified bound, which is surer than a verdict of infeasibility.
-    count = len(differences) if beam.kind in ("uniform", "positive", "real") else 2 * len(differences) - 1
+    is_real = beam.kind in ("uniform", "positive", "real") and not (beam.groups and beam.groups.whole_weight)
+    count = len(differences) if is_real else 2 * len(differences) - 1
     program = cone.Program({"r": count, "excess": 1}, cost={"excess": np.ones(1)})
     program.radii["r"] = 2 * _MOST_SIZE**2 * math.sqrt(count) / len(points)
     for level, role in roles(problem)[0,]:

@@ -15,6 +15,8 @@ from jaxarray.synthesis.checked import CheckedDesign
 from jaxarray.synthesis.convex import symmetries
 
 _CHUNK_ENTRIES = 1 << 21
+_ODD_TAPER_TURN = 2.4
+"""A first odd taper is a sine over this many radians to each side, which falls a little towards the ends."""
 _HALF_TURN = -np.eye(2)
 
 
@@ -28,20 +30,30 @@ class LinearBeam:
 
     def __init__(self, problem: Problem, turns: list[np.ndarray] | None = None, convex: bool = False) -> None:
         self.problem, self.beam = problem, problem.beams[0]
-        self.positions = problem.positions - problem.positions.mean(0)
+        self.positions = problem.positions - (0 if problem.in_space else problem.positions.mean(0))
         self._responses: dict[tuple[float, bool], Response] = {}
         self._powers: dict[tuple[str, float], np.ndarray] = {}
         self.steering = feed.steering(problem, self.beam, self.positions)
         self.mirror = symmetries.image(problem, _HALF_TURN) if self.response().reversible else None
+        if self.beam.flips_half:
+            self.mirror = None
         ties = [symmetries.image(problem, turn, 2 * symmetry.TOLERANCE) for turn in turns or []]
+        ties.append(feed.leaders(self.beam))
         labels = feed.classes(len(self.positions), [tie for tie in ties if tie is not None])
         self.is_complex = self.beam.kind in ("complex", "phase")
         if convex and symmetries.asks_the_same(problem, _HALF_TURN):
             self.is_complex = False
         self.has_real_field = convex and self.mirror is not None
-        self.feed = Feed.of(labels, self.is_complex, self.mirror if self.has_real_field else None)
+        self.feed = Feed.of(labels, self.is_complex, self.mirror if self.has_real_field else None, self.beam.difference)
         self.size = self.feed.size
-        self.unit = max(float(np.abs(self.response().ports(np.array([self.beam.aim]))[0, 0]).sum()), 1e-12)
+        self._on_aim = self.response().ports(np.array([self.beam.aim]))[0, 0] * self.steering
+        self.unit: complex = max(float(np.abs(self._on_aim).sum()), 1e-12)
+        if problem.in_space and not self.is_complex:  # a phase that all ports have in common is of no account
+            self.unit *= np.exp(1j * np.angle((self._on_aim * self._flips).sum()))
+
+    @property
+    def _flips(self) -> np.ndarray | float:
+        return feed.signs(self.problem, self.beam, self.positions)
 
     def response(self, ratio: float = 1.0, scanned: bool = False) -> Response:
         """At `ratio` times the design frequency; if `scanned`, at the worst steering."""
@@ -84,7 +96,7 @@ class LinearBeam:
         first = self.on_aim()
         if not (self.is_complex and not self.has_real_field) and np.abs(first.imag).max() > 1e-9 * np.abs(first).max():
             return False
-        for ratio in set(self.problem.band) - {1.0}:
+        for ratio in self.problem.held_ratios[1:]:
             row = self.reference(ratio)
             if abs(np.vdot(first, row)) < (1 - 1e-12) * np.linalg.norm(first) * np.linalg.norm(row):
                 return False
@@ -100,13 +112,21 @@ class LinearBeam:
 
     @cached_property
     def equal(self) -> np.ndarray:
-        """The variables of equal weights."""
-        return self.feed.variables(np.ones(len(self.positions)))
+        """The variables of equal weights, which add in phase in the beam's direction as far as the feed allows.
+
+        For a difference beam they are those of a plain odd taper.
+        """
+        taper = np.exp(-1j * np.angle(self._on_aim * self._flips)) if self.is_complex else np.ones(len(self.positions))
+        if self.beam.difference and not self.beam.flips_half:
+            along = feed.sides(self.problem, self.beam, self.positions)
+            taper = taper * np.sin(_ODD_TAPER_TURN * along / max(np.abs(along).max(), 1e-9))
+            taper = taper * (1j if self.has_real_field else 1)
+        return self.feed.variables(taper)
 
     @cached_property
     def rms_factors(self) -> np.ndarray:
         """‖rms_factors·z‖ is the root mean square of the taper."""
-        return self.feed.norms / np.sqrt(self.feed.norms**2 @ self.equal**2)
+        return self.feed.norms / np.sqrt(len(self.positions))
 
     def design(self, z: np.ndarray, window: float = PEAK_WINDOW) -> CheckedDesign:
         """The design of these variables. Its readings list the peaks within `window` of the highest."""

@@ -7,7 +7,7 @@ import numpy as np
 from jaxarray.analysis.levels import Level
 from jaxarray.synthesis.checked import CheckedDesign
 from jaxarray.synthesis.convex.linear import LinearBeam
-from jaxarray.synthesis.roles import roles
+from jaxarray.synthesis.roles import FLOORS, roles
 
 _PROBES = 4
 _SAME_ROW = 2e-3
@@ -44,19 +44,24 @@ class Sampler:
     def __init__(self, linear: LinearBeam) -> None:
         self.linear = linear
         uses = roles(linear.problem).get((0,), [])
+        if linear.beam.difference and all(role != "floor" for _, role in uses):  # its lobes stand for its top
+            uses = [(level, role) for level, role in uses if role != "top"]
         self.levels, self.roles = [level for level, _ in uses], np.array([role for _, role in uses], str)
         self.none = Samples(linear.rows(np.array([linear.beam.aim]))[:0], np.zeros(0, int), np.zeros(0))
         self._probes = np.random.default_rng(0).normal(size=(linear.size, _PROBES))
 
     def _at(self, use: int, directions: np.ndarray, ratio: float) -> Samples:
         level: Level = self.levels[use]
-        if level.profile is not None and level.sense > 0 and (main := self.linear.beam.main) is not None:
+        main = self.linear.beam.main
+        if level.profile is not None and level.sense > 0 and level.is_plain and main is not None:
             # Within the main region nothing is above the peak, so a ceiling of 0 dB there would only pin the peak.
             idle = level.zone.domain.within(main).contains(*directions.T)
             directions = directions[~(idle & (level.profile.amplitude(*directions.T) >= 1))]
         if not len(directions):
             return self.none
         rows = self.linear.rows(directions, ratio, level.scanned)
+        if level.part == "cross":
+            rows[:, 0] = 0
         if level.profile is not None:
             rows /= np.reshape(level.profile.amplitude(*directions.T), (-1, 1, 1))
         return Samples(rows, np.full(len(rows), use), np.full(len(rows), ratio))
@@ -66,7 +71,7 @@ class Sampler:
         images = np.linalg.norm(samples.rows @ self._probes, axis=1)
         lengths = np.linalg.norm(images, axis=1)
         keys = np.c_[samples.uses, np.rint(images / np.maximum(lengths, 1e-300)[:, None] / grain)]
-        signed = urgency * np.where(self.roles[samples.uses] == "floor", -1, 1)
+        signed = urgency * np.where(np.isin(self.roles[samples.uses], FLOORS), -1, 1)
         order = np.argsort(-signed, kind="stable")
         return samples.take(np.sort(order[np.unique(keys[order], axis=0, return_index=True)[1]]))
 
@@ -76,7 +81,7 @@ class Sampler:
         steps = 1 / (density * linear.response(linear.problem.band[1]).lengths)
         for use, level in enumerate(self.levels):
             directions = level.zone.samples(steps)
-            parts += [self._at(use, directions, ratio) for ratio in dict.fromkeys((1.0, *linear.problem.band))]
+            parts += [self._at(use, directions, ratio) for ratio in linear.problem.held_ratios]
         samples = self.none.join(*parts)
         return self._distinct(samples, np.linalg.norm(samples.rows, axis=(1, 2)), 1e-7)
 

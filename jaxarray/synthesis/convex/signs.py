@@ -61,7 +61,7 @@ class SignSearch:
     def mirror(self) -> np.ndarray | None:
         """The variable opposite each. Turning real weights end for end leaves |AF| as it is."""
         linear = self.statement.linear
-        if linear.mirror is None:
+        if linear.mirror is None or linear.beam.groups is not None:
             return None
         owners = linear.feed.taper(np.arange(linear.size)).real.astype(int)
         twins = owners[linear.mirror[linear.feed.first_ports]]
@@ -111,8 +111,9 @@ class SignSearch:
         return sorted(flips)
 
     def incumbent(self, budget: Budget, thorough: bool) -> Refined | None:
-        """From all signs positive, flip weights: until the limits are met, or if `thorough` for as long as it helps."""
-        node = Node(np.ones(self.statement.linear.size), np.zeros(0, int), self.base.edges, self.base.about)
+        """Flip the plainest taper's signs: until the limits are met, or if `thorough` for as long as it helps."""
+        signs = np.where(self.statement.linear.equal < 0, -1.0, 1.0)
+        node = Node(signs, np.zeros(0, int), self.base.edges, self.base.about)
         for _ in range(3):
             rank, node, solved = self._score(node)
             if not rank[0]:

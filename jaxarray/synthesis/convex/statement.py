@@ -9,15 +9,17 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxarray.figures.figure import DynamicRange, Figure, Moduli, PatternIntegral, PowerRatio
+from jaxarray.synthesis.checked import CheckedDesign
+from jaxarray.synthesis.convex import circles
 from jaxarray.synthesis.convex.cells import Cells
 from jaxarray.synthesis.convex.linear import LinearBeam, root
 from jaxarray.synthesis.convex.samples import Sampler, Samples
-from jaxarray.synthesis.roles import FLOOR_SHARE
+from jaxarray.synthesis.roles import FLOOR_SHARE, GAINS
 from jaxarray_solvers import cone
 from jaxarray_solvers.budget import Budget
 from jaxarray_solvers.cone import Affine, Program, combine
@@ -34,6 +36,10 @@ _FIRST_DENSITY = {1: 2.0, 2: 1.6}
 _RESTING_DENSITY = 4.0
 """In a plane the best pattern has ridges and plateaus that peaks alone would trace slowly, so a finer grid waits."""
 _MOST_RESTING_BYTES = 1.5e8
+_SPHERE_SAMPLES = {True: 1.0, False: 5.0}
+"""First samples for each variable, by whether the objective is a ratio, which holds the weights by itself."""
+_LOBE_OFFSET = 0.8
+"""A difference beam has its lobes about this many lobe widths from its null."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +52,7 @@ class Work:
     for a free sign, 0. `ridge` is the cost of the weights' size, `most_size` its limit, and `damping` the cost of
     moving from `about`. With either cost the program bounds nothing. Every limit is eased by
     the factor `ease`. If `elastic` names limits, the objective is the common factor by which those are missed.
+    The variables are held to the span of `basis`, and phase-only weights turn by at most `most_turn`.
     """
 
     samples: Samples
@@ -60,6 +67,8 @@ class Work:
     most_size: float = MOST_SIZE
     ease: float = 1.0
     elastic: frozenset[str] = frozenset()
+    basis: np.ndarray | None = None
+    most_turn: float = circles.FIRST_TURN
 
 
 class Solved(NamedTuple):
@@ -95,8 +104,10 @@ class Statement:
         self.figure_limits = [(figure, limit) for figure, limit in self.beam.limited if _is_ratio(figure)]
         forms = [figure.cone for figure in self.problem.figures_of(self.beam)]
         self.cells = Cells(linear) if any(isinstance(form, PatternIntegral) for form in forms) else None
-        self.ratios = tuple(dict.fromkeys((1.0, *self.problem.band)))
-        self.convex_limits = not self.beam.shaped and linear.has_one_reference
+        self.ratios = self.problem.held_ratios
+        self.on_circles = self.problem.on_circles(self.beam)
+        self.convex_limits = not self.beam.shaped and linear.has_one_reference and not self.on_circles
+        self.convex_limits &= not set(GAINS) & set(self.sampler.roles)
         self.convex_limits &= all(self._is_convex(figure) for figure, _ in self.figure_limits)
         self.exact = self.convex_limits and self._is_convex(self.objective)
         own_levels = [level.name for level in self.sampler.levels if level.profile is not None]
@@ -108,22 +119,44 @@ class Statement:
     def _is_convex(self, figure: Figure) -> bool:
         return not _is_ratio(figure) or (getattr(figure.cone, "under", None) is None and len(self.ratios) == 1)
 
+    def _first_samples(self) -> tuple[Samples, Samples | None]:
+        """The first working set, and the finer one that rests."""
+        response = self.linear.response()
+        rank, density = response.domain.rank, _FIRST_DENSITY[response.domain.rank]
+        if self.problem.in_space and rank > 1:  # the sphere has many more lobes than a flat or sparse array has weights
+            wanted = _SPHERE_SAMPLES[_is_ratio(self.objective) and not self.beam.shaped] * (self.linear.size + 100)
+            density = min(density, math.sqrt(wanted / (4 * math.pi)) / response.lengths[0])
+        samples = self.sampler.grid(density)
+        finer = min(_RESTING_DENSITY, density * math.sqrt(_MOST_RESTING_BYTES / max(samples.rows.nbytes, 1)))
+        if self.problem.in_space:
+            finer = min(finer, _RESTING_DENSITY * density)
+        rests = rank > 1 and finer > 1.25 * density and not self.problem.ranged(self.beam)
+        return samples, self.sampler.grid(finer) if rests else None
+
     def start(self, about: np.ndarray | None = None) -> Work:
         """The first program."""
-        linear, rank = self.linear, self.linear.response().domain.rank
-        samples = self.sampler.grid(_FIRST_DENSITY[rank])
-        density = min(
-            _RESTING_DENSITY, _FIRST_DENSITY[rank] * math.sqrt(_MOST_RESTING_BYTES / max(samples.rows.nbytes, 1))
-        )
+        linear, (samples, resting) = self.linear, self._first_samples()
+        about = linear.equal if about is None else about
         return Work(
             samples=samples,
-            resting=self.sampler.grid(density)
-            if rank > 1 and density > 2 and not self.problem.ranged(self.beam)
-            else None,
-            about=None if self.beam.shaped else linear.equal if about is None else about,
+            resting=resting,
+            about=None if self.beam.shaped and not (self.beam.difference or self.on_circles) else about,
             edges=self.cells.first if self.cells else None,
-            signs=np.ones(linear.size) if self.problem.ranged(self.beam) else None,
+            anchors=self.lobe_rows(linear.design(about)) if self.beam.difference else None,
+            signs=np.ones(linear.size) if self.problem.ranged(self.beam) and not self.on_circles else None,
         )
+
+    def lobe_rows(self, design: CheckedDesign) -> np.ndarray:
+        """The rows of the two lobes of a difference beam; for a lobe that is missing, of a guess at its place."""
+        view = design.views()[0]
+        step = view.domain.tangent(self.beam.aim, self.beam.plane or 0.0) * _LOBE_OFFSET / view.response.lengths.max()
+        guesses = np.array(self.beam.aim) + np.array([step, -step])
+        places = [lobe.direction if lobe.height else guess for lobe, guess in zip(view.lobes, guesses, strict=True)]
+        return self.linear.rows(np.array(places))[:, 0]
+
+    def _isotropic(self, z: np.ndarray, ratio: float) -> float:
+        """The field of 0 dBi."""
+        return math.sqrt(max(z @ self.linear.power("incident", ratio) @ z, 0) / (4 * math.pi))
 
     def shares(self, samples: Samples, work: Work) -> np.ndarray:
         """For each sample, the field that its level is taken against, over that at the design frequency."""
@@ -140,7 +173,13 @@ class Statement:
         strains = np.zeros(len(sizes))
         for use, (level, role) in enumerate(zip(self.sampler.levels, self.sampler.roles, strict=True)):
             own, elastic = samples.uses == use, level.name in work.elastic
-            if role == "floor":
+            if role in GAINS:
+                gains = samples.sizes(solved.z)[own] / [
+                    self._isotropic(solved.z, ratio) for ratio in samples.ratios[own]
+                ]
+                give = (solved.value - 1) * (FLOOR_SHARE if level.sense < 0 else 1) if elastic else 0
+                strains[own] = (1 - give) / np.maximum(gains, 1e-300) if level.sense < 0 else gains / (1 + give)
+            elif role == "floor":
                 strains[own] = (solved.top - (FLOOR_SHARE * (solved.value - 1) if elastic else 0)) / sizes[own]
             elif elastic or (role == "goal" and not work.elastic):
                 strains[own] = sizes[own] / max(solved.value, 1e-300)
@@ -148,8 +187,29 @@ class Statement:
                 strains[own] = sizes[own] / max(solved.top if role == "top" else solved.peak, 1e-300)
         return strains
 
+    def _hold_gains(self, program: Program, work: Work, use: int, z: str) -> None:
+        """Levels in dBi. The field of 0 dBi is a norm: a floor is above it, and a ceiling below its tangent."""
+        level, samples = self.sampler.levels[use], work.samples
+        for ratio in map(float, np.unique(samples.ratios[samples.uses == use])):
+            rows = samples.rows[(samples.uses == use) & (samples.ratios == ratio)]
+            gram, count = self.linear.power("incident", ratio) / (4 * math.pi), len(rows)
+            typical = self._isotropic(self.linear.equal if work.about is None else work.about, ratio)
+            give: Affine = _times("level", count) | {"": -1.0} if level.name in work.elastic else {}
+            if level.sense < 0:
+                if (name := f"isotropic {z} {ratio}") not in program.sizes:
+                    program.sizes[name], program.radii[name] = 1, work.most_size
+                    program.norm({z: root(gram) / typical}, _times(name, 1))
+                floor = {z: -aligned(rows[:, 0], work.about) / typical} | _times(name, count, 1 + _FLOOR_MARGIN)
+                program.negatives.append(combine((1, floor), (-FLOOR_SHARE, give)))
+            elif work.about is not None:
+                tangent = np.tile(gram @ work.about / typical**2, (count, 1))
+                program.modulus({z: rows / typical}, {z: tangent} | give)
+
+    def _has_top(self, work: Work) -> bool:
+        return work.anchors is not None and "top" in self.sampler.roles
+
     def _hold_levels(self, program: Program, work: Work, tag: str) -> None:
-        z, samples, top = "z" + tag, work.samples, ("peak" if work.anchors is None else "top") + tag
+        z, samples, top = "z" + tag, work.samples, ("top" if self._has_top(work) else "peak") + tag
         shares = self.shares(samples, work)
         for use, (level, role) in enumerate(zip(self.sampler.levels, self.sampler.roles, strict=True)):
             own = samples.uses == use
@@ -158,7 +218,9 @@ class Statement:
             rows = samples.rows[own]
             if len(self.ratios) > 1:
                 rows /= shares[own, None, None]
-            if role == "floor":
+            if role in GAINS:
+                self._hold_gains(program, work, use, z)
+            elif role == "floor":
                 floor = {z: -aligned(rows[:, 0], work.about)} | _times(top, count, 1 + _FLOOR_MARGIN)
                 if level.name in work.elastic:
                     floor |= _times("level", count, -FLOOR_SHARE) | {"": FLOOR_SHARE}
@@ -175,7 +237,7 @@ class Statement:
         """Rows (m, components, variables) whose largest norm is the numerator of a figure's ratio."""
         form, linear = figure.cone, self.linear
         if isinstance(form, Moduli):
-            return linear.of_ports(form.over(linear.response(ratio)), ratio)[:, None]
+            return linear.of_ports(form.over(linear.response(ratio), self.beam), ratio)[:, None]
         assert isinstance(form, PowerRatio)
         gram = sum(share * linear.power(name, ratio) for name, share in form.over.items())
         return root(np.asarray(gram))[None]
@@ -188,15 +250,17 @@ class Statement:
             image = linear.power(form.under, ratio) @ about
             return image[None] / math.sqrt(about @ image)
         if isinstance(form, Moduli) and form.under is not None:
-            return aligned(linear.of_ports(form.under(linear.response(ratio)), ratio), about)
+            return aligned(linear.of_ports(form.under(linear.response(ratio), self.beam), ratio), about)
+        if self.beam.difference and work.anchors is not None:
+            return aligned(work.anchors[:1], about)
         return aligned(self._on_aim(ratio)[None], None if self.convex_limits and ratio == 1 else about)
 
     def _hold_ratio(
-        self, program: Program, figure: Figure, ratio: float, most: float, bound: Affine, work: Work, z: str
+        self, program: Program, figure: Figure, ratio: float, most: Any, bound: Affine, work: Work, z: str
     ) -> None:
         """The figure's numerator over `most` is at most `bound`, which has one row or one for each of its own."""
         if not isinstance(figure.cone, PatternIntegral):
-            rows = self._over(figure, ratio) / most
+            rows = self._over(figure, ratio) / np.reshape(most, (-1, 1, 1))
             spread = {
                 name: np.broadcast_to(part, (len(rows), part.shape[1])) if name else part
                 for name, part in bound.items()
@@ -223,10 +287,13 @@ class Statement:
         program.radii |= {z: work.most_size / linear.rms_factors.min(), peak: work.most_size}
         if work.anchors is not None:
             program.negatives.append({z: -aligned(work.anchors, work.about)} | _times(peak, len(work.anchors)))
-            program.sizes["top" + tag], program.radii["top" + tag] = 1, work.most_size
-            program.negatives.append(_times(peak, 1) | _times("top" + tag, 1, -1.0))
+            if self._has_top(work):
+                program.sizes["top" + tag], program.radii["top" + tag] = 1, work.most_size
+                program.negatives.append(_times(peak, 1) | _times("top" + tag, 1, -1.0))
+        elif self.beam.shaped and self.on_circles:
+            program.negatives.append({z: -aligned(self._on_aim(1.0)[None], work.about)})
         elif not self.beam.shaped:
-            about = None if linear.has_one_reference else work.about
+            about = None if linear.has_one_reference and not self.on_circles else work.about
             program.zeros.append({z: aligned(self._on_aim(1.0)[None], about)} | _times(peak, 1, -1.0))
         if self.beam.kind == "positive" and work.signs is None:
             program.negatives.append({z: -np.eye(linear.size)})
@@ -239,7 +306,7 @@ class Statement:
                 bound: Affine = {z: under / typical[:, None]}
                 if figure.name in work.elastic:
                     bound |= _times("level", len(under)) | {"": -1.0}
-                self._hold_ratio(program, figure, ratio, most * typical[:, None, None].squeeze(), bound, work, z)
+                self._hold_ratio(program, figure, ratio, most * typical, bound, work, z)
 
     def _hold_range(self, program: Program, work: Work, lowered: bool) -> None:
         """least ≤ sₙzₙ ≤ D·least where the sign is fixed, and |zₙ| ≤ D·least where it is free.
@@ -262,13 +329,29 @@ class Statement:
         else:
             program.negatives.append({"z": rows, "least": np.where(is_ceiling, -(self.beam.drr or 1.0), 1.0)})
 
+    def _hold_complex_range(self, program: Program, work: Work, lowered: bool) -> None:
+        """|wₙ| ≤ D·least, and the part of wₙ along its last phase is at least `least`."""
+        rows = circles.each_weight(self.linear.size // 2)
+        program.sizes["least"], program.radii["least"] = 1, work.most_size
+        program.negatives.append({"z": -aligned(rows, work.about)} | _times("least", len(rows)))
+        if lowered:
+            program.zeros.append(_times("least", 1) | {"": -1.0})
+            program.modulus({"z": rows}, _times("level", len(rows), work.scale))
+        elif self.beam.drr is not None:
+            program.modulus({"z": rows}, _times("least", len(rows), self.beam.drr * (1 - _FIGURE_MARGIN)))
+
+    def _basis(self, work: Work) -> np.ndarray | None:
+        return circles.tangent_basis(work.about) if self.beam.kind == "phase" and work.about is not None else work.basis
+
     def program(self, work: Work) -> Program:
         """The program, whose cost is the objective's ratio over `work.scale`."""
         program = Program({"level": 1}, cost={"level": np.ones(1)}, negatives=[_times("level", 1, -1.0)])
         self.constrain(program, work)
         objective = None if work.elastic else self.objective
         lowers_range = objective is not None and self.problem.lowers_range
-        if work.signs is not None and (lowers_range or self.beam.drr is not None):
+        if self.on_circles and self.beam.kind == "complex":
+            self._hold_complex_range(program, work, lowers_range)
+        elif work.signs is not None and (lowers_range or self.beam.drr is not None):
             self._hold_range(program, work, lowers_range)
         elif work.signs is not None:
             program.negatives.append(
@@ -299,6 +382,10 @@ class Statement:
                 self._hold_ratio(program, objective, ratio, work.scale * typical * share, _times("level", 1), work, "z")
         elif not lowers_range:
             program.zeros.append(_times("peak", 1) | {"": -1.0})
+        if (basis := self._basis(work)) is not None:
+            program.substitute("z", basis)
+            if self.beam.kind == "phase":
+                program.negatives.append({"z": circles.turn_limits(basis.shape[1] - 1, work.most_turn)})
         return program
 
     def solve(
@@ -313,7 +400,9 @@ class Statement:
         """One solve. It has a bound only if there is no ridge, and it is asked to `prove` or reaches `cutoff`."""
         program = self.program(work)
         start = None if work.about is None else {"z": work.about, "peak": 1.0, "top": 1.0, "level": 1.0, "size": 1.0}
-        bounds = not (work.ridge or work.damping)
+        bounds, basis = not (work.ridge or work.damping), self._basis(work)
+        if start is not None and basis is not None:
+            start["z"] = work.about @ basis / (basis**2).sum(0)
         answer = cone.solve(
             program,
             budget,
@@ -336,7 +425,10 @@ class Statement:
             answer.value - work.ridge * point.get("size", [0.0])[0] - work.damping * point.get("move", [0.0])[0]
         ) * work.scale
         peak, least = float(point["peak"][0]), float(point.get("least", [0.0])[0])
-        return Solved(answer.status, bound, float(value), point["z"], peak, float(point.get("top", [peak])[0]), least)
+        z = point["z"] if basis is None else basis @ point["z"]
+        if self.beam.kind == "phase" and work.about is not None:
+            z = circles.onto_circle(z, work.about)
+        return Solved(answer.status, bound, float(value), z, peak, float(point.get("top", [peak])[0]), least)
 
 
 def _is_ratio(figure: Figure) -> bool:

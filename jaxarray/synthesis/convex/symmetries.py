@@ -15,13 +15,17 @@ def _keeps_beam(beam: Beam, turn: np.ndarray) -> bool:
     regions = [region for region in (beam.main, beam.guard, Region("visible", beam.scan)) if region]
     if not np.allclose(turn @ beam.aim, beam.aim, rtol=0, atol=1e-12):
         return False
+    if beam.plane is not None:
+        along = np.array([np.cos(beam.plane), np.sin(beam.plane)])
+        if not np.allclose(turn @ along, along):
+            return False
     if not all(region.matches(region.turned(turn)) for region in regions):
         return False
     return all(
         mask.profile.unchanged_by(turn)
         and any(
             other.region.matches(mask.region.turned(turn))
-            and (other.sense, other.profile) == (mask.sense, mask.profile)
+            and (other.sense, other.profile, other.against) == (mask.sense, mask.profile, mask.against)
             for other in beam.masks
         )
         for mask in beam.masks
@@ -37,11 +41,18 @@ def asks_the_same(problem: Problem, turn: np.ndarray) -> bool:
 
 
 def image(problem: Problem, turn: np.ndarray, tolerance: float = _TOLERANCE) -> np.ndarray | None:
-    """The element to which a turn about the array's middle takes each; None unless it takes the layout to itself."""
-    if problem.positions.shape[1] > 2:
+    """The element to which a turn about the array's middle takes each; None unless it takes the layout, and its groups,
+    to themselves."""
+    if problem.in_space:
         return None
     index, miss = symmetry.images(problem.positions - problem.positions.mean(0), turn[None])
-    return index[0] if miss < tolerance and len(np.unique(index)) == index.size else None
+    if miss >= tolerance or len(np.unique(index)) < index.size:
+        return None
+    for beam in problem.beams:
+        labels = None if beam.groups is None else beam.groups.labels
+        if labels is not None and len(set(zip(labels, labels[index[0]], strict=True))) > len(set(labels)):
+            return None
+    return index[0]
 
 
 def invariances(problem: Problem) -> list[np.ndarray]:

@@ -10,7 +10,7 @@ from jaxarray.model import symmetry
 from jaxarray.model.problem import Beam, Problem
 from jaxarray.model.result import Proof
 from jaxarray.synthesis.checked import CheckedDesign, better
-from jaxarray.synthesis.convex import feasibility, proofs, symmetries
+from jaxarray.synthesis.convex import circles, feasibility, proofs, symmetries
 from jaxarray.synthesis.convex.closed import closed_form
 from jaxarray.synthesis.convex.exchange import Refined, refine, reselected
 from jaxarray.synthesis.convex.linear import LinearBeam
@@ -23,6 +23,8 @@ from jaxarray_solvers.budget import Budget
 _RIDGES = (4e-3, 4e-4, 3e-5, 1e-6, 0.0)
 """The cost of the weights' size, beside an objective near one. Least sidelobes leave part of the pattern free, which
 jumps from round to round unless a ridge holds it. Each is tried until a design is proved optimal."""
+_PHASE_STARTS, _PHASE_NOISE, _SAME_OPTIMUM = 4, 0.3, 1e-3
+"""The starts where phases are linearised, their noise in radians, and a difference that counts as none."""
 _BOUND_TOLERANCE = 1e-5
 _SIZE_ROOM = 3.0
 """A proof covers weights up to this many times the size of the design's."""
@@ -43,6 +45,8 @@ def linear_beam(problem: Problem) -> LinearBeam:
     """A problem's one beam, in as few variables as its symmetries allow."""
     if is_signed(problem, problem.beams[0]):
         return LinearBeam(problem, list(symmetry.group(problem.symmetry, problem.rank)))
+    if problem.on_circles(problem.beams[0]):
+        return LinearBeam(problem)
     return LinearBeam(problem, symmetries.invariances(problem), convex=True)
 
 
@@ -67,7 +71,7 @@ class _BeamSolver:
             self.run.notes.append(f"No design was made, because {cause}. The weights given are only the start.")
             return CheckedDesign.given(self.problem).as_start()
         proof = proofs.proof_of(self.statement, found, self.bound)
-        if self.budget.spent and proof.kind in ("local", "bounded"):
+        if self.budget.spent and self.statement.exact and proof.kind in ("local", "bounded"):
             self.run.notes.append("The time ran out before the weights were proved to be the best.")
         return found.design.with_proof(proof)
 
@@ -113,7 +117,9 @@ class _BeamSolver:
         """Lower the ridge until the design is proved optimal, or gains no more."""
         statement, best = self.statement, None
         for ridge in _RIDGES if work.signs is None else (0.0,):
-            found = self._refine(replace(work, ridge=ridge), 1e-2 if best is None else 1e-3)
+            found = self._refine(
+                replace(work, ridge=ridge, most_turn=circles.FIRST_TURN), 1e-2 if best is None else 1e-3
+            )
             if found.design is None or not found.design.met:
                 return found if best is None else best
             gained = best is None or found.value < best.value * (1 - GAP)
@@ -132,9 +138,22 @@ class _BeamSolver:
         assert best is not None
         return best
 
-    def _by_cones(self) -> CheckedDesign:
+    def _by_starts(self) -> CheckedDesign:
+        """Where phases are linearised, each start ends at a local optimum of its own."""
+        settings, linear, best = self.problem.spec.search, self.statement.linear, None
+        for index in range(settings.starts or _PHASE_STARTS):
+            random = np.random.default_rng([settings.seed, index])
+            found = self._by_cones(circles.shaken(linear.equal, _PHASE_NOISE * math.sqrt(index + 0.02), random))
+            repeated = best is not None and best.met and found.met and abs(found.value - best.value) < _SAME_OPTIMUM
+            best = better(best, found)
+            if self.budget.spent or best.good_enough or (repeated and not settings.starts):
+                break
+        assert best is not None
+        return best
+
+    def _by_cones(self, about: np.ndarray | None) -> CheckedDesign:
         statement = self.statement
-        found = self._descend(statement.start(self._first_about()))
+        found = self._descend(statement.start(about))
         if (found.design is not None and found.design.met) or not statement.limit_names or self.budget.spent:
             return self._concluded(found)
         closest = self._closest(replace(found.work, elastic=statement.limit_names, scale=1.0))
@@ -152,7 +171,7 @@ class _BeamSolver:
 
     def _closest(self, work: Work) -> Refined:
         """The design that misses the limits by the least common factor."""
-        first = self._refine(replace(work, ridge=_RIDGES[1]))
+        first = self._refine(replace(work, ridge=_RIDGES[1], most_turn=circles.FIRST_TURN))
         if (first.design is not None and first.design.met) or not self.statement.convex_limits:
             return first
         second = self._refine(replace(first.work, ridge=0.0), 1e-3)
@@ -180,7 +199,9 @@ class _BeamSolver:
                 return self._concluded(
                     Refined(Work(samples=statement.sampler.none, about=None), Solved("solved"), design, value)
                 )
-        return self._by_signs() if is_signed(self.problem, statement.beam) else self._by_cones()
+        if statement.on_circles:
+            return self._by_starts()
+        return self._by_signs() if is_signed(self.problem, statement.beam) else self._by_cones(self._first_about())
 
     def refutes_own_limit(self, design: CheckedDesign) -> bool:
         """Whether the bound on the objective lies beyond the limit on it, for weights of any size."""
@@ -210,7 +231,13 @@ def _one_beam(problem: Problem, run: Run, budget: Budget, prove: bool) -> Checke
     design, proof = found.under(problem) if name in beam.limits else found, found.proof
     if not design.met and proof.kind in ("optimal", "bounded"):
         proof = replace(proof, kind="impossible" if solver.refutes_own_limit(found) else "bounded", gap=None)
-    if prove and not design.met and beam.shaped and (basis := feasibility.refutation(problem, budget)):
+    if (
+        prove
+        and not design.met
+        and beam.shaped
+        and not beam.difference
+        and (basis := feasibility.refutation(problem, budget))
+    ):
         proof = Proof("impossible", basis)
     run.notes += solver.statement.notes
     return design.with_proof(proof)

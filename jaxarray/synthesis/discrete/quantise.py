@@ -7,11 +7,12 @@ import numpy as np
 
 from jaxarray.analysis import steps
 from jaxarray.figures.count import COUNT
-from jaxarray.figures.figure import NEPER_DB, PowerRatio
+from jaxarray.figures.figure import NEPER_DB, Moduli, PowerRatio
 from jaxarray.model.problem import Beam, Mask, Problem, Profile
 from jaxarray.model.spec import Quantise
 from jaxarray.radiation import feed
 from jaxarray.synthesis.checked import CheckedDesign, better
+from jaxarray.synthesis.discrete import tabu
 from jaxarray.synthesis.discrete.incremental import IncrementalCost
 from jaxarray.synthesis.run import Run
 from jaxarray_solvers.budget import Budget
@@ -20,6 +21,7 @@ _ROUNDINGS = 12
 """So many common phases are rounded, and the best _SEARCHED of them are searched."""
 _SEARCHED = 3
 _SHORTLIST = 24
+_MOST_PORT_MOVES = 240
 _NOISE_SHARE = 0.7
 """The search hides part of the rounding's noise; this share is left. A heuristic."""
 
@@ -36,14 +38,16 @@ def _search(
     pricer: IncrementalCost,
     weights: np.ndarray,
     steering: np.ndarray,
-    quantise: Quantise,
-    sizes_vary: bool,
-    floor: float,
+    part: Problem,
+    moves: int,
     random: np.random.Generator,
     budget: Budget,
 ) -> np.ndarray:
+    beam, quantise = part.beams[0], part.spec.quantise
+    assert quantise is not None
+    sizes_vary, floor = part.weighs(beam) and beam.kind != "phase", 1 / (beam.drr or np.inf)
     weights, until, best = weights.copy(), np.zeros(len(weights)), (np.inf, weights)
-    for move in range(int(np.clip(6 * len(weights), 200, 3000))):
+    for move in range(moves):
         pricer.set(weights / steering)
         options = _neighbours(weights, quantise, sizes_vary)
         changes = (options - weights) / steering
@@ -61,6 +65,52 @@ def _search(
     return best[1]
 
 
+def _steps_of(design: CheckedDesign, quantise: Quantise) -> tabu.Moves:
+    """One step of one control: the attenuator of a group, and the phase shifter of an element or of a whole group."""
+    beam, own = design.problem.beams[0], np.arange(len(design.positions))
+    labels = own if (grouped := design.group_labels(0)) is None else grouped
+    shifters = labels if beam.groups is not None and beam.groups.whole_weight else own
+    controls = []
+    if quantise.phase_bits:
+        turn = np.exp(2j * np.pi / 2**quantise.phase_bits)
+        controls += [np.where(shifters == label, turn**sign, 1) for label in np.unique(shifters) for sign in (1, -1)]
+    if quantise.amplitude_step_db and design.problem.weighs(beam) and beam.kind != "phase":
+        notch = 10 ** (quantise.amplitude_step_db / 20)
+        controls += [np.where(labels == label, notch**sign, 1) for label in np.unique(labels) for sign in (1, -1)]
+    factors = np.reshape(controls, (-1, len(own)))
+
+    def moves(weights: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        chosen = factors[random.permutation(len(factors))[: tabu.MOST_MOVES]]
+        options = np.where(chosen == 1, weights, steps.rounded(chosen * weights, quantise))
+        sizes = np.abs(options)
+        within = (sizes.max(1, initial=0) > 1 - 1e-9) & ((sizes == 0) | (sizes >= 1 / (beam.drr or np.inf) - 1e-9)).all(
+            1
+        )
+        return options[within, None]
+
+    return moves
+
+
+def _improved(
+    options: list[CheckedDesign], part: Problem, random: np.random.Generator, budget: Budget
+) -> CheckedDesign:
+    """The best that a search makes of the best roundings. The array factor's fast path serves a plain pencil beam."""
+    beam, quantise, best = part.beams[0], part.spec.quantise, options[0]
+    assert quantise is not None
+    count = int(np.clip(6 * len(part.positions), 200, 3000))
+    if part.in_space or beam.groups or beam.difference or any(mask.against != "peak" for mask in beam.masks):
+        costs, count = [tabu.PortCost(part)], min(count, _MOST_PORT_MOVES)
+        for option in options[:_SEARCHED]:
+            best = better(best, tabu.search(option, costs, _steps_of(option, quantise), count, random, budget))
+        return best
+    pricer, steering = IncrementalCost(part, False), feed.steering(part, beam, part.positions)
+    for option in options[:_SEARCHED] if pricer.factors or pricer.ratios else []:
+        if not budget.spent:
+            found = _search(pricer, option.weights[0], steering, part, count, random, budget)
+            best = better(best, CheckedDesign(option.problem, part.positions, found[None]))
+    return best
+
+
 def with_allowance(problem: Problem) -> Problem:
     """The problem without steps, its limits drawn in by about what rounding will add to the pattern."""
     quantise = problem.spec.quantise
@@ -73,7 +123,7 @@ def with_allowance(problem: Problem) -> Problem:
         return db + 20 * math.log10(max(1 - noise / 10 ** (db / 20), 0.5))
 
     def drawn_in(mask: Mask) -> Mask:
-        plain = mask.sense > 0 and isinstance(db := mask.profile.levels, float) and db < -3
+        plain = mask.sense > 0 and mask.against == "peak" and isinstance(db := mask.profile.levels, float) and db < -3
         return replace(mask, profile=Profile(lower(mask.profile.levels))) if plain else mask  # type: ignore[arg-type]
 
     def tightened(beam: Beam) -> Beam:
@@ -90,6 +140,9 @@ def with_allowance(problem: Problem) -> Problem:
                     max(square - variance * (1 + square), square / 2) if figure.needs_main else square / (1 + variance)
                 )
                 limits[figure.name] = figure.from_ratio(math.sqrt(less))
+            elif isinstance(figure.cone, Moduli):
+                ratio = figure.to_ratio(limit)
+                limits[figure.name] = figure.from_ratio(max(ratio - noise * max(ratio, 0.5), ratio / 2))
         return replace(beam, limits=limits, masks=tuple(map(drawn_in, beam.masks)))
 
     beams = tuple(map(tightened, problem.beams))
@@ -102,7 +155,7 @@ def refine(ideal: CheckedDesign, run: Run) -> CheckedDesign:
     quantise = problem.spec.quantise
     assert quantise is not None
     # With the layout settled, what is left to lower is the objective if it can be priced, else the sidelobes.
-    own = problem.objective.level is not None or isinstance(problem.objective.cone, PowerRatio)
+    own = problem.objective.level is not None or isinstance(problem.objective.cone, PowerRatio | Moduli)
     pairs = zip(problem.beams, ideal.problem.beams, strict=True)
     beams = tuple(replace(beam, taper=None, main=found.main, guard=found.guard) for beam, found in pairs)
     final = replace(ideal.problem, beams=beams, spec=ideal.problem.spec.model_copy(update={"quantise": quantise}))
@@ -117,7 +170,7 @@ def refine(ideal: CheckedDesign, run: Run) -> CheckedDesign:
         run.tell("quantising")
         part, budget = fixed.alone(index), run.budget.share(1 / (len(beams) - index))
         beam, random = part.beams[0], np.random.default_rng([problem.spec.search.seed, index])
-        pricer, weights = IncrementalCost(part, False), weights / np.abs(weights).max()
+        weights = weights / np.abs(weights).max()
         turns = np.arange(_ROUNDINGS) / _ROUNDINGS / 2 ** (quantise.phase_bits or 30)
         judged = replace(final, beams=(beam,), two_way=None)
         options = [
@@ -125,20 +178,6 @@ def refine(ideal: CheckedDesign, run: Run) -> CheckedDesign:
             for turn in np.unique(turns.round(6))
         ]
         options = sorted(options[: 1 if budget.spent or len(weights) > 2000 else None], key=lambda option: option.rank)
-        best, varies = options[0], problem.weighs(beam) and beam.kind != "phase"
-        for option in options[:_SEARCHED] if pricer.factors or pricer.ratios else []:
-            if not budget.spent:
-                found = _search(
-                    pricer,
-                    option.weights[0],
-                    feed.steering(part, beam, ideal.positions),
-                    quantise,
-                    varies,
-                    1 / (beam.drr or np.inf),
-                    random,
-                    budget,
-                )
-                best = better(best, CheckedDesign(judged, ideal.positions, found[None]))
-        rows.append(best.weights[0])
+        rows.append(_improved(options, part, random, budget).weights[0])
     design = CheckedDesign(final, ideal.positions, np.array(rows))
     return design.as_start() if ideal.is_start else design

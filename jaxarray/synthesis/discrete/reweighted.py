@@ -29,8 +29,8 @@ def _beams(problem: Problem) -> list[LinearBeam]:
 
 def serves(problem: Problem) -> bool:
     """Whether the problem is convex enough, and small enough, for the cone programs."""
-    plain = all(problem.weighs(b) and b.kind != "phase" and b.drr is None for b in problem.beams)
-    if not plain or problem.user_constraints or len(problem.positions) > _MOST_SITES:
+    plain = all(problem.weighs(b) and b.kind != "phase" and b.drr is None and not b.difference for b in problem.beams)
+    if not plain or problem.in_space or problem.user_constraints or len(problem.positions) > _MOST_SITES:
         return False
     symmetric = symmetry.images(problem.positions, symmetry.group(problem.symmetry, problem.rank))[1] < 1e-6
     return symmetric and sum(beam.size for beam in _beams(problem)) <= _MOST_VARIABLES

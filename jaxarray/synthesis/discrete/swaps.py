@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from jaxarray.model.problem import Problem
+from jaxarray.radiation import feed
 from jaxarray.synthesis import sites as site_rules
 from jaxarray.synthesis.checked import CheckedDesign, better
 from jaxarray.synthesis.discrete.incremental import IncrementalCost
@@ -29,6 +30,8 @@ class Thinner:
         self.problem = replace(problem, beams=given, two_way=None)
         self.tapers = np.array([np.ones(len(problem.positions)) if b.taper is None else b.taper for b in given])
         real = not np.iscomplex(self.tapers).any()
+        pairs = zip(given, self.tapers, strict=True)
+        self.fed = [taper * feed.signs(problem, beam, problem.positions) for beam, taper in pairs]
         self.pricers = [IncrementalCost(self.problem.alone(index), real) for index in range(len(given))]
         sources, self.sizes = np.unique(self.orbits.source, return_counts=True)
         order = np.argsort(self.orbits.source, kind="stable")
@@ -56,7 +59,7 @@ class Thinner:
         best = (math.inf, active.copy())
         for move in range(moves):
             slopes = np.zeros(len(active))
-            for pricer, taper in zip(self.pricers, self.tapers, strict=True):
+            for pricer, taper in zip(self.pricers, self.fed, strict=True):
                 pricer.sharpness = 2.0 if move < moves / 8 else 4.0 if move < moves / 2 else 8.0
                 pricer.set(taper * active)
                 slopes += (pricer.slopes() * taper).real
@@ -81,8 +84,7 @@ class Thinner:
                 [-options[:, 2:3] * self.shares[options[:, 0]], options[:, 3:] * self.shares[options[:, 1]]]
             )
             priced = [
-                pricer.costs(sites, signs * taper[sites])
-                for pricer, taper in zip(self.pricers, self.tapers, strict=True)
+                pricer.costs(sites, signs * taper[sites]) for pricer, taper in zip(self.pricers, self.fed, strict=True)
             ]
             costs, worst = np.sum([cost for cost, _ in priced], 0), np.max([level for _, level in priced], 0)
             if worst[0] < best[0]:

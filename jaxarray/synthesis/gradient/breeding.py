@@ -6,7 +6,7 @@ from jaxarray.model.errors import InputError
 from jaxarray.synthesis.gradient import mutations
 from jaxarray.synthesis.gradient.program import SmoothProblem
 from jaxarray.synthesis.gradient.seeds import Random
-from jaxarray.synthesis.gradient.starts import Starts
+from jaxarray.synthesis.gradient.starts import LARGE, Starts
 from jaxarray.synthesis.gradient.variables import Candidate
 from jaxarray_solvers.engine import Task
 from jaxarray_solvers.multistart import Lineage, Proposal
@@ -41,7 +41,7 @@ class Breeder:
         return Proposal(task, origin + (f", {candidate.symmetry}" if candidate.symmetry else ""), candidate)
 
     def _density_softness(self, random: Random) -> float:
-        """A long line is nearly right as drawn, and soft rounds would only scramble it. A plane must still be packed."""
+        """A long line is nearly right as drawn, and soft rounds would scramble it. A plane must still be packed."""
         if self.starts.count < LARGE:
             return random.uniform(0.3, 0.9)
         return random.uniform(0.1, 0.35) if self.model.problem.rank == 1 else 1.0

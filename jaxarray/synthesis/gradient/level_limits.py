@@ -1,6 +1,7 @@
 """The limits on the level of a pattern, as constraints of the smooth program."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -8,7 +9,7 @@ from jax import Array
 
 from jaxarray.kernels.lattice import interpolate
 from jaxarray.synthesis.gradient.sampling import Table
-from jaxarray.synthesis.roles import CEILINGS, FLOOR_SHARE
+from jaxarray.synthesis.roles import CEILINGS, FLOOR_SHARE, GAINS
 
 _POINT_WEIGHT = 2
 """A point on a border or a peak stands for several samples of the grid."""
@@ -17,12 +18,16 @@ _FLOOR_STIFFNESS = 0.5 / FLOOR_SHARE
 
 
 class Scalars(NamedTuple):
-    """In nepers: the level being lowered, how far floors give way, the polish's margin, and each beam's top."""
+    """In nepers: the level being lowered, how far floors give way, the polish's margin, and each beam's top.
+
+    `isotropic` gives a beam's field of 0 dBi.
+    """
 
     level: Array
     floor_slack: Array | float
     margin: Array
     tops: Array
+    isotropic: Callable[[int], Array]
 
 
 def square(field: Array) -> Array:
@@ -49,6 +54,19 @@ def _shaped(table: Table, sizes: list[Array], scalars: Scalars, beam: int) -> tu
     return jnp.maximum(tops[0].max(), tops[1].max()), found
 
 
+def _gains(table: Table, sizes: list[Array], isotropic: Array, margin: Array) -> dict[str, Any]:
+    """The constraints of levels in dBi."""
+    pairs, found = list(zip(sizes, (table.grid, table.points), strict=True)), {}
+    if (role := "gain ceiling") in table.grid:
+        found[role] = [(size * own[role] * jnp.exp(margin) / isotropic - 1) * table.scales[role] for size, own in pairs]
+    if (role := "gain floor") in table.grid:
+        scale, ease = table.scales[role] * _FLOOR_STIFFNESS, jnp.exp(-margin / 2) / isotropic
+        found[role] = [
+            jnp.where(own[role] > 0, 1 - size * ease / jnp.maximum(own[role], 1e-9), -1) * scale for size, own in pairs
+        ]
+    return found
+
+
 def constraints(tables: dict[Any, Table], fields: list[Array], tapers: list[Array], scalars: Scalars) -> dict[Any, Any]:
     """For each pattern and role, the constraints on the grid and on the points."""
     peaks = [jnp.sqrt(taper.sum().real ** 2 + taper.sum().imag ** 2 + 1e-16) for taper in tapers]
@@ -59,6 +77,8 @@ def constraints(tables: dict[Any, Table], fields: list[Array], tapers: list[Arra
         found: dict[str, Any] = {}
         if "top" in table.grid:
             peaks[beams[0]], found = _shaped(table, sizes, scalars, beams[0])
+        if set(GAINS) & set(table.grid):
+            found |= _gains(table, sizes, scalars.isotropic(beams[0]), scalars.margin)
         if kinds := [role for role in CEILINGS if role in table.grid]:
             peak = math.prod(peaks[index] for index in beams)
             gains = {"fixed": jnp.exp(scalars.margin) / peak, "goal": jnp.exp(-scalars.level) / peak}

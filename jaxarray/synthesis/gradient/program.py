@@ -34,6 +34,14 @@ def smooth_limits(beam: Beam) -> list[tuple[Smooth, float]]:
     return [(figure.smooth, limit) for figure, limit in own if figure.smooth and figure.level is None]
 
 
+def _signs(beam: Beam, positions: Array, frame: Frame) -> Any:
+    """`feed.signs` for traced positions."""
+    if not beam.flips_half:
+        return 1
+    along = positions[:, 0] * math.cos(beam.plane or 0) + positions[:, 1] * math.sin(beam.plane or 0)
+    return jnp.where(along < (along * frame.active).sum() / frame.active.sum() - 1e-6, -1, 1)
+
+
 @dataclass(frozen=True, eq=False)
 class SmoothProblem:
     """Calling it with the arrays of `shared` and a start's frame gives that start's program."""
@@ -114,6 +122,7 @@ class SmoothProblem:
             centred = jnp.asarray(problem.positions - middle, x.dtype)
         # Below the cube root of the smallest float32, the derivative of a ratio of powers would overflow.
         tapers = [taper / lax.stop_gradient(jnp.abs(taper).sum()) for taper in tapers]
+        tapers = [taper * _signs(beam, centred, frame) for beam, taper in zip(problem.beams, tapers, strict=True)]
         fields = [self.sampling.lattice.field(centred, taper) for taper in tapers]
         beams = [
             TracedBeam(
@@ -130,7 +139,8 @@ class SmoothProblem:
         limits: dict[str, Any] = self.placement.constraints(positions, frame.active, near) if problem.moves else {}
         # Where the count is minimised, every limit gives way with the level.
         slack = FLOOR_SHARE * level if problem.counting else 0.0
-        scalars = level_limits.Scalars(level, slack, shared["margin"], x[variables.coordinates + 1 : variables.outer])
+        tops = x[variables.coordinates + 1 : variables.outer]
+        scalars = level_limits.Scalars(level, slack, shared["margin"], tops, lambda index: beams[index].isotropic())
         limits["levels"] = level_limits.constraints(shared["tables"], fields, tapers, scalars)
         limits["figures"] = [
             form.terms(traced) - form.to_terms(limit) - slack + shared["margin"] * _FIGURE_MARGIN_SHARE

@@ -30,7 +30,10 @@ _LEAST_PERIOD = 8
 def powers_of(problem: Problem) -> tuple[tuple[str, ...], ...]:
     """For each beam, the radiated powers that its objective and limits need."""
     forms = [[figure.smooth for figure in problem.figures_of(beam) if figure.smooth] for beam in problem.beams]
-    return tuple(tuple(dict.fromkeys(name for form in own for name in form.powers)) for own in forms)
+    names = [[name for form in own for name in form.powers] for own in forms]
+    for own, beam in zip(names, problem.beams, strict=True):
+        own += ["total" for mask in beam.masks if mask.against == "isotropic"]
+    return tuple(tuple(dict.fromkeys(own)) for own in names)
 
 
 class Table(NamedTuple):
@@ -131,7 +134,7 @@ class Sampling:
     def power_tables(self, index: int) -> dict[str, np.ndarray]:
         """For each power that a beam needs, its weights (frequencies, *grid)."""
         problem, beam, tables = self.problem, self.problem.beams[index], {}
-        regions = {"main": beam.main, "guard": beam.guard, "seen": VISIBLE, "total": VISIBLE}
+        regions = {"main": beam.main, "guard": beam.guard, "seen": beam.view, "total": VISIBLE}
         for name in self.powers[index]:
             rows = []
             for ratio in self.ratios:

@@ -8,7 +8,7 @@ from jaxarray.analysis import levels
 from jaxarray.model import layouts, symmetry
 from jaxarray.model.problem import Beam, Problem
 from jaxarray.model.symmetry import Orbits
-from jaxarray.radiation import transform
+from jaxarray.radiation import feed, transform
 from jaxarray.synthesis.gradient.placement import Placement
 
 Random = np.random.Generator
@@ -182,7 +182,10 @@ def taper(problem: Problem, index: int, positions: np.ndarray, random: Random) -
     bell = np.exp(-random.uniform(0, 1.5) * square).astype(complex)
     if beam.kind == "phase":
         bell = np.exp(1j * random.normal(0, 1, len(square)) * (0.05 + random.random() * square))
-    if not beam.shaped:
+    if beam.difference and not beam.flips_half:
+        along = feed.sides(problem, beam, positions)
+        return bell * (np.where(along < 0, -1, 1) if beam.kind == "phase" else along / max(np.abs(along).max(), 1e-9))
+    if not beam.shaped or beam.difference:
         return bell
     step = 1 / (3 * max(float(np.ptp(positions, axis=0).max()), 4))
     wanted = np.zeros(len(positions), complex)

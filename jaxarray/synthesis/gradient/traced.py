@@ -35,6 +35,9 @@ class TracedBeam:
     def on_aim(self) -> Array:
         """The pattern's power in the beam's direction, from which the beam squints at other frequencies."""
         problem, rows = self.sampling.problem, []
+        if self.beam.difference:  # its lobes stand for that direction
+            peak = self.square.max() * float(problem.element.gain(*self.beam.aim)) ** 2
+            return jnp.stack([peak] * len(self.sampling.ratios))
         for ratio in self.sampling.ratios:
             u, v = taper_frame.to_taper(problem, self.beam, np.array(self.beam.aim), ratio).tolist()
             sine, cosine = sincos(self.positions[:, 0] * u + self.positions[:, 1] * v)
@@ -42,6 +45,12 @@ class TracedBeam:
             gain = float(problem.element.at_frequency(ratio).gain(*self.beam.aim))
             rows.append((field.real**2 + field.imag**2) * gain**2)
         return jnp.stack(rows)
+
+    def isotropic(self) -> Array:
+        """The array factor in the beam's direction that would be 0 dBi, at the design frequency."""
+        return jnp.sqrt(self.power("total")[0] / (4 * math.pi)) / float(
+            self.sampling.problem.element.gain(*self.beam.aim)
+        )
 
     def port_powers(self) -> Array:
         """What each port would radiate alone."""

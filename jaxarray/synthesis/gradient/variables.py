@@ -13,6 +13,7 @@ import numpy as np
 
 from jaxarray.model.problem import Beam, Problem
 from jaxarray.model.symmetry import Orbits
+from jaxarray.radiation import feed
 
 _TAPER_SCALE = 3.0
 """A wavelength of movement turns a phase by several radians; this makes a unit of taper matter as much."""
@@ -110,13 +111,16 @@ class Variables:
         for index, (beam, form) in enumerate(zip(self.problem.beams, self.forms, strict=True)):
             z = x[at : at + _ROWS[form] * self.count].reshape(-1, self.count) * _TAPER_SCALE
             at += _ROWS[form] * self.count
+            signs = frame.signs[index]
+            if (leaders := feed.leaders(beam)) is not None:
+                z, signs = z[:, leaders], signs[leaders]
             if form == "fixed":
                 given = np.ones(self.count) if beam.taper is None else beam.taper
                 taper = xp.asarray(given.real, x.dtype)
                 taper = taper if self.real else taper + 1j * xp.asarray(given.imag, x.dtype)
             elif form in ("bounded", "polar"):
                 size = xp.exp(self._half_range(beam, x[self.coordinates]) * xp.sin(z[0]))
-                taper = size * (frame.signs[index] if form == "bounded" else xp.cos(z[1]) + 1j * xp.sin(z[1]))
+                taper = size * (signs if form == "bounded" else xp.cos(z[1]) + 1j * xp.sin(z[1]))
             elif form == "phase":
                 taper = xp.cos(z[0]) + 1j * xp.sin(z[0])
             else:

@@ -38,6 +38,16 @@ class Program:
         """‖terms‖ ≤ bound, for one real vector."""
         self.cones.append(({name: part[None] if name else part for name, part in terms.items()}, bound))
 
+    def substitute(self, name: str, basis: np.ndarray) -> None:
+        """Put `basis` times a new variable of the same name in the place of a variable that has no cost."""
+
+        def within(expression: Affine) -> Affine:
+            return expression | {name: expression[name] @ basis} if name in expression else expression
+
+        self.sizes[name] = basis.shape[1]
+        self.zeros, self.negatives = list(map(within, self.zeros)), list(map(within, self.negatives))
+        self.cones = [(within(terms), within(bound)) for terms, bound in self.cones]
+
     @property
     def spans(self) -> dict[str, slice]:
         """Where each variable lies in the vector of them all."""

@@ -6,7 +6,7 @@ from reference import disk, spec
 from scipy.optimize import minimize_scalar
 
 import jaxarray
-from jaxarray.api.designing import problem_of
+from jaxarray.api.problems import problem_of
 from jaxarray.api.reading import source_of
 from jaxarray.model import symmetry
 from jaxarray.synthesis.gradient import seeds

@@ -3,7 +3,7 @@ import pytest
 import reference
 from reference import disk, spec
 
-from jaxarray.api.designing import problem_of
+from jaxarray.api.problems import problem_of
 from jaxarray.api.reading import source_of
 from jaxarray.model.shapes import Geometry, Shape
 from jaxarray.model.symmetry import Orbits

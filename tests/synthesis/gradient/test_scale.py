@@ -13,7 +13,7 @@ import reference
 from reference import disk, spec
 
 import jaxarray
-from jaxarray.api.designing import problem_of
+from jaxarray.api.problems import problem_of
 from jaxarray.api.reading import source_of
 from jaxarray.synthesis.gradient.search import Search
 from jaxarray.synthesis.run import Run

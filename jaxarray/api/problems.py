@@ -1,0 +1,72 @@
+"""From a spec and its files to a problem, with what had to be assumed on the way."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from jaxarray.api.reading import Source
+from jaxarray.io import spec_file
+from jaxarray.model import units
+from jaxarray.model.errors import InputError
+from jaxarray.model.problem import Beam, Inputs, Problem, UserFunction
+from jaxarray.model.resolve import resolve
+from jaxarray.model.spec import POLARISATIONS, Spec
+from jaxarray.radiation.array import response_of
+
+_TIE = 1.02
+"""A polarisation later in the list is taken only if its field is stronger by this factor."""
+
+
+def _strongest(problem: Problem, beam: Beam, weights: np.ndarray | None) -> str:
+    """The polarisation in which the weights, or else the ports at their best, radiate most in the beam's direction."""
+    sizes = []
+    for name in POLARISATIONS:
+        response = response_of(problem, replace(beam, polarisation=name), problem.positions)
+        fields = response.ports(np.array([beam.aim]))[0, 0]
+        sizes.append(np.linalg.norm(fields) if weights is None or beam.difference else abs(fields @ weights))
+    return next(name for name, size in zip(POLARISATIONS, sizes, strict=True) if size * _TIE >= max(sizes))
+
+
+def resolved(spec: Spec, inputs: Inputs) -> Problem:
+    """The problem, with a polarisation for each beam that needs one. `inputs.notes` gains what was assumed."""
+    problem, notes = resolve(spec, inputs), list(inputs.notes)
+    for index, beam in enumerate(problem.beams):
+        if problem.polarised and beam.polarisation is None:
+            given = (
+                None if inputs.weights is None or problem.weighs(beam) else inputs.weights[index % len(inputs.weights)]
+            )
+            name, beams = _strongest(problem, beam, given), list(spec.beam)
+            beams[index] = beams[index].model_copy(update={"polarisation": name})
+            spec, whose = spec.model_copy(update={"beam": tuple(beams)}), f" of {beam.name}" if beam.name else ""
+            notes.append(
+                f"The co-polar part{whose} was taken to be {name!r}, the strongest; beam.polarisation sets it."
+            )
+    if spec.array.wave_speed is None:
+        notes += units.doubts(problem.wave, float(np.ptp(problem.positions, axis=0).max()))
+    inputs = replace(inputs, notes=tuple(dict.fromkeys(notes)))
+    return replace(problem, inputs=inputs) if spec is problem.spec else resolve(spec, inputs)
+
+
+def problem_of(
+    source: Source, objective: UserFunction | None = None, constraints: Sequence[UserFunction] = ()
+) -> Problem:
+    """The problem of a design, with the user's own functions."""
+    spec = source.spec
+    if objective is not None and spec.design is not None:
+        spec = spec.with_value("design.objective", "custom")
+    problem = resolved(spec, source.inputs or spec_file.read_inputs(spec, source.folder))
+    problem = replace(
+        problem,
+        user_objective=objective,
+        user_constraints=(constraints,) if callable(constraints) else tuple(constraints),
+    )
+    for function in filter(None, (objective, *problem.user_constraints)):
+        import jax
+
+        count, beams = len(problem.positions), len(problem.beams)
+        weights = jax.ShapeDtypeStruct((count,) if beams == 1 else (beams, count), np.complex64)
+        shape = jax.eval_shape(function, jax.ShapeDtypeStruct((count, 2), np.float32), weights)
+        if getattr(shape, "dtype", np.dtype(bool)).kind != "f" or (function is objective and shape.size != 1):
+            raise InputError(f"an objective must return one real number, and a constraint real numbers; got {shape}")
+    return problem

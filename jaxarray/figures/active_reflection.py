@@ -1,0 +1,37 @@
+"""The worst active reflection |(Sw)ₙ / wₙ| among the ports that are on."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxarray.figures.figure import LOW, Allowed, Figure, Moduli, amplitude, decibels, worst_over_band
+
+if TYPE_CHECKING:
+    from jaxarray.analysis.view import View
+    from jaxarray.model.problem import Beam, Problem
+
+
+def of_ports(view: "View") -> np.ndarray:
+    """Each port's active reflection as a magnitude; NaN for a port that is off."""
+    return np.abs(view.response.scattering @ view.weights) / np.where(view.weights != 0, np.abs(view.weights), np.nan)
+
+
+def _lacking(problem: "Problem", beam: "Beam") -> str | None:
+    if problem.ports is not None and problem.ports.scattering is not None:
+        return None
+    return "needs S-parameters: give array.embedded with a touchstone file"
+
+
+ACTIVE_REFLECTION = Figure(
+    name="active_reflection_db",
+    exact=worst_over_band(lambda view: decibels(float(np.nanmax(of_ports(view)))), LOW),
+    unit="dB",
+    shown=lambda problem, beam: _lacking(problem, beam) is None,
+    worst_of_beams=True,
+    needs_whole_pattern=False,
+    allowed=Allowed(lambda x: -100 <= x <= 40, "a level from −100 to 40 dB"),
+    lacking=_lacking,
+    cone=Moduli(lambda response, beam: np.asarray(response.scattering), lambda response, beam: np.eye(response.count)),
+    to_ratio=amplitude,
+    from_ratio=decibels,
+)

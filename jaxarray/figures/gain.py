@@ -1,0 +1,34 @@
+"""Realised gain: the co-polar field in the beam's direction against the power that arrives at the ports.
+
+Ideal elements lose nothing, so their gain is their directivity.
+"""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxarray.figures.directivity import DIRECTIVITY
+from jaxarray.figures.figure import GAIN_DB, HIGH, Figure, PowerRatio, decibels, worst_over_band
+
+if TYPE_CHECKING:
+    from jaxarray.model.problem import Beam, Problem
+
+
+def _shown(problem: "Problem", beam: "Beam") -> bool:
+    return problem.in_space or GAIN in problem.figures_of(beam)
+
+
+GAIN = Figure(
+    name="gain_dbi",
+    exact=worst_over_band(lambda view: decibels(view.on_aim / view.isotropic), HIGH),
+    unit="dB",
+    sense=HIGH,
+    shown=_shown,
+    worst_of_beams=True,
+    objective="gain",
+    allowed=GAIN_DB,
+    smooth=DIRECTIVITY.smooth,
+    cone=PowerRatio({"incident": 1 / (4 * np.pi)}),
+    to_ratio=DIRECTIVITY.to_ratio,
+    from_ratio=DIRECTIVITY.from_ratio,
+)

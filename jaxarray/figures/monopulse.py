@@ -1,0 +1,41 @@
+"""The figures of a difference beam."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxarray.figures.figure import HIGH, Figure, at_design_frequency, decibels
+
+if TYPE_CHECKING:
+    from jaxarray.analysis.view import View
+
+MOST_IMBALANCE_DB = 3.0
+"""A weaker lobe that is further than this below the other does not count as a lobe."""
+_LEAST_RISE = 0.5
+"""The slope times the distance between the lobes is about three for any ordinary difference pattern."""
+
+
+def _slope(view: "View") -> float:
+    """|dF/dθ| through the null, per degree, with the lobes at one."""
+    step = 1e-4 / float(view.response.lengths.max())
+    along = step * view.domain.tangent(view.beam.aim, view.beam.plane or 0.0)
+    before, after = view.response.ports(np.array(view.beam.aim) + np.array([-along, along]))[:, 0] @ view.weights
+    return math.radians(float(abs(after - before)) / (2 * step)) / view.peak.height
+
+
+def _imbalance(view: "View") -> float:
+    """Lobes in phase with one another have no slope between them, so they count as one."""
+    apart = math.degrees(math.dist(*(lobe.direction for lobe in view.lobes)))
+    weaker = min(lobe.height for lobe in view.lobes) if _slope(view) * apart > _LEAST_RISE else 0.0
+    return -decibels(weaker / view.peak.height)
+
+
+SLOPE = Figure(name="slope", exact=at_design_frequency(_slope), sense=HIGH, shown=lambda problem, beam: beam.difference)
+IMBALANCE = Figure(
+    name="lobe_imbalance_db",
+    exact=at_design_frequency(_imbalance),
+    unit="dB",
+    shown=lambda problem, beam: beam.difference,
+    implied=lambda beam: MOST_IMBALANCE_DB if beam.difference else None,
+)

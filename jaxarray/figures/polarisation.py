@@ -1,0 +1,84 @@
+"""The purity of polarisation: the cross-polar level in the main region, and the axial ratio in the beam's direction."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxarray.figures.figure import (
+    LOW,
+    NEGATIVE_DB,
+    POSITIVE,
+    Figure,
+    Level,
+    Moduli,
+    amplitude,
+    decibels,
+    worst_over_band,
+)
+
+if TYPE_CHECKING:
+    from jaxarray.analysis.view import View
+    from jaxarray.model.problem import Beam, Problem
+    from jaxarray.radiation.response import Response
+
+_HANDS = ("rhcp", "lhcp")
+_LINEAR = 1e-5
+"""The axial ratio of a linear field is reported as that of this minor axis, 100 dB."""
+
+
+def _lacking(problem: "Problem", beam: "Beam") -> str | None:
+    if problem.polarised:
+        return None
+    return "needs beam.polarisation, and embedded patterns or an element with a polarisation, such as 'dipole'"
+
+
+def _cross_level(view: "View") -> float:
+    cross = view.domain.within(view.main).extremes(view.part("cross")).worst or 0.0
+    return decibels(cross / view.copolar_peak)
+
+
+def _axial_ratio(view: "View") -> float:
+    first, second = view.response.ports(np.array([view.beam.aim]))[0] @ view.weights
+    if view.beam.polarisation not in _HANDS:
+        first, second = first + 1j * second, first - 1j * second
+    major = float(abs(first) + abs(second))
+    return -decibels(max(float(abs(abs(first) - abs(second))) / major, _LINEAR))
+
+
+def _other_hand(response: "Response", beam: "Beam") -> np.ndarray:
+    return response.ports(np.array([beam.aim]))[:, 1]
+
+
+def _needs_hand(problem: "Problem", beam: "Beam") -> str | None:
+    if beam.polarisation in _HANDS and not beam.difference:
+        return None
+    return "beam.axial_ratio_db: a design needs a sum beam with a hand to aim for; set polarisation to rhcp or lhcp"
+
+
+CROSS_POLAR = Figure(
+    name="cross_pol_db",
+    exact=worst_over_band(_cross_level, LOW),
+    unit="dB",
+    shown=lambda problem, beam: problem.polarised,
+    worst_of_beams=True,
+    needs_main=True,
+    objective="cross_pol",
+    allowed=NEGATIVE_DB,
+    lacking=_lacking,
+    level=Level("main", part="cross", optional=True),
+    to_ratio=amplitude,
+    from_ratio=decibels,
+)
+AXIAL_RATIO = Figure(
+    name="axial_ratio_db",
+    exact=worst_over_band(_axial_ratio, LOW),
+    unit="dB",
+    shown=lambda problem, beam: problem.polarised and not beam.difference,
+    worst_of_beams=True,
+    allowed=POSITIVE,
+    refusal=_needs_hand,
+    lacking=_lacking,
+    cone=Moduli(_other_hand),
+    to_ratio=lambda db: (amplitude(db) - 1) / (amplitude(db) + 1),
+    from_ratio=lambda ratio: decibels((1 + ratio) / max(abs(1 - ratio), _LINEAR)),
+)

@@ -1,0 +1,266 @@
+"""The domains of an array in space: the sphere or a field of view, and one circle. Directions are unit vectors."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.ndimage import maximum_filter
+
+from jaxarray.model.elements import Element
+from jaxarray.model.regions import SPHERE, Cap, Pair, Region, local_axes
+from jaxarray.radiation import lobe
+from jaxarray.radiation.domain import Cut, Direction, Domain, Extremes, Peak, Zone
+from jaxarray.radiation.peaks import climb, promising
+from jaxarray.radiation.quadrature import Measure, gauss
+
+Score = Callable[[np.ndarray], np.ndarray]
+_SLACK = 1e-10
+_EVERYTHING = slice(None)
+_RAYS = 180
+_CURVE_DENSITY = 12
+"""Samples to a lobe along a rim or a cut."""
+_EXACT_TERMS, _LEAST_EXACT, _EXACT_SHARE = 1e5, 12, 0.03
+"""Peaks within this share of the worst are climbed again on the exact pattern, as many as these terms pay for. The
+spline rounds off the creases that elements make at their own horizons."""
+_CREST = 0.03
+_OVERSAMPLING = 1.5
+"""A rule that is exact for a smooth pattern is made this much finer, for those creases."""
+
+
+def _unit(vectors: np.ndarray) -> np.ndarray:
+    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
+
+
+def nodes(region: Region, view: Region, length: float) -> tuple[np.ndarray, np.ndarray]:
+    """Unit vectors and solid angles that integrate a pattern of this detail over what a view holds of a region."""
+    length *= _OVERSAMPLING
+    if not isinstance(region, Cap):
+        vectors, shares = Measure(region, Element()).raw_nodes(length)
+        return vectors, shares * view.holds(vectors, _SLACK)
+    count = 4 * math.ceil((2 * math.pi * length * math.sin(min(region.radius, math.pi / 2)) + 24) / 4)
+    bearings = (np.arange(count) + 0.5) * 2 * np.pi / count
+    reach, low = region.angular_reach(bearings), np.zeros(count)
+    if not view.holds(region.along(bearings, reach), _SLACK).all():  # each ray ends where it leaves the view
+        for _ in range(40):
+            middle = (low + reach) / 2
+            seen = view.holds(region.along(bearings, middle), _SLACK)
+            low, reach = np.where(seen, middle, low), np.where(seen, reach, middle)
+    along, weights = gauss(float(reach.max()) * length / 2)
+    along, weights = np.r_[along, along + 1] / 2, np.r_[weights, weights] / 2  # the sphere's halves meet at the horizon
+    distances = along[:, None] * reach
+    shares = weights[:, None] * reach * np.sin(distances) * 2 * np.pi / count
+    return region.along(bearings + 0 * distances, distances).reshape(-1, 3), shares.ravel()
+
+
+def _climb_about(score: Score, starts: np.ndarray, step: float, rounds: int) -> tuple[np.ndarray, np.ndarray]:
+    """Pattern search in the tangent plane of each start."""
+    axes = np.stack(local_axes(starts), 1)
+
+    def place(offsets: np.ndarray) -> np.ndarray:
+        return _unit(starts[:, None] + offsets.reshape(len(starts), -1, 2) @ axes).reshape(-1, 3)
+
+    if not len(starts):
+        return starts, np.zeros(0)
+    offsets, values = climb(lambda own: score(place(own)), np.zeros((len(starts), 2)), np.array([step]), rounds)
+    return place(offsets), values
+
+
+def _along(
+    score: Score, curve: Callable[[np.ndarray], np.ndarray], angles: np.ndarray, sense: int, window: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The local maxima of a score along a closed curve."""
+    values = score(curve(angles))
+    values[(values < np.roll(values, 1)) | (values < np.roll(values, -1))] = -np.inf
+    kept = promising(values, sense, window)
+    kept, step = kept[np.isfinite(values[kept])], np.diff(np.r_[angles, angles[0] + 2 * np.pi]).max()
+    found, values = climb(lambda own: score(curve(own[:, 0])), angles[kept, None], np.array([step]), 16)
+    return curve(found[:, 0]), values
+
+
+def _worst_first(points: np.ndarray, scores: np.ndarray, sense: int, window: float) -> Extremes:
+    kept = promising(scores, sense, window)
+    return Extremes(points[kept], sense * scores[kept])
+
+
+@dataclass(frozen=True)
+class Sphere(Domain):
+    """Levels count within `whole`."""
+
+    whole: Region = SPHERE
+    rank: ClassVar[int] = 2  # type: ignore[misc]
+
+    def holds(self, zone: Zone, *direction: np.ndarray) -> np.ndarray:
+        vectors = np.stack(np.broadcast_arrays(*direction), -1)
+        held = np.ones(vectors.shape[:-1], bool)
+        for region in zone.inside:
+            held &= True if region == SPHERE else region.holds(vectors, _SLACK)
+        for region in zone.outside:
+            held &= ~region.holds(vectors, _SLACK if region.radius >= math.pi else -_SLACK)
+        return held
+
+    def _rimmed(self, zone: Zone) -> list[Region]:
+        return [region for region in zone.inside + zone.outside if region != SPHERE]
+
+    def borders(self, zone: Zone, step: float) -> np.ndarray:
+        rims = [region.rim_vectors(region.rim_angles(step)) for region in self._rimmed(zone)]
+        points = np.vstack([np.zeros((0, 3)), *rims])
+        return points[zone.contains(*points.T)]
+
+    def grid(self, zone: Zone, steps: np.ndarray) -> np.ndarray:
+        count = math.ceil(4 * math.pi / steps[0] ** 2) if zone.inside[0].radius else 0
+        z, phi = 1 - (2 * np.arange(count) + 1) / max(count, 1), np.arange(count) * math.pi * (3 - math.sqrt(5))
+        return np.c_[np.sqrt(1 - z * z) * np.cos(phi), np.sqrt(1 - z * z) * np.sin(phi), z]
+
+    def _scores(self, surface: Any, zone: Zone, sense: int) -> tuple[Score, Score]:
+        """The score on the spline, and the exact one."""
+
+        def by(read: Callable[..., np.ndarray]) -> Score:
+            return lambda vectors: np.where(zone.contains(*vectors.T), sense * read(*vectors.T), -np.inf)
+
+        return by(surface.near), by(surface.at)
+
+    def extremes(self, surface: Any, zone: Zone, sense: int, window: float) -> Extremes:
+        if not (first := zone.inside[0]).radius:  # a null, which counts wherever it lies
+            points = first.rim_vectors(np.zeros(1))
+            return Extremes(points, surface.at(*points.T))
+        (near, exact), grid = self._scores(surface, zone, sense), surface.directions(_EVERYTHING, _EVERYTHING)
+        scores = np.where(zone.contains(*grid), sense * surface.sampled(_EVERYTHING, _EVERYTHING), -np.inf)
+        tops = scores == maximum_filter(scores, 3, mode=("nearest", "wrap"))
+        # On a long, flat ridge the highest sample may be far from the highest point.
+        crests = (scores >= np.roll(scores, 1, 0)) & (scores >= np.roll(scores, -1, 0))
+        crests &= (scores >= scores.max() - _CREST * abs(scores.max())) & (np.arange(scores.shape[1]) % 3 == 0)
+        seeds = np.flatnonzero((tops | crests) & np.isfinite(scores) & (scores != 0))
+        seeds, step = seeds[promising(scores.flat[seeds], sense, window)], math.pi / len(scores)
+        starts = np.vstack([np.stack([part.flat[seeds] for part in grid], 1), [getattr(first, "axis", (0, 0, 1))]])
+        points, values = _climb_about(near, starts, step, 10)
+        distinct = np.unique(np.rint(points / step), axis=0, return_index=True)[1]
+        points, values = _worst_first(points[distinct], values[distinct], sense, window)
+        close = np.abs(values - values[:1]) <= _EXACT_SHARE * values[:1]
+        close[int(max(_EXACT_TERMS / surface.terms, _LEAST_EXACT)) :] = False
+        parts = [_climb_about(exact, points[close], step / 3, 6), (points[~close], exact(points[~close]))]
+        for region in self._rimmed(zone):
+            angles = region.rim_angles(1 / (_CURVE_DENSITY * surface.length))
+            cheap = len(angles) * surface.terms < 10 * _EXACT_TERMS
+            found, _ = _along(exact if cheap else near, region.rim_vectors, angles, sense, window)
+            parts.append((found, exact(found)))
+        points, values = (np.concatenate(part) for part in zip(*parts, strict=True))
+        return _worst_first(points, values, sense, window)
+
+    def summit(self, pattern: Any, start: Direction) -> Peak:
+        _, exact = self._scores(pattern, self.sidelobes(()), 1)
+        points = np.array([start])
+        for _ in range(lobe.MOST_CLIMBS):
+            before, (points, values) = points, _climb_about(exact, points, 0.4 / pattern.length, 24)
+            if np.linalg.norm(points - before) < 0.2 / pattern.length:
+                break
+        return Peak(tuple(points[0].tolist()), float(values[0]))
+
+    def main_lobe(self, pattern: Any, peak: Direction) -> Region:
+        cap, bearings = Cap.cone(peak, 0.0), np.linspace(0, 2 * np.pi, _RAYS, endpoint=False)
+        read = pattern.near if pattern.searchable else pattern.at
+
+        def size(rays: np.ndarray, distances: np.ndarray) -> np.ndarray:
+            return read(*np.moveaxis(cap.along(bearings[rays] + 0 * distances, distances), -1, 0))
+
+        steps, ends = np.full(_RAYS, 1 / (_CURVE_DENSITY * pattern.length)), np.full(_RAYS, np.pi)
+        return replace(cap, shape="lobe", radii=lobe.first_minima(size, steps, ends, float(pattern.at(*peak))))
+
+    def tangent(self, direction: Direction, plane: float) -> np.ndarray:
+        (down, across), phi = local_axes(np.array(direction)), math.atan2(direction[1], direction[0])
+        return math.cos(plane - phi) * down + math.sin(plane - phi) * across
+
+    def _axes(self, through: Direction) -> list[np.ndarray]:
+        """The directions that x and y have when boresight is tilted to `through`."""
+        return [self.tangent(through, plane) for plane in (0, math.pi / 2)]
+
+    def _circle(self, through: Direction, axis: int) -> Callable[[np.ndarray], np.ndarray]:
+        """The directions at angles along the cut of this axis."""
+        middle, tangent = np.array(through), self._axes(through)[axis]
+        return lambda angles: np.cos(angles)[..., None] * middle + np.sin(angles)[..., None] * tangent
+
+    def widths(self, pattern: Any, middle: Direction, axis: int, height: float, main: Region | None) -> lobe.Widths:
+        circle = self._circle(middle, axis)
+        inside = None if main is None else lambda angles: main.holds(circle(angles))
+        step = 1 / (2 * _CURVE_DENSITY * pattern.length)
+        return lobe.widths_along(
+            lambda angles: pattern.at(*np.moveaxis(circle(angles), -1, 0)), step, np.full(2, np.pi), height, inside
+        )
+
+    def cuts(self, pattern: Any, through: Direction, least: int) -> list[Cut]:
+        angles = np.linspace(-np.pi, np.pi, int(min(max(least, 50 * pattern.length), 8 * least)) | 1)
+        return [
+            Cut(name, "angle from the beam", np.degrees(angles), self._circle(through, axis)(angles))
+            for axis, name in enumerate(("x", "y"))
+        ]
+
+    def solid_angle(self, region: Region) -> float:
+        return float(nodes(region, self.whole, 2.0)[1].sum())
+
+    def angles(self, direction: Direction) -> Pair:
+        x, y, z = direction
+        sine = math.hypot(x, y)
+        return math.degrees(math.atan2(sine, z)), math.degrees(math.atan2(y, x)) if sine > 1e-5 else 0.0
+
+
+@dataclass(frozen=True)
+class Circle(Sphere):
+    """Levels count only on the whole circle at which the angle `held`, "phi" or "theta", has this `value`."""
+
+    held: str = "phi"
+    value: float = 0.0
+    rank: ClassVar[int] = 1  # type: ignore[misc]
+
+    def curve(self, angles: np.ndarray) -> np.ndarray:
+        """The directions at these values of the other angle."""
+        theta, phi = (angles, self.value + 0 * angles) if self.held == "phi" else (self.value + 0 * angles, angles)
+        return np.stack([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)], -1)
+
+    def _angle_of(self, direction: Direction) -> float:
+        x, y, z = direction
+        if self.held == "theta":
+            return math.atan2(y, x)
+        return math.atan2(x * math.cos(self.value) + y * math.sin(self.value), z)
+
+    def borders(self, zone: Zone, step: float) -> np.ndarray:
+        if not zone.inside[0].radius:
+            return zone.inside[0].rim_vectors(np.zeros(1))
+        angles = np.linspace(0, 2 * np.pi, 14_401)
+        held = zone.contains(*self.curve(angles).T)
+        changes = np.flatnonzero(np.diff(held))
+        inner, outer = angles[changes + ~held[changes]], angles[changes + held[changes]]
+        for _ in range(30):
+            middle = (inner + outer) / 2
+            within = zone.contains(*self.curve(middle).T)
+            inner, outer = np.where(within, middle, inner), np.where(within, outer, middle)
+        return self.curve(inner)
+
+    def grid(self, zone: Zone, steps: np.ndarray) -> np.ndarray:
+        return self.curve(np.arange(0, 2 * np.pi, steps[0]))
+
+    def extremes(self, surface: Any, zone: Zone, sense: int, window: float) -> Extremes:
+        _, exact = self._scores(surface, zone, sense)
+        ends = zone.borders(0)
+        if not zone.inside[0].radius:
+            return Extremes(ends, surface.at(*ends.T))
+        angles = np.arange(0, 2 * np.pi, 1 / (_CURVE_DENSITY * surface.length))
+        points, values = _along(exact, self.curve, angles, sense, window)
+        return _worst_first(np.vstack([points, ends]), np.r_[values, exact(ends)], sense, window)
+
+    def summit(self, pattern: Any, start: Direction) -> Peak:
+        angle, step = np.array([[self._angle_of(start)]]), np.array([0.4 / pattern.length])
+        for _ in range(4):
+            angle, values = climb(lambda own: pattern.at(*self.curve(own[:, 0]).T), angle, step, 24)
+        return Peak(tuple(self.curve(angle[0])[0].tolist()), float(values[0]))
+
+    def tangent(self, direction: Direction, plane: float) -> np.ndarray:
+        return _unit(np.diff(self.curve(self._angle_of(direction) + np.array([-1e-4, 1e-4])), axis=0)[0])
+
+    def _circle(self, through: Direction, axis: int) -> Callable[[np.ndarray], np.ndarray]:
+        return lambda angles: self.curve(self._angle_of(through) + angles)
+
+    def cuts(self, pattern: Any, through: Direction, least: int) -> list[Cut]:
+        angles = np.linspace(-np.pi, np.pi, int(min(max(least, 50 * pattern.length), 8 * least)) | 1)
+        held, other = "φθ" if self.held == "phi" else "θφ"
+        return [Cut(f"{held} = {math.degrees(self.value):g}°", other, np.degrees(angles), self.curve(angles))]

@@ -1,0 +1,81 @@
+"""The plots of an array in space: its layout, its patterns over the sphere, and each port's active reflection."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from jaxarray.analysis.check import Inspection
+from jaxarray.figures.active_reflection import of_ports
+from jaxarray.model.regions import SPHERE
+from jaxarray.report.canvas import BLUE, GREY, RED, decibels, label, named
+
+_TURN, _TILT = np.radians(-35), np.radians(28)
+_EYE = np.array(
+    [
+        [-np.sin(_TURN), np.cos(_TURN), 0],
+        [-np.sin(_TILT) * np.cos(_TURN), -np.sin(_TILT) * np.sin(_TURN), np.cos(_TILT)],
+        [np.cos(_TILT) * np.cos(_TURN), np.cos(_TILT) * np.sin(_TURN), np.sin(_TILT)],
+    ]
+)
+"""Rows: the right and the up of the page, and the way to the viewer."""
+_DEPTH_DB = 50
+_MOST_NAMED = 32
+
+
+def layout(design: Inspection, ax: Axes, beam: int = 0) -> None:
+    """Seen from above and aside, with each normal and the beam's direction."""
+    points = np.pad(design.positions, ((0, 0), (0, 3 - design.positions.shape[1])))
+    points, sizes = points - points.mean(0), np.abs(design.weights[beam]) / np.abs(design.weights[beam]).max()
+    reach, (x, y, depth) = max(float(np.linalg.norm(points, axis=1).max()), 0.5), _EYE @ points.T
+    if (frames := design.problem.frames) is not None:
+        tips = _EYE[:2] @ (points + 0.15 * reach * frames[:, 2]).T
+        ax.plot([x, tips[0]], [y, tips[1]], color=GREY, linewidth=0.6, zorder=1)
+    arrows = [
+        *zip("xyz", np.eye(3), [GREY] * 3, strict=True),
+        ("beam", 1.15 * np.array(design.problem.beams[beam].aim), RED),
+    ]
+    for name, vector, color in arrows:
+        tip = _EYE[:2] @ vector * 1.3 * reach
+        ax.plot([0, tip[0]], [0, tip[1]], color=color, linewidth=1 if color == RED else 0.5, zorder=1)
+        ax.text(1.07 * tip[0], 1.07 * tip[1], name, color=color, ha="center", va="center")
+    on, dot = np.argsort(depth)[sizes[np.argsort(depth)] > 0], float(np.clip(3000 / len(x), 2, 60))
+    dots = ax.scatter(x[on], y[on], s=dot, c=sizes[on], vmin=0, vmax=1, edgecolors="white", linewidths=0.3, zorder=2)
+    ax.scatter(x[sizes == 0], y[sizes == 0], s=dot / 2, color=RED, marker="x", linewidths=0.8, zorder=2)
+    ax.figure.colorbar(dots, ax=ax, label="amplitude", shrink=0.85)
+    ax.margins(0.1)
+    ax.set_aspect("equal", "datalim")
+    label(ax, named(design, beam, f"{design.count:,} {'ports' if design.problem.ports else 'elements'}"), "λ", "λ")
+
+
+def pattern(design: Inspection, ax: Axes, beam: int = 0, part: str = "co") -> None:
+    """One part of the field over θ and φ, below the peak."""
+    view, (theta, phi) = design.views()[beam], np.meshgrid(np.linspace(0, np.pi, 181), np.linspace(-np.pi, np.pi, 361))
+    sine, surface = np.maximum(np.sin(theta), 1e-9), view.part(part)
+    if surface.searchable:
+        levels = decibels(surface.near(sine * np.cos(phi), sine * np.sin(phi), np.cos(theta)) / view.peak.height)
+        image = ax.imshow(levels.T, extent=(-180, 180, 180, 0), vmin=-_DEPTH_DB, vmax=0, cmap="magma", aspect="auto")
+        ax.figure.colorbar(image, ax=ax, label="dB", shrink=0.85)
+    drawn = [(view.beam.view, GREY), (view.beam.guard, "#4dd0e1"), (view.beam.main, "#4dd0e1")]
+    for region, color in drawn + [(mask.region, "#76ff03") for mask in view.beam.masks]:
+        if region is not None and region != SPHERE:
+            x, y, z = region.rim_vectors(region.rim_angles(0.004)).T
+            angles = np.degrees(np.arctan2(y, x)), np.degrees(np.arccos(z.clip(-1, 1)))
+            ax.plot(*angles, "." if region.radius else "x", color=color, markersize=0.7 if region.radius else 6)
+    ax.set(xlim=(-180, 180), ylim=(180, 0), xticks=range(-180, 181, 90), yticks=range(0, 181, 45))
+    title = {"co": f"Co-polar ({view.beam.polarisation})", "cross": "Cross-polar"}[part]
+    label(ax, named(design, beam, title if design.problem.polarised else "Pattern"), "φ (°)", "θ (°)")
+
+
+def reflection(design: Inspection, ax: Axes, beam: int = 0) -> None:
+    """Each port's active reflection at the design frequency, beside its reflection when it is driven alone."""
+    view, names = design.views()[beam], design.problem.names
+    ports = np.arange(1, len(names) + 1)
+    ax.plot(ports, decibels(of_ports(view)), "o", color=BLUE, markersize=4, label="active")
+    alone = np.abs(np.diagonal(np.asarray(view.response.scattering)))
+    ax.plot(ports, decibels(alone), "_", color=GREY, label="driven alone")
+    if (limit := view.beam.limits.get("active_reflection_db")) is not None:
+        ax.axhline(limit, color=RED, linewidth=1.2, label="limit")
+    if len(names) <= _MOST_NAMED:
+        ax.set_xticks(ports, [name[-12:] for name in names], rotation=90, fontsize=7, parse_math=False)
+    ax.grid(alpha=0.25)
+    ax.legend(fontsize=8)
+    label(ax, named(design, beam, "Active reflection"), "port", "dB")

@@ -1,0 +1,160 @@
+"""The best way to cut a line into runs of neighbours that each share a control.
+
+The first cuts quantise the ideal taper. A local search then moves them, with a small cone program for each trial, first
+in mirror pairs where the problem is symmetric and then one at a time. It is a heuristic.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from jaxarray.analysis.grouping import order_along
+from jaxarray.model.problem import Groups, Problem
+from jaxarray.model.result import Proof
+from jaxarray.synthesis import convex
+from jaxarray.synthesis.checked import CheckedDesign, better
+from jaxarray.synthesis.convex import LinearBeam, Statement
+from jaxarray.synthesis.run import Run
+from jaxarray_solvers.budget import Budget
+
+Cuts = tuple[int, ...]
+"""Each is the number of elements, in their order along the line, that stand before it."""
+_DENSITY = 10
+_TOLERANCE = 1e-4
+_PATIENCE, _MOST_TRIALS = 12, 6000
+"""A search ends after so many kicks running have gained nothing, or after so many trials."""
+_FINALISTS = 3
+_MISS = 1e3
+"""Added to the score of cuts that miss a limit, so that any that meet them all come first."""
+
+
+def _quantised(taper: np.ndarray, count: int) -> Cuts:
+    """The cuts whose steps are nearest the taper in the least-squares sense, by dynamic programming."""
+    sums, index = np.r_[0, taper.cumsum()], np.arange(len(taper) + 1)
+    sizes = index - index[:, None]
+    gains = np.where(sizes > 0, np.abs(sums - sums[:, None]) ** 2 / np.maximum(sizes, 1), -np.inf)
+    best, choices, cuts = gains[0], [], [len(taper)]
+    for _ in range(count - 1):
+        choices.append((best[:, None] + gains).argmax(0))
+        best = (best[:, None] + gains).max(0)
+    for choice in reversed(choices):
+        cuts.append(int(choice[cuts[-1]]))
+    return tuple(cuts[:0:-1])
+
+
+class _Search:
+    """If `mirrored`, cuts are those of the first half, and the second half repeats them."""
+
+    def __init__(self, linear: LinearBeam, mirrored: bool, runs: int, budget: Budget) -> None:
+        self.linear, self.mirrored, self.runs, self.budget = linear, mirrored, runs, budget
+        self.statement, self.order = Statement(linear), order_along(linear.positions)
+        self.work = replace(self.statement.start(), samples=self.statement.sampler.grid(_DENSITY), resting=None)
+        self.end = (len(self.order) + 1) // 2 if mirrored else len(self.order)
+        self.scores: dict[Cuts, float] = {}
+        self.best: Cuts = ()
+
+    def whole(self, cuts: Cuts) -> Cuts:
+        count = len(self.order)
+        if not self.mirrored:
+            return cuts
+        middle = [count // 2] if self.runs % 2 == 0 else []
+        return tuple(sorted({*cuts, *middle, *(count - cut for cut in cuts)}))
+
+    def labels(self, cuts: Cuts) -> np.ndarray:
+        return np.searchsorted(self.whole(cuts), np.argsort(self.order), "right")
+
+    def score(self, cuts: Cuts, to_beat: float = math.inf) -> float:
+        """The objective, or some value above `to_beat`."""
+        if cuts not in self.scores:
+            members = np.eye(self.runs)[self.labels(cuts)]
+            columns = np.vstack([self.linear.feed.variables(phase * own) for phase in (1, 1j) for own in members.T])
+            work = replace(self.work, basis=np.unique(np.abs(columns[columns.any(1)]), axis=0).T)
+            solved = self.statement.solve(
+                work, self.budget, _TOLERANCE, 1.02 * to_beat if to_beat < _MISS else math.inf
+            )
+            self.scores[cuts] = solved.value if solved.status == "solved" else math.inf
+            if solved.status == "solved" and solved.value < to_beat:
+                self.work = replace(self.work, scale=max(solved.value, 1e-9))
+            elif solved.status != "solved" and to_beat >= _MISS and self.statement.limit_names:
+                eased = replace(work, elastic=self.statement.limit_names, scale=1.0)
+                self.scores[cuts] = _MISS + self.statement.solve(eased, self.budget, _TOLERANCE).value
+        return self.scores[cuts]
+
+    def _valid(self, cuts: np.ndarray) -> bool:
+        return bool((np.diff(np.r_[0, cuts, self.end]) > 0).all())
+
+    def _neighbours(self, cuts: Cuts, random: np.random.Generator) -> Iterator[Cuts]:
+        """One cut moved, or a few in a row together."""
+        moves = [(first, size, step) for first in range(len(cuts)) for size in (1, 2, 3) for step in (1, -1)]
+        for first, size, step in random.permutation(moves + [(first, 1, 2 * step) for first, _, step in moves[::3]]):
+            moved = np.array(cuts)
+            moved[first : first + size] += step
+            if self._valid(moved):
+                yield tuple(moved.tolist())
+
+    def _descend(self, cuts: Cuts, random: np.random.Generator) -> Cuts:
+        score = self.score(cuts)
+        while not self.budget.spent and len(self.scores) < _MOST_TRIALS:
+            lower = next((own for own in self._neighbours(cuts, random) if self.score(own, score) < score), None)
+            if lower is None:
+                break
+            cuts, score = lower, self.score(lower)
+        return cuts
+
+    def improve(self, cuts: Cuts, patience: int, random: np.random.Generator, run: Run) -> list[np.ndarray]:
+        """The labels of the best cuts found, the best first."""
+        best, idle = self._descend(cuts, random), 0
+        while cuts and idle < patience and not self.budget.spent and len(self.scores) < _MOST_TRIALS:
+            run.tell(f"moving the cuts, {len(self.scores):,} tried")
+            kicked = np.sort(np.rint(best + random.normal(size=len(best)) * max(len(self.order) / self.runs / 5, 0.7)))
+            found = self._descend(tuple(kicked.astype(int).tolist()), random) if self._valid(kicked) else best
+            best, idle = (found, 0) if self.score(found) < self.score(best) else (best, idle + 1)
+        self.best = best
+        return [self.labels(own) for own in sorted(self.scores, key=self.scores.__getitem__)[:_FINALISTS]]
+
+
+def _with_groups(problem: Problem, groups: Groups) -> Problem:
+    return replace(problem, beams=(replace(problem.beams[0], groups=groups),))
+
+
+def _one_beam(problem: Problem, run: Run, budget: Budget) -> CheckedDesign:
+    beam, random = problem.beams[0], np.random.default_rng(problem.spec.search.seed)
+    if beam.groups is None or not beam.groups.runs:
+        return convex.design(problem, run, budget)
+    quiet, runs = replace(run, notes=[], history=[]), min(beam.groups.runs, len(problem.positions))
+    free = _with_groups(problem, Groups(whole_weight=beam.groups.whole_weight))
+    ideal = convex.design(free, quiet, budget.share(0.3))
+    if ideal.is_start or ideal.proof.kind == "impossible":
+        return ideal.under(problem).with_proof(ideal.proof)
+    smooth = replace(free, beams=(replace(free.beams[0], kind="complex"),)) if free.on_circles(beam) else free
+    smooth = replace(smooth, beams=(smooth.beams[0].without(problem.objective.name, "drr"),))
+    taper, linear = ideal.tapers[0][order_along(problem.positions)], convex.linear_beam(smooth)
+    options, cuts = [], _quantised(taper, runs)
+    if linear.has_real_field and not (linear.is_complex or beam.difference) and runs > 2:
+        search = _Search(linear, True, runs, budget.share(0.5))
+        options += search.improve(_quantised(taper[: search.end], (runs + 1) // 2), _PATIENCE, random, run)
+        cuts = search.whole(search.best)
+    search = _Search(LinearBeam(smooth), False, runs, budget.share(0.8))
+    options += search.improve(cuts, _PATIENCE // 4 if options else _PATIENCE, random, run)
+    best = None
+    for labels in options[::-1]:
+        fixed = _with_groups(problem, Groups(labels, whole_weight=beam.groups.whole_weight))
+        best = better(best, convex.design(fixed, quiet, budget.shifted(1.0)).under(problem))
+    assert best is not None
+    if ideal.proof.bound is None or not best.met:
+        return best
+    basis = f"the optimum with no groups, from {ideal.proof.basis}"
+    gap = problem.objective.sense * (best.figure - ideal.proof.bound)
+    return best.with_proof(Proof("bounded", basis, ideal.proof.figure, ideal.proof.bound, gap)) if gap >= 0 else best
+
+
+def design(problem: Problem, run: Run) -> CheckedDesign:
+    """The best runs that the search finds for each beam, with their best weights."""
+    count = len(problem.beams)
+    each = [_one_beam(problem.alone(index), run, run.budget.share(1 / (count - index))) for index in range(count)]
+    if count == 1:
+        return each[0]
+    whole = CheckedDesign(problem, problem.positions, np.vstack([one.weights for one in each]))
+    return whole.as_start() if any(one.is_start for one in each) else whole
