@@ -58,7 +58,7 @@ def inspect_file(
         speed = wave.speed if options.speed == units.SPEED_OF_LIGHT else options.speed
         options = replace(options, frequency=options.frequency or wave.frequency, speed=speed, wanted=wanted)
         ports = own_problem(source).ports if source.spec.array.embedded else None
-    array = {"element": element, "frequency": options.frequency}
+    array: dict[str, Any] = {"element": element, "frequency": options.frequency and f"{options.frequency!r} Hz"}
     array["wave_speed"] = None if options.speed == units.SPEED_OF_LIGHT else options.speed
     if ports is None:
         return inspect(layouts.read(path, options), source, array, beam)

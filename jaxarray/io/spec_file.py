@@ -61,14 +61,15 @@ def _band_in_hertz(array: Array, frequency: float | None) -> tuple[float, float]
 def _ports(
     array: Array, folder: Path, table: layouts.Layout | None, given: Ports | None, notes: list[str]
 ) -> Ports | None:
+    if given is None and array.embedded is None:
+        return None
     wave, places = wave_of(array), None
     band = _band_in_hertz(array, wave.frequency)
     if given is not None:
         with blame("the ports"):
             ports.chosen(list(given.frequencies), wave.frequency, band, notes)
         return given
-    if array.embedded is None:
-        return None
+    assert array.embedded is not None
     if table is not None or array.positions is not None:
         with blame("array.embedded: with positions of its own"):
             rows = [[units.wavelengths(x, wave) for x in (*point, 0)[:3]] for point in array.positions or ()]

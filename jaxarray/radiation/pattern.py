@@ -16,12 +16,16 @@ MOST_SAMPLES = 40_000_000
 MOST_TERMS = 1.5e9
 _LEAST_INTEGRAL_SAMPLES = 200_000
 _INTEGRAL_SAMPLES_PER_WAVELENGTH = 400
+_EXACT_PEAKS_IF_TABULATED = 1000
 _EDGE = 14
 """Samples beyond the reach, over which the spline forgets its end conditions."""
 
 
 class Surface(Protocol):
     """A magnitude over (u, v): sampled on a grid, cheap to read nearly, and dearer to read exactly."""
+
+    @property
+    def exact_peaks(self) -> int: ...
 
     @property
     def line(self) -> bool: ...
@@ -40,6 +44,9 @@ class Surface(Protocol):
 
 class Pattern:
     """|AF| times the element's gain, out to `reach` in u and v. Positions are (n, 2), or (n, 3) with heights."""
+
+    exact_peaks = 16
+    """So many of the worst extremes are summed directly; the others are read from the spline."""
 
     def __init__(
         self, positions: np.ndarray, weights: np.ndarray, element: Element, line: bool, reach: Pair = (1, 1)
@@ -164,24 +171,30 @@ class _Derived:
 
 
 class Weighted(_Derived):
-    """A surface times a number, or a function of direction for which `rough` may stand in on the grid."""
+    """A surface times a number or a function of direction.
 
-    def __init__(self, surface: Any, factor: Any, rough: Any = None) -> None:
+    For a function that is dear, `rough` may stand in on the grid, and `nearly` while peaks are climbed.
+    """
+
+    def __init__(self, surface: Any, factor: Any, rough: Any = None, nearly: Any = None) -> None:
         super().__init__(surface)
-        self.factor, self.rough = factor, rough or factor
-
-    def _factor(self, direction: tuple[Any, ...]) -> Any:
-        return self.factor(*(np.asarray(part, float) for part in direction)) if callable(self.factor) else self.factor
+        self.factor, self.rough, self.nearly = factor, rough or factor, nearly or factor
+        if nearly is not None:
+            self.exact_peaks = _EXACT_PEAKS_IF_TABULATED
 
     def sampled(self, rows: slice, columns: slice) -> np.ndarray:
         factor = self.rough(*self.directions(rows, columns)) if callable(self.rough) else self.rough
         return self.surface.sampled(rows, columns) * factor
 
     def near(self, *direction: Any) -> np.ndarray:
-        return self.surface.near(*direction) * self._factor(direction)
+        return self.surface.near(*direction) * _value(self.nearly, direction)
 
     def at(self, *direction: Any) -> np.ndarray:
-        return self.surface.at(*direction) * self._factor(direction)
+        return self.surface.at(*direction) * _value(self.factor, direction)
+
+
+def _value(factor: Any, direction: tuple[Any, ...]) -> Any:
+    return factor(*(np.asarray(part, float) for part in direction)) if callable(factor) else factor
 
 
 class Product(_Derived):

@@ -12,8 +12,6 @@ from jaxarray.radiation.pattern import Surface
 _CREST = 0.025
 """A ridge is searched along its length where it comes within this share of the highest."""
 _MOST_SEEDS = 30_000
-_EXACT_PEAKS = 16
-"""So many of the worst extremes are summed directly; the others are read from the spline."""
 
 
 def padded(points: np.ndarray) -> np.ndarray:
@@ -142,6 +140,6 @@ def extremes(surface: Surface, zone: Zone, sense: int, window: float) -> Extreme
     points, values = (np.concatenate(part) for part in zip(*parts, strict=True))
     kept = promising(values, sense, window)
     points, values = points[kept], values[kept]
-    values[:_EXACT_PEAKS] = sense * surface.at(*points[:_EXACT_PEAKS].T)
+    values[: surface.exact_peaks] = sense * surface.at(*points[: surface.exact_peaks].T)
     order = np.argsort(-values, kind="stable")
     return Extremes(points[order], sense * values[order])

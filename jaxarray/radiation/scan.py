@@ -24,7 +24,7 @@ class Envelope:
     def __init__(
         self, element: Element, aim: Pair, scan: Pair, line: bool, beam: Callable[..., np.ndarray] | None = None
     ) -> None:
-        self.element, self.aim, self.line = element, aim, line
+        self.element, self.aim, self.line, self.leans = element, aim, line, beam is not None
         self.scan = np.array([scan[0], 0 if line else scan[1]])
         rings = 6 + int(2 * element.detail)
         if line:
@@ -71,15 +71,32 @@ class Envelope:
         _, values = climb(score, self.offsets[picks], np.array([self.step]), 12)
         return (values / np.where(self.lean > 0, self.lean, 1)[picks]).reshape(shape)
 
-    @cached_property
-    def _table(self) -> Callable[..., np.ndarray]:
+    def _tabulated(self, function: Callable[..., np.ndarray], count: int) -> Callable[..., np.ndarray]:
         from scipy.interpolate import RegularGridInterpolator
 
-        count = 1025 if self.line else 65 + 2 * int(8 * self.element.detail)
         u, v = (np.linspace(-1, 1, count) * (1 + half) for half in self.scan)
         v = np.array([-1e-9, 1e-9]) if self.line else v
-        values = self._best(*(axis.ravel() for axis in np.meshgrid(u, v, indexing="ij")))[1]
+        values = function(*(axis.ravel() for axis in np.meshgrid(u, v, indexing="ij")))
         return RegularGridInterpolator((u, v), values.reshape(len(u), len(v)), bounds_error=False, fill_value=None)
+
+    @property
+    def _table_size(self) -> int:
+        return 1025 if self.line else 65 + 2 * int(8 * self.element.detail)
+
+    @cached_property
+    def _table(self) -> Callable[..., np.ndarray]:
+        return self._tabulated(lambda u, v: self._best(u, v)[1], self._table_size)
+
+    @cached_property
+    def _fine_table(self) -> Callable[..., np.ndarray]:
+        return self._tabulated(self, 2 * self._table_size - 1)
+
+    def nearly(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        """The envelope from a finer table, which is enough to climb peaks by. All weights share that table."""
+        if not self.leans:
+            return np.maximum(self._fine_table((u, v)), 0)
+        plain = envelope(self.element, self.aim, (float(self.scan[0]), float(self.scan[1])), 1 if self.line else 2)
+        return plain.nearly(u, v) * self.rough(u, v) / np.maximum(plain.rough(u, v), 1e-12)
 
     def rough(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         """The envelope from a table, which is enough to choose samples by."""

@@ -103,4 +103,4 @@ class SharedElement(Response):
             return np.maximum(climb(height, start, np.ptp(main.box, axis=1)[:rank] / 4, 12)[1], 1e-20)
 
         worst = Envelope(self.element, beam.aim, beam.scan, pattern.line, steered_peak)
-        return Weighted(bare, worst, worst.rough)
+        return Weighted(bare, worst, worst.rough, worst.nearly)

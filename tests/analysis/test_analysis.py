@@ -100,7 +100,7 @@ def test_a_surveyed_layout_stays_exact_and_says_what_is_left_out():
     assert figures.directivity_dbi == pytest.approx(
         10 * np.log10(abs(np.exp(2j * np.pi * positions[:, 2]).sum()) ** 2 / total), abs=1e-5
     )
-    assert figures.sll_db is None and "too many lobes" in figures.notes[0]
+    assert figures.sll_db is None and "too many lobes" in " ".join(figures.notes)
 
 
 def test_scanning_with_an_element_pattern_against_steering_by_hand():

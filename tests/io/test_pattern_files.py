@@ -110,7 +110,7 @@ def test_too_little_coverage_gives_no_directivity(tmp_path):
         tmp_path, "a.cut", "".join(f"text\n-6 1 13 {p} 1 1 2\n" + rows(parts, range(-6, 7), [p]) for p in (0, 45, 90))
     )
     figures = jaxarray.analyze(reference.grid(4, 4), element=element)
-    assert figures.directivity_dbi is None and "covers only 6°" in figures.notes[0]
+    assert figures.directivity_dbi is None and "covers only 6°" in " ".join(figures.notes)
 
 
 def test_a_design_through_a_file_pattern_stands_without_the_file(tmp_path, x64):

@@ -129,7 +129,7 @@ def from_numpy(data: bytes, options: Options) -> Layout:
         coordinates = coordinates[1:]
         notes.append("The array lies in the yz plane, as in MATLAB's toolbox; y and z were read as x and y.")
     frequency = options.frequency or (
-        units.hertz(float(arrays["frequency_hz"].real.flat[0])) if "frequency_hz" in arrays else None
+        units.hertz(f"{float(arrays['frequency_hz'].real.flat[0])!r} Hz") if "frequency_hz" in arrays else None
     )
     unit = units.length_unit(texts["unit"][0]) if "unit" in texts else default_unit(options, frequency, notes)
     if unit is None:

@@ -102,9 +102,10 @@ def test_sigkill_and_resume(tmp_path, environment, unbroken):
     assert_same(result, unbroken)
 
 
-def test_ctrl_c_writes_the_best_so_far(tmp_path, environment):
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_ctrl_c_or_the_end_of_a_job_writes_the_best_so_far(tmp_path, environment, number):
     process = launch(tmp_path, environment, "--starts", "1000000")
-    process.send_signal(signal.SIGINT)
+    process.send_signal(number)
     assert process.wait(120) == 130
     result = jaxarray.load_result(tmp_path / "out")
     assert result.status == "interrupted" and result.met and (tmp_path / "out" / "report.html").exists()
