@@ -16,7 +16,11 @@ from typing import Any
 DOCS = Path(__file__).parent.parent / "docs"
 BENCHMARKS: dict[str, tuple[str, list[tuple[int, ...]]]] = {
     **{name: ("kernels", [()]) for name in ("factor", "nufft", "gradient", "peer")},
-    **{name: ("scale", [()]) for name in ("batches", "largest", "weights")},
+    **{name: ("scale", [()]) for name in ("batches", "largest")},
+    **{name: ("weights", [()]) for name in ("everyday", "panel", "startup")},
+    "ports": ("embedded", [(16,), (32,)]),
+    "scan": ("embedded", [()]),
+    "optimisers": ("optimisers", [()]),
     "step": ("scale", [(100,), (1000,), (10_000,), (100_000,)]),
     "race": ("slsqp", [()]),
     "proofs": ("signs", [()]),

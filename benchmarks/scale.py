@@ -67,23 +67,3 @@ def largest() -> Rows:
     result = jaxarray.design(disk_spec(100_000), time_limit_s=180)
     row = {"status": result.status, "efficiency": result.figures.efficiency, "min_spacing": result.figures.min_spacing}
     return [row | {"seconds": time.perf_counter() - began, "peak MB": peak_megabytes()}]
-
-
-def weights() -> Rows:
-    """Least sidelobes for positive weights on a 32 × 32 grid, by the symmetry-reduced cone program and by gradients"""
-    spec = {
-        "array": {"layout": "grid", "count": [32, 32], "spacing": 0.5},
-        "beam": {"main": {"shape": "disk", "radius": 0.1}, "weights": "positive"},
-        "design": {"objective": "sidelobe_level", "vary": ["weights"]},
-    }
-    results = [(jaxarray.design(spec, method=method), peak_megabytes()) for method in ("auto", "lbfgs")]
-    bound = results[0][0].proof.bound
-    return [
-        {
-            "method": result.method,
-            "sll_db": result.figures.sll_db,
-            "dB above the proved bound": result.figures.sll_db - bound,
-        }
-        | {"seconds": result.run["seconds"], "peak MB": memory}
-        for result, memory in results
-    ]

@@ -13,7 +13,7 @@ from timing import CASES, Rows
 
 import jaxarray
 
-SPEC, GOAL, CAP_S = CASES / "efficiency-square-100.toml", 0.944, {False: 900.0, True: 300.0}
+SPEC, GOAL, CAP_S = CASES / "efficiency-square-100.toml", 0.944, 300.0
 PAIRS = np.triu_indices(100, 1)
 
 
@@ -59,7 +59,7 @@ def slack(x: np.ndarray, slope: bool = False) -> np.ndarray:
     return np.vstack([np.hstack([turn * DIRECTIONS[:, :1], turn * DIRECTIONS[:, 1:]]), rows.reshape(len(apart), -1)])
 
 
-def _slsqp(exact: bool) -> dict[str, object]:
+def _slsqp() -> dict[str, object]:
     """From the half-wave grid, slightly shaken, and again whenever it converges short of the goal."""
     began, checking, best, random = time.perf_counter(), 0.0, 0.0, np.random.default_rng(0)
 
@@ -69,19 +69,18 @@ def _slsqp(exact: bool) -> dict[str, object]:
             at = time.perf_counter()
             result = jaxarray.check(SPEC, x.reshape(2, -1).T)
             best, checking = result.figures.efficiency if result.met else best, checking + time.perf_counter() - at
-        if best >= GOAL or time.perf_counter() - began - checking > CAP_S[exact]:
+        if best >= GOAL or time.perf_counter() - began - checking > CAP_S:
             raise TimeoutError
 
-    rule = {"type": "ineq", "fun": slack} | ({"jac": lambda x: slack(x, True)} if exact else {})
+    rule = {"type": "ineq", "fun": slack, "jac": lambda x: slack(x, True)}
     grid = np.mgrid[-2.25:2.3:0.5, -2.25:2.3:0.5].ravel()
     try:
         while True:
             start = (grid + random.normal(0, 0.02, 200)).clip(-2.25, 2.25)
-            slope = (lambda x: loss(x, True)) if exact else None
             minimize(
                 loss,
                 start,
-                jac=slope,
+                jac=lambda x: loss(x, True),
                 method="SLSQP",
                 bounds=[(-2.25, 2.25)] * 200,
                 constraints=rule,
@@ -89,9 +88,8 @@ def _slsqp(exact: bool) -> dict[str, object]:
                 options={"maxiter": 1000},
             )
     except TimeoutError:
-        name = "SLSQP, exact gradients" if exact else "SLSQP, finite differences"
         return {
-            "way": name,
+            "way": "SLSQP, exact gradients",
             "seconds": time.perf_counter() - began - checking,
             "reached the goal": best >= GOAL,
             "efficiency within the limits": best or None,
@@ -121,5 +119,5 @@ def _ours() -> Rows:
 
 def race() -> Rows:
     """From launch to 94.4 % within the limits on efficiency-square-100, report included"""
-    rows = [*_ours(), _slsqp(False), _slsqp(True)]
-    return [row | {"time / first row": row["seconds"] / rows[0]["seconds"]} for row in rows]
+    rows = [*_ours(), _slsqp()]
+    return [row | {"times as fast as SLSQP": rows[-1]["seconds"] / row["seconds"]} for row in rows]

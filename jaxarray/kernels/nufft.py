@@ -14,7 +14,7 @@ from jaxarray.kernels.trig import sincos
 from jaxarray.kernels.window import Window, fast_length
 
 _SPREAD_ENTRIES = 1 << 15
-_STRIP_ENTRIES = 1 << 16
+_STRIP_ENTRIES = 1 << 15
 _SORT_FROM_CELLS = 1 << 16
 
 

@@ -31,6 +31,10 @@ pre { overflow-x: auto; background: #f5f5f5; padding: 1rem }
 """
 
 
+_MARGINS = {"left": 0.15, "right": 0.96, "bottom": 0.13, "top": 0.92}
+"""Fixed, since a layout that fits the labels draws each plot twice."""
+
+
 def _table(header: list[str], rows: Iterable[list[str]]) -> str:
     head = "<tr>" + "".join(f"<th>{name}</th>" for name in header) + "</tr>" if header else ""
     marks = {True: '<tr class="bad">', False: "<tr>"}
@@ -41,8 +45,8 @@ def _table(header: list[str], rows: Iterable[list[str]]) -> str:
 def _pictures(draws: Iterable[Callable[[Axes], None]]) -> str:
     images = []
     for draw in draws:
-        figure = Figure((5.4, 4.2), layout="constrained")
-        draw(ax := figure.subplots())
+        figure = Figure((5.4, 4.2))
+        draw(ax := figure.subplots(gridspec_kw=_MARGINS))
         images.append(
             f'<img alt="{escape(ax.get_title())}" '
             f'src="data:image/png;base64,{base64.b64encode(canvas.png(figure)).decode()}">'

@@ -24,7 +24,7 @@ _MOST_NODES = 20_000
 """Where the search stops if there is no time limit."""
 _POOL_DENSITY = {1: 40, 2: 6}
 """Samples to a lobe in the pool from which nodes take directions, by the rank of the domain."""
-_NODE_TOLERANCE = 3e-2
+_NODE_TOLERANCE = 3e-3
 """A node that is not cut off is split, for which a rough solution is enough."""
 _FLIP_TOLERANCE = 1e-4
 _NEAR, _BINDING = 0.9, 0.97
