@@ -75,7 +75,8 @@ def everyday() -> Rows:
         archive = subprocess.run(
             ["git", "archive", FIRST_RELEASE], cwd=CASES.parents[1], capture_output=True, check=True
         )
-        tarfile.open(fileobj=io.BytesIO(archive.stdout)).extractall(folder, filter="data")
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as tree:
+            tree.extractall(folder, filter="data")
         old = {"cwd": folder, "env": os.environ | {"PYTHONPATH": os.pathsep.join([folder, f"{folder}/solvers"])}}
         for name in ("steered-null-12", "dead-16"):
             began, result = time.perf_counter(), jaxarray.design(CASES / f"{name}.toml")

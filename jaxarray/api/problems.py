@@ -14,18 +14,20 @@ from jaxarray.model.resolve import resolve
 from jaxarray.model.spec import POLARISATIONS, Spec
 from jaxarray.radiation.array import response_of
 
+_LUDWIG_CONE = 0.3
+"""x and y are offered only where cos θ is above this, since they are made for beams about boresight."""
 _TIE = 1.02
 """A polarisation later in the list is taken only if its field is stronger by this factor."""
 
 
 def _strongest(problem: Problem, beam: Beam, weights: np.ndarray | None) -> str:
     """The polarisation in which the weights, or else the ports at their best, radiate most in the beam's direction."""
-    sizes = []
-    for name in POLARISATIONS:
+    sizes, names = [], POLARISATIONS if beam.aim[2] > _LUDWIG_CONE else ("theta", "phi", "rhcp", "lhcp")
+    for name in names:
         response = response_of(problem, replace(beam, polarisation=name), problem.positions)
         fields = response.ports(np.array([beam.aim]))[0, 0]
         sizes.append(np.linalg.norm(fields) if weights is None or beam.difference else abs(fields @ weights))
-    return next(name for name, size in zip(POLARISATIONS, sizes, strict=True) if size * _TIE >= max(sizes))
+    return next(name for name, size in zip(names, sizes, strict=True) if size * _TIE >= max(sizes))
 
 
 def resolved(spec: Spec, inputs: Inputs) -> Problem:

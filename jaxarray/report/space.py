@@ -75,7 +75,9 @@ def reflection(design: Inspection, ax: Axes, beam: int = 0) -> None:
     if (limit := view.beam.limits.get("active_reflection_db")) is not None:
         ax.axhline(limit, color=RED, linewidth=1.2, label="limit")
     if len(names) <= _MOST_NAMED:
-        ax.set_xticks(ports, [name[-12:] for name in names], rotation=90, fontsize=7, parse_math=False)
+        ax.set_xticks(
+            ports, [name.removesuffix(":1")[-9:] for name in names], rotation=90, fontsize=7, parse_math=False
+        )
     ax.grid(alpha=0.25)
     ax.legend(fontsize=8)
-    label(ax, named(design, beam, "Active reflection"), "port", "dB")
+    label(ax, named(design, beam, "Active reflection"), "port" if len(names) > _MOST_NAMED else "", "dB")

@@ -95,3 +95,16 @@ def test_damaged_files_load_or_are_refused(solved, name, seed):
         assert str(solved) in str(error)
     finally:
         (solved / name).write_bytes(whole)
+
+
+def test_a_phase_centre_common_to_all_ports_does_no_harm(tmp_path):
+    def shifted(theta, phi):
+        return ports.huygens(theta, phi) * np.exp(6j * np.pi * ports.unit(theta, phi)[..., :1])
+
+    solved = jaxarray.load_ports(
+        ports.Array(reference.line(3), [shifted] * 3).write_hfss(tmp_path, 5)["embedded"]["index"]
+    )
+    assert not solved.notes
+    assert jaxarray.analyze(solved, theta_deg=2.5).gain_dbi == pytest.approx(
+        10 * np.log10(9 * np.cos(np.radians(1.25)) ** 4), abs=1e-3
+    )

@@ -46,6 +46,12 @@ def test_a_steered_difference_beam_lies_along_its_plane():
     assert result.met and abs(null) < 1e-3 * abs(high) and (low / high).real == pytest.approx(-1, abs=0.05)
 
 
+def test_the_null_of_a_steered_difference_beam_stays_a_plane():
+    beam = {"kind": "difference", "plane_deg": 90, "theta_deg": 20, "weights": "complex", "main": disk(0.65)}
+    result = jaxarray.design(spec([6, 6], "sidelobe_level", "weights", **beam))
+    assert result.met and result.pattern(np.arange(0, 40, 5), 0).max() < -40
+
+
 def test_sum_and_difference_beams_share_moving_elements():
     stated = spec(10, "sidelobe_level", "positions", {"min_spacing": 0.4}, {"starts": 4}, symmetry="point")
     stated["beam"] = [{"name": "sum", "main": disk(0.3)}, {"name": "delta", "kind": "difference", "main": disk(0.4)}]

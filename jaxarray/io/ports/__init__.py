@@ -73,6 +73,7 @@ class _Collector:
             self.grid = FieldGrid.of(self.angles)
         self.vectors, self.stated = self.grid.vectors, wave.frequency
         self.values = [np.empty((*self.grid.samples.shape, 2, count), np.complex64) for _ in self.frequencies]
+        self.centre = np.zeros(3)
         self.complaints: dict[str, str] = {}
 
     def _blocks(self, entry: Entry, stated: float | None) -> dict[float, Block]:
@@ -102,6 +103,20 @@ class _Collector:
             self.notes.append("The patterns do not say what power they are for, so 1 W was taken.")
         return grid.values(block) / math.sqrt(2 * IMPEDANCE * abs(watts or 1))
 
+    def find_common_centre(self, entries: list[Entry]) -> None:
+        """Where HFSS's frame is not the ports', all phases turn about one far point.
+
+        Taking that out changes no magnitude of any sum of ports, and leaves less to interpolate.
+        """
+        centres = []
+        for entry in (entries[0], entries[len(entries) // 2], entries[-1]):
+            with files.naming(entry.path):
+                values = self._values(entry, self._blocks(entry, self.stated), self.frequencies[0])
+            if phase.step_deg(values) < phase.SLOW_STEP_DEG:
+                return
+            centres.append(phase.centre(values, self.vectors))
+        self.centre = np.median(centres, 0) * self.speed / self.frequencies[0]
+
     def _judge(self, entry: Entry, values: np.ndarray) -> None:
         if (complaint := phase.complaint(phase.step_deg(values))) is not None:
             if complaint[0]:
@@ -123,7 +138,7 @@ class _Collector:
                 values, wavelength = self._values(entry, blocks, frequency), self.speed / frequency
                 if place is None:
                     place = (phase.centre(values, self.vectors) * wavelength).round(9) + 0.0
-                values = values if about_port else phase.about(values, self.vectors, place / wavelength)
+                values = phase.about(values, self.vectors, (self.centre if about_port else place) / wavelength)
                 self._judge(entry, values)
                 kept[..., port] = values
         assert place is not None
@@ -149,6 +164,8 @@ def read(
         notes.append("The files give no positions, so each port is listed at the phase centre of its pattern.")
     with np.errstate(all="ignore"):
         collector = _Collector(entries[0], len(entries), wave, band, notes)
+        if about_port:
+            collector.find_common_centre(entries)
         positions = np.array([collector.add(port, entry, about_port) for port, entry in enumerate(entries)])
     tables = tuple(field_table(collector.grid.theta, values) for values in collector.values)
     if (last := collector.grid.theta[-1]) < 180:

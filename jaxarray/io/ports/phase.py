@@ -2,7 +2,7 @@
 
 import numpy as np
 
-_DOUBTFUL_STEP_DEG, _WORST_STEP_DEG = 35.0, 65.0
+SLOW_STEP_DEG, _DOUBTFUL_STEP_DEG, _WORST_STEP_DEG = 20.0, 35.0, 65.0
 """Limits on how far the field turns between samples, as a mean over the pattern's power."""
 
 

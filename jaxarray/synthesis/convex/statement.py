@@ -147,12 +147,17 @@ class Statement:
         )
 
     def lobe_rows(self, design: CheckedDesign) -> np.ndarray:
-        """The rows of the two lobes of a difference beam; for a lobe that is missing, of a guess at its place."""
-        view = design.views()[0]
-        step = view.domain.tangent(self.beam.aim, self.beam.plane or 0.0) * _LOBE_OFFSET / view.response.lengths.max()
-        guesses = np.array(self.beam.aim) + np.array([step, -step])
-        places = [lobe.direction if lobe.height else guess for lobe, guess in zip(view.lobes, guesses, strict=True)]
-        return self.linear.rows(np.array(places))[:, 0]
+        """The rows of the two lobes of a difference beam, taken on its plane and equally far from its null.
+
+        Lobes that were free to wander would close round the null, where no angle can be tracked.
+        """
+        view, aim = design.views()[0], np.array(self.beam.aim)
+        tangent = view.domain.tangent(self.beam.aim, self.beam.plane or 0.0)
+        tangent /= np.linalg.norm(tangent)
+        offsets = [abs((lobe.direction - aim) @ tangent) for lobe in view.lobes if lobe.height]
+        offset = np.mean(offsets or [_LOBE_OFFSET / view.response.lengths.max()])
+        middle = aim * math.sqrt(max(1 - offset**2, 0)) if self.problem.in_space else aim
+        return self.linear.rows(middle + np.outer([offset, -offset], tangent))[:, 0]
 
     def _isotropic(self, z: np.ndarray, ratio: float) -> float:
         """The field of 0 dBi."""
