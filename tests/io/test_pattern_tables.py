@@ -154,3 +154,8 @@ def test_damaged_tables_load_or_are_refused(tmp_path_factory, name, seed):
         assert "element.dat" in str(error)
     else:
         assert np.isfinite(element.table.power).all()
+
+
+def test_a_damaged_first_row_is_no_heading(tmp_path):
+    with pytest.raises(InputError, match="line 2"):
+        load(tmp_path, TABLES["a frequency column"].replace("\n180,", "\nn/a,", 1))

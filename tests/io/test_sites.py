@@ -64,6 +64,7 @@ def test_utm_keeps_true_distances(tmp_path):
     ("text", "message"),
     [
         ("x,y\n0,0\n0.5,0\n#REF!,0\n1.5,0", "line 4"),
+        ("# longitude, latitude, altitude\n118.3, -25.9\n118.4, -25.9", "longitude"),
         ('x (um),y (um)\n0,0\n"5,000",0\n"10,000",0', "thousands"),
         ('<!DOCTYPE a [<!ENTITY b "1">]><a><pos x="&b;" y="0"/></a>', "entities"),
     ],

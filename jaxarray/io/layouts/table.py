@@ -110,6 +110,8 @@ def _meanings(grid: Grid, options: Options, notes: list[str]) -> tuple[list[Colu
             f"the header {grid.header[:12]} names no x; say what the columns are, "
             "as in --columns x,y,amplitude,phase_deg"
         )
+    if re.search(r"(?i)\b(longitude|latitude)\b\W*[a-z]", "\n".join(grid.preamble[-1:])):
+        raise InputError("speaks of longitude and latitude, but heads no column so; say, as in --columns lon,lat,z")
     return columns.guessed(grid, notes), None
 
 

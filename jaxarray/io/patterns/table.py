@@ -22,7 +22,8 @@ Column = tuple[Heading, np.ndarray]
 def _with_numbered_columns(table: Grid) -> Grid:
     """A first row of numbers after a cell of text gives the φ of each column."""
     corner, *rest = table.rows[0][1]
-    if len(rest) < 2 or number(corner) is not None or not all(map(number, rest)) or table.is_text(0):
+    labelled = re.search(r"(?i)theta|phi|angle|[θφ]", corner) or (not corner and table.header is None)
+    if len(rest) < 2 or not labelled or not all(map(number, rest)) or table.is_text(0):
         return table
     return replace(table, header=["theta", *(f"{corner} phi={cell}" for cell in rest)], rows=table.rows[1:])
 
