@@ -189,7 +189,7 @@ def analyze(
     array = {"element": element if named else None, "frequency": frequency}
     table = _layout(positions, weights, normals)
     result = inspect(table, source, array, beam | {"field_of_view": field_of_view}, own, ports)
-    return Figures(result.figures, notes=[*result.notes, *result.figures["notes"]])
+    return Figures(result.figures, notes=list(result.notes))
 
 
 def check(spec: SpecLike, positions: Any, weights: Any = None) -> Result:

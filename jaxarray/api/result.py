@@ -170,8 +170,10 @@ def conclude(design: Inspection, status: str | None = None, interrupted: Any = l
         status = "met" if design.met else "impossible" if status == "impossible" else "not_found"
     weights = design.weights[0] if len(design.weights) == 1 else design.weights
     fields["run"] = fields.get("run", {}) | {"versions": versions()}
+    figures = figures_of(design)
+    fields["notes"] = tuple(dict.fromkeys([*fields.get("notes", ()), *figures.get("notes", ())]))
     result = Result(
-        design.problem, design.positions, weights, status, figures_of(design), design.limits, tolerance=spread, **fields
+        design.problem, design.positions, weights, status, figures, design.limits, tolerance=spread, **fields
     )
     result.__dict__["_design"] = design
     return result

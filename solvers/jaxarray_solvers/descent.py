@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxarray_solvers.driver import Method, choose, dot, first_of
+from jaxarray_solvers.driver import Method, choose, first_of
 from jaxarray_solvers.outcome import Status
 
 Oracle = Callable[[Array], tuple[Array, Array, Array]]
@@ -57,25 +57,26 @@ def descent(evaluate: Oracle, rule: Rule, tolerance: float, longest: float = jnp
     def step(state: State) -> State:
         move = state.length * state.direction
         x, value, gradient = evaluate(state.x + move)
-        slope, first = dot(state.gradient, move), jnp.isinf(state.value)
-        finite = jnp.isfinite(value + dot(gradient, gradient))
+        # Sums that are stacked share their launches on a GPU.
+        slope, square, bend = jnp.stack([state.gradient * move, gradient**2, (gradient - state.gradient) * move]).sum(1)
+        first, finite = jnp.isinf(state.value), jnp.isfinite(value + square)
         accept = finite & (value <= state.value + 1e-4 * slope)
         gradient = jnp.where(accept, gradient, state.gradient)
         change = gradient - state.gradient
-        curved = dot(move, change) > -1e-3 * slope
+        curved = bend > -1e-3 * slope
         memory = rule.learn(state.memory, move, change, accept & curved & ~first)
         x = jnp.where(accept, x, state.x)
         direction = rule.direction(memory, x, gradient)
-        size = jnp.abs(direction).max()
+        size, steepest = jnp.abs(jnp.stack([direction, gradient])).max(1)
         # Where the function bends downwards nothing is learnt, so the next step is simply made longer.
         onward = jnp.where(first, jnp.minimum(1, 0.1 / size), jnp.where(curved, 1, 4 * state.length))
         shrink = jnp.where(finite, jnp.clip(-slope / (2 * (value - state.value - slope)), 0.05, 0.5), 0.1)
         gained = accept & (first | (state.value - value > 2 * jnp.finfo(x.dtype).eps * jnp.abs(value)))
         idle = jnp.where(gained, 0, state.idle + 1)
-        done = (idle >= 12) | (jnp.abs(gradient).max() <= tolerance) | (size == 0)
+        done = (idle >= 12) | (steepest <= tolerance) | (size == 0)
         moved = (value, direction, jnp.minimum(onward, longest / size))
         value, direction, length = choose(accept, moved, (state.value, state.direction, shrink * state.length))
         status = first_of((first & ~finite, Status.NOT_FINITE), (done, Status.CONVERGED), Status.RUNNING)
         return State(x, value, gradient, direction, length, memory, idle, status)
 
-    return Method(init, step)
+    return Method(init, step, scratch=("gradient", "direction", "length", "memory", "idle"))

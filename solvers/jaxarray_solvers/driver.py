@@ -21,19 +21,43 @@ class Solution(NamedTuple):
 
 
 class Method(NamedTuple):
-    """A method supplies a first state and a step. A state is a NamedTuple with `x`, `value` and `status`."""
+    """A method supplies a first state and a step. A state is a NamedTuple with `x`, `value` and `status`.
+
+    `scratch` names the fields of the state that nobody reads once the method has ended.
+    """
 
     init: Callable[[Array], Any]
     step: Callable[[Any], Any]
+    scratch: tuple[str, ...] = ()
+
+
+@jax.custom_batching.custom_vmap
+def _in_any_lane(running: Array) -> Array:
+    return running
+
+
+@_in_any_lane.def_vmap
+def _over_the_lanes(_size: int, _batched: list[bool], running: Array) -> tuple[Array, bool]:
+    return _in_any_lane(running.any()), False
 
 
 def run(method: Method, x: Array, most_steps: int | Array) -> tuple[Any, Array]:
-    """Step until the method ends or the budget does. Returns the last state and the steps taken."""
-    state, steps = lax.while_loop(
-        lambda loop: (loop[0].status == Status.RUNNING) & (loop[1] < most_steps),
-        lambda loop: (method.step(loop[0]), loop[1] + 1),
-        (method.init(x), jnp.int32(0)),
-    )
+    """Step until the method ends or the budget does. Returns the last state and the steps taken.
+
+    Under `vmap`, JAX would copy the whole state at each step to hold the lanes that have ended. Here the lanes
+    share one condition, and scratch fields, which are most of the state, are not held.
+    """
+
+    def running(state: Any, steps: Array) -> Array:
+        return (state.status == Status.RUNNING) & (steps < most_steps)
+
+    def step(loop: tuple[Any, Array]) -> tuple[Any, Array]:
+        state, steps = loop
+        going, stepped = running(state, steps), method.step(state)
+        held = state._replace(**{name: getattr(stepped, name) for name in method.scratch})
+        return choose(going, (stepped, steps + 1), (held, steps))
+
+    state, steps = lax.while_loop(lambda loop: _in_any_lane(running(*loop)), step, (method.init(x), jnp.int32(0)))
     return state._replace(status=first_of((state.status == Status.RUNNING, Status.OUT_OF_BUDGET), state.status)), steps
 
 

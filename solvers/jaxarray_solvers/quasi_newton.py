@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxarray_solvers.descent import Rule
 from jaxarray_solvers.driver import dot
@@ -32,6 +32,12 @@ class _Pairs(NamedTuple):
     slot: Array
 
 
+def _with_row(rows: Array, slot: Array, row: Array) -> Array:
+    """In a batch, setting a row costs a GPU a copy and a scatter, whereas a select joins the next launch."""
+    here = (jnp.arange(len(rows)) == slot)[:, None]
+    return lax.platform_dependent(cpu=lambda: rows.at[slot].set(row), default=lambda: jnp.where(here, row[None], rows))
+
+
 def lbfgs(pairs: int = 10) -> Rule:
     """L-BFGS in the compact form of Byrd, Nocedal and Schnabel (1994).
 
@@ -47,7 +53,7 @@ def lbfgs(pairs: int = 10) -> Rule:
     def learn(old: _Pairs, s: Array, y: Array, use: Array) -> _Pairs:
         # A pair that is not used is written to the spare row, which the zeros in `inverse` hide.
         here = jnp.arange(pairs) == old.slot
-        steps, changes = old.s.at[old.slot].set(s), old.y.at[old.slot].set(y)
+        steps, changes = _with_row(old.s, old.slot, s), _with_row(old.y, old.slot, y)
         products = dot(steps, y)
         sy = jnp.where(use, products[old.slot], 1)
         column = jnp.where(use, jnp.where(here, 1, -dot(old.inverse, products)) / sy, 0)

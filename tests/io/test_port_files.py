@@ -108,3 +108,17 @@ def test_a_phase_centre_common_to_all_ports_does_no_harm(tmp_path):
     assert jaxarray.analyze(solved, theta_deg=2.5).gain_dbi == pytest.approx(
         10 * np.log10(9 * np.cos(np.radians(1.25)) ** 4), abs=1e-3
     )
+
+
+def test_an_index_is_read_by_its_heading_and_no_row_is_taken_for_a_title(solved, folder):
+    whole = jaxarray.load_ports(solved / "index.txt")
+    rows = [
+        f"{z};{name};note;{y};{x};element_{port + 1}"
+        for port, (name, (x, y, z)) in enumerate(zip(whole.names, ARRAY.places, strict=True))
+    ]
+    (folder / "index.txt").write_text("\n".join(["My array", "Z;Source Name;Remark;Y;X;File Name", *rows]))
+    np.testing.assert_allclose(jaxarray.load_ports(folder / "index.txt").positions, whole.positions)
+    for heading in ("Source Name File Name X Y Z\n", ""):
+        (folder / "index.txt").write_text(f"{heading}a element_1 n/a 0 0\nb element_2 0.1 0 0")
+        with pytest.raises(InputError, match="n/a"):
+            jaxarray.load_ports(folder / "index.txt")

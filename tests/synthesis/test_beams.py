@@ -142,7 +142,7 @@ def test_a_beam_off_its_aim_is_noted_and_can_be_held():
     free, held = (
         jaxarray.design(spec(12, "sidelobe_level", "weights", **beam, **more)) for more in ({}, {"aim_loss_db": 0.1})
     )
-    assert free.figures.aim_loss_db == pytest.approx(3.4, abs=0.1) and "aim_loss_db" in " ".join(free.figures.notes)
+    assert free.figures.aim_loss_db == pytest.approx(3.4, abs=0.1) and "aim_loss_db" in " ".join(free.notes)
     on_aim = abs(reference.field(held.positions, held.weights, np.sin(np.radians(55)), 0))
     assert held.proof.kind == "optimal" and 20 * np.log10(sizes(held).max() / on_aim) < 0.11
 

@@ -64,6 +64,15 @@ def test_active_reflection_is_held_at_every_port(array):
     assert held.met and worst[1] < -14.29 < worst[0] == pytest.approx(free.figures.active_reflection_db, abs=1e-4)
 
 
+def test_the_optimum_without_the_limit_on_reflection_bounds_the_one_with_it(array):
+    free, loose, held = (
+        design(array, sll_db=-15, **more)
+        for more in ({}, {"active_reflection_db": -3}, {"active_reflection_db": -14.3})
+    )
+    assert loose.proof.kind == "optimal" and loose.figures.gain_dbi == pytest.approx(free.figures.gain_dbi, abs=0.003)
+    assert held.figures.gain_dbi <= held.proof.bound == pytest.approx(free.figures.gain_dbi, abs=0.003)
+
+
 def test_phase_only_weights_match_the_phases_and_can_place_a_null(array):
     matched = design(array, weights="phase")
     assert matched.figures.gain_dbi == pytest.approx(gain_dbi(np.exp(-1j * np.angle(rows(AIM)))), abs=0.002)

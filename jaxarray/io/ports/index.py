@@ -23,28 +23,61 @@ class Entry(NamedTuple):
     watts: float | None = None
 
 
-def _row(line: str) -> tuple[str, str, tuple[float, ...]] | None:
-    """Names may hold commas and spaces, so a row is read from its end."""
-    options = [[cell.strip('" ') for cell in line.split(mark)] for mark in "\t;"] + [line.split(), *csv.reader([line])]
-    for cells in ([cell.strip() for cell in cells if cell.strip()] for cells in options):
-        place = [number(cell.strip(",").replace(",", ".")) for cell in cells[-3:]]
-        if len(cells) >= 5 and all(own and not own[1] for own in place):
-            return " ".join(cells[:-4]).strip(","), cells[-4].strip(","), tuple(own[0].real for own in place if own)
+Row = tuple[str, str, tuple[float, ...], float | None]
+
+_COLUMNS = ("source", "file", "x", "y", "z")
+
+
+def _splits(line: str) -> list[list[str]]:
+    """The line's cells, for each separator that it may have."""
+    options = [line.split("\t"), line.split(";"), line.split(), *csv.reader([line])]
+    return [[cell.strip('" ') for cell in cells] for cells in options]
+
+
+def _heading(line: str) -> list[str] | None:
+    """The names of the columns, if the line is the heading."""
+    line = re.sub(r"(source|file)[\s_]?name", r"\1", line.lower())
+    for cells in _splits(line):
+        names = [cell.strip(",") for cell in cells]
+        if set(_COLUMNS) <= set(names):
+            return names
     return None
 
 
-def _from_text(text: str) -> list[tuple[str, str, tuple[float, ...], float | None]]:
-    rows: list[tuple[str, str, tuple[float, ...], float | None]] = []
+def _row(line: str, heading: list[str] | None) -> Row | None:
+    """Names may hold commas and spaces, so a row that does not fit the heading is read from its end."""
+    options = [
+        [cells[heading.index(column)] for column in _COLUMNS]
+        for cells in _splits(line)
+        if heading and len(cells) == len(heading)
+    ]
+    if heading is None or [name for name in heading if name] == list(_COLUMNS):
+        options += [[cell for cell in cells if cell] for cells in _splits(line)]
+    for cells in options:
+        place = [number(cell.strip(",").replace(",", ".")) for cell in cells[-3:]]
+        if len(cells) >= len(_COLUMNS) and all(own and not own[1] for own in place):
+            name, file = " ".join(cells[:-4]).strip(","), cells[-4].strip(",")
+            return name, file, tuple(own[0].real for own in place if own), None
+    return None
+
+
+def _from_text(text: str) -> list[Row]:
+    rows: list[Row] = []
+    heading = None
     for at, line in enumerate(text.translate(PLAIN).split("\n"), 1):
-        if line.strip(" \t;,") and not is_comment(line):
-            if (row := _row(line[:2000])) is not None:
-                rows.append((*row, None))
-            elif rows or len(re.findall(r"\d\.\d", line)) > 1:
-                raise InputError(f"line {at}: expected a name, a file, and x, y and z, but found {line[:60]!r}")
+        line = line[:2000].strip("\r")
+        if not line.strip(" \t;,") or is_comment(line):
+            continue
+        if (row := _row(line, heading)) is not None:
+            rows.append(row)
+        elif (names := _heading(line)) is not None:
+            heading = names
+        elif rows or heading or len(re.findall(r"[\s,;]-?\d+(?:\.\d*)?(?:e[-+]?\d+)?(?![^\s,;])", line)) > 1:
+            raise InputError(f"line {at}: expected a name, a file, and x, y and z, but found {line[:60]!r}")
     return rows
 
 
-def _rows(text: str) -> list[tuple[str, str, tuple[float, ...], float | None]]:
+def _rows(text: str) -> list[Row]:
     if not text.lstrip().startswith(("{", "<")):
         return _from_text(text)
     try:

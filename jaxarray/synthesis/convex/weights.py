@@ -185,6 +185,24 @@ class _BeamSolver:
         self.bound = self.bound._replace(nodes=tree.nodes)
         return self._concluded(tree.solution or Refined(search.base, Solved("stopped"), search.closest))
 
+    def _by_convex_limits_alone(self) -> CheckedDesign | None:
+        """The optimum under the convex limits is a bound, and is the answer if it meets the others too."""
+        beam = self.statement.beam
+        others = [figure.name for figure, _ in self.statement.figure_limits if getattr(figure.cone, "under", None)]
+        if not others or self.problem.counting or is_signed(self.problem, beam):
+            return None
+        problem, run = replace(self.problem, beams=(beam.without(*others),)), replace(self.run, notes=[], history=[])
+        eased = _BeamSolver(problem, run, self.budget.share(1 / 3), self.limit)
+        if not eased.statement.exact:
+            return None
+        found = eased.solve()
+        design = found.under(self.problem)
+        self.bound = max(eased.bound, self.bound, key=lambda bound: bound.value)
+        if found.proof.kind != "optimal" or not design.met:
+            return None
+        self.run.notes += [*run.notes, *eased.statement.notes]
+        return design.with_proof(found.proof)
+
     def solve(self) -> CheckedDesign:
         statement = self.statement
         if (refuted := self._out_of_reach()) is not None:
@@ -199,6 +217,8 @@ class _BeamSolver:
                 return self._concluded(
                     Refined(Work(samples=statement.sampler.none, about=None), Solved("solved"), design, value)
                 )
+        if (best := self._by_convex_limits_alone()) is not None:
+            return best
         if statement.on_circles:
             return self._by_starts()
         return self._by_signs() if is_signed(self.problem, statement.beam) else self._by_cones(self._first_about())
