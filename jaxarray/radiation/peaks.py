@@ -12,6 +12,8 @@ from jaxarray.radiation.pattern import Surface
 _CREST = 0.025
 """A ridge is searched along its length where it comes within this share of the highest."""
 _MOST_SEEDS = 30_000
+_HORIZON_DEPTHS = (0.02, 0.1, 0.3, 0.7)
+"""In steps of the grid."""
 
 
 def padded(points: np.ndarray) -> np.ndarray:
@@ -60,6 +62,21 @@ def _grid_seeds(surface: Surface, zone: Zone, sense: int, window: float) -> np.n
     cells = np.c_[i[kept], j[kept]]
     cells = cells if surface.line else np.unique(np.vstack([cells, _crests(scores)]), axis=0)
     return np.c_[u[cells[:, 0]], v[cells[:, 1]]]
+
+
+def _horizon_seeds(score: Callable[[np.ndarray], np.ndarray], steps: np.ndarray, least: float) -> np.ndarray:
+    """The maxima above `least` along circles just inside the horizon.
+
+    An element's gain may fall there as √(1 − u² − v²), so a lobe can lie wholly between the grid and the horizon.
+    """
+    step = steps[steps > 0].min()
+    radii = 1 - step * np.array(_HORIZON_DEPTHS)
+    if not steps[1]:
+        points = padded(np.r_[radii, -radii][:, None])
+        return points[score(points) > least]
+    points = (radii[:, None] * np.exp(1j * np.arange(0, 2 * np.pi, step / 2)))[..., None].view(float)
+    values = score(points.reshape(-1, 2)).reshape(len(radii), -1)
+    return points[(values == maximum_filter(values, 3, mode=("nearest", "wrap"))) & (values > least)]
 
 
 def _crests(scores: np.ndarray) -> np.ndarray:
@@ -131,6 +148,8 @@ def extremes(surface: Surface, zone: Zone, sense: int, window: float) -> Extreme
         return np.transpose(region.rim(found[:, 0])), values
 
     seeds = np.vstack([_grid_seeds(surface, zone, sense, window), [zone.inside[0].center]])
+    if sense > 0:
+        seeds = np.vstack([seeds, _horizon_seeds(score, steps, window * score(seeds).max(initial=0))])
     if surface.line:
         found, values = climb(score, seeds[:, :1], steps[:1], 16)
         ends = zone.borders(0)

@@ -28,6 +28,8 @@ _LEAST_FOR_DENSITY = {1: 100, 2: 400}
 _BOUND_SHARE = 0.15
 """Of a time limit, the share that is kept for a bound on weights that the gradient search finds."""
 _UNQUANTISED_SHARE = 0.7
+_ALLOWANCES = (1.0, 2.0, 4.0)
+"""Where rounding breaks a limit, the weights are found again with so many times the room for it."""
 
 
 def _fixed(problem: Problem) -> bool:
@@ -311,7 +313,15 @@ def _solve(problem: Problem, run: Run, name: str) -> CheckedDesign:
         return method(problem, run)
     from jaxarray.synthesis.discrete import quantise
 
-    run.budget = whole.share(_UNQUANTISED_SHARE)
-    ideal, run.budget = method(quantise.with_allowance(problem), run), whole
-    run.notes.append(f"Before quantisation, {problem.objective.name} was {ideal.figure:.6g}.")
-    return quantise.refine(ideal, run)
+    best: CheckedDesign | None = None
+    for times in _ALLOWANCES:
+        run.budget = whole.share(_UNQUANTISED_SHARE)
+        ideal, run.budget = method(quantise.with_allowance(problem, times), run), whole
+        if best is None:
+            run.notes.append(f"Before quantisation, {problem.objective.name} was {ideal.figure:.6g}.")
+        best = better(best, quantise.refine(ideal, run))
+        # A search that keeps a journal of its starts runs once.
+        if best.met or not ideal.met or whole.spent or name != "convex":
+            break
+    assert best is not None
+    return best

@@ -185,3 +185,12 @@ def test_the_highest_point_of_a_long_flat_ridge_is_found():
     hidden = 20 * np.log10(np.abs(reference.field(positions, weights, u, v)).max() / weights.real.sum())
     result = jaxarray.check(reference.CASES / "sparse-scan-57.toml", positions, weights)
     assert hidden > -24.99 and result.figures.sll_db > hidden - 1e-4 and not result.met
+
+
+def test_a_lobe_between_the_grid_and_the_horizon_is_found():
+    positions, weights, _ = jaxarray.load_table(reference.ROOT / "tests" / "data" / "horizon.csv")
+    theta, phi = np.radians(np.mgrid[79:83:0.1, 0:360:0.2])
+    fields = reference.field(positions, weights, np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi))
+    hidden = 20 * np.log10(np.abs(fields * np.cos(theta)).max() / abs(weights.sum()))
+    figures = jaxarray.analyze(positions, weights, element="cos^1", main={"shape": "cone", "half_angle_deg": 60})
+    assert figures.sll_db == pytest.approx(hidden, abs=1e-3)

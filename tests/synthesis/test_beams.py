@@ -163,3 +163,8 @@ def test_conflicting_limits_are_named_with_how_far_each_must_give():
         assert [
             jaxarray.design(spec(16, "efficiency", "weights", main=0.2, weights="real", **own)).met for own in eased
         ] == [True, False]
+
+
+def test_limits_that_the_first_rounding_breaks_are_met_with_more_room():
+    result = jaxarray.design(jaxarray.load_spec("example:steered-null").with_value("tolerance", None))
+    assert result.met and np.abs(np.sin(32 * np.angle(result.weights))).max() < 1e-9

@@ -111,12 +111,12 @@ def _improved(
     return best
 
 
-def with_allowance(problem: Problem) -> Problem:
-    """The problem without steps, its limits drawn in by about what rounding will add to the pattern."""
+def with_allowance(problem: Problem, times: float = 1.0) -> Problem:
+    """The problem without steps, its limits drawn in by so many times what rounding is expected to add."""
     quantise = problem.spec.quantise
     assert quantise is not None
     phase = 2 * np.pi / 2**quantise.phase_bits if quantise.phase_bits else 0.0
-    variance = (phase**2 + ((quantise.amplitude_step_db or 0) / NEPER_DB) ** 2) / 12
+    variance = times**2 * (phase**2 + ((quantise.amplitude_step_db or 0) / NEPER_DB) ** 2) / 12
     noise = _NOISE_SHARE * math.sqrt(variance / (problem.keep or len(problem.positions)))
 
     def lower(db: float) -> float:
