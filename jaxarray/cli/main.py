@@ -108,7 +108,7 @@ def sweep(
         for row in found.table
     ]
     console.say(console.aligned([[key, "status", "proof", *names], *rows]))
-    console.notes(dict.fromkeys(note for result in found.results for note in wording.notes(result)))
+    console.notes(wording.sweep_notes(key, found.values, found.results))
     also = ", with codebook.csv and codebook.png" if found.is_codebook else ""
     console.say(f"Wrote {out / 'sweep.csv'} and sweep.png{also}.")
     _finish(found.results)

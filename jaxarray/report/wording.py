@@ -1,5 +1,6 @@
 """The sentences and tables that the command line and the page share."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from jaxarray.model.result import Limit, Outcome
@@ -74,3 +75,12 @@ def tolerance(spread: dict[str, Any]) -> str:
         f"Yield {spread['yield']:.1%} ± {spread['standard_error']:.1%} over {spread['trials']:,} trials. "
         f"Directivity {low:.2f} to {high:.2f} dBi (5–95 %)." + (f" Missed: {missed}." if missed else "")
     )
+
+
+def sweep_notes(key: str, values: Sequence[object], outcomes: Sequence[Outcome]) -> list[str]:
+    """Each note once, with the values at which it holds unless that is all of them."""
+    places: dict[str, list[str]] = {}
+    for value, outcome in zip(values, outcomes, strict=True):
+        for note in notes(outcome):
+            places.setdefault(note, []).append(str(value))
+    return [note if len(at) == len(values) else f"At {key} = {', '.join(at)}: {note}" for note, at in places.items()]
