@@ -57,11 +57,13 @@ class View:
     @cached_property
     def on_aim(self) -> float:
         """The co-polar field in the beam's direction; for a difference beam, which has a null there, at its peak."""
-        return float(self.part("co").at(*(self.peak.direction if self.beam.difference else self.beam.aim)))
+        part = self.pattern if self.beam.total_gain else self.part("co")
+        return float(part.at(*(self.peak.direction if self.beam.difference else self.beam.aim)))
 
     @cached_property
     def copolar_peak(self) -> float:
-        return max(self.domain.within(self.main).extremes(self.part("co")).worst or 0.0, self.on_aim, 1e-300)
+        on_aim = 0.0 if self.beam.total_gain else self.on_aim
+        return max(self.domain.within(self.main).extremes(self.part("co")).worst or 0.0, on_aim, 1e-300)
 
     @cached_property
     def isotropic(self) -> float:

@@ -33,6 +33,8 @@ def _strongest(problem: Problem, beam: Beam, weights: np.ndarray | None) -> str:
 def resolved(spec: Spec, inputs: Inputs) -> Problem:
     """The problem, with a polarisation for each beam that needs one. `inputs.notes` gains what was assumed."""
     problem, notes = resolve(spec, inputs), list(inputs.notes)
+    # Where nothing is designed and no polarisation is named, gain is the total, as solvers show it.
+    totals = [problem.polarised and beam.polarisation is None and spec.design is None for beam in problem.beams]
     for index, beam in enumerate(problem.beams):
         if problem.polarised and beam.polarisation is None:
             given = (
@@ -44,10 +46,16 @@ def resolved(spec: Spec, inputs: Inputs) -> Problem:
             notes.append(
                 f"The co-polar part{whose} was taken to be {name!r}, the strongest; beam.polarisation sets it."
             )
+    if any(totals):
+        notes.append("With no polarisation named, gain, directivity and EIRP are of the total field.")
     if spec.array.wave_speed is None:
         notes += units.doubts(problem.wave, float(np.ptp(problem.positions, axis=0).max()))
     inputs = replace(inputs, notes=tuple(dict.fromkeys(notes)))
-    return replace(problem, inputs=inputs) if spec is problem.spec else resolve(spec, inputs)
+    if spec is problem.spec:
+        return replace(problem, inputs=inputs)
+    problem = resolve(spec, inputs)
+    beams_found = tuple(replace(beam, total_gain=total) for beam, total in zip(problem.beams, totals, strict=True))
+    return replace(problem, beams=beams_found)
 
 
 def problem_of(

@@ -86,7 +86,8 @@ class Beam:
 
     `limits` holds the limits on figures, by the figures' names. `aim` is (u, v), or for an array in space a unit
     vector. `plane` is the φ, in radians, along which a difference beam has its lobes. Levels count within `view`, and
-    if there is a `cut`, ("phi" or "theta", radians), only on that circle.
+    if there is a `cut`, ("phi" or "theta", radians), only on that circle. With `total_gain`, both polarisations count
+    in gain, directivity and EIRP.
     """
 
     name: str = ""
@@ -102,6 +103,7 @@ class Beam:
     plane: float | None = None
     groups: Groups | None = None
     polarisation: str | None = None
+    total_gain: bool = False
     view: Region | None = None
     cut: tuple[str, float] | None = None
 

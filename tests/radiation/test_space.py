@@ -87,3 +87,12 @@ def test_a_tilted_panel_keeps_its_figures():
     for name in ("directivity_dbi", "sll_db", "half_power_width_deg", "first_null_width_y_deg"):
         assert tilted[name] == pytest.approx(level[name], abs=0.005)
     assert tilted.theta_deg == pytest.approx(20, abs=0.001)
+
+
+def test_with_no_polarisation_named_an_analysis_gives_the_total_directivity():
+    keys = {"element": "dipole", "normals": [[1, 0, 0], [1, 0, 0]], "theta_deg": 60, "phi_deg": 40}
+    places, weights = [[0, 0, 0], [0, 0.3, 0.4]], [1, 1j]
+    total = jaxarray.analyze(places, weights, **keys).directivity_dbi
+    for pair in (("x", "y"), ("rhcp", "lhcp")):
+        parts = [jaxarray.analyze(places, weights, polarisation=name, **keys).directivity_dbi for name in pair]
+        assert total == pytest.approx(10 * np.log10(sum(10 ** (part / 10) for part in parts)), abs=1e-6)
