@@ -14,7 +14,7 @@ from jaxarray.io import files, layouts, spec_file
 from jaxarray.io.ports import sources
 from jaxarray.model import units
 from jaxarray.model.elements import Element
-from jaxarray.model.errors import InputError
+from jaxarray.model.errors import InputError, blame
 
 
 def element_key(element: str | None, pattern: Mapping[str, Any]) -> Any:
@@ -62,7 +62,7 @@ def inspect_file(
     array["wave_speed"] = None if options.speed == units.SPEED_OF_LIGHT else options.speed
     if ports is None:
         return inspect(layouts.read(path, options), source, array, beam)
-    with files.naming(path):
+    with blame(path):
         data = files.read_bytes(path)
         weights = None if data.startswith((b"PK", b"MATLAB")) else sources.read(files.decode(data, []), ports)
     options = replace(options, frequency=options.frequency or ports.frequencies[0])

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxarray.io import files, store
-from jaxarray.model.errors import InputError
+from jaxarray.model.errors import InputError, blame
 from jaxarray.model.problem import Problem
 from jaxarray_solvers.outcome import StartResult, Status
 
@@ -52,7 +52,7 @@ class Checkpoint:
         self.reused, self._synced = 0, 0.0
         self.trouble: str | None = None
         if resume and self.path.exists():
-            with files.naming(self.path):
+            with blame(self.path):
                 self._load(files.read_bytes(self.path, 50 * files.MOST_BYTES))
 
     def _load(self, data: bytes) -> None:

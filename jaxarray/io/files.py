@@ -4,8 +4,6 @@ import codecs
 import os
 import re
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -68,15 +66,6 @@ def parse_xml(text: str) -> Any:
         return ElementTree.fromstring(re.sub(r"(?i)<\?xml[^>]*\?>", "", text, count=1).strip())
     except ElementTree.ParseError as error:
         raise InputError(f"is not well-formed XML: {error}") from None
-
-
-@contextmanager
-def naming(path: Path) -> Iterator[None]:
-    """Put the file's name in front of any InputError."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def write(path: Path, content: str | bytes) -> Path:

@@ -24,7 +24,7 @@ _HINTS = (
 
 def read_spec(path: Path, notes: list[str], encoding: str | None = None) -> Spec:
     """A TOML file, or JSON with the same structure."""
-    with files.naming(path):
+    with blame(path):
         text = files.decode(files.read_bytes(path, 50_000_000), notes, encoding)
         text = text.replace("\u00a0", " ")
         try:

@@ -15,7 +15,7 @@ from jaxarray.analysis.check import Inspection
 from jaxarray.io import exports, files, layouts
 from jaxarray.io.ports import archive
 from jaxarray.model.elements import PatternTable
-from jaxarray.model.errors import InputError
+from jaxarray.model.errors import InputError, blame
 from jaxarray.model.ports import FieldTable
 from jaxarray.model.problem import Inputs, Problem
 from jaxarray.model.resolve import resolve
@@ -164,7 +164,7 @@ def save(outcome: Outcome, folder: Path) -> None:
 def load(folder: Path) -> dict[str, Any]:
     """The fields of the Outcome that a folder holds."""
     path = folder / "result.json"
-    with files.naming(path):
+    with blame(path):
         try:
             record = json.loads(files.decode(files.read_bytes(path), []))
             if (version := record.pop("format_version")) != FORMAT_VERSION:

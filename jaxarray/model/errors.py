@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 
 class InputError(ValueError):
@@ -9,8 +10,8 @@ class InputError(ValueError):
 
 
 @contextmanager
-def blame(key: str) -> Iterator[None]:
-    """Put `key` in front of the message of any InputError."""
+def blame(key: str | Path) -> Iterator[None]:
+    """Put `key`, a key of the spec or a file, in front of the message of any InputError."""
     try:
         yield
     except InputError as error:

@@ -6,6 +6,7 @@ from pathlib import Path
 from jaxarray.io import files, grid, workbook
 from jaxarray.io.layouts import acoular, arrays, table
 from jaxarray.io.layouts.common import Layout, Options
+from jaxarray.model.errors import blame
 
 __all__ = ["Layout", "Options", "read"]
 
@@ -13,7 +14,7 @@ __all__ = ["Layout", "Options", "read"]
 def read(path: Path, options: Options) -> Layout:
     """The layout in a file of any format."""
     notes: list[str] = []
-    with files.naming(path):
+    with blame(path):
         data = files.read_bytes(path)
         if data.startswith(b"MATLAB") or (path.suffix.lower() == ".mat" and data[:4].count(0) > 2):
             layout = arrays.from_matlab(data, options)

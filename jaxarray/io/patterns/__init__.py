@@ -10,7 +10,7 @@ from jaxarray.io.patterns import cst, feko, grasp, hfss, nec, planet, sphere, ta
 from jaxarray.io.patterns.samples import Block
 from jaxarray.model import units
 from jaxarray.model.elements import PatternTable
-from jaxarray.model.errors import InputError
+from jaxarray.model.errors import InputError, blame
 from jaxarray.model.spec import ElementFile
 
 _FORMATS = (
@@ -88,6 +88,6 @@ def _pick(blocks: list[Block], choice: ElementFile, design_frequency: float | No
 
 def read(path: Path, choice: ElementFile, design_frequency: float | None, notes: list[str]) -> PatternTable:
     """The element pattern that a spec's `element` table chooses."""
-    with files.naming(path), np.errstate(all="ignore"):
+    with blame(path), np.errstate(all="ignore"):
         block = _pick(blocks_of(path, choice.values, notes), choice, design_frequency, notes)
         return sphere.table(block, choice.boresight, notes)

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxarray.io import files, patterns
+from jaxarray.io import patterns
 from jaxarray.io.patterns.fields import FieldGrid, field_table
 from jaxarray.io.patterns.samples import IMPEDANCE, Block
 from jaxarray.io.ports import index, phase, touchstone
 from jaxarray.io.ports.index import Entry
-from jaxarray.model.errors import InputError
+from jaxarray.model.errors import InputError, blame
 from jaxarray.model.ports import SAME_FREQUENCY, Ports
 from jaxarray.model.spec import Embedded
 from jaxarray.model.units import Wave
@@ -65,7 +65,7 @@ class _Collector:
         self, first: Entry, count: int, wave: Wave, band: tuple[float, float] | None, notes: list[str]
     ) -> None:
         self.first, self.speed, self.notes = first, wave.speed, notes
-        with files.naming(first.path):
+        with blame(first.path):
             blocks = self._blocks(first, wave.frequency)
             known = sorted(blocks)
             self.frequencies = known if band == (0, math.inf) else chosen(known, wave.frequency, band, notes)
@@ -110,7 +110,7 @@ class _Collector:
         """
         centres = []
         for entry in (entries[0], entries[len(entries) // 2], entries[-1]):
-            with files.naming(entry.path):
+            with blame(entry.path):
                 values = self._values(entry, self._blocks(entry, self.stated), self.frequencies[0])
             if phase.step_deg(values) < phase.SLOW_STEP_DEG:
                 return
@@ -132,7 +132,7 @@ class _Collector:
 
     def add(self, port: int, entry: Entry, about_port: bool) -> np.ndarray:
         """Keep one port's patterns, and return its place in metres."""
-        with files.naming(entry.path):
+        with blame(entry.path):
             blocks, place = self._blocks(entry, self.stated), None if entry.place is None else np.array(entry.place)
             for frequency, kept in zip(self.frequencies, self.values, strict=True):
                 values, wavelength = self._values(entry, blocks, frequency), self.speed / frequency

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from jaxarray.io import files
-from jaxarray.model.errors import InputError
+from jaxarray.model.errors import InputError, blame
 from jaxarray.model.ports import FieldTable, Ports
 
 NAME = "ports.npz"
@@ -53,7 +53,7 @@ def save(ports: Ports, folder: Path) -> None:
 
 def load(stored: dict[str, Any], folder: Path) -> Ports:
     """The ports that `record` and `save` stored."""
-    with files.naming(folder / NAME):
+    with blame(folder / NAME):
         data, frequencies = files.read_bytes(folder / NAME, _MOST_BYTES), tuple(stored["frequencies_hz"])
         try:
             with np.load(io.BytesIO(data), allow_pickle=False) as arrays:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from jaxarray.io import files
 from jaxarray.io.grid import PLAIN, is_comment, number
-from jaxarray.model.errors import InputError
+from jaxarray.model.errors import InputError, blame
 
 _INDEX_NAMES = ("exportelement.txt", "*metadata.json", "*.xml")
 
@@ -116,7 +116,7 @@ def _located(folder: Path, name: str) -> Path:
 
 def read(path: Path, notes: list[str]) -> list[Entry]:
     """The ports of an index, in its order."""
-    with files.naming(path):
+    with blame(path):
         rows = _rows(files.decode(files.read_bytes(path), notes))
         if not rows:
             raise InputError("lists no port; each row needs a name, a file, and x, y and z in metres")

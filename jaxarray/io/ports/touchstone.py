@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxarray.io import files
 from jaxarray.io.grid import PLAIN
-from jaxarray.model.errors import InputError
+from jaxarray.model.errors import InputError, blame
 from jaxarray.model.ports import SAME_FREQUENCY
 
 _MOST_GAIN = 1.02
@@ -83,7 +83,7 @@ def _at(network: Any, frequency: float, notes: list[str]) -> np.ndarray:
 
 def read(path: Path, names: tuple[str, ...], frequencies: list[float], notes: list[str]) -> tuple[np.ndarray, float]:
     """S (frequencies, n, n) in the order of `names`, and the reference impedance."""
-    with files.naming(path), np.errstate(all="ignore"):
+    with blame(path), np.errstate(all="ignore"):
         network = _parsed(files.decode(files.read_bytes(path), notes), path, len(names))
         order = _order([str(name) for name in network.port_names or ()], names, network.s.shape[1], notes)
         matrices = np.array([_at(network, frequency, notes) for frequency in frequencies])
