@@ -57,6 +57,6 @@ def test_links_lead_somewhere():
 
 def test_every_key_and_name_is_documented():
     text = (ROOT / "docs" / "spec.md").read_text("utf-8")
-    tables = [table for table in vars(spec).values() if isinstance(table, type) and issubclass(table, fields.Table)]
+    tables = [table for table in vars(spec).values() if isinstance(table, type) and issubclass(table, fields.SpecTable)]
     assert [key for table in tables for key in table.model_fields if not re.search(rf"\b{key}\b", text)] == []
     assert [name for name in jaxarray.__all__ if name not in (ROOT / "docs" / "python.md").read_text("utf-8")] == []

@@ -134,7 +134,7 @@ class Result(Outcome):
         if format.lower() not in exports.FORMATS:
             raise InputError(f"format: {format} is a list of sources, and needs an array with embedded patterns")
         wave = self.problem.wave._replace(frequency=hertz)
-        table = exports.Table.of(self.positions, weights, wave, self.problem.frames, ports.names if ports else ())
+        table = exports.Export.of(self.positions, weights, wave, self.problem.frames, ports.names if ports else ())
         return files.write(Path(path), exports.FORMATS[format.lower()][1](table))
 
 

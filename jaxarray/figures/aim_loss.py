@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from jaxarray.figures.figure import LOW, Allowed, Figure, Level, decibels, worst_over_band
+from jaxarray.figures.figure import LOW, Allowed, Figure, LevelForm, decibels, worst_over_band
 
 if TYPE_CHECKING:
     from jaxarray.analysis.check import Inspection
@@ -52,7 +52,7 @@ AIM_LOSS = Figure(
     note=_note,
     allowed=Allowed(lambda x: 0 <= x <= 100, "a depth in dB, not negative"),
     lacking=lambda problem, beam: "a difference beam has a null in its direction" if beam.difference else None,
-    level=Level("main", against="aim", optional=True),
+    level=LevelForm("main", against="aim", optional=True),
 )
 INNER_LOBE = Figure(
     name="inner_lobe_db",

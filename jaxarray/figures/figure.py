@@ -86,7 +86,7 @@ class DynamicRange(NamedTuple):
     """The cone form ratio = max |w| / min |w|, which is convex once the signs are known."""
 
 
-class Level(NamedTuple):
+class LevelForm(NamedTuple):
     """The form of a figure that is the worst level of the pattern over a zone: "sidelobes" or "main".
 
     `sense` is +1 for a ceiling on the pattern and −1 for a floor. The level is that of the "total" or the "cross"
@@ -131,7 +131,7 @@ class Figure:
     implied: Callable[["Beam"], float | None] = lambda beam: None
     smooth: Smooth | None = None
     cone: ConeForm | None = None
-    level: Level | None = None
+    level: LevelForm | None = None
     to_ratio: Callable[[float], float] = float
     from_ratio: Callable[[float], float] = float
     counts_elements: bool = False

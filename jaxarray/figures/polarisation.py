@@ -9,7 +9,7 @@ from jaxarray.figures.figure import (
     NEGATIVE_DB,
     POSITIVE,
     Figure,
-    Level,
+    LevelForm,
     Moduli,
     amplitude,
     decibels,
@@ -65,7 +65,7 @@ CROSS_POLAR = Figure(
     objective="cross_pol",
     allowed=NEGATIVE_DB,
     lacking=_lacking,
-    level=Level("main", part="cross", optional=True),
+    level=LevelForm("main", part="cross", optional=True),
     to_ratio=amplitude,
     from_ratio=decibels,
 )

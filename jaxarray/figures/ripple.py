@@ -1,6 +1,6 @@
 """The ripple over the main region, peak to peak."""
 
-from jaxarray.figures.figure import POSITIVE, Figure, Level
+from jaxarray.figures.figure import POSITIVE, Figure, LevelForm
 
 RIPPLE = Figure(
     name="ripple_db",
@@ -9,5 +9,5 @@ RIPPLE = Figure(
     shown=lambda problem, beam: "ripple_db" in beam.limits,
     needs_main=True,
     allowed=POSITIVE,
-    level=Level("main", sense=-1),
+    level=LevelForm("main", sense=-1),
 )

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from jaxarray.figures.figure import NEGATIVE_DB, NEPER_DB, Figure, Level, Smooth, amplitude, decibels
+from jaxarray.figures.figure import NEGATIVE_DB, NEPER_DB, Figure, LevelForm, Smooth, amplitude, decibels
 
 if TYPE_CHECKING:
     from jaxarray.model.problem import Beam, Problem
@@ -21,7 +21,7 @@ SIDELOBE_LEVEL = Figure(
     objective="sidelobe_level",
     allowed=NEGATIVE_DB,
     smooth=Smooth(None, lambda db: db / NEPER_DB, lambda level: level * NEPER_DB),
-    level=Level("sidelobes"),
+    level=LevelForm("sidelobes"),
     to_ratio=amplitude,
     from_ratio=decibels,
 )

@@ -13,7 +13,7 @@ from jaxarray.model.errors import InputError
 from jaxarray.model.units import Wave
 
 
-class Table(NamedTuple):
+class Export(NamedTuple):
     """Positions (n, 3) in metres and one beam's weights, with the elements' own axes and the ports' names if any."""
 
     positions: np.ndarray
@@ -23,14 +23,14 @@ class Table(NamedTuple):
     names: tuple[str, ...] = ()
 
     @staticmethod
-    def of(positions: np.ndarray, weights: np.ndarray, wave: Wave, *more: Any) -> "Table":
-        return Table(np.pad(positions, ((0, 0), (0, 3 - positions.shape[1]))) * wave.metres, weights, wave, *more)
+    def of(positions: np.ndarray, weights: np.ndarray, wave: Wave, *more: Any) -> "Export":
+        return Export(np.pad(positions, ((0, 0), (0, 3 - positions.shape[1]))) * wave.metres, weights, wave, *more)
 
     @property
     def frequency(self) -> float | None:
         return self.wave.frequency
 
-    def unturned(self, format: str) -> "Table":
+    def unturned(self, format: str) -> "Export":
         """The table, for a format that has no place for the way that an element faces."""
         if self.frames is not None:
             raise InputError(
@@ -68,13 +68,13 @@ def delimited(rows: Iterable[Iterable[Any]], delimiter: str = ",") -> str:
     return out.getvalue()
 
 
-def _hfss(table: Table) -> str:
+def _hfss(table: Export) -> str:
     table = table.unturned("hfss")
     rows = [f"{1e3 * x!r}mm {1e3 * y!r}mm {1e3 * z!r}mm {size!r} {phase!r}deg\n" for x, y, z, size, phase in table.rows]
     return f"! design frequency: {table.frequency!r} Hz\n! x y z amplitude phase\n{len(rows)}\n" + "".join(rows)
 
 
-def _cst(table: Table) -> str:
+def _cst(table: Export) -> str:
     head = (
         f"# unit: meters\n# design frequency: {table.frequency!r} Hz\n"
         "# Element\tX\tY\tZ\tMagnitude\tPhase\tPhi\tTheta\tGamma\n"
@@ -87,20 +87,20 @@ def _cst(table: Table) -> str:
     return head + delimited(([index, *row, *turn] for index, (row, turn) in rows), "\t")
 
 
-def _feko(table: Table) -> str:
+def _feko(table: Export) -> str:
     rows = np.array(table.unturned("feko").rows)
     if np.abs(rows[:, 4]).max() < 7:  # the table has no header, and small angles could pass for radians
         rows[:, 4] += 360 * (rows[:, 4] != 0)
     return delimited(rows.tolist())
 
 
-def _csv(table: Table) -> str:
+def _csv(table: Export) -> str:
     more: dict[str, Any] = turn_columns(table.frames) | ({"port": table.names} if table.names else {})
     rows = ([*row, *own] for row, *own in zip(table.rows, *more.values(), strict=True))
     return delimited([["x (m)", "y (m)", "z (m)", "amplitude", "phase (deg)", *more], *rows])
 
 
-def _numpy(table: Table) -> bytes:
+def _numpy(table: Export) -> bytes:
     out = io.BytesIO()
     np.savez(
         out,
@@ -112,7 +112,7 @@ def _numpy(table: Table) -> bytes:
     return out.getvalue()
 
 
-def _matlab(table: Table) -> bytes:
+def _matlab(table: Export) -> bytes:
     from scipy.io import savemat
 
     out, frame = io.BytesIO(), "3 x n; positions: xy plane, boresight +z; ElementPosition: yz plane, boresight +x"
@@ -127,7 +127,7 @@ def _matlab(table: Table) -> bytes:
     return out.getvalue()
 
 
-FORMATS: dict[str, tuple[str, Callable[[Table], str | bytes]]] = {
+FORMATS: dict[str, tuple[str, Callable[[Export], str | bytes]]] = {
     "hfss": (".txt", _hfss),
     "cst": (".tsv", _cst),
     "feko": (".txt", _feko),

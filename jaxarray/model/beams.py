@@ -29,7 +29,7 @@ def _direction(theta_deg: float, phi_deg: float, in_space: bool) -> tuple[float,
     return direction(theta_deg, phi_deg)
 
 
-def region(table: tables.Region, aim: Any) -> Region:
+def region(table: tables.RegionTable, aim: Any) -> Region:
     """A region of the spec, about `aim` unless it has a centre of its own."""
     size, in_space, center = table.radius or math.radians(table.half_angle_deg or 0), len(aim) == 3, aim
     if table.center is not None:
@@ -56,7 +56,7 @@ def _holds(region: Region, directions: np.ndarray) -> bool:
     return bool(region.contains(directions[:, 0], directions[:, 1], 1e-9).all())
 
 
-def _main_and_guard(table: tables.Beam, aim: Any) -> tuple[Region | None, Region | None]:
+def _main_and_guard(table: tables.BeamTable, aim: Any) -> tuple[Region | None, Region | None]:
     if table.main is None:
         needing = [name for name, figure in figures.LIMITS.items() if figure.needs_main and name != "sll_db"]
         for key in ("guard", *needing):
@@ -74,7 +74,7 @@ def _main_and_guard(table: tables.Beam, aim: Any) -> tuple[Region | None, Region
     return main, guard
 
 
-def _masks(table: tables.Beam, aim: Any) -> list[Mask]:
+def _masks(table: tables.BeamTable, aim: Any) -> list[Mask]:
     masks = []
     for index, mask in enumerate(table.masks, 1):
         where = region(mask.region, aim)
@@ -92,7 +92,7 @@ def _masks(table: tables.Beam, aim: Any) -> list[Mask]:
     return masks
 
 
-def _plane(table: tables.Beam, aim: Any) -> float | None:
+def _plane(table: tables.BeamTable, aim: Any) -> float | None:
     """The plane of a difference beam, which a null on the aim asks for too."""
     nulls = (_direction(null.theta_deg, null.phi_deg, len(aim) == 3) for null in table.nulls)
     null_on_aim = any(math.dist(null, aim) < _SAME_DIRECTION for null in nulls)
@@ -124,7 +124,7 @@ def _blocks(size: int | tuple[int, int], spec: tables.Spec, positions: np.ndarra
     return np.unique(cells[1] // sizes[1] * len(positions) + cells[0] // sizes[0], return_inverse=True)[1]
 
 
-def _groups(table: tables.Groups, spec: tables.Spec, positions: np.ndarray, inputs: Inputs) -> Groups:
+def _groups(table: tables.GroupsTable, spec: tables.Spec, positions: np.ndarray, inputs: Inputs) -> Groups:
     whole_weight = table.share == "weight"
     if table.count is not None:
         return Groups(runs=table.count, whole_weight=whole_weight)
@@ -138,7 +138,7 @@ def _groups(table: tables.Groups, spec: tables.Spec, positions: np.ndarray, inpu
     return Groups(_blocks(table.size, spec, positions), whole_weight=whole_weight)
 
 
-def _view(table: tables.Beam, aim: Any, front_only: bool) -> Region | None:
+def _view(table: tables.BeamTable, aim: Any, front_only: bool) -> Region | None:
     seen = table.field_of_view
     view: Region | None
     if seen is None:
@@ -157,7 +157,7 @@ def _view(table: tables.Beam, aim: Any, front_only: bool) -> Region | None:
     return view
 
 
-def _cut(table: tables.Cut, aim: Any) -> tuple[str, float]:
+def _cut(table: tables.CutTable, aim: Any) -> tuple[str, float]:
     angle = math.radians((table.theta_deg if table.phi_deg is None else table.phi_deg) or 0.0)
     miss = aim[2] - math.cos(angle) if table.phi_deg is None else aim[1] * math.cos(angle) - aim[0] * math.sin(angle)
     if abs(miss) > 1e-6:
@@ -165,7 +165,9 @@ def _cut(table: tables.Cut, aim: Any) -> tuple[str, float]:
     return "theta" if table.phi_deg is None else "phi", angle
 
 
-def _given_taper(table: tables.Beam, spec: tables.Spec, beam: Beam, at: np.ndarray, weights: Any) -> np.ndarray | None:
+def _given_taper(
+    table: tables.BeamTable, spec: tables.Spec, beam: Beam, at: np.ndarray, weights: Any
+) -> np.ndarray | None:
     if table.taper is not None:
         if spec.array.layout not in ("line", "grid"):
             raise InputError("taper: a classical taper needs the layout 'line' or 'grid'")
@@ -179,7 +181,9 @@ def _given_taper(table: tables.Beam, spec: tables.Spec, beam: Beam, at: np.ndarr
     return taper / taper[np.abs(taper).argmax()]
 
 
-def beam(table: tables.Beam, spec: tables.Spec, positions: np.ndarray, inputs: Inputs, index: int, space: str) -> Beam:
+def beam(
+    table: tables.BeamTable, spec: tables.Spec, positions: np.ndarray, inputs: Inputs, index: int, space: str
+) -> Beam:
     """The spec's beam of this index. `space` is "plane", or for an array in space "front" or "sphere"."""
     aim = _direction(table.theta_deg, table.phi_deg, space != "plane")
     main, guard = _main_and_guard(table, aim)

@@ -108,7 +108,7 @@ def checked(check: Callable[[Any], Any]) -> BeforeValidator:
 
 Number = Annotated[float, checked(number())]
 Positive = Annotated[float, checked(number(lambda x: x > 0, "a positive number"))]
-Level = Annotated[float, checked(number(lambda x: -300 <= x < 0, "negative: a level in dB below the peak"))]
+BelowPeak = Annotated[float, checked(number(lambda x: -300 <= x < 0, "negative: a level in dB below the peak"))]
 Size = Annotated[float | str, checked(length(True))]
 Point = Annotated[tuple[float | str, float | str], checked(pair(length(False)))]
 Place = Annotated[tuple[float | str, ...], checked(coordinates(length(False), (2, 3)))]
@@ -117,7 +117,7 @@ Frequency = Annotated[float | str, checked(frequency)]
 FileName = Annotated[str, checked(lambda value: os.fspath(value) if isinstance(value, os.PathLike) else value)]
 
 
-class Table(BaseModel):
+class SpecTable(BaseModel):
     """A table of the spec: immutable, and closed to unknown keys."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)

@@ -33,7 +33,7 @@ def element(array: tables.Array, table: PatternTable | None, wave: units.Wave) -
         return replace(plain, tile_count=array.subarray.count, tile_spacing=_lengths(array.subarray.spacing, wave))
 
 
-def _shape(table: tables.Shape, wave: units.Wave) -> Shape:
+def _shape(table: tables.ShapeTable, wave: units.Wave) -> Shape:
     center = _lengths(table.center, wave)
     if table.points is None:
         width, height = _lengths(table.radius or (table.width, table.height or 0.0), wave)
@@ -177,7 +177,7 @@ def _solved_band(band: Pair, frequencies: tuple[float, ...], frequency: float) -
     return float(within.min(initial=1)), float(within.max(initial=1))
 
 
-def _two_way(table: tables.TwoWay, beams: tuple[Beam, ...]) -> TwoWay:
+def _two_way(table: tables.TwoWayTable, beams: tuple[Beam, ...]) -> TwoWay:
     names = [beam.name for beam in beams]
     wanted = table.beams or tuple(names)
     if len(set(wanted)) != 2 or not set(wanted) <= set(names):

@@ -13,15 +13,15 @@ from jaxarray.model import fields, tapers, units
 from jaxarray.model.elements import Element
 from jaxarray.model.errors import InputError
 from jaxarray.model.fields import (
+    BelowPeak,
     FileName,
     Frequency,
-    Level,
     Number,
     Place,
     Point,
     Positive,
     Size,
-    Table,
+    SpecTable,
     Vector,
     checked,
     length,
@@ -102,7 +102,7 @@ Levels = Annotated[float | tuple[tuple[float, float], ...], checked(partial(_lev
 Gains = Annotated[float | tuple[tuple[float, float], ...], checked(partial(_levels, _GAIN))]
 
 
-class ElementFile(Table):
+class ElementFile(SpecTable):
     file: FileName
     frequency: Frequency | None = None
     block: Annotated[int, checked(whole(1, 10**6))] | None = None
@@ -110,12 +110,12 @@ class ElementFile(Table):
     values: Annotated[str, one_of("db", "power", "field")] | None = None
 
 
-class Subarray(Table):
+class Subarray(SpecTable):
     count: Annotated[tuple[int, int], checked(pair(whole(1, 64)))]
     spacing: Spacing = 0.5
 
 
-class Embedded(Table):
+class EmbeddedTable(SpecTable):
     index: FileName | None = None
     files: Annotated[tuple[FileName, ...], checked(listed)] | None = None
     touchstone: FileName | None = None
@@ -128,7 +128,7 @@ class Embedded(Table):
         return self
 
 
-class Array(Table):
+class Array(SpecTable):
     layout: Annotated[str, one_of(*LAYOUTS)] | None = None
     count: Annotated[int | tuple[int, int], checked(pair(whole(1, MOST_ELEMENTS), single=True))] | None = None
     spacing: Spacing | None = None
@@ -140,7 +140,7 @@ class Array(Table):
     positions: Annotated[tuple[Place, ...], checked(listed)] | None = None
     normals: Annotated[tuple[Vector, ...], checked(listed)] | None = None
     radius: Size | None = None
-    embedded: Embedded | None = None
+    embedded: EmbeddedTable | None = None
     off: Annotated[tuple[Annotated[int | str, checked(_element_name)], ...], checked(listed)] | None = None
     wave_speed: Annotated[float | str, checked(fields.speed)] | None = None
     frequency: Frequency | None = None
@@ -181,7 +181,7 @@ class Array(Table):
         return self
 
 
-class Shape(Table):
+class ShapeTable(SpecTable):
     shape: Annotated[str, one_of("line", "rectangle", "disk", "polygon")]
     width: Size | None = None
     height: Size | None = None
@@ -196,15 +196,15 @@ class Shape(Table):
         return self
 
 
-class Limits(Table):
+class Limits(SpecTable):
     min_spacing: Annotated[float | str, checked(lambda x: 0.0 if x == 0 else length(True)(x))] | None = None
     footprint: Annotated[tuple[float | str, float | str], checked(pair(length(True)))] | None = None
-    aperture: Shape | None = None
-    keep_out: Annotated[tuple[Shape, ...], checked(listed)] = ()
+    aperture: ShapeTable | None = None
+    keep_out: Annotated[tuple[ShapeTable, ...], checked(listed)] = ()
     count: Count | None = None
 
 
-class Region(Table):
+class RegionTable(SpecTable):
     shape: Annotated[str, one_of("cone", "disk", "rectangle", "diamond")]
     half_angle_deg: Annotated[float, checked(number(lambda x: 0 < x <= 180, "above 0 and at most 180°"))] | None = None
     radius: Reach | None = None
@@ -225,8 +225,8 @@ class Region(Table):
         return self
 
 
-class Mask(Table):
-    region: Region
+class MaskTable(SpecTable):
+    region: RegionTable
     max_db: Levels | None = None
     min_db: Levels | None = None
     max_dbi: Gains | None = None
@@ -243,15 +243,15 @@ class Mask(Table):
         return self
 
 
-class Null(Table):
+class Null(SpecTable):
     theta_deg: Theta
     phi_deg: Number = 0.0
-    max_db: Level = -80.0
+    max_db: BelowPeak = -80.0
 
 
-class Taper(Table):
+class Taper(SpecTable):
     name: Annotated[str, one_of(*tapers.PARAMETERS)]
-    sll_db: Level | None = None
+    sll_db: BelowPeak | None = None
     nbar: Annotated[int, checked(whole(1, 100))] | None = None
     nw: Positive | None = None
     beta: Positive | None = None
@@ -259,7 +259,7 @@ class Taper(Table):
     alpha: Positive | None = None
 
 
-class Cut(Table):
+class CutTable(SpecTable):
     phi_deg: Number | None = None
     theta_deg: Annotated[float, checked(number(lambda x: 0 < x < 180, "between 0 and 180°"))] | None = None
 
@@ -270,7 +270,7 @@ class Cut(Table):
         return self
 
 
-class Groups(Table):
+class GroupsTable(SpecTable):
     size: Annotated[int | tuple[int, int], checked(pair(whole(1, MOST_ELEMENTS), single=True))] | None = None
     column: Annotated[str, checked(_name)] | None = None
     count: Count | None = None
@@ -288,43 +288,43 @@ _LIMIT_KEYS: dict[str, Any] = {
     for name, figure in figures.LIMITS.items()
     if figure.allowed
 }
-_FigureLimits: Any = create_model("_FigureLimits", __base__=Table, **_LIMIT_KEYS)
+_FigureLimits: Any = create_model("_FigureLimits", __base__=SpecTable, **_LIMIT_KEYS)
 
 
-class Beam(_FigureLimits):
+class BeamTable(_FigureLimits):
     """Besides the keys below, a beam has one for each figure that can be a limit."""
 
     name: Annotated[str, checked(_name)] | None = None
     theta_deg: Theta = 0.0
     phi_deg: Number = 0.0
-    main: Region | None = None
-    guard: Region | None = None
+    main: RegionTable | None = None
+    guard: RegionTable | None = None
     scan_deg: Annotated[float | tuple[float, float], checked(pair(_ANGLE, single=True))] = 0.0
     weights: Annotated[str, one_of("uniform", "positive", "real", "complex", "phase")] | None = None
     taper: Taper | None = None
     efficiency_measure: Annotated[str, one_of("solid_angle", "uv")] = "solid_angle"
-    masks: Annotated[tuple[Mask, ...], checked(listed)] = ()
+    masks: Annotated[tuple[MaskTable, ...], checked(listed)] = ()
     nulls: Annotated[tuple[Null, ...], checked(listed)] = ()
     kind: Annotated[str, one_of("sum", "difference")] | None = None
     plane_deg: Number | None = None
-    groups: Groups | None = None
+    groups: GroupsTable | None = None
     polarisation: Annotated[str, one_of(*POLARISATIONS)] | None = None
-    field_of_view: Region | None = None
-    cut: Cut | None = None
+    field_of_view: RegionTable | None = None
+    cut: CutTable | None = None
 
 
-class TwoWay(Table):
+class TwoWayTable(SpecTable):
     beams: tuple[str, str] | None = None
-    sll_db: Level | None = None
+    sll_db: BelowPeak | None = None
 
 
-class Design(Table):
+class Design(SpecTable):
     objective: Annotated[str, one_of(*OBJECTIVES)]
     vary: Annotated[tuple[Annotated[str, one_of("positions", "weights", "selection")], ...], checked(listed)]
     symmetry: Annotated[str, checked(_symmetry)] | None = None
 
 
-class Search(Table):
+class SearchTable(SpecTable):
     method: Annotated[str, one_of(*METHODS)] = "auto"
     starts: Annotated[int, checked(whole(1, 10**8))] | None = None
     seed: Annotated[int, checked(whole(0, 2**63))] = 0
@@ -336,7 +336,7 @@ class Search(Table):
     accuracy: Annotated[float, checked(number(lambda x: 1e-12 <= x <= 1e-2, "between 1e-12 and 0.01"))] | None = None
 
 
-class Quantise(Table):
+class Quantise(SpecTable):
     phase_bits: Annotated[int, checked(whole(1, 16))] | None = None
     amplitude_step_db: Annotated[float, checked(number(lambda x: 0.01 <= x <= 20, "from 0.01 to 20 dB"))] | None = None
     amplitude_bits: Annotated[int, checked(whole(1, 16))] | None = None
@@ -348,7 +348,7 @@ class Quantise(Table):
         return self
 
 
-class Tolerance(Table):
+class Tolerance(SpecTable):
     position: Annotated[float | str, checked(lambda x: 0.0 if x == 0 else length(True)(x))] = 0.0
     amplitude_db: Spread = 0.0
     phase_deg: Spread = 0.0
@@ -356,16 +356,16 @@ class Tolerance(Table):
     trials: Annotated[int, checked(whole(2, 100_000))] = 200
 
 
-class Spec(Table):
+class Spec(SpecTable):
     """What the array must do."""
 
     title: str = ""
     array: Array
     limits: Limits = Limits.model_construct()
-    beam: Annotated[tuple[Beam, ...], checked(listed)] = (Beam.model_construct(),)
-    two_way: TwoWay | None = None
+    beam: Annotated[tuple[BeamTable, ...], checked(listed)] = (BeamTable.model_construct(),)
+    two_way: TwoWayTable | None = None
     design: Design | None = None
-    search: Search = Search.model_construct()
+    search: SearchTable = SearchTable.model_construct()
     quantise: Quantise | None = None
     tolerance: Tolerance | None = None
 

@@ -77,7 +77,7 @@ def _least_level(rows: Array, count: int, ridge: float, sharpness: float) -> Arr
 
 def best_weights(
     positions: Float[ArrayLike, "n 2"],
-    main: spec.Region | Mapping[str, Any] | None = None,
+    main: spec.RegionTable | Mapping[str, Any] | None = None,
     theta_deg: float = 0.0,
     phi_deg: float = 0.0,
     *,

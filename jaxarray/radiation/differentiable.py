@@ -158,10 +158,10 @@ def directivity(
     return 4 * math.pi * (field.real**2 + field.imag**2) * element.power(u, v, jnp.cos(theta), jnp) / total
 
 
-def parse_region(region: spec.Region | Mapping[str, Any], aim: regions.Pair) -> regions.Region:
+def parse_region(region: spec.RegionTable | Mapping[str, Any], aim: regions.Pair) -> regions.Region:
     """A region as a spec states it, about `aim`."""
     try:
-        return beams.region(spec.Region.model_validate(region), aim)
+        return beams.region(spec.RegionTable.model_validate(region), aim)
     except ValidationError as error:
         raise InputError(f"region: {fields.describe(error)}") from None
 
@@ -169,7 +169,7 @@ def parse_region(region: spec.Region | Mapping[str, Any], aim: regions.Pair) -> 
 def beam_efficiency(
     positions: Float[ArrayLike, "n 2"],
     weights: Shaped[ArrayLike, " n"],
-    region: spec.Region | Mapping[str, Any],
+    region: spec.RegionTable | Mapping[str, Any],
     theta_deg: float = 0.0,
     phi_deg: float = 0.0,
     *,

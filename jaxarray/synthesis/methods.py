@@ -192,7 +192,7 @@ def _milp(problem: Problem, run: Run, _: str) -> CheckedDesign:
     return integer.design(problem, run, _weights, first and first.under(problem))
 
 
-class Method(NamedTuple):
+class MethodEntry(NamedTuple):
     """A method runs on what it `serves`. Under "auto" the first that also `suits` is taken."""
 
     run: Callable[[Problem, Run, str], CheckedDesign]
@@ -206,50 +206,55 @@ _SMOOTH = (
     "with selection, the objective 'count' or limits.count"
 )
 METHODS = {
-    "branch-and-bound": Method(
+    "branch-and-bound": MethodEntry(
         _convex, lambda p: _conic(p) and _signed(p), "fixed positions, and real weights with a DRR limit", _small
     ),
-    "convex": Method(
+    "convex": MethodEntry(
         _convex,
         lambda p: _conic(p) and not _signed(p),
         "fixed positions, weights that are not 'phase', a DRR limit only on positive weights, no two-way limit, "
         "and over a band no figure of power",
         _small,
     ),
-    "runs": Method(_runs, lambda p: _has_runs(p) and _plain(p), "beam.groups with a count", lambda _: True),
-    "prune": Method(
+    "runs": MethodEntry(_runs, lambda p: _has_runs(p) and _plain(p), "beam.groups with a count", lambda _: True),
+    "prune": MethodEntry(
         _prune,
         lambda p: p.in_space and "selection" in p.vary and (p.counting or bool(p.keep)),
         "selection on an array in space, with the objective 'count' or limits.count",
         lambda _: True,
     ),
-    "milp": Method(
+    "milp": MethodEntry(
         _milp,
         _integer,
         "selection on fixed positions, pencil beams, and the objective 'count', or 'sidelobe_level' with limits.count",
         lambda p: len(p.positions) <= _MOST_EXACT_SITES and (not _smooth(p) or any(beam.drr for beam in p.beams)),
     ),
-    "swap": Method(
+    "swap": MethodEntry(
         _swap,
         _swappable,
         "selection on fixed positions, and a beam whose weights are given",
         lambda p: not any(map(p.weighs, p.beams)) or not p.counting,
     ),
-    "reweighted": Method(
+    "reweighted": MethodEntry(
         _gradient,
         lambda p: p.counting and reweighted.serves(p),
         "the objective 'count' on a few hundred candidates, and weights to find that have no DRR limit",
         lambda _: True,
     ),
-    "density": Method(
+    "density": MethodEntry(
         lambda problem, run, _: _gradient(problem, run, "density"),
         _equal_elements_move,
         "the objective 'sidelobe_level' for one pencil beam of equal elements, whose positions vary within an aperture",
         lambda p: len(p.positions) >= _LEAST_FOR_DENSITY[p.rank],
     ),
-    "augmented": Method(_gradient, _smooth, _SMOOTH, lambda _: True),
-    **{name: Method(_gradient, _smooth, _SMOOTH) for name in ("lbfgs", "bfgs", "sqp", "projected", "adam", "lbfgsb")},
-    "nested": Method(_gradient, _nested, "positions and weights to vary, with no DRR limit and no phase-only weights"),
+    "augmented": MethodEntry(_gradient, _smooth, _SMOOTH, lambda _: True),
+    **{
+        name: MethodEntry(_gradient, _smooth, _SMOOTH)
+        for name in ("lbfgs", "bfgs", "sqp", "projected", "adam", "lbfgsb")
+    },
+    "nested": MethodEntry(
+        _gradient, _nested, "positions and weights to vary, with no DRR limit and no phase-only weights"
+    ),
 }
 
 

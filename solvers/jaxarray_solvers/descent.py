@@ -27,7 +27,7 @@ class Rule(NamedTuple):
     direction: Callable[[Any, Array, Array], Array]
 
 
-class State(NamedTuple):
+class _DescentState(NamedTuple):
     x: Array
     value: Array
     gradient: Array
@@ -50,11 +50,11 @@ def descent(evaluate: Oracle, rule: Rule, tolerance: float, longest: float = jnp
     """Ends when no gradient entry exceeds `tolerance`, or when twelve steps running gain nothing above
     rounding. No variable moves more than `longest` in a step."""
 
-    def init(x: Array) -> State:
+    def init(x: Array) -> _DescentState:
         zero, one = jnp.zeros_like(x), jnp.ones((), x.dtype)
-        return State(x, jnp.inf * one, zero, zero, one, rule.init(x), jnp.int32(0), jnp.int32(Status.RUNNING))
+        return _DescentState(x, jnp.inf * one, zero, zero, one, rule.init(x), jnp.int32(0), jnp.int32(Status.RUNNING))
 
-    def step(state: State) -> State:
+    def step(state: _DescentState) -> _DescentState:
         move = state.length * state.direction
         x, value, gradient = evaluate(state.x + move)
         # Sums that are stacked share their launches on a GPU.
@@ -77,6 +77,6 @@ def descent(evaluate: Oracle, rule: Rule, tolerance: float, longest: float = jnp
         moved = (value, direction, jnp.minimum(onward, longest / size))
         value, direction, length = choose(accept, moved, (state.value, state.direction, shrink * state.length))
         status = first_of((first & ~finite, Status.NOT_FINITE), (done, Status.CONVERGED), Status.RUNNING)
-        return State(x, value, gradient, direction, length, memory, idle, status)
+        return _DescentState(x, value, gradient, direction, length, memory, idle, status)
 
     return Method(init, step, scratch=("gradient", "direction", "length", "memory", "idle"))

@@ -73,7 +73,7 @@ class _Drawn:
     result: StartResult | None
 
 
-class Breeder(Protocol):
+class Proposer(Protocol):
     def fresh(self, index: int, random: np.random.Generator, pool: list[Lineage]) -> Proposal: ...
 
     def child(self, parent: Lineage, random: np.random.Generator) -> Proposal: ...
@@ -87,7 +87,7 @@ class Population:
     before it runs, and so learns only from earlier ones.
     """
 
-    breeder: Breeder
+    breeder: Proposer
     runner: Runner
     seed: int
     generation: int
@@ -137,7 +137,7 @@ class Population:
                 self._absorb(Lineage(start.proposal, start.result, start.index), start.parent)
         self.pool = sorted(self.pool, key=lambda member: member.rank)[:_POOL]
 
-    def restart(self, breeder: Breeder, opening: int) -> None:
+    def restart(self, breeder: Proposer, opening: int) -> None:
         """Go on with another kind of start, whose merits do not compare with those so far."""
         self.breeder, self.opening, self.pool, self.fresh_merits = breeder, self.begun + opening, [], []
         self._next = None

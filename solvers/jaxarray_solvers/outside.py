@@ -24,7 +24,7 @@ _PATIENCE = 12
 """A solver with a line search has converged when so many steps running gain nothing."""
 
 
-class State(NamedTuple):
+class _OutsideState(NamedTuple):
     """`x` is the best point so far, since these steps may go uphill, and `at` the latest."""
 
     x: Array
@@ -55,17 +55,17 @@ def serves(optimizer: Any) -> bool:
     return _is_optax(optimizer) or (hasattr(solver, "init_state") and hasattr(solver, "update"))
 
 
-def _first(x: Array, own: Any) -> State:
-    return State(x, jnp.full((), jnp.inf, x.dtype), x, own, jnp.int32(0), jnp.int32(Status.RUNNING))
+def _first(x: Array, own: Any) -> _OutsideState:
+    return _OutsideState(x, jnp.full((), jnp.inf, x.dtype), x, own, jnp.int32(0), jnp.int32(Status.RUNNING))
 
 
-def _next(state: State, seen: Array, value: Array, at: Array, own: Any, done: Array) -> State:
+def _next(state: _OutsideState, seen: Array, value: Array, at: Array, own: Any, done: Array) -> _OutsideState:
     """The state after the function was found to have `value` at `seen`."""
     gained, broken = value < state.value, ~jnp.isfinite(value + at.sum())
     x, best = choose(gained, (seen, value), (state.x, state.value))
     status = first_of((~jnp.isfinite(best), Status.NOT_FINITE), (broken | done, Status.CONVERGED), Status.RUNNING)
     own = jax.tree.map(lambda new, old: jnp.asarray(new, jnp.result_type(old)), own, state.own)
-    return State(x, best, at, own, jnp.where(gained, 0, state.idle + 1), status)
+    return _OutsideState(x, best, at, own, jnp.where(gained, 0, state.idle + 1), status)
 
 
 def _by_optax(optimizer: Any, function: Function, longest: float, tolerance: float) -> Method:
@@ -73,7 +73,7 @@ def _by_optax(optimizer: Any, function: Function, longest: float, tolerance: flo
 
     optimizer = optax.with_extra_args_support(optimizer)
 
-    def step(state: State) -> State:
+    def step(state: _OutsideState) -> _OutsideState:
         value, gradient = jax.value_and_grad(function)(state.at)
         move, own = optimizer.update(gradient, state.own, state.at, value=value, grad=gradient, value_fn=function)
         move = move / jnp.maximum(jnp.abs(move).max() / longest, 1)
@@ -91,11 +91,11 @@ def _by_jaxopt(optimizer: Any, function: Function, program: "Program", tolerance
     def extra(x: Array) -> dict[str, Any]:
         return {"bounds": program.bounds(x)} if bounded else {}
 
-    def init(x: Array) -> State:
+    def init(x: Array) -> _OutsideState:
         x = jnp.clip(x, *program.bounds(x)) if bounded else x
         return _first(x, solver.init_state(x, **extra(x)))._replace(value=function(x))
 
-    def step(state: State) -> State:
+    def step(state: _OutsideState) -> _OutsideState:
         at, own = solver.update(state.at, state.own, **extra(state.at))
         return _next(state, at, function(at), at, own, (own.error <= tolerance) | (state.idle >= _PATIENCE))
 

@@ -14,7 +14,7 @@ from jaxarray_solvers.qp import elastic_qp
 _MOST_PRICE = 1e8
 
 
-class State(NamedTuple):
+class _SqpState(NamedTuple):
     x: Array
     value: Array
     violation: Array
@@ -44,13 +44,13 @@ def sqp(evaluate: Callable[[Array], tuple[Array, Array]], tolerance: float, long
     the largest constraints, about three for each variable; violated ones beyond it enter through the gradient.
     """
 
-    def init(x: Array) -> State:
+    def init(x: Array) -> _SqpState:
         zero, one = jnp.zeros_like(x), jnp.ones((), x.dtype)
         multipliers = jnp.zeros(jax.eval_shape(evaluate, x)[1].shape, x.dtype)
         identity, none = jnp.eye(len(x), dtype=x.dtype), jnp.int32(0)
-        return State(x, one, one, identity, one, multipliers, zero, zero, none, jnp.int32(Status.RUNNING))
+        return _SqpState(x, one, one, identity, one, multipliers, zero, zero, none, jnp.int32(Status.RUNNING))
 
-    def step(state: State) -> State:
+    def step(state: _SqpState) -> _SqpState:
         (value, limits), pull = jax.vjp(evaluate, state.x)
         size = min(len(limits), 3 * len(state.x) + 16)
         working = lax.top_k(limits + jnp.where(state.multipliers > 1e-6 * state.price, 0.05, 0), size)[1]
@@ -98,7 +98,7 @@ def sqp(evaluate: Callable[[Array], tuple[Array, Array]], tolerance: float, long
             Status.RUNNING,
         )
         value, violation = choose(gained, after, [value, violation])
-        return State(
+        return _SqpState(
             state.x + move,
             value,
             violation,

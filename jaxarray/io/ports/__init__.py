@@ -13,7 +13,7 @@ from jaxarray.io.ports import index, phase, touchstone
 from jaxarray.io.ports.index import Entry
 from jaxarray.model.errors import InputError, blame
 from jaxarray.model.ports import SAME_FREQUENCY, Ports
-from jaxarray.model.spec import Embedded
+from jaxarray.model.spec import EmbeddedTable
 from jaxarray.model.units import Wave
 
 _NEAR_FREQUENCY = 0.005
@@ -43,7 +43,7 @@ def chosen(
     return within
 
 
-def _entries(table: Embedded, folder: Path, notes: list[str]) -> tuple[list[Entry], bool]:
+def _entries(table: EmbeddedTable, folder: Path, notes: list[str]) -> tuple[list[Entry], bool]:
     """The ports, and whether the phase of each is about its own place."""
     if table.index is not None:
         return index.read(folder / table.index, notes), table.phase_reference != "origin"
@@ -146,7 +146,7 @@ class _Collector:
 
 
 def read(
-    table: Embedded, folder: Path, wave: Wave, band: tuple[float, float] | None, places: np.ndarray | None = None
+    table: EmbeddedTable, folder: Path, wave: Wave, band: tuple[float, float] | None, places: np.ndarray | None = None
 ) -> Ports:
     """The ports at the wave's frequency and within `band`, in hertz; with the band (0, inf), at every frequency.
 

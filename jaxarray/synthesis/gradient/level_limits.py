@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxarray.kernels.lattice import interpolate
-from jaxarray.synthesis.gradient.sampling import Table
+from jaxarray.synthesis.gradient.sampling import SampleTable
 from jaxarray.synthesis.roles import CEILINGS, FLOOR_SHARE, GAINS
 
 _POINT_WEIGHT = 2
@@ -35,7 +35,7 @@ def square(field: Array) -> Array:
     return field[0] ** 2 + field[1] ** 2
 
 
-def _shaped(table: Table, sizes: list[Array], scalars: Scalars, beam: int) -> tuple[Array, dict[str, Any]]:
+def _shaped(table: SampleTable, sizes: list[Array], scalars: Scalars, beam: int) -> tuple[Array, dict[str, Any]]:
     """A shaped beam's ceilings follow its highest sample, and its floors a variable above them all."""
     factors = (table.grid, table.points)
     tops = [size * factor["top"] for size, factor in zip(sizes, factors, strict=True)]
@@ -54,7 +54,7 @@ def _shaped(table: Table, sizes: list[Array], scalars: Scalars, beam: int) -> tu
     return jnp.maximum(tops[0].max(), tops[1].max()), found
 
 
-def _gains(table: Table, sizes: list[Array], isotropic: Array, margin: Array) -> dict[str, Any]:
+def _gains(table: SampleTable, sizes: list[Array], isotropic: Array, margin: Array) -> dict[str, Any]:
     """The constraints of levels in dBi."""
     pairs, found = list(zip(sizes, (table.grid, table.points), strict=True)), {}
     if (role := "gain ceiling") in table.grid:
@@ -67,7 +67,9 @@ def _gains(table: Table, sizes: list[Array], isotropic: Array, margin: Array) ->
     return found
 
 
-def constraints(tables: dict[Any, Table], fields: list[Array], tapers: list[Array], scalars: Scalars) -> dict[Any, Any]:
+def constraints(
+    tables: dict[Any, SampleTable], fields: list[Array], tapers: list[Array], scalars: Scalars
+) -> dict[Any, Any]:
     """For each pattern and role, the constraints on the grid and on the points."""
     peaks = [jnp.sqrt(taper.sum().real ** 2 + taper.sum().imag ** 2 + 1e-16) for taper in tapers]
     limits: dict[Any, Any] = {}

@@ -146,7 +146,12 @@ class Polisher:
         return directions[distinct], factors[distinct], urgency[distinct]
 
     def _exchange(
-        self, design: CheckedDesign, beams: tuple[int, ...], table: sampling.Table, multipliers: Any, ages: np.ndarray
+        self,
+        design: CheckedDesign,
+        beams: tuple[int, ...],
+        table: sampling.SampleTable,
+        multipliers: Any,
+        ages: np.ndarray,
     ) -> None:
         found = [(*self._peaks(design, level, role), role) for level, role in self.uses[beams]]
         directions, factors, urgency = (np.concatenate([row[k] for row in found]) for k in range(3))

@@ -36,7 +36,7 @@ def powers_of(problem: Problem) -> tuple[tuple[str, ...], ...]:
     return tuple(tuple(dict.fromkeys(own)) for own in names)
 
 
-class Table(NamedTuple):
+class SampleTable(NamedTuple):
     """The samples of one pattern. Each role maps to factors for the grid and for the points between its samples."""
 
     grid: dict[str, Any]
@@ -100,7 +100,7 @@ class Sampling:
         last = directions[:, len(self.lattice.axes) - 1, None]
         return np.where(self.lattice.halved & (last < 0), -directions, directions)
 
-    def table(self, uses: list[tuple[Level, str]], spare: int) -> Table:
+    def table(self, uses: list[tuple[Level, str]], spare: int) -> SampleTable:
         """The table of one pattern, with `spare` empty points at the end."""
         problem, (u, v) = self.problem, self.lattice.directions()
         grid = {role: np.zeros(u.shape) for _, role in uses}
@@ -129,7 +129,7 @@ class Sampling:
         used = {role: np.count_nonzero(grid[role]) + np.count_nonzero(points[role]) for role in grid}
         ceilings = used.get("fixed", 0) + used.get("goal", 0)
         scales = {role: max(ceilings if role in CEILINGS else used[role], 1) ** -0.5 for role in grid}
-        return Table(grid, points, directions, *stencils, scales)
+        return SampleTable(grid, points, directions, *stencils, scales)
 
     def power_tables(self, index: int) -> dict[str, np.ndarray]:
         """For each power that a beam needs, its weights (frequencies, *grid)."""

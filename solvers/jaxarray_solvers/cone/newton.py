@@ -8,7 +8,7 @@ from scipy.linalg.blas import dtrsv
 
 from jaxarray_solvers.budget import Budget
 from jaxarray_solvers.cone.scaling import Scaling
-from jaxarray_solvers.cone.standard import Block, Standard, dense, flat
+from jaxarray_solvers.cone.standard import ConeBlock, Standard, dense, flat
 
 _CHUNK_ENTRIES = 1 << 21
 """Rows are scaled and multiplied in pieces of this size, which bounds memory and lets the clock be seen."""
@@ -86,7 +86,7 @@ class NormalMatrix:
         return along
 
     @staticmethod
-    def _add_heads(total: np.ndarray, block: Block, scaling: Scaling, along: np.ndarray | None) -> None:
+    def _add_heads(total: np.ndarray, block: ConeBlock, scaling: Scaling, along: np.ndarray | None) -> None:
         axis, stiffness = scaling.axis[block.head_rows], scaling.stiffness[block.head_rows]
         head, columns = block.head, block.head_columns
         total[columns, columns] += dense(head.T @ (head * ((2 * axis * axis - 1) * stiffness)[:, None]))

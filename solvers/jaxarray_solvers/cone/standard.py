@@ -17,7 +17,7 @@ _LEAST_SPARSE_ENTRIES = 20_000
 """Below this size a sparse matrix costs more to call than it saves."""
 
 
-class Block(NamedTuple):
+class ConeBlock(NamedTuple):
     """Cones of one dimension. `head` (m, ·) and `tail` (m, d, ·) cover only the columns that they use."""
 
     head: Any
@@ -64,7 +64,7 @@ class Standard:
         self.cost = program.join(program.cost)
         self.width = len(self.cost)
         self.count = sum(row_shape(head)[0] for head in (*program.negatives, *(bound for _, bound in program.cones)))
-        self.blocks: list[Block] = []
+        self.blocks: list[ConeBlock] = []
         heads, tails, owners = [], [], [np.arange(self.count)]
         first_head, first_tail = 0, self.count
         for terms, bound in (*((None, negative) for negative in program.negatives), *program.cones):
@@ -80,7 +80,7 @@ class Standard:
             head_rows = slice(first_head, first_head + len(head))
             tail_rows = slice(first_tail, first_tail + len(head) * tail.shape[1])
             if len(head):
-                self.blocks.append(Block(_packed(head), head_rows, head_columns, tail, tail_rows, tail_columns))
+                self.blocks.append(ConeBlock(_packed(head), head_rows, head_columns, tail, tail_rows, tail_columns))
             first_head, first_tail = head_rows.stop, tail_rows.stop
         self.offset, self.owner = np.concatenate(heads + tails), np.concatenate(owners)
         self.equalities = np.zeros((0, self.width))
