@@ -13,7 +13,8 @@ from jaxarray.api.reading import SpecLike, source_of
 from jaxarray.synthesis.gradient.search import Search
 from jaxarray.synthesis.run import Run
 from jaxarray_solvers.budget import Budget
-from jaxarray_solvers.engine import Engine, Task
+from jaxarray_solvers.engine import Engine
+from jaxarray_solvers.job import Task
 
 
 def _engine(spec: SpecLike, starts: int) -> tuple[Engine, list[Task]]:

@@ -7,6 +7,8 @@ Names are imported on first use, so importing the package is quick and changes n
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from jaxarray.version import VERSION
+
 if TYPE_CHECKING:
     from jaxarray.api.analysis import analyze, check
     from jaxarray.api.designing import design
@@ -22,7 +24,7 @@ if TYPE_CHECKING:
     from jaxarray.radiation.best_weights import best_weights
     from jaxarray.radiation.differentiable import beam_efficiency, directivity
 
-__version__ = "0.1.0"
+__version__ = VERSION
 __all__ = [
     "Figures",
     "InputError",

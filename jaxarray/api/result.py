@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-import jaxarray
 from jaxarray.analysis.check import Inspection
 from jaxarray.analysis.summary import figures_of
 from jaxarray.api.reading import FilePath
@@ -22,6 +21,7 @@ from jaxarray.model.errors import InputError, blame
 from jaxarray.model.ports import SAME_FREQUENCY
 from jaxarray.model.result import Outcome
 from jaxarray.model.spec import Spec
+from jaxarray.version import VERSION
 
 PLOTS = ("layout", "pattern", "cut", "cut_v", "convergence", "starts", "cross_polar", "reflection")
 
@@ -155,7 +155,7 @@ def file_tag(name: str, index: int) -> str:
 
 def versions() -> dict[str, str]:
     names = ("jax", "jaxlib", "numpy", "scipy", "cvxpy", "clarabel", "highspy")
-    own = {"jaxarray": jaxarray.__version__, "python": platform.python_version()}
+    own = {"jaxarray": VERSION, "python": platform.python_version()}
     return own | {name: importlib.metadata.version(name) for name in names}
 
 

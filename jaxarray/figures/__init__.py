@@ -63,8 +63,3 @@ OBJECTIVES = {figure.objective: figure for figure in TABLE if figure.objective}
 LIMITS = {figure.name: figure for figure in TABLE if figure.allowed}
 NO_OBJECTIVE = Figure(name="figure", exact=lambda design, beam: None)
 """Stands for the objective of a spec that has no [design]."""
-
-
-def named(name: str) -> Figure:
-    """The figure with this name."""
-    return next(figure for figure in (*TABLE, NO_OBJECTIVE) if figure.name == name)

@@ -1,22 +1,19 @@
 """The worst active reflection |(Sw)ₙ / wₙ| among the ports that are on."""
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
 from jaxarray.figures.figure import LOW, Allowed, Figure, Moduli, amplitude, decibels, worst_over_band
-
-if TYPE_CHECKING:
-    from jaxarray.analysis.view import View
-    from jaxarray.model.problem import Beam, Problem
+from jaxarray.figures.subjects import AskedBeam, AskedProblem
 
 
-def of_ports(view: "View") -> np.ndarray:
+def of_ports(view: Any) -> np.ndarray:
     """Each port's active reflection as a magnitude; NaN for a port that is off."""
     return np.abs(view.response.scattering @ view.weights) / np.where(view.weights != 0, np.abs(view.weights), np.nan)
 
 
-def _lacking(problem: "Problem", beam: "Beam") -> str | None:
+def _lacking(problem: AskedProblem, beam: AskedBeam) -> str | None:
     if problem.ports is not None and problem.ports.scattering is not None:
         return None
     return "needs S-parameters: give array.embedded with a touchstone file"

@@ -1,21 +1,16 @@
 """Whether a beam is where it was asked for: its direction's depth below the peak, and a second lobe beside it."""
 
-from typing import TYPE_CHECKING
-
 from jaxarray.figures.figure import LOW, Allowed, Figure, LevelForm, decibels, worst_over_band
-
-if TYPE_CHECKING:
-    from jaxarray.analysis.check import Inspection
-    from jaxarray.analysis.view import View
+from jaxarray.figures.subjects import MeasuredBeam, MeasuredDesign
 
 _NOTABLE_DB = 0.5
 
 
-def _exact(view: "View") -> float:
+def _exact(view: MeasuredBeam) -> float:
     return decibels(view.peak.height / view.total_on_aim)
 
 
-def _note(design: "Inspection", index: int, loss: float) -> str | None:
+def _note(design: MeasuredDesign, index: int, loss: float) -> str | None:
     view = design.views()[index]
     if view.beam.shaped or loss <= _NOTABLE_DB or view.beam.limits.get("aim_loss_db"):
         return None
@@ -26,12 +21,12 @@ def _note(design: "Inspection", index: int, loss: float) -> str | None:
     )
 
 
-def _inner_lobe(design: "Inspection", index: int) -> float | None:
+def _inner_lobe(design: MeasuredDesign, index: int) -> float | None:
     height = design.views()[index].inner_lobe
     return None if height is None else decibels(height)
 
 
-def _inner_note(design: "Inspection", index: int, level: float) -> str | None:
+def _inner_note(design: MeasuredDesign, index: int, level: float) -> str | None:
     outer = design.unscanned_sidelobes(index)
     if outer is not None and level <= outer + _NOTABLE_DB:
         return None

@@ -1,15 +1,12 @@
 """Front-side directivity over 4πA cos θ, with A the convex hull of the element centres."""
 
 import math
-from typing import TYPE_CHECKING
 
 from jaxarray.figures.figure import HIGH, Figure
-
-if TYPE_CHECKING:
-    from jaxarray.analysis.check import Inspection
+from jaxarray.figures.subjects import MeasuredDesign
 
 
-def _exact(design: "Inspection", beam: int) -> float | None:
+def _exact(design: MeasuredDesign, beam: int) -> float | None:
     view = design.views()[beam]
     area = design.hull_area * math.sqrt(max(1 - math.hypot(*view.beam.aim) ** 2, 0))
     return view.on_aim**2 / view.seen_power / area if area > 1e-9 else None

@@ -1,25 +1,21 @@
 """Half the angle of the narrowest main region that meets the sidelobe limit."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jaxarray.figures.figure import Figure, at_design_frequency
-
-if TYPE_CHECKING:
-    from jaxarray.analysis.view import View
-    from jaxarray.model.problem import Beam, Problem
+from jaxarray.figures.subjects import AskedBeam, AskedProblem, MeasuredBeam
 
 
-def _exact(view: "View") -> float:
+def _exact(view: MeasuredBeam) -> float:
     main = view.main
     if main.shape == "cone":
         return math.degrees(main.size[0])
     return float(np.degrees(np.diff(np.arcsin(np.clip(main.interval, -1, 1))))[0] / 2)
 
 
-def _refusal(problem: "Problem", beam: "Beam") -> str | None:
+def _refusal(problem: AskedProblem, beam: AskedBeam) -> str | None:
     if problem.vary != {"weights"} or len(problem.beams) > 1 or beam.shaped or "efficiency" in beam.limits:
         return (
             "design.objective: 'beamwidth' serves the weights of one pencil beam on fixed positions; the nearest "

@@ -1,14 +1,10 @@
 """The number of elements."""
 
-from typing import TYPE_CHECKING
-
 from jaxarray.figures.figure import HIGH, NEPER_DB, Figure, Smooth
-
-if TYPE_CHECKING:
-    from jaxarray.model.problem import Beam, Problem
+from jaxarray.figures.subjects import AskedBeam, AskedProblem
 
 
-def _refusal(problem: "Problem", beam: "Beam") -> str | None:
+def _refusal(problem: AskedProblem, beam: AskedBeam) -> str | None:
     return None if "selection" in problem.vary else "design.vary: the objective 'count' needs 'selection'"
 
 

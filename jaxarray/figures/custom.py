@@ -1,20 +1,15 @@
 """The user's own objective: a JAX function of positions and weights."""
 
-from typing import TYPE_CHECKING
-
 from jaxarray.figures.figure import Figure, Smooth
-
-if TYPE_CHECKING:
-    from jaxarray.analysis.check import Inspection
-    from jaxarray.model.problem import Beam, Problem
+from jaxarray.figures.subjects import AskedBeam, AskedProblem, MeasuredDesign
 
 
-def _exact(design: "Inspection", beam: int) -> float:
+def _exact(design: MeasuredDesign, beam: int) -> float:
     assert design.problem.user_objective is not None
     return float(design.call(design.problem.user_objective))
 
 
-def _refusal(problem: "Problem", beam: "Beam") -> str | None:
+def _refusal(problem: AskedProblem, beam: AskedBeam) -> str | None:
     if problem.user_objective is not None:
         return None
     return "design.objective: 'custom' goes with a function of your own, as in jaxarray.design(spec, objective=f)"

@@ -1,7 +1,7 @@
 """Directivity in the beam's direction."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from jaxarray.figures.figure import (
     GAIN_DB,
@@ -14,17 +14,14 @@ from jaxarray.figures.figure import (
     decibels,
     worst_over_band,
 )
-
-if TYPE_CHECKING:
-    from jaxarray.analysis.view import View
-    from jaxarray.synthesis.gradient.traced import TracedBeam
+from jaxarray.figures.subjects import MeasuredBeam, SmoothBeam
 
 
-def _exact(view: "View") -> float:
+def _exact(view: MeasuredBeam) -> float:
     return decibels(view.on_aim * math.sqrt(4 * math.pi / max(view.total_power, 1e-300)))
 
 
-def _terms(beam: "TracedBeam") -> Any:
+def _terms(beam: SmoothBeam) -> Any:
     return beam.xp.log(beam.power("total") / (4 * math.pi * beam.on_aim()))
 
 

@@ -1,23 +1,19 @@
 """The dynamic range ratio: the largest over the smallest magnitude among the weights that are not zero."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jaxarray.figures.figure import Allowed, DynamicRange, Figure, Smooth
-
-if TYPE_CHECKING:
-    from jaxarray.analysis.check import Inspection
-    from jaxarray.model.problem import Beam, Problem
+from jaxarray.figures.subjects import AskedBeam, AskedProblem, MeasuredDesign
 
 
-def _exact(design: "Inspection", beam: int) -> float:
+def _exact(design: MeasuredDesign, beam: int) -> float:
     sizes = np.abs(design.weights[beam][design.weights[beam] != 0])
     return float(sizes.max() / sizes.min()) if len(sizes) else math.inf
 
 
-def _refusal(problem: "Problem", beam: "Beam") -> str | None:
+def _refusal(problem: AskedProblem, beam: AskedBeam) -> str | None:
     fixed_sizes = "weights" not in problem.vary or all(own.kind in ("uniform", "phase") for own in problem.beams)
     if problem.objective is DRR and fixed_sizes:
         return "design.objective: 'drr' needs positive, real or complex weights to vary"

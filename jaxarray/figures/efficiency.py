@@ -1,7 +1,7 @@
 """Beam efficiency: the power in the main region over that in the whole field of view."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from jaxarray.figures.figure import (
     HIGH,
@@ -11,20 +11,17 @@ from jaxarray.figures.figure import (
     Smooth,
     worst_over_band,
 )
-
-if TYPE_CHECKING:
-    from jaxarray.analysis.view import View
-    from jaxarray.synthesis.gradient.traced import TracedBeam
+from jaxarray.figures.subjects import MeasuredBeam, SmoothBeam
 
 _MARGIN = 2e-6
 """The search aims this far, in nepers, inside the limit, whose tolerance is too small to absorb its rounding."""
 
 
-def _exact(view: "View") -> float:
+def _exact(view: MeasuredBeam) -> float:
     return view.power(view.main, uv=view.beam.uv_measure) / max(view.seen_power, 1e-300)
 
 
-def _terms(beam: "TracedBeam") -> Any:
+def _terms(beam: SmoothBeam) -> Any:
     return beam.xp.log(beam.power("seen") / beam.power("main"))
 
 

@@ -1,7 +1,7 @@
 """Effective isotropic radiated power in the beam's direction, in dBW for 1 W at the strongest port."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -16,27 +16,22 @@ from jaxarray.figures.figure import (
     decibels,
     worst_over_band,
 )
-
-if TYPE_CHECKING:
-    from jaxarray.analysis.view import View
-    from jaxarray.model.problem import Beam
-    from jaxarray.radiation.response import Response
-    from jaxarray.synthesis.gradient.traced import TracedBeam
+from jaxarray.figures.subjects import AskedBeam, MeasuredBeam, PortFields, SmoothBeam
 
 _SILENT_PORT = 1e-30
 """Keeps the logarithm of a port that is off finite."""
 
 
-def _exact(view: "View") -> float:
+def _exact(view: MeasuredBeam) -> float:
     strongest = float(np.max(np.abs(view.weights) ** 2 * view.response.port_power))
     return decibels(view.on_aim * math.sqrt(4 * math.pi / strongest))
 
 
-def _ports(response: "Response", beam: "Beam") -> np.ndarray:
+def _ports(response: PortFields, beam: AskedBeam) -> np.ndarray:
     return np.eye(response.count) * np.sqrt(response.port_power / (4 * math.pi))
 
 
-def _terms(beam: "TracedBeam") -> Any:
+def _terms(beam: SmoothBeam) -> Any:
     return beam.xp.log((beam.port_powers() + _SILENT_PORT) / (4 * math.pi * beam.on_aim().min()))
 
 

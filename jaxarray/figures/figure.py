@@ -3,16 +3,11 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from jaxarray.analysis.check import Inspection
-    from jaxarray.analysis.view import View
-    from jaxarray.model.problem import Beam, Problem
-    from jaxarray.radiation.response import Response
-    from jaxarray.synthesis.gradient.traced import TracedBeam
+from jaxarray.figures.subjects import MeasuredBeam, MeasuredDesign
 
 LOW, HIGH = 1, -1
 """The sense of a figure: whether low or high values are good. A limit on a LOW figure is a ceiling."""
@@ -51,7 +46,7 @@ class Smooth(NamedTuple):
     `to_terms` and `from_terms` convert a value of the figure. With no `terms` the search minimises its own level.
     """
 
-    terms: Callable[["TracedBeam"], Any] | None
+    terms: Callable[[Any], Any] | None
     to_terms: Callable[[float], float]
     from_terms: Callable[[float], float]
     powers: tuple[str, ...] = ()
@@ -74,8 +69,8 @@ class Moduli(NamedTuple):
     With no `under` the ratio is taken against the field in the beam's direction, and is convex.
     """
 
-    over: Callable[["Response", "Beam"], np.ndarray]
-    under: Callable[["Response", "Beam"], np.ndarray] | None = None
+    over: Callable[[Any, Any], np.ndarray]
+    under: Callable[[Any, Any], np.ndarray] | None = None
 
 
 class PatternIntegral(NamedTuple):
@@ -111,24 +106,25 @@ class Figure:
     `allowed` it is a limit in [beam]. `to_ratio` and `from_ratio` convert to and from the ratio of its `cone` or
     `level` form. `refusal` says why it cannot be a problem's objective, or a beam's limit, in a design; `lacking`
     says what the array lacks to have the figure at all. `implied` is a limit that a kind of beam brings with it.
+    The callables take what `subjects` describes.
     """
 
     name: str
-    exact: Callable[["Inspection", int], float | None]
+    exact: Callable[[Any, int], float | None]
     unit: str = ""
     sense: int = LOW
-    shown: Callable[["Problem", "Beam"], bool] = lambda problem, beam: True
+    shown: Callable[[Any, Any], bool] = lambda problem, beam: True
     of_each_beam: bool = True
     worst_of_beams: bool = False
     needs_whole_pattern: bool = True
     needs_main: bool = False
-    note: Callable[["Inspection", int, float], str | None] = lambda design, beam, value: None
+    note: Callable[[Any, int, float], str | None] = lambda design, beam, value: None
 
     objective: str | None = None
     allowed: Allowed | None = None
-    refusal: Callable[["Problem", "Beam"], str | None] = lambda problem, beam: None
-    lacking: Callable[["Problem", "Beam"], str | None] = lambda problem, beam: None
-    implied: Callable[["Beam"], float | None] = lambda beam: None
+    refusal: Callable[[Any, Any], str | None] = lambda problem, beam: None
+    lacking: Callable[[Any, Any], str | None] = lambda problem, beam: None
+    implied: Callable[[Any], float | None] = lambda beam: None
     smooth: Smooth | None = None
     cone: ConeForm | None = None
     level: LevelForm | None = None
@@ -141,17 +137,28 @@ class Figure:
         """By how much a limit may be missed and still be met."""
         return LEVEL_TOLERANCE_DB if self.unit == "dB" else RATIO_TOLERANCE * (limit or 1)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        from jaxarray.figures import named
+    def __post_init__(self) -> None:
+        _BY_NAME.setdefault(self.name, self)
 
+    def __reduce__(self) -> tuple[Any, ...]:
         return named, (self.name,)
 
 
-def worst_over_band(measure: Callable[["View"], float], sense: int) -> Callable[["Inspection", int], float]:
+_BY_NAME: dict[str, Figure] = {}
+
+
+def named(name: str) -> Figure:
+    """The figure with this name, by which it travels to the workers of a cluster."""
+    return _BY_NAME[name]
+
+
+def worst_over_band(measure: Callable[[MeasuredBeam], float], sense: int) -> Callable[[MeasuredDesign, int], float]:
     """The exact value of a figure that is read at one frequency and held over the band."""
     return lambda design, beam: design.over_band(lambda ratio: measure(design.views(ratio)[beam]), sense)
 
 
-def at_design_frequency(measure: Callable[["View"], float | None]) -> Callable[["Inspection", int], float | None]:
+def at_design_frequency(
+    measure: Callable[[MeasuredBeam], float | None],
+) -> Callable[[MeasuredDesign, int], float | None]:
     """The exact value of a figure that is read at the design frequency alone."""
     return lambda design, beam: measure(design.views()[beam])

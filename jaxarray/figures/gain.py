@@ -3,18 +3,14 @@
 Ideal elements lose nothing, so their gain is their directivity.
 """
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from jaxarray.figures.directivity import DIRECTIVITY
 from jaxarray.figures.figure import GAIN_DB, HIGH, Figure, PowerRatio, decibels, worst_over_band
-
-if TYPE_CHECKING:
-    from jaxarray.model.problem import Beam, Problem
+from jaxarray.figures.subjects import AskedBeam, AskedProblem
 
 
-def _shown(problem: "Problem", beam: "Beam") -> bool:
+def _shown(problem: AskedProblem, beam: AskedBeam) -> bool:
     return problem.in_space or GAIN in problem.figures_of(beam)
 
 

@@ -1,22 +1,19 @@
 """The L1 error of a line: 2π∫|pattern| du over −1 ≤ u ≤ 1, against the beam's direction. For real weights 4π∫₀¹."""
 
 import math
-from typing import TYPE_CHECKING
 
 from jaxarray.figures.figure import POSITIVE, Figure, PatternIntegral, Smooth, at_design_frequency
-
-if TYPE_CHECKING:
-    from jaxarray.model.problem import Beam, Problem
+from jaxarray.figures.subjects import AskedBeam, AskedProblem
 
 _SAMPLES_PER_LOBE = 32
 """The magnitude has a corner at each null, so its integral needs many more samples than a peak does."""
 
 
-def _is_line(problem: "Problem", beam: "Beam") -> bool:
-    return problem.line
+def _is_line(problem: AskedProblem, beam: AskedBeam) -> bool:
+    return problem.on_interval
 
 
-def _refusal(problem: "Problem", beam: "Beam") -> str | None:
+def _refusal(problem: AskedProblem, beam: AskedBeam) -> str | None:
     if _is_line(problem, beam):
         return None
     key = "design.objective: 'sidelobe_l1'" if problem.objective is L1 else "beam.l1:"

@@ -1,19 +1,14 @@
 """Of the cuts through the beam, the larger share of angle that is above a ceiling."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from jaxarray.figures.figure import LEVEL_TOLERANCE_DB, Figure, amplitude
-
-if TYPE_CHECKING:
-    from jaxarray.analysis.check import Inspection
-    from jaxarray.model.problem import Beam, Problem
+from jaxarray.figures.subjects import AskedBeam, AskedProblem, MeasuredDesign
 
 _LEAST_SAMPLES = 3601
 
 
-def _exact(design: "Inspection", beam: int) -> float:
+def _exact(design: MeasuredDesign, beam: int) -> float:
     view, shares = design.views()[beam], []
     for cut in view.cuts(_LEAST_SAMPLES):
         at = cut.directions.T
@@ -26,7 +21,7 @@ def _exact(design: "Inspection", beam: int) -> float:
     return max(shares)
 
 
-def _has_ceiling(problem: "Problem", beam: "Beam") -> bool:
+def _has_ceiling(problem: AskedProblem, beam: AskedBeam) -> bool:
     return (beam.sll_db is not None and beam.guard is not None) or any(mask.sense > 0 for mask in beam.masks)
 
 

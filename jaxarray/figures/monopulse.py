@@ -1,14 +1,11 @@
 """The figures of a difference beam."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jaxarray.figures.figure import HIGH, Figure, at_design_frequency, decibels
-
-if TYPE_CHECKING:
-    from jaxarray.analysis.view import View
+from jaxarray.figures.subjects import MeasuredBeam
 
 MOST_IMBALANCE_DB = 3.0
 """A weaker lobe that is further than this below the other does not count as a lobe."""
@@ -16,7 +13,7 @@ _LEAST_RISE = 0.5
 """The slope times the distance between the lobes is about three for any ordinary difference pattern."""
 
 
-def _slope(view: "View") -> float:
+def _slope(view: MeasuredBeam) -> float:
     """|dF/dθ| through the null, per degree, with the lobes at one."""
     step = 1e-4 / float(view.response.lengths.max())
     along = step * view.domain.tangent(view.beam.aim, view.beam.plane or 0.0)
@@ -24,7 +21,7 @@ def _slope(view: "View") -> float:
     return math.radians(float(abs(after - before)) / (2 * step)) / view.peak.height
 
 
-def _imbalance(view: "View") -> float:
+def _imbalance(view: MeasuredBeam) -> float:
     """Lobes in phase with one another have no slope between them, so they count as one."""
     apart = math.degrees(math.dist(*(lobe.direction for lobe in view.lobes)))
     weaker = min(lobe.height for lobe in view.lobes) if _slope(view) * apart > _LEAST_RISE else 0.0

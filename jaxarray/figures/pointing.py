@@ -1,18 +1,15 @@
 """Where the peak is."""
 
 from functools import partial
-from typing import TYPE_CHECKING
 
 from jaxarray.figures.figure import Figure, at_design_frequency
-
-if TYPE_CHECKING:
-    from jaxarray.analysis.view import View
+from jaxarray.figures.subjects import MeasuredBeam
 
 _DIGITS = 4
 """A peak is flat, so rounding leaves its place uncertain beyond this many decimals of a degree."""
 
 
-def _angle(which: int, view: "View") -> float:
+def _angle(which: int, view: MeasuredBeam) -> float:
     return round(view.domain.angles(view.peak.direction)[which], _DIGITS) + 0.0
 
 

@@ -1,7 +1,5 @@
 """The purity of polarisation: the cross-polar level in the main region, and the axial ratio in the beam's direction."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from jaxarray.figures.figure import (
@@ -15,29 +13,25 @@ from jaxarray.figures.figure import (
     decibels,
     worst_over_band,
 )
-
-if TYPE_CHECKING:
-    from jaxarray.analysis.view import View
-    from jaxarray.model.problem import Beam, Problem
-    from jaxarray.radiation.response import Response
+from jaxarray.figures.subjects import AskedBeam, AskedProblem, MeasuredBeam, PortFields
 
 _HANDS = ("rhcp", "lhcp")
 _LINEAR = 1e-5
 """The axial ratio of a linear field is reported as that of this minor axis, 100 dB."""
 
 
-def _lacking(problem: "Problem", beam: "Beam") -> str | None:
+def _lacking(problem: AskedProblem, beam: AskedBeam) -> str | None:
     if problem.polarised:
         return None
     return "needs beam.polarisation, and embedded patterns or an element with a polarisation, such as 'dipole'"
 
 
-def _cross_level(view: "View") -> float:
+def _cross_level(view: MeasuredBeam) -> float:
     cross = view.domain.within(view.main).extremes(view.part("cross")).worst or 0.0
     return decibels(cross / view.copolar_peak)
 
 
-def _axial_ratio(view: "View") -> float:
+def _axial_ratio(view: MeasuredBeam) -> float:
     first, second = view.response.ports(np.array([view.beam.aim]))[0] @ view.weights
     if view.beam.polarisation not in _HANDS:
         first, second = first + 1j * second, first - 1j * second
@@ -45,11 +39,11 @@ def _axial_ratio(view: "View") -> float:
     return -decibels(max(float(abs(abs(first) - abs(second))) / major, _LINEAR))
 
 
-def _other_hand(response: "Response", beam: "Beam") -> np.ndarray:
+def _other_hand(response: PortFields, beam: AskedBeam) -> np.ndarray:
     return response.ports(np.array([beam.aim]))[:, 1]
 
 
-def _needs_hand(problem: "Problem", beam: "Beam") -> str | None:
+def _needs_hand(problem: AskedProblem, beam: AskedBeam) -> str | None:
     if beam.polarisation in _HANDS and not beam.difference:
         return None
     return "beam.axial_ratio_db: a design needs a sum beam with a hand to aim for; set polarisation to rhcp or lhcp"

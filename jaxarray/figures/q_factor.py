@@ -1,7 +1,7 @@
 """Q: Σ|w|² over the radiated power in units of one element's. It is 1 without coupling, and huge if superdirective."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from jaxarray.figures.figure import (
     LOW,
@@ -11,26 +11,22 @@ from jaxarray.figures.figure import (
     Smooth,
     worst_over_band,
 )
-
-if TYPE_CHECKING:
-    from jaxarray.analysis.check import Inspection
-    from jaxarray.analysis.view import View
-    from jaxarray.synthesis.gradient.traced import TracedBeam
+from jaxarray.figures.subjects import MeasuredBeam, MeasuredDesign, SmoothBeam
 
 SUPERDIRECTIVE = 10.0
 _MARGIN = 1e-5
 """The search aims this far, in nepers, inside the limit, whose tolerance is too small to absorb its rounding."""
 
 
-def _exact(view: "View") -> float:
+def _exact(view: MeasuredBeam) -> float:
     return view.uncoupled_power / max(view.total_power, 1e-300)
 
 
-def _terms(beam: "TracedBeam") -> Any:
+def _terms(beam: SmoothBeam) -> Any:
     return beam.xp.log(beam.uncoupled_power() / beam.power("total"))
 
 
-def _note(design: "Inspection", beam: int, q: float) -> str | None:
+def _note(design: MeasuredDesign, beam: int, q: float) -> str | None:
     if q <= SUPERDIRECTIVE:
         return None
     return (

@@ -1,14 +1,10 @@
 """The highest level outside the guard region."""
 
-from typing import TYPE_CHECKING
-
 from jaxarray.figures.figure import NEGATIVE_DB, NEPER_DB, Figure, LevelForm, Smooth, amplitude, decibels
-
-if TYPE_CHECKING:
-    from jaxarray.model.problem import Beam, Problem
+from jaxarray.figures.subjects import AskedBeam, AskedProblem
 
 
-def _scans(problem: "Problem", beam: "Beam") -> bool:
+def _scans(problem: AskedProblem, beam: AskedBeam) -> bool:
     return any(beam.scan)
 
 

@@ -1,7 +1,7 @@
 """The power outside the guard region, against the beam's direction, and its mean as a level."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from jaxarray.figures.figure import (
     POSITIVE,
@@ -11,24 +11,21 @@ from jaxarray.figures.figure import (
     at_design_frequency,
     decibels,
 )
-
-if TYPE_CHECKING:
-    from jaxarray.analysis.view import View
-    from jaxarray.synthesis.gradient.traced import TracedBeam
+from jaxarray.figures.subjects import MeasuredBeam, SmoothBeam
 
 
-def _exact(view: "View") -> float:
+def _exact(view: MeasuredBeam) -> float:
     return max(view.seen_power - view.power(view.guard), 0.0) / view.reference**2
 
 
-def _rms(view: "View") -> float | None:
+def _rms(view: MeasuredBeam) -> float | None:
     solid_angle = view.domain.solid_angle(view.domain.whole) - view.domain.solid_angle(view.guard)
     if solid_angle < 1e-6 or (level := _exact(view) / solid_angle) < 1e-14:
         return None
     return decibels(math.sqrt(level) * view.reference / view.peak.height)
 
 
-def _terms(beam: "TracedBeam") -> Any:
+def _terms(beam: SmoothBeam) -> Any:
     return beam.xp.log(abs(beam.power("seen") - beam.power("guard")) / beam.on_aim())
 
 

@@ -223,6 +223,11 @@ class Problem:
         return tuple(dict.fromkeys((1.0, *within)))
 
     @property
+    def on_interval(self) -> bool:
+        """Whether the array is a line whose pattern is looked at over u alone."""
+        return self.line and not self.in_space
+
+    @property
     def moves(self) -> bool:
         return "positions" in self.vary
 

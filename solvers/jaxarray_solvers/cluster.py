@@ -9,7 +9,8 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from jaxarray_solvers.budget import Budget
-from jaxarray_solvers.engine import Engine, Job, Task
+from jaxarray_solvers.engine import Engine
+from jaxarray_solvers.job import Job, Task
 from jaxarray_solvers.machine import Hardware, hardware
 from jaxarray_solvers.outcome import StartResult
 

@@ -8,8 +8,7 @@ import time
 from collections import OrderedDict
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -17,44 +16,14 @@ import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
 from jaxarray_solvers.budget import Budget
+from jaxarray_solvers.job import Job, Task
 from jaxarray_solvers.lanes import MEMORY_SHARE, Lanes
 from jaxarray_solvers.machine import cores, free_memory
 from jaxarray_solvers.outcome import StartResult, Status
-from jaxarray_solvers.rounds import Carry, Program, Schedule, advance
+from jaxarray_solvers.rounds import Carry, advance
 
 _compiled: OrderedDict[str, Any] = OrderedDict()
 _MOST_KEPT = 16
-
-
-@dataclass(frozen=True, kw_only=True)
-class Job:
-    """A family of programs of one shape. `build(shared, data)` is traced: `shared` holds the arrays common to
-    all starts and `data` those of one start. The host looks at the clock every `rounds_per_call` rounds.
-
-    Starts run in `lanes` under `vmap`; by default they do on anything but a CPU. Tracing happens within
-    `context(lanes)`. If `repeatable`, a GPU sums in a fixed order, which is slower.
-    """
-
-    build: Callable[[Any, Any], Program]
-    shared: Any
-    aux: Any
-    method: Any
-    double: bool
-    rounds_per_call: int
-    bytes_per_start: float = 1e6
-    platform: str | None = None
-    lanes: bool | None = None
-    context: Callable[[bool], Any] = contextlib.nullcontext
-    repeatable: bool = False
-
-
-class Task(NamedTuple):
-    """One start. It begins at round `first` of its schedule."""
-
-    x: np.ndarray
-    data: Any
-    schedule: Schedule
-    first: int = 0
 
 
 def _compile(lowered: Any) -> Any:

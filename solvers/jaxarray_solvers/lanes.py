@@ -3,33 +3,34 @@
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import numpy as np
 
 from jaxarray_solvers.budget import Budget
+from jaxarray_solvers.job import Task
 from jaxarray_solvers.machine import free_memory
 from jaxarray_solvers.outcome import StartResult, Status
 from jaxarray_solvers.rounds import Carry
-
-if TYPE_CHECKING:
-    from jaxarray_solvers.engine import Engine, Task
 
 MEMORY_SHARE = 0.6
 
 
 class Lanes:
-    """`sizes` records each number of lanes that was used. Multipliers and working sets stay on the device."""
+    """The lanes of an `Engine`.
 
-    def __init__(self, engine: "Engine") -> None:
+    `sizes` records each number of lanes that was used. Multipliers and working sets stay on the device.
+    """
+
+    def __init__(self, engine: Any) -> None:
         self.engine, self.sizes = engine, list[int]()
         self.most_each = np.inf
         self._lanes: list[tuple[Task, Carry, float] | None] = []
         self._resident: Any = None
         self._ended: dict[int, tuple[Task, StartResult]] = {}
 
-    def _size_for(self, tasks: Sequence["Task"]) -> int:
+    def _size_for(self, tasks: Sequence[Task]) -> int:
         """A power of two on each device, so that few sizes are ever compiled, within the compiler's memory plan."""
         engine, devices = self.engine, len(self.engine.devices)
         held = len(self._lanes) / devices * engine.bytes_per_start / 2
@@ -41,7 +42,7 @@ class Lanes:
             if each == 1 or each * engine.bytes_per_start <= room:
                 return each * devices
 
-    def _resize(self, size: int, waiting: deque["Task"]) -> None:
+    def _resize(self, size: int, waiting: deque[Task]) -> None:
         """Starts under way begin again, which gives them the same outcome."""
         if size != len(self._lanes):
             waiting.extendleft(lane[0] for lane in reversed(self._lanes) if lane)
@@ -75,7 +76,7 @@ class Lanes:
                 self._lanes[index] = None
 
     def run(
-        self, tasks: Sequence["Task"], budget: Budget, upcoming: Callable[[], Sequence["Task"]]
+        self, tasks: Sequence[Task], budget: Budget, upcoming: Callable[[], Sequence[Task]]
     ) -> Iterator[tuple[int, StartResult]]:
         """Yield (index, result) as starts end.
 

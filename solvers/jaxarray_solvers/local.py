@@ -9,7 +9,8 @@ from jax import Array
 
 from jaxarray_solvers.driver import Solution, first_of, run
 from jaxarray_solvers.outcome import Status
-from jaxarray_solvers.rounds import Carry, Program, Schedule, advance
+from jaxarray_solvers.program import Program
+from jaxarray_solvers.rounds import Carry, Schedule, advance
 from jaxarray_solvers.sphere import on_sphere
 from jaxarray_solvers.sqp import sqp
 

@@ -14,7 +14,7 @@ import jax
 import numpy as np
 
 from jaxarray_solvers.budget import Budget
-from jaxarray_solvers.engine import Task
+from jaxarray_solvers.job import Task
 from jaxarray_solvers.outcome import StartResult, Status
 
 _POOL = 12

@@ -5,7 +5,7 @@ import inspect
 import warnings
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,9 +13,7 @@ from jax import Array
 
 from jaxarray_solvers.driver import Method, choose, first_of
 from jaxarray_solvers.outcome import Status
-
-if TYPE_CHECKING:
-    from jaxarray_solvers.rounds import Program
+from jaxarray_solvers.program import Program
 
 Function = Callable[[Array], Array]
 _ADAM_SHARE = 0.15
@@ -83,7 +81,7 @@ def _by_optax(optimizer: Any, function: Function, longest: float, tolerance: flo
     return Method(lambda x: _first(x, optimizer.init(x)), step)
 
 
-def _by_jaxopt(optimizer: Any, function: Function, program: "Program", tolerance: float) -> Method:
+def _by_jaxopt(optimizer: Any, function: Function, program: Program, tolerance: float) -> Method:
     made = isinstance(optimizer, type | partial)
     solver: Any = optimizer(fun=function) if made else dataclasses.replace(optimizer, fun=function)
     bounded = "bounds" in inspect.signature(solver.init_state).parameters
@@ -102,7 +100,7 @@ def _by_jaxopt(optimizer: Any, function: Function, program: "Program", tolerance
     return Method(init, step)
 
 
-def method(optimizer: Any, function: Function, program: "Program", tolerance: float, most: Array) -> Method:
+def method(optimizer: Any, function: Function, program: Program, tolerance: float, most: Array) -> Method:
     """The method "adam" or "lbfgsb", or a user's optimizer, for a round of at most `most` steps."""
     if optimizer == "adam":
         import optax

@@ -15,6 +15,7 @@ from jax.flatten_util import ravel_pytree
 from jaxarray_solvers.descent import descent, oracle
 from jaxarray_solvers.driver import Method, choose, first_of, run
 from jaxarray_solvers.outcome import StartResult, Status
+from jaxarray_solvers.program import Program
 from jaxarray_solvers.projected import projected
 from jaxarray_solvers.quasi_newton import bfgs, lbfgs
 from jaxarray_solvers.sphere import envelope
@@ -22,22 +23,6 @@ from jaxarray_solvers.sqp import sqp
 
 _STEPS_IN_ONE = {"sqp": 10, "nested": 5}
 """The steps of a schedule that one step of a dearer method stands for."""
-
-
-class Program(NamedTuple):
-    """Minimise f subject to c ≤ 0, where `evaluate(x, aux)` returns f and a tree c of arrays.
-
-    Before each round `refresh(x, aux, multipliers)` may return a new working set `aux`, and multipliers to
-    match. `project` serves the method "projected"; `outer` counts the outer variables of "nested";
-    `bounds` gives the box of "lbfgsb".
-    """
-
-    evaluate: Callable[[Array, Any], tuple[Array, Any]]
-    refresh: Callable[[Array, Any, Any], tuple[Any, Any]] = lambda _, aux, multipliers: (aux, multipliers)
-    project: Callable[[Array], Array] = lambda x: x
-    outer: int = 0
-    longest: float = float("inf")
-    bounds: Callable[[Array], tuple[Array, Array]] = lambda x: (jnp.full_like(x, -jnp.inf), jnp.full_like(x, jnp.inf))
 
 
 class Schedule(NamedTuple):

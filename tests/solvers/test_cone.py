@@ -6,14 +6,14 @@ import pytest
 
 from jaxarray_solvers import cone
 from jaxarray_solvers.budget import Budget
-from jaxarray_solvers.cone import Program, interior, modelling
+from jaxarray_solvers.cone import ConeProgram, interior, modelling
 from jaxarray_solvers.cone.certificate import certify
 from jaxarray_solvers.cone.standard import Dual, Standard
 
 
 def minimax(rows):
     count, width = rows.shape
-    program = Program({"x": width, "t": 1}, cost={"t": np.ones(1)}, radii={"x": 100.0})
+    program = ConeProgram({"x": width, "t": 1}, cost={"t": np.ones(1)}, radii={"x": 100.0})
     program.zeros.append({"x": np.ones((1, width)), "": -1.0})
     program.modulus({"x": rows}, {"t": np.ones((count, 1))})
     return program
@@ -29,7 +29,7 @@ def random_program(seed):
 
 
 def test_cone_programs_prove_only_what_they_know():
-    program = Program({"x": 2, "t": 1}, cost={"t": np.ones(1)}, radii={"x": 10.0})
+    program = ConeProgram({"x": 2, "t": 1}, cost={"t": np.ones(1)}, radii={"x": 10.0})
     program.zeros.append({"x": np.array([[3.0, 4.0]]), "": -10.0})
     program.modulus({"x": np.array([[1, 1j]])}, {"t": np.ones((1, 1))})
     answer = cone.solve(program)

@@ -38,7 +38,7 @@ def refutation(problem: Problem, budget: Budget) -> str | None:
     # The excess has a certified bound, which is surer than a verdict of infeasibility.
     is_real = beam.kind in ("uniform", "positive", "real") and not (beam.groups and beam.groups.whole_weight)
     count = len(differences) if is_real else 2 * len(differences) - 1
-    program = cone.Program({"r": count, "excess": 1}, cost={"excess": np.ones(1)})
+    program = cone.ConeProgram({"r": count, "excess": 1}, cost={"excess": np.ones(1)})
     program.radii["r"] = 2 * _MOST_SIZE**2 * math.sqrt(count) / len(points)
     for level, role in roles(problem)[0,]:
         directions = level.zone.samples(1 / (_DENSITY[problem.rank] * response.lengths))

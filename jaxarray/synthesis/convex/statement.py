@@ -22,7 +22,7 @@ from jaxarray.synthesis.convex.samples import Sampler, Samples
 from jaxarray.synthesis.roles import FLOOR_SHARE, GAINS
 from jaxarray_solvers import cone
 from jaxarray_solvers.budget import Budget
-from jaxarray_solvers.cone import Affine, Program, combine
+from jaxarray_solvers.cone import Affine, ConeProgram, combine
 
 MOST_SIZE = 1e4
 """The size of weights is their RMS over that of equal ones with the same beam. Beyond this they are of no use."""
@@ -192,7 +192,7 @@ class Statement:
                 strains[own] = sizes[own] / max(solved.top if role == "top" else solved.peak, 1e-300)
         return strains
 
-    def _hold_gains(self, program: Program, work: Work, use: int, z: str) -> None:
+    def _hold_gains(self, program: ConeProgram, work: Work, use: int, z: str) -> None:
         """Levels in dBi. The field of 0 dBi is a norm: a floor is above it, and a ceiling below its tangent."""
         level, samples = self.sampler.levels[use], work.samples
         for ratio in map(float, np.unique(samples.ratios[samples.uses == use])):
@@ -213,7 +213,7 @@ class Statement:
     def _has_top(self, work: Work) -> bool:
         return work.anchors is not None and "top" in self.sampler.roles
 
-    def _hold_levels(self, program: Program, work: Work, tag: str) -> None:
+    def _hold_levels(self, program: ConeProgram, work: Work, tag: str) -> None:
         z, samples, top = "z" + tag, work.samples, ("top" if self._has_top(work) else "peak") + tag
         shares = self.shares(samples, work)
         for use, (level, role) in enumerate(zip(self.sampler.levels, self.sampler.roles, strict=True)):
@@ -261,7 +261,7 @@ class Statement:
         return aligned(self._on_aim(ratio)[None], None if self.convex_limits and ratio == 1 else about)
 
     def _hold_ratio(
-        self, program: Program, figure: Figure, ratio: float, most: Any, bound: Affine, work: Work, z: str
+        self, program: ConeProgram, figure: Figure, ratio: float, most: Any, bound: Affine, work: Work, z: str
     ) -> None:
         """The figure's numerator over `most` is at most `bound`, which has one row or one for each of its own."""
         if not isinstance(figure.cone, PatternIntegral):
@@ -285,7 +285,7 @@ class Statement:
     def _ratios_of(self, figure: Figure) -> tuple[float, ...]:
         return (1.0,) if isinstance(figure.cone, PatternIntegral) else self.ratios
 
-    def constrain(self, program: Program, work: Work, tag: str = "") -> None:
+    def constrain(self, program: ConeProgram, work: Work, tag: str = "") -> None:
         """Add the variables z and peak, with `tag` on their names, and every limit but that on the dynamic range."""
         z, peak, linear = "z" + tag, "peak" + tag, self.linear
         program.sizes |= {z: linear.size, peak: 1}
@@ -313,7 +313,7 @@ class Statement:
                     bound |= _times("level", len(under)) | {"": -1.0}
                 self._hold_ratio(program, figure, ratio, most * typical, bound, work, z)
 
-    def _hold_range(self, program: Program, work: Work, lowered: bool) -> None:
+    def _hold_range(self, program: ConeProgram, work: Work, lowered: bool) -> None:
         """least ≤ sₙzₙ ≤ D·least where the sign is fixed, and |zₙ| ≤ D·least where it is free.
 
         If D is being `lowered`, it is the level, and least = 1.
@@ -334,7 +334,7 @@ class Statement:
         else:
             program.negatives.append({"z": rows, "least": np.where(is_ceiling, -(self.beam.drr or 1.0), 1.0)})
 
-    def _hold_complex_range(self, program: Program, work: Work, lowered: bool) -> None:
+    def _hold_complex_range(self, program: ConeProgram, work: Work, lowered: bool) -> None:
         """|wₙ| ≤ D·least, and the part of wₙ along its last phase is at least `least`."""
         rows = circles.each_weight(self.linear.size // 2)
         program.sizes["least"], program.radii["least"] = 1, work.most_size
@@ -348,9 +348,9 @@ class Statement:
     def _basis(self, work: Work) -> np.ndarray | None:
         return circles.tangent_basis(work.about) if self.beam.kind == "phase" and work.about is not None else work.basis
 
-    def program(self, work: Work) -> Program:
+    def program(self, work: Work) -> ConeProgram:
         """The program, whose cost is the objective's ratio over `work.scale`."""
-        program = Program({"level": 1}, cost={"level": np.ones(1)}, negatives=[_times("level", 1, -1.0)])
+        program = ConeProgram({"level": 1}, cost={"level": np.ones(1)}, negatives=[_times("level", 1, -1.0)])
         self.constrain(program, work)
         objective = None if work.elastic else self.objective
         lowers_range = objective is not None and self.problem.lowers_range

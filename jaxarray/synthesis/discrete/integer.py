@@ -17,7 +17,7 @@ from jaxarray.synthesis import sites
 from jaxarray.synthesis.checked import CheckedDesign, better
 from jaxarray.synthesis.convex import AGAINST_AIM, LinearBeam, Sampler, Samples
 from jaxarray.synthesis.run import Run
-from jaxarray_solvers.cone import Program, by_highs
+from jaxarray_solvers.cone import ConeProgram, by_highs
 
 _LARGEST = 2.0
 """No real or complex weight is taken to exceed this many times the sum of all."""
@@ -39,7 +39,7 @@ class _Selection:
         sources = sites.orbits_of(problem).source
         self.members = (sources[:, None] == np.unique(sources)).astype(float)
         self.size = self.members.shape[1]
-        self.program = program = Program({"on": self.size, "level": 1}, {"on"})
+        self.program = program = ConeProgram({"on": self.size, "level": 1}, {"on"})
         counts = self.members.sum(0)[None]
         program.cost = {"on": counts[0]} if self.counting else {"level": np.ones(1)}
         program.negatives += [{"on": -counts, "": 1.0}, {"level": -np.ones((1, 1))}]

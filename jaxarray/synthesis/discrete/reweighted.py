@@ -45,7 +45,7 @@ def supports(problem: Problem, budget: Budget) -> list[tuple[np.ndarray, np.ndar
     _, firsts, owner = np.unique(classes, return_index=True, return_inverse=True)
     prices, found, rivals = np.ones(count), [], sites.rivals(problem)
     for turn in range(_ROUNDS):
-        program = cone.Program()
+        program = cone.ConeProgram()
         for tag, (statement, work) in enumerate(zip(statements, works, strict=True)):
             statement.constrain(program, work, str(tag))
             program.zeros.append({f"peak{tag}": np.ones((1, 1)), "": -1.0})

@@ -8,7 +8,7 @@ from jaxarray.synthesis.gradient.program import SmoothProblem
 from jaxarray.synthesis.gradient.seeds import Random
 from jaxarray.synthesis.gradient.starts import LARGE, Starts
 from jaxarray.synthesis.gradient.variables import Candidate
-from jaxarray_solvers.engine import Task
+from jaxarray_solvers.job import Task
 from jaxarray_solvers.multistart import Lineage, Proposal
 from jaxarray_solvers.rounds import Schedule
 

@@ -77,7 +77,7 @@ class Density:
         cell = self.placement.unit**rank * (1 if rank == 1 else math.sqrt(3) / 2)
         most = np.maximum(_PACKING[rank] * sizes / cell / self.count, 1.001 * even)
         scale, one = np.abs(patterns @ even).max(), np.ones((len(patterns), 1))
-        program = cone.Program({"shares": len(sizes), "level": 1, "size": 1})
+        program = cone.ConeProgram({"shares": len(sizes), "level": 1, "size": 1})
         program.cost = {"level": np.ones(1), "size": np.array([_RIDGE])}
         program.zeros.append({"shares": even[None], "": -1.0})
         program.negatives += [{"shares": -np.eye(len(sizes))}, {"shares": np.eye(len(sizes)), "": -most / even}]

@@ -22,7 +22,8 @@ from jaxarray.synthesis.gradient.repair import repair
 from jaxarray.synthesis.gradient.variables import Candidate
 from jaxarray.synthesis.roles import extremes, roles
 from jaxarray_solvers.budget import Budget
-from jaxarray_solvers.engine import Engine, Job, Task
+from jaxarray_solvers.engine import Engine
+from jaxarray_solvers.job import Job, Task
 from jaxarray_solvers.machine import cores
 from jaxarray_solvers.outcome import Status
 from jaxarray_solvers.rounds import Carry, Schedule

@@ -17,7 +17,7 @@ from jaxarray.synthesis.gradient.sampling import Sampling, powers_of
 from jaxarray.synthesis.gradient.traced import TracedBeam
 from jaxarray.synthesis.gradient.variables import Frame, Variables
 from jaxarray.synthesis.roles import FLOOR_SHARE, roles
-from jaxarray_solvers.rounds import Program
+from jaxarray_solvers.program import Program
 
 _BYTES_PER_ELEMENT = {1: 200, 2: 950}
 _STRAY = 0.3

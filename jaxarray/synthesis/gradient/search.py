@@ -19,7 +19,8 @@ from jaxarray.synthesis.gradient.variables import Candidate
 from jaxarray.synthesis.run import Run
 from jaxarray_solvers.budget import Budget
 from jaxarray_solvers.cluster import Cluster, NoWorkers, workers_of
-from jaxarray_solvers.engine import Engine, Job
+from jaxarray_solvers.engine import Engine
+from jaxarray_solvers.job import Job
 from jaxarray_solvers.machine import Hardware, hardware
 from jaxarray_solvers.multistart import Lineage, Population, Proposal
 from jaxarray_solvers.outcome import StartResult, Status

@@ -2,7 +2,7 @@
 
 from jaxarray_solvers.cone.certificate import Certificate
 from jaxarray_solvers.cone.modelling import by_highs
-from jaxarray_solvers.cone.program import Affine, Program, combine
+from jaxarray_solvers.cone.program import Affine, ConeProgram, combine
 from jaxarray_solvers.cone.solving import Answer, solve
 
-__all__ = ["Affine", "Answer", "Certificate", "Program", "by_highs", "combine", "solve"]
+__all__ = ["Affine", "Answer", "Certificate", "ConeProgram", "by_highs", "combine", "solve"]

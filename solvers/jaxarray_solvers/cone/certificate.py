@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from jaxarray_solvers.cone.program import Program
+from jaxarray_solvers.cone.program import ConeProgram
 from jaxarray_solvers.cone.standard import Dual, Standard
 
 _ROUNDING = 8 * np.finfo(float).eps
@@ -34,7 +34,7 @@ class Certificate:
         return value / self.scale if self.scale > 0 else math.inf
 
 
-def certify(program: Program, form: Standard, dual: Dual) -> Certificate:
+def certify(program: ConeProgram, form: Standard, dual: Dual) -> Certificate:
     """The certificate of any multipliers. Those that lie outside their cones are first moved into them."""
     z, y = dual.cones.copy(), dual.equalities
     if not (np.isfinite(z).all() and np.isfinite(y).all()):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxarray_solvers.cone.program import Program
+from jaxarray_solvers.cone.program import ConeProgram
 from jaxarray_solvers.cone.standard import Dual, Standard, flat
 
 _LONGEST_S = 1e9
@@ -23,7 +23,7 @@ class Stated(NamedTuple):
     equalities: list[Any]
 
 
-def state(program: Program, form: Standard | None = None) -> Stated:
+def state(program: ConeProgram, form: Standard | None = None) -> Stated:
     """The program as a cvxpy problem."""
     import cvxpy as cp
 
@@ -54,7 +54,7 @@ def _run(stated: Stated, solver: str, seconds: float, **options: Any) -> bool:
     return True
 
 
-def by_clarabel(program: Program, form: Standard, seconds: float) -> tuple[np.ndarray | None, Dual | None]:
+def by_clarabel(program: ConeProgram, form: Standard, seconds: float) -> tuple[np.ndarray | None, Dual | None]:
     """Clarabel's point and multipliers, as far as it has them. Neither is to be trusted unchecked."""
     stated = state(program, form)
     if not _run(stated, "CLARABEL", seconds):
@@ -79,7 +79,7 @@ class IntegerAnswer(NamedTuple):
     nodes: int = 0
 
 
-def by_highs(program: Program, seconds: float) -> IntegerAnswer:
+def by_highs(program: ConeProgram, seconds: float) -> IntegerAnswer:
     """Solve a mixed-integer linear program within about `seconds`."""
     stated = state(program)
     if not _run(stated, "HIGHS", seconds, mip_rel_gap=1e-5):

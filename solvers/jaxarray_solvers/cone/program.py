@@ -13,7 +13,7 @@ Affine = dict[str, Any]
 
 
 @dataclass
-class Program:
+class ConeProgram:
     """Minimise a linear cost over real vectors.
 
     `zeros` are held at zero and `negatives` at or below it. Each of `cones` is (terms, bound), with arrays (m, d, ·)

@@ -9,7 +9,7 @@ import numpy as np
 from jaxarray_solvers.budget import Budget
 from jaxarray_solvers.cone import interior, modelling
 from jaxarray_solvers.cone.certificate import Certificate, certify
-from jaxarray_solvers.cone.program import Program
+from jaxarray_solvers.cone.program import ConeProgram
 from jaxarray_solvers.cone.standard import Dual, Standard
 
 _HOPELESS = 1e6
@@ -43,7 +43,7 @@ class Answer(NamedTuple):
 class _Record:
     """The best certificate and the last usable point of one program."""
 
-    def __init__(self, program: Program, form: Standard) -> None:
+    def __init__(self, program: ConeProgram, form: Standard) -> None:
         self.program, self.form = program, form
         self.certificate, self.bound = Certificate(), -math.inf
         self.x: np.ndarray | None = None
@@ -92,7 +92,7 @@ def _by_fallback(record: _Record, budget: Budget, cutoff: float) -> Answer:
 
 
 def solve(
-    program: Program,
+    program: ConeProgram,
     budget: Budget | None = None,
     *,
     tolerance: float = 1e-7,

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from jaxarray_solvers.cone.program import Affine, Program, row_shape
+from jaxarray_solvers.cone.program import Affine, ConeProgram, row_shape
 
 _MOST_WHOLE_ENTRIES = 60_000
 """Up to this size one product with the whole of G costs less than a product for each block."""
@@ -59,7 +59,7 @@ def _packed(head: np.ndarray) -> Any:
 class Standard:
     """`owner` is the cone of each entry of a vector over the cones. Blocks are in the program's order, cones last."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: ConeProgram) -> None:
         spans = program.spans
         self.cost = program.join(program.cost)
         self.width = len(self.cost)

@@ -1,0 +1,111 @@
+"""What a figure may ask of the layers above it, which it cannot import. A test holds each class to its protocol."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, Protocol
+
+import numpy as np
+
+
+class AskedBeam(Protocol):
+    """`model.problem.Beam`."""
+
+    aim: Any
+    main: Any
+    guard: Any
+    kind: str
+    scan: tuple[float, float]
+    plane: float | None
+    masks: tuple[Any, ...]
+    limits: Mapping[str, float]
+    polarisation: str | None
+    uv_measure: bool
+    total_gain: bool
+    sll_db: float | None
+    shaped: bool
+    difference: bool
+
+
+class AskedProblem(Protocol):
+    """`model.problem.Problem`."""
+
+    beams: tuple[AskedBeam, ...]
+    objective: Any
+    vary: frozenset[str]
+    ports: Any
+    two_way: Any
+    user_objective: Any
+    in_space: bool
+    on_interval: bool
+    polarised: bool
+    rank: int
+    rank_of: Callable[[Any], int]
+    figures_of: Callable[[Any], list[Any]]
+
+
+class PortFields(Protocol):
+    """`radiation.response.Response`."""
+
+    count: int
+    lengths: np.ndarray
+    scattering: Any
+    port_power: Any
+    ports: Callable[[np.ndarray], np.ndarray]
+
+
+class MeasuredBeam(Protocol):
+    """`analysis.view.View`: one beam at one frequency."""
+
+    beam: AskedBeam
+    response: PortFields
+    domain: Any
+    pattern: Any
+    weights: np.ndarray
+    peak: Any
+    lobes: Any
+    main: Any
+    guard: Any
+    on_aim: float
+    total_on_aim: float
+    copolar_peak: float
+    reference: float
+    isotropic: float
+    inner_lobe: float | None
+    seen_power: float
+    total_power: float
+    uncoupled_power: float
+    part: Callable[[str], Any]
+    power: Callable[..., float]
+    cuts: Callable[[int], list[Any]]
+    widths: Callable[[int], tuple[float | None, float | None]]
+    magnitude_integral: Callable[[], float]
+
+
+class MeasuredDesign(Protocol):
+    """`analysis.check.Inspection`."""
+
+    problem: AskedProblem
+    weights: np.ndarray
+    count: int
+    candidates: int
+    hull_area: float
+    min_spacing: float | None
+    levels: list[Any]
+    level: Callable[[str, int], Any]
+    stated: Callable[[Any], float | None]
+    views: Callable[..., list[MeasuredBeam]]
+    over_band: Callable[[Callable[[float], float], int], float]
+    sidelobes: Callable[[int], float | None]
+    unscanned_sidelobes: Callable[[int], float | None]
+    call: Callable[[Any], np.ndarray]
+
+
+class SmoothBeam(Protocol):
+    """`synthesis.gradient.traced.TracedBeam`: one beam inside a traced program. `xp` is `jax.numpy`."""
+
+    xp: Any
+    level: Any
+    power: Callable[[str], Any]
+    on_aim: Callable[[], Any]
+    port_powers: Callable[[], Any]
+    uncoupled_power: Callable[[], Any]
+    l1_error: Callable[[], Any]

@@ -1,0 +1,23 @@
+"""A smooth program with constraints, as the local solvers take it."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+
+class Program(NamedTuple):
+    """Minimise f subject to c ≤ 0, where `evaluate(x, aux)` returns f and a tree c of arrays.
+
+    Before each round `refresh(x, aux, multipliers)` may return a new working set `aux`, and multipliers to
+    match. `project` serves the method "projected"; `outer` counts the outer variables of "nested";
+    `bounds` gives the box of "lbfgsb".
+    """
+
+    evaluate: Callable[[Array, Any], tuple[Array, Any]]
+    refresh: Callable[[Array, Any, Any], tuple[Any, Any]] = lambda _, aux, multipliers: (aux, multipliers)
+    project: Callable[[Array], Array] = lambda x: x
+    outer: int = 0
+    longest: float = float("inf")
+    bounds: Callable[[Array], tuple[Array, Array]] = lambda x: (jnp.full_like(x, -jnp.inf), jnp.full_like(x, jnp.inf))

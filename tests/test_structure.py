@@ -1,0 +1,59 @@
+"""The shape of the source: no circle of imports, one meaning for each name, and figures that ask what can be had."""
+
+import ast
+import inspect
+from collections import Counter
+from graphlib import TopologicalSorter
+
+import pytest
+from reference import ROOT
+
+from jaxarray.analysis.check import Inspection
+from jaxarray.analysis.view import View
+from jaxarray.figures import subjects
+from jaxarray.model.problem import Beam, Problem
+from jaxarray.radiation.response import Response
+from jaxarray.synthesis.gradient.traced import TracedBeam
+
+MODULES = {
+    ".".join(path.relative_to(base).with_suffix("").parts).removesuffix(".__init__"): ast.parse(path.read_text("utf-8"))
+    for base, package in ((ROOT, "jaxarray"), (ROOT / "solvers", "jaxarray_solvers"))
+    for path in (base / package).rglob("*.py")
+}
+
+
+def imported(tree):
+    """The project's modules that a module imports anywhere: at its top, in a function or for types."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            for alias in node.names:
+                yield name if (name := f"{node.module}.{alias.name}") in MODULES else node.module
+
+
+def test_imports_form_no_circle():
+    graph = {name: set(imported(tree)) & set(MODULES) for name, tree in MODULES.items()}
+    assert len(list(TopologicalSorter(graph).static_order())) == len(MODULES)
+
+
+def test_no_two_classes_share_a_name():
+    classes = [node.name for tree in MODULES.values() for node in tree.body if isinstance(node, ast.ClassDef)]
+    assert [name for name, times in Counter(classes).items() if times > 1 and not name.startswith("_")] == []
+
+
+@pytest.mark.parametrize(
+    ("protocol", "concrete"),
+    [
+        (subjects.AskedBeam, Beam),
+        (subjects.AskedProblem, Problem),
+        (subjects.PortFields, Response),
+        (subjects.MeasuredBeam, View),
+        (subjects.MeasuredDesign, Inspection),
+        (subjects.SmoothBeam, TracedBeam),
+    ],
+)
+def test_a_figure_gets_what_it_may_ask_for(protocol, concrete):
+    nodes = ast.walk(ast.parse(inspect.getsource(concrete)))
+    assigned = {node.attr for node in nodes if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store)}
+    assert set(protocol.__annotations__) <= {*dir(concrete), *concrete.__annotations__, *assigned}
