@@ -113,9 +113,9 @@ class Result(Outcome):
         ports, weights = self.problem.ports, np.atleast_2d(self.weights)[self._beam(beam)]
         suffix_of(format, ports is not None)
         if format.lower() == "pattern":
-            if not (0.0001 if self.problem.line else 0.1) <= step_deg <= 45:
+            if not (0.0001 if self.problem.on_interval else 0.1) <= step_deg <= 45:
                 raise InputError(f"the step must lie between 0.1° (0.0001° for a line) and 45°; got {step_deg}")
-            first, meridians = (-90, 1) if self.problem.line else (0, round(360 / step_deg))
+            first, meridians = (-90, 1) if self.problem.on_interval else (0, round(360 / step_deg))
             last = 180 if self.problem.in_space else 90
             theta = np.linspace(first, last, round((last - first) / step_deg) + 1)
             phi = np.linspace(0, 360, meridians, endpoint=False)

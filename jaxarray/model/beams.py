@@ -203,12 +203,6 @@ def beam(
         view=_view(table, aim, space == "front"),
         cut=_cut(table.cut, aim) if table.cut else None,
     )
-    if any(scan) and (space != "plane" or (found.groups is not None and found.groups.whole_weight)):
-        raise InputError(
-            "scan_deg: needs a level array of one element that is steered element by element, so that the pattern "
-            "only shifts; here, sweep theta_deg for a codebook, or give several beams"
-            + ("" if space != "plane" else ", or give equal blocks as array.subarray")
-        )
     weights = None if inputs.weights is None else inputs.weights[min(index, len(inputs.weights) - 1)]
     taper = _given_taper(table, spec, found, positions, weights)
     return replace(found, taper=taper, kind=table.weights or ("uniform" if taper is None else tapers.kind_of(taper)))

@@ -72,12 +72,16 @@ class Mask:
 
 @dataclass(frozen=True, eq=False)
 class Groups:
-    """Elements with one label share a taper, or their `whole_weight`. With no labels, `runs` are to be found."""
+    """Elements with one label share a taper, or their `whole_weight`. With no labels, `runs` are to be found.
+
+    After a selection, `on` marks the members from whose middle a group with one weight is steered.
+    """
 
     labels: np.ndarray | None = None
     names: tuple[str, ...] = ()
     runs: int | None = None
     whole_weight: bool = False
+    on: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
@@ -87,7 +91,7 @@ class Beam:
     `limits` holds the limits on figures, by the figures' names. `aim` is (u, v), or for an array in space a unit
     vector. `plane` is the φ, in radians, along which a difference beam has its lobes. Levels count within `view`, and
     if there is a `cut`, ("phi" or "theta", radians), only on that circle. With `total_gain`, both polarisations count
-    in gain, directivity and EIRP.
+    in gain, directivity and EIRP. A difference beam's halves part at the live elements' middle plus `middle`.
     """
 
     name: str = ""
@@ -106,6 +110,16 @@ class Beam:
     total_gain: bool = False
     view: Region | None = None
     cut: tuple[str, float] | None = None
+    middle: np.ndarray | None = field(default=None, compare=False, repr=False)
+
+    @property
+    def scans(self) -> bool:
+        return any(self.scan)
+
+    @property
+    def steers_groups(self) -> bool:
+        """Whether groups are steered as wholes, each with one weight."""
+        return self.groups is not None and self.groups.whole_weight
 
     @property
     def difference(self) -> bool:
@@ -223,6 +237,44 @@ class Problem:
         return tuple(dict.fromkeys((1.0, *within)))
 
     @property
+    def plan(self) -> np.ndarray:
+        """The x and y of each element. Elements move in these, and keep their heights and the way that they face."""
+        return self.positions[:, :2]
+
+    @property
+    def heights(self) -> np.ndarray:
+        """The z of each element (n, 1), or (n, 0) for a level array."""
+        return self.positions[:, 2:]
+
+    @property
+    def selects(self) -> bool:
+        return "selection" in self.vary
+
+    @property
+    def by_ports(self) -> bool:
+        """Whether the pattern must be summed port by port, since it is no array factor of a bare taper."""
+        return self.in_space or any(beam.steers_groups for beam in self.beams)
+
+    @property
+    def keeps_rows(self) -> bool:
+        """Whether an element that is left out keeps its row, since more than its place sets it apart."""
+        return self.in_space or any(beam.groups is not None for beam in self.beams)
+
+    @property
+    def interchangeable(self) -> bool:
+        """Whether any element could stand in any other's place."""
+        return self.frames is None and not self.heights.size and not any(beam.steers_groups for beam in self.beams)
+
+    @property
+    def capacity(self) -> float:
+        """A number of elements that the limits on the layout cannot hold more than."""
+        return math.inf if self.heights.size else self.geometry.capacity(self.rank)
+
+    @property
+    def has_own_functions(self) -> bool:
+        return bool(self.user_objective or self.user_constraints)
+
+    @property
     def on_interval(self) -> bool:
         """Whether the array is a line whose pattern is looked at over u alone."""
         return self.line and not self.in_space
@@ -243,7 +295,7 @@ class Problem:
 
     def rank_of(self, beam: Beam) -> int:
         """The number of dimensions of the domain in which the beam's pattern is looked at."""
-        return 1 if beam.cut else self.rank
+        return 1 if beam.cut or self.on_interval else 2
 
     @property
     def counting(self) -> bool:

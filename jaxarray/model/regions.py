@@ -25,6 +25,13 @@ def unit_vector(theta_deg: float, phi_deg: float) -> tuple[float, float, float]:
     return sine * math.cos(phi), sine * math.sin(phi), math.cos(theta)
 
 
+def lifted(directions: np.ndarray) -> np.ndarray:
+    """Directions (…, 2) in (u, v) as unit vectors in front. Unit vectors stay as they are."""
+    if directions.shape[-1] == 3:
+        return directions
+    return np.concatenate([directions, np.sqrt(np.maximum(1 - (directions**2).sum(-1, keepdims=True), 0))], -1)
+
+
 def local_axes(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The unit vectors of θ and of φ at directions (…, 3)."""
     x, y, z = np.moveaxis(np.asarray(vectors, float), -1, 0)

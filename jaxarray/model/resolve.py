@@ -109,7 +109,7 @@ def _space(spec: tables.Spec, positions: np.ndarray, facing_own_ways: bool) -> s
     behind = any(beam.field_of_view and (beam.field_of_view.half_angle_deg or 0) > 90 for beam in spec.beam)
     if behind or any(beam.cut or beam.polarisation for beam in spec.beam):
         return "front"
-    if positions.shape[1] == 2 or (spec.design is not None and "positions" in spec.design.vary):
+    if positions.shape[1] == 2:
         return "plane"
     extent = np.ptp(positions, axis=0)
     return "front" if spec.design is not None or extent[2] > _LEVEL * extent[:2].max() else "plane"
@@ -216,7 +216,7 @@ def resolve(spec: tables.Spec, inputs: Inputs | None = None) -> Problem:
     problem = Problem(
         spec=spec,
         positions=positions,
-        line=space == "plane" and not positions[:, 1:].any(),
+        line=not positions[:, 1:].any(),
         element=element(spec.array, inputs.element, wave),
         geometry=geometry,
         beams=tuple(found),

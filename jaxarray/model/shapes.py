@@ -107,9 +107,9 @@ class Geometry:
         rows = self.trespass(points[:, 0], points[:, 1])
         return np.vstack(rows).max(0) <= slack if rows else np.ones(len(points), bool)
 
-    def overlaps(self, dx: Any, dy: Any, xp: Any = np) -> list[Any]:
-        """For pairs (dx, dy) apart, how far each is inside the spacing limit and inside the footprint."""
-        rows = [self.min_spacing - xp.sqrt(dx * dx + dy * dy + 1e-20)] if self.min_spacing else []
+    def overlaps(self, dx: Any, dy: Any, dz: Any = 0.0, xp: Any = np) -> list[Any]:
+        """For pairs so far apart, how far each is inside the spacing limit and, seen from above, the footprint."""
+        rows = [self.min_spacing - xp.sqrt(dx * dx + dy * dy + dz * dz + 1e-20)] if self.min_spacing else []
         if self.footprint:
             rows.append(xp.minimum(self.footprint[0] - abs(dx), self.footprint[1] - abs(dy)))
         return rows

@@ -30,7 +30,9 @@ def possible(name: str | None, count: int, rank: int = 2) -> bool:
 
 def images(points: np.ndarray, matrices: np.ndarray) -> tuple[np.ndarray, float]:
     """The index (order, n) of the element nearest each image of each point, and the greatest miss."""
-    gaps, index = cKDTree(points).query(np.einsum("gij,nj->gni", matrices, points))
+    turned = np.tile(np.asarray(points, float), (len(matrices), 1, 1))
+    turned[..., :2] = np.einsum("gij,nj->gni", matrices, points[:, :2])
+    gaps, index = cKDTree(points).query(turned)
     return index, float(gaps.max())
 
 

@@ -45,15 +45,18 @@ def _element_power(element: Element) -> float:
 def response_of(problem: Problem, beam: Beam, positions: np.ndarray, ratio: float = 1.0) -> Response:
     """The response of the problem's elements at these positions, at `ratio` times the design frequency."""
     element, ports = problem.element.at_frequency(ratio), problem.ports
+    squint = 1.0 if problem.true_delay else 1 / ratio
     if not problem.in_space:
-        squint = 1.0 if problem.true_delay else 1 / ratio
         return SharedElement(planar_domain(problem.rank, beam.view), positions * ratio, element, squint)
     places = (((positions - positions[0]) * ratio).round(11) + 0.0).tobytes()
     if ports is None:
+        flat = problem.frames is None and not problem.heights.size and (beam.cut is None or beam.cut[0] == "phi")
         radiators = _radiators(
             element, len(positions), places, b"" if problem.frames is None else problem.frames.tobytes()
         )
-        return Spatial(_sphere(beam), radiators, beam.polarisation, _element_power(element))
+        return Spatial(
+            _sphere(beam), radiators, beam.polarisation, _element_power(element), squint=squint if flat else 1.0
+        )
     index = ports.index_of(ratio * (problem.frequency or 0))
     scattering = None if ports.scattering is None else ports.scattering[index]
     radiators = _radiators(ports.patterns[index], len(positions), places, b"")

@@ -27,10 +27,15 @@ class Peak(NamedTuple):
 
 
 class Extremes(NamedTuple):
-    """Local extremes, the worst first: directions (m, ·) and magnitudes. Only the worst few are summed exactly."""
+    """Local extremes, the worst first: directions (m, ·) and magnitudes. Only the worst few are summed exactly.
+
+    Over a scan that is no shift, each is that of the beam steered to its row of `aims`, whose peak is then at `tops`.
+    """
 
     directions: np.ndarray
     values: np.ndarray
+    aims: np.ndarray | None = None
+    tops: np.ndarray | None = None
 
     @property
     def worst(self) -> float | None:

@@ -1,6 +1,6 @@
 """The one linear map from free real variables to port weights, in which kind, symmetry and groups compose."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +13,7 @@ from jaxarray.radiation.array import domain_of
 
 def steering(problem: Problem, beam: Beam, positions: np.ndarray) -> np.ndarray:
     """The factors that turn a taper into weights."""
-    return beam.steering(_steered_places(problem, beam, positions)) * signs(problem, beam, positions)
+    return beam.steering(steered_places(problem, beam, positions)) * signs(problem, beam, positions)
 
 
 def signs(problem: Problem, beam: Beam, positions: np.ndarray) -> np.ndarray | float:
@@ -33,29 +33,61 @@ def _live(problem: Problem, count: int) -> np.ndarray:
     return np.ones(count) if problem.off is None or len(problem.off) != count else np.where(problem.off, 0.0, 1.0)
 
 
-def _steered_places(problem: Problem, beam: Beam, positions: np.ndarray) -> np.ndarray:
+def _means(positions: np.ndarray, labels: np.ndarray, counted: np.ndarray) -> np.ndarray:
+    """For each element, the middle of those of its group that are counted."""
+    sums = np.transpose([np.bincount(labels, axis * counted) for axis in positions.T])
+    return (sums / np.maximum(np.bincount(labels, counted), 1)[:, None])[labels]
+
+
+def steered_places(problem: Problem, beam: Beam, positions: np.ndarray) -> np.ndarray:
     """Where each element is taken to stand for its steering: a group with one weight stands at its middle."""
-    if beam.groups is None or not beam.groups.whole_weight:
+    groups = beam.groups
+    if groups is None or not groups.whole_weight or groups.labels is None:
         return positions
-    if (labels := beam.groups.labels) is None:
-        return 0 * positions
-    live = _live(problem, len(positions))
-    sums = np.transpose([np.bincount(labels, axis * live) for axis in positions.T])
-    return (sums / np.maximum(np.bincount(labels, live), 1)[:, None])[labels]
+    return _means(positions, groups.labels, _live(problem, len(positions)) if groups.on is None else groups.on * 1.0)
+
+
+def with_members(problem: Problem, on: np.ndarray) -> Problem:
+    """The problem in which groups with one weight consist of the elements that a selection left on."""
+
+    def own(beam: Beam) -> Beam:
+        return beam if beam.groups is None else replace(beam, groups=replace(beam.groups, on=on))
+
+    if not (problem.selects and any(beam.steers_groups for beam in problem.beams)):
+        return problem
+    return replace(problem, beams=tuple(map(own, problem.beams)))
+
+
+def middle(problem: Problem, beam: Beam, positions: np.ndarray) -> np.ndarray:
+    """The point at which the halves of a difference beam's array part."""
+    centre = np.average(positions, 0, _live(problem, len(positions)))
+    return centre if beam.middle is None else centre + beam.middle
+
+
+def across_null(problem: Problem, beam: Beam) -> np.ndarray:
+    """The direction (3,) in which a difference beam's lobes lie apart."""
+    tangent = domain_of(problem, beam).tangent(beam.aim, beam.plane or 0.0)
+    return np.pad(tangent, (0, 3 - len(tangent)))
 
 
 def sides(problem: Problem, beam: Beam, positions: np.ndarray) -> np.ndarray:
     """How far each element stands from the array's middle, along the plane of a difference beam."""
-    tangent = domain_of(problem, beam).tangent(beam.aim, beam.plane or 0.0)
-    axes = min(len(tangent), positions.shape[1])
-    along = positions[:, :axes] @ tangent[:axes]
-    return along - np.average(along, weights=_live(problem, len(positions)))
+    return (positions - middle(problem, beam, positions)) @ across_null(problem, beam)[: positions.shape[1]]
+
+
+def steering_turns(problem: Problem, beam: Beam, positions: np.ndarray, aims: np.ndarray, ratio: float) -> np.ndarray:
+    """The phases (m, n), in turns, that steer weights on from the beam's own direction to each of `aims`.
+
+    A phase shifter gives the same phase at every frequency, and a delay one that grows with it.
+    """
+    places, axes = steered_places(problem, beam, positions), min(positions.shape[1], len(beam.aim))
+    return (beam.aim - aims)[:, :axes] @ (places[:, :axes].T * (ratio if problem.true_delay else 1))
 
 
 def delays(problem: Problem, beam: Beam, positions: np.ndarray, ratio: float) -> np.ndarray | float:
     """The factors that turn weights into those at `ratio` times the design frequency."""
     return (
-        beam.steering(_steered_places(problem, beam, positions) * (ratio - 1))
+        beam.steering(steered_places(problem, beam, positions) * (ratio - 1))
         if problem.true_delay and ratio != 1
         else 1.0
     )

@@ -40,12 +40,12 @@ class Radiators(ABC):
         self.grams: dict[object, np.ndarray] = {}
 
     @abstractmethod
-    def _about_ports(self, vectors: np.ndarray) -> np.ndarray:
+    def about_ports(self, vectors: np.ndarray) -> np.ndarray:
         """The fields (m, components, ports or 1), each with its phase about its own port."""
 
     def fields(self, vectors: np.ndarray) -> np.ndarray:
         """The fields (m, components, ports) towards unit vectors (m, 3)."""
-        return self._about_ports(vectors) * transform.phasors(vectors @ self.positions.T)[:, None]
+        return self.about_ports(vectors) * transform.phasors(vectors @ self.positions.T)[:, None]
 
     def chunks(self, count: int) -> Iterator[slice]:
         """Runs of `count` directions whose fields are few enough to hold at once."""
@@ -79,10 +79,8 @@ class Radiators(ABC):
     def own_powers(self) -> np.ndarray:
         """What each port radiates alone."""
         vectors, shares = nodes(SPHERE, SPHERE, _OWN_LENGTH)
-        parts = (
-            shares[part] @ (abs(self._about_ports(vectors[part])) ** 2).sum(1) for part in self.chunks(len(shares))
-        )
-        return np.sum(list(parts), 0)
+        parts = (shares[part] @ (abs(self.about_ports(vectors[part])) ** 2).sum(1) for part in self.chunks(len(shares)))
+        return np.broadcast_to(np.sum(list(parts), 0), self.count)
 
     def field_on_grid(self, weights: np.ndarray) -> np.ndarray:
         """The field (rows, 2·rows, components) of given weights, in single precision."""
@@ -102,12 +100,12 @@ class Turned(Radiators):
         self.frames, which = np.unique(frames.round(12) + 0.0, axis=0, return_inverse=True)
         self.which = which.ravel()
 
-    def _about_ports(self, vectors: np.ndarray) -> np.ndarray:
+    def about_ports(self, vectors: np.ndarray) -> np.ndarray:
         local = np.einsum("kij,mj->mki", self.frames, vectors)
         own = self.element.far_field(local.reshape(-1, 3)).reshape(*local.shape[:2], 3 if self.components == 2 else 1)
         if self.components == 2:
             own = np.einsum("mki,kij->mkj", own, self.frames) @ np.stack(local_axes(vectors), -1)
-        return own.transpose(0, 2, 1)[..., self.which]
+        return own.transpose(0, 2, 1)[..., self.which if len(self.frames) > 1 else slice(None)]
 
 
 class Embedded(Radiators):
@@ -117,5 +115,5 @@ class Embedded(Radiators):
         super().__init__(positions, 2, _EMBEDDED_DETAIL)
         self.table = table
 
-    def _about_ports(self, vectors: np.ndarray) -> np.ndarray:
+    def about_ports(self, vectors: np.ndarray) -> np.ndarray:
         return self.table.at(vectors)

@@ -1,13 +1,24 @@
-"""What an array radiates at one frequency. The check and the cone programs see an array only through this."""
+"""What an array radiates at one frequency. The check and every family of methods see an array only through this."""
 
 from abc import ABC, abstractmethod
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from jaxarray.model.problem import Beam
 from jaxarray.model.regions import Pair, Region
-from jaxarray.radiation.domain import Direction, Domain, Peak
+from jaxarray.radiation import transform
+from jaxarray.radiation.domain import Domain, Peak
+
+
+class Probes(NamedTuple):
+    """Unit `vectors` (m, 3), and each port's field there (m, components, ports or 1), phased about its own place.
+
+    With them the field is a smooth function of positions and weights, which `kernels.ports.port_fields` gives in JAX.
+    """
+
+    vectors: np.ndarray
+    patterns: np.ndarray
 
 
 class Magnitude(Protocol):
@@ -33,13 +44,27 @@ class Response(ABC):
 
     domain: Domain
     count: int
+    positions: np.ndarray
     lengths: np.ndarray
     scattering: np.ndarray | None = None
     lossless: bool = True
 
     @abstractmethod
+    def probes(self, directions: np.ndarray) -> Probes:
+        """What each port gives in m directions, apart from its place."""
+
+    @abstractmethod
+    def quadrature(self, region: Region | None, uv: bool = False) -> Probes:
+        """Probes whose squared fields sum to the power in a region, for any layout no larger than this one."""
+
     def ports(self, directions: np.ndarray) -> np.ndarray:
         """The field (m, components, ports) that each port gives in m directions. The first component is co-polar."""
+        vectors, patterns = self.probes(directions)
+        return patterns * transform.phasors(self.paths(vectors))[:, None]
+
+    def paths(self, vectors: np.ndarray) -> np.ndarray:
+        """The phase (m, ports), in turns, that each port's place adds towards the vectors of probes."""
+        return vectors[:, : self.positions.shape[1]] @ self.positions.T
 
     @abstractmethod
     def pattern(self, weights: np.ndarray, scan: Pair = (0.0, 0.0), part: str = "total") -> Magnitude:
@@ -84,9 +109,9 @@ class Response(ABC):
         """Whether conjugate weights on the layout turned end for end give the conjugate field."""
         return False
 
-    def reference_direction(self, beam: Beam) -> Direction:
-        """Where the beam lies at this frequency."""
-        return beam.aim
+    def squinted(self, aims: np.ndarray) -> np.ndarray:
+        """Where beams that are steered to these directions (m, ·) lie at this frequency."""
+        return aims
 
     def over_scan(self, beam: Beam) -> "Response":
         """The response whose levels are the worst that the beam's scan makes of this one's."""

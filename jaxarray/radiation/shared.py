@@ -8,13 +8,13 @@ import numpy as np
 
 from jaxarray.model.elements import Element
 from jaxarray.model.problem import Beam
-from jaxarray.model.regions import VISIBLE, Pair, Region
-from jaxarray.radiation import power, transform
-from jaxarray.radiation.domain import Direction, Peak, Zone
+from jaxarray.model.regions import VISIBLE, Pair, Region, lifted
+from jaxarray.radiation import power
+from jaxarray.radiation.domain import Peak, Zone
 from jaxarray.radiation.pattern import Pattern, Weighted
 from jaxarray.radiation.peaks import climb, padded
 from jaxarray.radiation.planar import Planar
-from jaxarray.radiation.response import Response
+from jaxarray.radiation.response import Probes, Response
 from jaxarray.radiation.scan import Envelope, envelope
 
 _LEAST_LENGTH = 1.5
@@ -42,11 +42,13 @@ class SharedElement(Response):
         extent = np.ptp(positions, axis=0)
         self.lengths = np.maximum(extent[:2] + 0.5, _LEAST_LENGTH) + element.detail + 2 * extent[2:].sum()
 
-    def ports(self, directions: np.ndarray) -> np.ndarray:
-        vectors = directions
-        if self.positions.shape[1] == 3:
-            vectors = np.c_[directions, np.sqrt(np.maximum(1 - (directions**2).sum(1), 0))]
-        return (transform.phasors(vectors @ self.positions.T) * self.gain(*directions.T)[:, None])[:, None]
+    def probes(self, directions: np.ndarray) -> Probes:
+        return Probes(lifted(directions), self.gain(*directions.T)[:, None, None])
+
+    def quadrature(self, region: Region | None, uv: bool = False) -> Probes:
+        measure = self.domain.measure(region or VISIBLE, self.element, region is None, uv)
+        nodes, shares = measure.nodes(float(np.linalg.norm(np.ptp(self.positions, axis=0))))
+        return Probes(lifted(nodes), np.sqrt(shares)[:, None, None])
 
     def pattern(self, weights: np.ndarray, scan: Pair = (0.0, 0.0), part: str = "total") -> Pattern:
         return Pattern(self.positions, weights, self.element, self.domain.rank == 1, (1 + scan[0], 1 + scan[1]))
@@ -76,8 +78,8 @@ class SharedElement(Response):
     def reversible(self) -> bool:
         return self.positions.shape[1] == 2
 
-    def reference_direction(self, beam: Beam) -> Direction:
-        return beam.aim[0] * self.squint, beam.aim[1] * self.squint
+    def squinted(self, aims: np.ndarray) -> np.ndarray:
+        return aims * self.squint
 
     def over_scan(self, beam: Beam) -> Response:
         if self.element.flat or not any(beam.scan):

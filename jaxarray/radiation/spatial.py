@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from jaxarray.model.regions import SPHERE, Pair, Region
+from jaxarray.model.regions import SPHERE, Pair, Region, lifted
 from jaxarray.radiation import polarisation
 from jaxarray.radiation.domain import TooLarge
 from jaxarray.radiation.radiators import Radiators
-from jaxarray.radiation.response import Response
+from jaxarray.radiation.response import Probes, Response
 from jaxarray.radiation.sphere import Sphere, nodes
 
 _PARTS = {"total": slice(None), "co": slice(0, 1), "cross": slice(1, 2)}
@@ -82,7 +82,10 @@ class SpatialPattern:
 
 
 class Spatial(Response):
-    """`element_power` is what an ideal element radiates; without it the ports are embedded, and take 1 W each."""
+    """`element_power` is what an ideal element radiates; without it the ports are embedded, and take 1 W each.
+
+    A beam steered by phase lies at `squint` times its (u, v).
+    """
 
     domain: Sphere
 
@@ -93,13 +96,26 @@ class Spatial(Response):
         copolar: str | None,
         element_power: float | None,
         scattering: np.ndarray | None = None,
+        squint: float = 1.0,
     ) -> None:
+        self.positions, self.squint = radiators.positions, squint
         self.domain, self.radiators, self.copolar, self.element_power = domain, radiators, copolar, element_power
         self.count, self.lengths, self.scattering = radiators.count, np.full(3, radiators.length), scattering
         self.lossless = element_power is not None
 
-    def ports(self, directions: np.ndarray) -> np.ndarray:
-        return polarisation.split(self.radiators.fields(directions), directions, self.copolar)
+    def probes(self, directions: np.ndarray) -> Probes:
+        return Probes(directions, polarisation.split(self.radiators.about_ports(directions), directions, self.copolar))
+
+    def quadrature(self, region: Region | None, uv: bool = False) -> Probes:
+        vectors, shares = self._nodes(region, uv)
+        patterns = self.radiators.about_ports(vectors) * np.sqrt(shares)[:, None, None]
+        radiated = patterns.any((1, 2))
+        return Probes(vectors[radiated], patterns[radiated])
+
+    def squinted(self, aims: np.ndarray) -> np.ndarray:
+        if self.squint == 1:
+            return aims
+        return lifted(aims[:, :2] * self.squint) * np.where(aims[:, 2:] < 0, [1, 1, -1], 1)
 
     def pattern(self, weights: np.ndarray, scan: Pair = (0.0, 0.0), part: str = "total") -> SpatialPattern:
         return SpatialPattern(self.radiators, weights, self.copolar, part)

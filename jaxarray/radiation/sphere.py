@@ -136,7 +136,7 @@ class Sphere(Domain):
         starts = np.vstack([np.stack([part.flat[seeds] for part in grid], 1), [getattr(first, "axis", (0, 0, 1))]])
         points, values = _climb_about(near, starts, step, 10)
         distinct = np.unique(np.rint(points / step), axis=0, return_index=True)[1]
-        points, values = _worst_first(points[distinct], values[distinct], sense, window)
+        points, values, *_ = _worst_first(points[distinct], values[distinct], sense, window)
         close = np.abs(values - values[:1]) <= _EXACT_SHARE * values[:1]
         close[int(max(_EXACT_TERMS / surface.terms, _LEAST_EXACT)) :] = False
         parts = [_climb_about(exact, points[close], step / 3, 6), (points[~close], exact(points[~close]))]
@@ -217,7 +217,7 @@ class Circle(Sphere):
         theta, phi = (angles, self.value + 0 * angles) if self.held == "phi" else (self.value + 0 * angles, angles)
         return np.stack([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)], -1)
 
-    def _angle_of(self, direction: Direction) -> float:
+    def angle_of(self, direction: Direction) -> float:
         x, y, z = direction
         if self.held == "theta":
             return math.atan2(y, x)
@@ -249,16 +249,16 @@ class Circle(Sphere):
         return _worst_first(np.vstack([points, ends]), np.r_[values, exact(ends)], sense, window)
 
     def summit(self, pattern: Any, start: Direction) -> Peak:
-        angle, step = np.array([[self._angle_of(start)]]), np.array([0.4 / pattern.length])
+        angle, step = np.array([[self.angle_of(start)]]), np.array([0.4 / pattern.length])
         for _ in range(4):
             angle, values = climb(lambda own: pattern.at(*self.curve(own[:, 0]).T), angle, step, 24)
         return Peak(tuple(self.curve(angle[0])[0].tolist()), float(values[0]))
 
     def tangent(self, direction: Direction, plane: float) -> np.ndarray:
-        return _unit(np.diff(self.curve(self._angle_of(direction) + np.array([-1e-4, 1e-4])), axis=0)[0])
+        return _unit(np.diff(self.curve(self.angle_of(direction) + np.array([-1e-4, 1e-4])), axis=0)[0])
 
     def _circle(self, through: Direction, axis: int) -> Callable[[np.ndarray], np.ndarray]:
-        return lambda angles: self.curve(self._angle_of(through) + angles)
+        return lambda angles: self.curve(self.angle_of(through) + angles)
 
     def cuts(self, pattern: Any, through: Direction, least: int) -> list[Cut]:
         angles = np.linspace(-np.pi, np.pi, int(min(max(least, 50 * pattern.length), 8 * least)) | 1)

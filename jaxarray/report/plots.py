@@ -53,7 +53,7 @@ def layout(design: Inspection, ax: Axes, beam: int = 0) -> None:
         return space.layout(design, ax, beam)
     problem, sizes = design.problem, np.abs(design.weights[beam]) / np.abs(design.weights[beam]).max()
     x, y = design.positions[:, :2].T
-    if problem.line:
+    if problem.on_interval:
         taper = design.tapers[beam]
         taper = taper / taper[np.abs(taper).argmax()]
         heights = taper.real if np.abs(taper.imag).max() < 1e-6 else sizes

@@ -112,7 +112,7 @@ def _beam(problem: Problem, beam: Beam) -> None:
     if beam.main is None and (needs_main or (beam.sll_db is not None and not objective.narrows_main)):
         cause = f"the objective {objective.objective!r}" if needs_main else "sll_db"
         raise InputError(f'beam.main: {cause} needs a main region, such as {{ shape = "cone", half_angle_deg = 5 }}')
-    if problem.line and abs(beam.aim[1]) > 1e-9:
+    if problem.on_interval and abs(beam.aim[1]) > 1e-9:
         raise InputError("beam.phi_deg: a line array on x steers only in the plane φ = 0 or 180")
     if problem.in_space:
         _beam_in_space(problem, beam)

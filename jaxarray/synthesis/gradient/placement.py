@@ -89,10 +89,10 @@ class Placement:
             least = max(geometry.min_spacing, (geometry.footprint or (0, 0))[0])
             rows, real = [least - jnp.diff(x[order])], active[order][1:]
         elif self.listed:
-            rows = geometry.overlaps(x[near] - x[:, None], y[near] - y[:, None], jnp)
+            rows = geometry.overlaps(x[near] - x[:, None], y[near] - y[:, None], xp=jnp)
             real, scale = (near != own[:, None]) & active[:, None], scale * 0.7
         else:
-            rows = geometry.overlaps(x[None, :] - x[:, None], y[None, :] - y[:, None], jnp)
+            rows = geometry.overlaps(x[None, :] - x[:, None], y[None, :] - y[:, None], xp=jnp)
             real = (own[:, None] < own[None, :]) & active[:, None] & active[None, :]
         return limits | {"pairs": [jnp.where(real, row * scale, -1) for row in rows]}
 
