@@ -11,13 +11,15 @@ from jaxarray import figures
 from jaxarray.analysis import grouping, layout, levels, steps
 from jaxarray.analysis.layout import bounded
 from jaxarray.analysis.levels import Level
+from jaxarray.analysis.steered import read_steered
 from jaxarray.analysis.view import View, read
 from jaxarray.figures.figure import LEVEL_TOLERANCE_DB, RATIO_TOLERANCE, SILENCE_DB, Figure, decibels
 from jaxarray.model.problem import Beam, Problem
 from jaxarray.model.result import Limit
 from jaxarray.model.tapers import misfits
-from jaxarray.radiation import feed
+from jaxarray.radiation import feed, transform
 from jaxarray.radiation.domain import PEAK_WINDOW, Extremes, TooLarge
+from jaxarray.radiation.operating import Scan
 
 _MISS_WEIGHTS = {"dB": 1.0, "λ": 100.0, "": 10.0}
 """A heuristic: how many dB a miss of one unit of each kind is worth when attempts are compared."""
@@ -43,9 +45,8 @@ class Inspection:
 
     @cached_property
     def live(self) -> np.ndarray:
-        """A mask of the elements that are on. Dead ones keep their rows, and so do unselected ones in space."""
-        problem = self.problem
-        if problem.in_space and "selection" in problem.vary:
+        """A mask of the elements that are on. Dead ones keep their rows, and so may unselected ones."""
+        if self.problem.keeps_rows and self.problem.selects:
             return np.asarray(self.weights.any(0))
         return np.ones(len(self.positions), bool) if self._dead is None else ~self._dead
 
@@ -66,7 +67,21 @@ class Inspection:
 
     @property
     def min_spacing(self) -> float | None:
-        return layout.min_spacing(self.positions[self.live] if "selection" in self.problem.vary else self.positions)
+        return layout.min_spacing(self._placed)
+
+    @property
+    def _placed(self) -> np.ndarray:
+        """The positions that the limits on the layout concern. A dead element of a fixed array still takes up room."""
+        return self.positions[self.live] if self.problem.selects or self.problem.moves else self.positions
+
+    @cached_property
+    def fed(self) -> Problem:
+        """The problem with the groups that these weights are steered by: their runs, and their members that are on."""
+        beams = list(self.problem.beams)
+        for index, beam in enumerate(beams):
+            if beam.groups is not None and beam.steers_groups:
+                beams[index] = replace(beam, groups=replace(beam.groups, labels=self.group_labels(index)))
+        return feed.with_members(replace(self.problem, beams=tuple(beams)), self.live)
 
     def _settings(self, index: int) -> np.ndarray:
         """What the elements of a group have in common. Phase shifters with steps each round their own steering."""
@@ -88,13 +103,13 @@ class Inspection:
     @property
     def tapers(self) -> np.ndarray:
         """The weights (beams, n) without their steering."""
-        return self.weights / np.array([feed.steering(self.problem, own, self.positions) for own in self.problem.beams])
+        return self.weights / np.array([feed.steering(self.fed, own, self.positions) for own in self.fed.beams])
 
     def views(self, ratio: float = 1.0) -> list[View]:
         """Each beam at `ratio` times the design frequency."""
         if ratio not in self._views:
-            pairs = zip(self.problem.beams, self.weights, strict=True)
-            self._views[ratio] = [View(self.problem, beam, self.positions, row, ratio) for beam, row in pairs]
+            pairs = zip(self.fed.beams, self.weights, strict=True)
+            self._views[ratio] = [View(self.fed, beam, self.positions, row, ratio) for beam, row in pairs]
         return self._views[ratio]
 
     def exact(self, figure: Figure, beam: int = 0) -> float | None:
@@ -108,7 +123,9 @@ class Inspection:
 
     def reading(self, level: Level, ratio: float = 1.0) -> Extremes:
         if (level, ratio) not in self._readings:
-            self._readings[level, ratio] = read(level, self.views(ratio), self.window)
+            self._readings[level, ratio] = (read_steered if level.steered else read)(
+                level, self.views(ratio), self.window
+            )
         return self._readings[level, ratio]
 
     def readings(self, level: Level) -> list[tuple[float, Extremes]]:
@@ -116,8 +133,11 @@ class Inspection:
         self.worst(level)
         return [(ratio, found) for (other, ratio), found in self._readings.items() if other == level]
 
-    def over_band(self, measure: Callable[[float], float], sense: int) -> float:
-        """The highest (`sense` +1) or lowest value over the band: sampled, then refined about the worst sample."""
+    def over_band(self, measure: Callable[[float], float], sense: int, dear: bool = False) -> float:
+        """The highest (`sense` +1) or lowest value over the band: sampled, then refined about the worst sample.
+
+        A `dear` measure is not refined where it worsens right up to an edge of the band.
+        """
         ratios = np.sort(self.ratios)
         values = np.array([sense * measure(float(ratio)) for ratio in ratios])
         best, at = float(values.max()), int(values.argmax())
@@ -125,6 +145,9 @@ class Inspection:
             from scipy.optimize import minimize_scalar
 
             ends = ratios[max(at - 1, 0)], ratios[min(at + 1, len(ratios) - 1)]
+            inward = ends[at == 0] if at in (0, len(ratios) - 1) else None
+            if dear and inward is not None and sense * measure(float(0.9 * ratios[at] + 0.1 * inward)) <= best:
+                return sense * best
             options = {"xatol": (ends[1] - ends[0]) / 100, "maxiter": 8}
             found = minimize_scalar(lambda ratio: -sense * measure(float(ratio)), bounds=ends, options=options)
             best = max(best, -float(found.fun))
@@ -134,7 +157,9 @@ class Inspection:
         """The worst level over zone and band, in dB against its limit (or the peak); None if the zone is empty."""
         if self.reading(level).worst is None:
             return None
-        return decibels(self.over_band(lambda ratio: self.reading(level, ratio).worst or 0.0, level.sense))
+        return decibels(
+            self.over_band(lambda ratio: self.reading(level, ratio).worst or 0.0, level.sense, level.steered)
+        )
 
     def stated(self, level: Level) -> float | None:
         """The worst level as a spec would state it; against a table of levels, the excess over it."""
@@ -146,14 +171,31 @@ class Inspection:
 
     def _beyond_guard(self, index: int, ratio: float, scanned: bool) -> float:
         view = self.views(ratio)[index]
-        zone = view.domain.sidelobes((view.guard,), view.beam.scan if scanned else (0.0, 0.0))
-        return read(Level("sll_db", (index,), zone, scanned=scanned), self.views(ratio)).worst or 0.0
+        level = levels.beyond(self.problem, "sll_db", (index,), (view.guard,))
+        if scanned and level.steered:  # the main lobe has other first minima at each steering
+            scan = Scan(self.fed, view.beam)
+            return max(
+                self._steered_to(index, aim)._beyond_guard(0, ratio, False) for aim in scan.aims(scan.offsets(2))
+            )
+        if not scanned:
+            level = Level("sll_db", (index,), view.domain.sidelobes((view.guard,)))
+        return read(level, self.views(ratio)).worst or 0.0
+
+    def _steered_to(self, index: int, aim: np.ndarray) -> "Inspection":
+        """One beam that has no main region, steered on to another direction."""
+        beam = self.fed.beams[index]
+        turns = feed.steering_turns(self.fed, beam, self.positions, aim[None], 1.0)
+        steered = replace(beam, aim=tuple(aim.tolist()), scan=(0.0, 0.0))
+        problem = replace(self.fed.alone(index), beams=(steered,))
+        return Inspection(problem, self.positions, self.weights[index] * transform.phasors(turns))
 
     def sidelobes(self, index: int) -> float | None:
         """The sidelobe level of a beam in dB, over its scan range and the band."""
         if self.problem.beams[index].guard is not None:
             return self.stated(self.level("sll_db", index))
-        highest = self.over_band(lambda ratio: self._beyond_guard(index, ratio, True), 1)
+        highest = self.over_band(
+            lambda ratio: self._beyond_guard(index, ratio, True), 1, self.problem.beams[index].scans
+        )
         return decibels(highest) if highest else None
 
     def unscanned_sidelobes(self, index: int) -> float | None:
@@ -219,8 +261,7 @@ class Inspection:
         return self._all_limits()
 
     def _all_limits(self) -> tuple[Limit, ...]:
-        selected = self.positions[self.live] if "selection" in self.problem.vary else self.positions
-        limits = layout.check_layout(self.problem, selected)
+        limits = layout.check_layout(self.problem, self._placed)
         limits += filter(None, (self._level_limit(level) for level in self.levels if level.profile is not None))
         for index, beam in enumerate(self.problem.beams):
             # With no main region a level has no zone of its own, and is checked as any other figure is.

@@ -1,6 +1,6 @@
 """The limits on a pattern's level, in the one form that the check and every optimiser share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,8 +8,10 @@ from jaxarray import figures
 from jaxarray.figures.figure import Figure
 from jaxarray.model.beams import point
 from jaxarray.model.problem import Problem, Profile
+from jaxarray.model.regions import Region
 from jaxarray.radiation.array import domain_of
 from jaxarray.radiation.domain import Zone
+from jaxarray.radiation.operating import scan_is_shift
 
 _BAND_SAMPLES = 5
 _MOST_BAND_SAMPLES = 41
@@ -20,8 +22,9 @@ _BAND_SAMPLES_PER_LOBE = 6
 class Level:
     """A ceiling (`sense` +1) or floor (−1) on the pattern of one beam, or the product of two, over a zone.
 
-    `profile` is None for a level that is only measured or minimised. A `scanned` level holds over the whole scan
-    range. `figure` is the figure that the level's worst value is, if it is one. It is the level of the "total" or the
+    `profile` is None for a level that is only measured or minimised. A level that holds over a scan range is
+    `shifted` if one pattern shows every steering, and else `steered`, with the zone of the beam's own direction.
+    `figure` is the figure that the level's worst value is, if it is one. It is the level of the "total" or the
     "cross" `part` of the field, `against` the "peak", the "aim" or an "isotropic" radiator.
     """
 
@@ -30,7 +33,8 @@ class Level:
     zone: Zone
     sense: int = 1
     profile: Profile | None = None
-    scanned: bool = False
+    shifted: bool = False
+    steered: bool = False
     figure: Figure | None = None
     part: str = "total"
     against: str = "peak"
@@ -50,15 +54,26 @@ def _of_figure(problem: Problem, index: int, figure: Figure) -> Level | None:
     beam, form = problem.beams[index], figure.level
     if form is None or beam.main is None or beam.guard is None or not figure.shown(problem, beam):
         return None
-    domain, scanned = domain_of(problem, beam), form.zone == "sidelobes"
-    zone = domain.sidelobes((beam.guard,), beam.scan) if scanned else domain.within(beam.main)
     limit = beam.limits.get(figure.name)
     if form.optional and limit is None and figure is not problem.objective:
         return None
+    domain = domain_of(problem, beam)
     if form.against == "aim" and beam.shaped and limit is not None:  # its levels all count from its peak
         return Level(figure.name, (index,), domain.within(point(beam.aim)), -1, Profile(-limit), figure=figure)
     profile = None if limit is None else Profile(limit * form.sense * figure.sense)
-    return Level(figure.name, (index,), zone, form.sense, profile, scanned, figure, form.part, form.against)
+    if form.zone == "sidelobes":
+        return replace(beyond(problem, figure.name, (index,), (beam.guard,)), profile=profile, figure=figure)
+    steered = beam.scans and form.part == "cross"
+    zone = domain.within(beam.main)
+    return Level(figure.name, (index,), zone, form.sense, profile, False, steered, figure, form.part, form.against)
+
+
+def beyond(problem: Problem, name: str, beams: tuple[int, ...], guards: tuple[Region, ...]) -> Level:
+    """The level outside these guards, over the scan range, of one beam or of the product of two."""
+    beam = problem.beams[beams[0]]
+    shifted = beam.scans and all(scan_is_shift(problem, problem.beams[index]) for index in beams)
+    zone = domain_of(problem, beam).sidelobes(guards, beam.scan if shifted else (0.0, 0.0))
+    return Level(name, beams, zone, shifted=shifted, steered=beam.scans and not shifted)
 
 
 def levels_of(problem: Problem) -> list[Level]:
@@ -72,10 +87,9 @@ def levels_of(problem: Problem) -> list[Level]:
             for mask in beam.masks
         ]
     if (both := problem.two_way) is not None:
-        pair = [problem.beams[index] for index in both.beams]
-        zone = domain_of(problem, pair[0]).sidelobes(tuple(beam.guard for beam in pair if beam.guard), pair[0].scan)
+        guards = tuple(filter(None, (problem.beams[index].guard for index in both.beams)))
         profile = None if both.sll_db is None else Profile(both.sll_db)
-        levels.append(Level("two_way.sll_db", both.beams, zone, profile=profile, scanned=True))
+        levels.append(replace(beyond(problem, "two_way.sll_db", both.beams, guards), profile=profile))
     return levels
 
 

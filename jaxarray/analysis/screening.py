@@ -8,6 +8,7 @@ from jaxarray.analysis.levels import Level
 from jaxarray.analysis.view import View
 from jaxarray.kernels.factor import array_factor, array_factor_grid
 from jaxarray.model.problem import Problem
+from jaxarray.radiation.operating import scan_is_shift
 
 DOUBT_DB = 0.4
 """More than the check's own grid, at eight or more samples to a lobe, can lose of a peak."""
@@ -25,7 +26,7 @@ def serves(problem: Problem, view: View) -> bool:
     if problem.band != (1, 1) or not view.response.reversible or not pattern.searchable or view.beam.difference:
         return False
     fine = (pattern.axes[0][1] - pattern.axes[0][0]) * pattern.lengths[0] <= 1 / _LEAST_SAMPLES_PER_LOBE
-    return fine and (problem.element.flat or not any(view.beam.scan))
+    return fine and (not view.beam.scans or (problem.element.flat and scan_is_shift(problem, view.beam)))
 
 
 class Screen:

@@ -28,7 +28,7 @@ def factor(problem: Problem, level: Level, u: np.ndarray, v: np.ndarray, ratio: 
     beam, element = problem.beams[level.beams[0]], problem.element.at_frequency(ratio)
     if element.flat:
         gain = np.ones(u.shape)
-    elif level.scanned and any(beam.scan):
+    elif level.shifted:
         gain = envelope(element, beam.aim, beam.scan, problem.rank).rough(u, v)
     else:
         gain = element.gain(u, v) / max(float(element.gain(*beam.aim)), 1e-6)

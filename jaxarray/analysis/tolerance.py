@@ -24,6 +24,8 @@ PERCENTILES = (5, 50, 95)
 _CUT_SAMPLES = 721
 _BATCH_SAMPLES = 4e6
 _MOST_BATCH = 50
+_GROUP_LIMITS = "groups ("
+"""Groups still say how the beam is steered, but their elements err one by one."""
 
 
 def _trials(
@@ -32,9 +34,9 @@ def _trials(
     """Positions (trials, n, d) and weights (trials, beams, n). Each trial depends on the seed and its index."""
     spread, built = problem.spec.tolerance, []
     assert spread is not None
-    deviation = np.r_[problem.free_axes, 1 if problem.in_space else 0][: positions.shape[1]] * units.wavelengths(
-        spread.position, problem.wave
-    )
+    deviation = (np.ones(3) if problem.in_space else np.r_[problem.free_axes, 0])[
+        : positions.shape[1]
+    ] * units.wavelengths(spread.position, problem.wave)
     for index in indices:
         random = np.random.default_rng([problem.spec.search.seed, 1, index])
         moved = positions + random.normal(size=positions.shape) * deviation
@@ -47,7 +49,7 @@ def _trials(
 
 def _as_built(problem: Problem) -> Problem:
     """The problem without its limits on layout and weights, to which errors of manufacture are not held."""
-    beams = tuple(replace(beam.without("drr", "q_factor"), kind="complex", groups=None) for beam in problem.beams)
+    beams = tuple(replace(beam.without("drr", "q_factor"), kind="complex") for beam in problem.beams)
     spec = problem.spec.model_copy(update={"quantise": None})
     return replace(problem, spec=spec, beams=beams, geometry=Geometry(), symmetry=None, keep=None, user_constraints=())
 
@@ -59,12 +61,12 @@ def _missed(built: Inspection, sampled: dict[Level, float]) -> list[str]:
     clear = {level: excess for level, excess in sampled.items() if abs(excess) > screening.DOUBT_DB}
     built.levels = [level for level in built.levels if level not in clear]
     missed = [built.label(level.name, level.beams) for level, excess in clear.items() if excess > 0]
-    return missed + [limit.name for limit in built.limits if not limit.met]
+    return missed + [limit.name for limit in built.limits if not limit.met and _GROUP_LIMITS not in limit.name]
 
 
 def monte_carlo(design: Inspection, stopped: Callable[[], bool] = lambda: False) -> dict[str, Any]:
     """The yield against the limits on the pattern, the share of trials that miss each, and percentile cuts."""
-    spread, views, problem = design.problem.spec.tolerance, design.views(), _as_built(design.problem)
+    spread, views, problem = design.problem.spec.tolerance, design.views(), _as_built(design.fed)
     assert spread is not None
     screens = {}
     for index, view in enumerate(views):

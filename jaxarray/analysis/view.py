@@ -24,7 +24,7 @@ class View:
     def __init__(
         self, problem: Problem, beam: Beam, positions: np.ndarray, weights: np.ndarray, ratio: float = 1.0
     ) -> None:
-        self.beam, self.ratio = beam, ratio
+        self.problem, self.beam, self.positions, self.ratio = problem, beam, positions, ratio
         self.weights = weights * feed.delays(problem, beam, positions, ratio)
         self.response = response_of(problem, beam, positions, ratio)
         self.domain = self.response.domain
@@ -146,9 +146,9 @@ class View:
     def _over_scan(self) -> Any:
         return self.response.worst_over_scan(self.pattern, self.beam, self.main, self.peak)
 
-    def relative(self, scanned: bool) -> Any:
-        """The pattern as a share of its peak; if `scanned`, the worst that steering makes of it."""
-        if scanned and any(self.beam.scan) and self._over_scan is not None:
+    def relative(self, shifted: bool) -> Any:
+        """The pattern as a share of its peak; if `shifted`, the worst that the shifts of its scan make of it."""
+        if shifted and self._over_scan is not None:
             return self._over_scan
         return Weighted(self.pattern, 1 / max(self.peak.height, 1e-300))
 
@@ -157,7 +157,7 @@ def _as_share(view: View, level: Level) -> Any:
     if level.part == "cross":
         return Weighted(view.part("cross"), 1 / view.copolar_peak)
     if level.against == "peak":
-        return view.relative(level.scanned)
+        return view.relative(level.shifted)
     return Weighted(view.pattern, 1 / max(view.total_on_aim if level.against == "aim" else view.isotropic, 1e-300))
 
 

@@ -33,7 +33,7 @@ def refutation(problem: Problem, budget: Budget) -> str | None:
         return None
     differences = np.unique((points[:, None] - points).reshape(-1, 2).round(9) + 0.0, axis=0)
     differences = differences[len(differences) // 2 :]
-    if len(differences) > _MOST_DIFFERENCES or (any(beam.scan) and not problem.element.flat):
+    if len(differences) > _MOST_DIFFERENCES or (beam.scans and not problem.element.flat):
         return None
     # The excess has a certified bound, which is surer than a verdict of infeasibility.
     is_real = beam.kind in ("uniform", "positive", "real") and not (beam.groups and beam.groups.whole_weight)

@@ -6,10 +6,11 @@ import numpy as np
 
 from jaxarray.model import symmetry
 from jaxarray.model.problem import Problem
-from jaxarray.radiation import feed
+from jaxarray.radiation import feed, transform
 from jaxarray.radiation.array import response_of
 from jaxarray.radiation.domain import PEAK_WINDOW
 from jaxarray.radiation.feed import Feed
+from jaxarray.radiation.operating import Scan, scan_is_shift
 from jaxarray.radiation.response import Response
 from jaxarray.synthesis.checked import CheckedDesign
 from jaxarray.synthesis.convex import symmetries
@@ -31,6 +32,7 @@ class LinearBeam:
     def __init__(self, problem: Problem, turns: list[np.ndarray] | None = None, convex: bool = False) -> None:
         self.problem, self.beam = problem, problem.beams[0]
         self.positions = problem.positions - (0 if problem.in_space else problem.positions.mean(0))
+        self.scan = Scan(problem, self.beam)
         self._responses: dict[tuple[float, bool], Response] = {}
         self._powers: dict[tuple[str, float], np.ndarray] = {}
         self.steering = feed.steering(problem, self.beam, self.positions)
@@ -52,15 +54,26 @@ class LinearBeam:
             self.unit *= np.exp(1j * np.angle((self._on_aim * self._flips).sum()))
 
     @property
+    def has_even_lobes(self) -> bool:
+        """Whether this is a difference beam whose two lobes are equally high for all weights."""
+        is_odd = not self.is_complex and not self.beam.steers_groups and not self.problem.in_space
+        return self.beam.difference and is_odd and self.problem.band == (1, 1) and self._even_element
+
+    @property
+    def _even_element(self) -> bool:
+        element = self.problem.element
+        return element.flat or (not any(self.beam.aim) and element.unchanged_by(_HALF_TURN))
+
+    @property
     def _flips(self) -> np.ndarray | float:
         return feed.signs(self.problem, self.beam, self.positions)
 
-    def response(self, ratio: float = 1.0, scanned: bool = False) -> Response:
-        """At `ratio` times the design frequency; if `scanned`, at the worst steering."""
-        if (ratio, scanned) not in self._responses:
+    def response(self, ratio: float = 1.0, shifted: bool = False) -> Response:
+        """At `ratio` times the design frequency; if `shifted`, at the worst shift of the scan."""
+        if (ratio, shifted) not in self._responses:
             response = response_of(self.problem, self.beam, self.positions, ratio)
-            self._responses[ratio, scanned] = response.over_scan(self.beam) if scanned else response
-        return self._responses[ratio, scanned]
+            self._responses[ratio, shifted] = response.over_scan(self.beam) if shifted else response
+        return self._responses[ratio, shifted]
 
     def _drive(self, ratio: float) -> np.ndarray:
         return self.steering * feed.delays(self.problem, self.beam, self.positions, ratio) / self.unit
@@ -70,11 +83,22 @@ class LinearBeam:
         flat = (rows * self._drive(ratio)).reshape(-1, rows.shape[-1])
         return (flat @ self.feed.basis).reshape(*rows.shape[:-1], self.size)
 
-    def rows(self, directions: np.ndarray, ratio: float = 1.0, scanned: bool = False) -> np.ndarray:
-        """The field (m, components, variables) of each variable; a real array where the field is real."""
-        response, parts = self.response(ratio, scanned), []
-        for chunk in np.array_split(directions, len(directions) * len(self.positions) // _CHUNK_ENTRIES + 1):
-            rows = self.of_ports(response.ports(chunk), ratio)
+    def rows(
+        self, directions: np.ndarray, ratio: float = 1.0, shifted: bool = False, aims: np.ndarray | None = None
+    ) -> np.ndarray:
+        """The field (m, components, variables) of each variable; a real array where the field is real.
+
+        With `aims`, each row is that of the beam steered to its own.
+        """
+        response, parts = self.response(ratio, shifted), []
+        for chunk in np.array_split(
+            np.arange(len(directions)), len(directions) * len(self.positions) // _CHUNK_ENTRIES + 1
+        ):
+            ports = response.ports(directions[chunk])
+            if aims is not None:
+                turns = feed.steering_turns(self.problem, self.beam, self.positions, aims[chunk], ratio)
+                ports = ports * transform.phasors(turns)[:, None]
+            rows = self.of_ports(ports, ratio)
             parts.append(rows.real.copy() if self.has_real_field else rows)
         return np.concatenate(parts)
 
@@ -82,25 +106,28 @@ class LinearBeam:
         """The row of the co-polar field in the beam's direction."""
         return self.rows(np.array([self.beam.aim]), ratio)[0, 0]
 
+    def references(self, ratio: float, aims: np.ndarray) -> np.ndarray:
+        """For each steering, the row against which levels are taken: where the beam lies, if that is within main."""
+        response = self.response(ratio)
+        lying, main = response.squinted(aims), response.domain.within(self.beam.main or response.domain.whole)
+        within = self.scan.holds(main, lying, aims)
+        return self.rows(np.where(within[:, None], lying, aims), ratio, aims=aims)[:, 0]
+
     def reference(self, ratio: float) -> np.ndarray:
-        """The row against which levels at this frequency are taken: where the beam lies, if that is within main."""
-        response, main = self.response(ratio), self.beam.main
-        direction = np.array([response.reference_direction(self.beam)])
-        if not response.domain.within(main or response.domain.whole).contains(*direction.T)[0]:
-            return self.on_aim(ratio)
-        return self.rows(direction, ratio)[0, 0]
+        """That of the beam's own steering."""
+        return self.references(ratio, self.scan.aim[None])[0]
 
     @cached_property
     def has_one_reference(self) -> bool:
-        """Whether one linear equation fixes the field that levels are taken against, at every frequency."""
+        """Whether one linear equation fixes the field that levels are taken against, at every operating point."""
         first = self.on_aim()
         if not (self.is_complex and not self.has_real_field) and np.abs(first.imag).max() > 1e-9 * np.abs(first).max():
             return False
-        for ratio in self.problem.held_ratios[1:]:
-            row = self.reference(ratio)
-            if abs(np.vdot(first, row)) < (1 - 1e-12) * np.linalg.norm(first) * np.linalg.norm(row):
-                return False
-        return True
+        steered = self.beam.scans and not scan_is_shift(self.problem, self.beam)
+        aims = self.scan.aims(self.scan.offsets(2)) if steered else self.scan.aim[None]
+        rows = np.vstack([self.references(ratio, aims) for ratio in self.problem.held_ratios])
+        lengths = np.linalg.norm(first) * np.linalg.norm(rows, axis=1)
+        return bool((np.abs(rows @ first.conj()) >= (1 - 1e-12) * lengths).all())
 
     def power(self, name: str, ratio: float = 1.0) -> np.ndarray:
         """G with zᵀGz one of the powers that `Response.named_gram` knows."""

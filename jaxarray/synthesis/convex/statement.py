@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxarray.figures.figure import DynamicRange, Figure, Moduli, PatternIntegral, PowerRatio
+from jaxarray.figures.figure import DynamicRange, Figure, Moduli, PatternIntegral, PowerRatio, amplitude
+from jaxarray.figures.monopulse import MOST_IMBALANCE_DB
 from jaxarray.synthesis.checked import CheckedDesign
 from jaxarray.synthesis.convex import circles
 from jaxarray.synthesis.convex.cells import Cells
@@ -38,6 +39,7 @@ _RESTING_DENSITY = 4.0
 _MOST_RESTING_BYTES = 1.5e8
 _SPHERE_SAMPLES = {True: 1.0, False: 5.0}
 """First samples for each variable, by whether the objective is a ratio, which holds the weights by itself."""
+_MOST_IMBALANCE = amplitude(0.95 * MOST_IMBALANCE_DB)
 _LOBE_OFFSET = 0.8
 """A difference beam has its lobes about this many lobe widths from its null."""
 
@@ -165,6 +167,10 @@ class Statement:
 
     def shares(self, samples: Samples, work: Work) -> np.ndarray:
         """For each sample, the field that its level is taken against, over that at the design frequency."""
+        if self.sampler.steered and work.about is not None:
+            own = self._on_aim(1.0)[None] if work.anchors is None else work.anchors
+            fields = np.abs(samples.references @ work.about) / np.abs(own @ work.about).min()
+            return np.where(samples.references.any(1), np.maximum(fields, 1e-6), 1)
         if len(self.ratios) == 1 or self.beam.shaped or work.about is None:
             return np.ones(len(samples.uses))
         ratios, where = np.unique(samples.ratios, return_inverse=True)
@@ -221,7 +227,7 @@ class Statement:
             if not (count := int(own.sum())):
                 continue
             rows = samples.rows[own]
-            if len(self.ratios) > 1:
+            if len(self.ratios) > 1 or self.sampler.steered:
                 rows /= shares[own, None, None]
             if role in GAINS:
                 self._hold_gains(program, work, use, z)
@@ -295,6 +301,8 @@ class Statement:
             if self._has_top(work):
                 program.sizes["top" + tag], program.radii["top" + tag] = 1, work.most_size
                 program.negatives.append(_times(peak, 1) | _times("top" + tag, 1, -1.0))
+                if self.beam.difference:
+                    program.negatives.append(_times("top" + tag, 1) | _times(peak, 1, -_MOST_IMBALANCE))
         elif self.beam.shaped and self.on_circles:
             program.negatives.append({z: -aligned(self._on_aim(1.0)[None], work.about)})
         elif not self.beam.shaped:
