@@ -1,16 +1,30 @@
 """The worst active reflection |(Sw)ₙ / wₙ| among the ports that are on."""
 
+import math
 from typing import Any
 
 import numpy as np
 
-from jaxarray.figures.figure import LOW, Allowed, Figure, Moduli, amplitude, decibels, worst_over_band
-from jaxarray.figures.subjects import AskedBeam, AskedProblem
+from jaxarray.figures.figure import LOW, NEPER_DB, Allowed, Figure, Moduli, Smooth, amplitude, decibels, worst_over_band
+from jaxarray.figures.subjects import AskedBeam, AskedProblem, SmoothBeam
+
+_SILENT_PORT = 1e-12
+"""Keeps the logarithm of a port that is off finite."""
 
 
 def of_ports(view: Any) -> np.ndarray:
     """Each port's active reflection as a magnitude; NaN for a port that is off."""
     return np.abs(view.response.scattering @ view.weights) / np.where(view.weights != 0, np.abs(view.weights), np.nan)
+
+
+def _terms(beam: SmoothBeam) -> Any:
+    xp, rows = beam.xp, []
+    for ratio in beam.ratios:
+        weights = beam.weights(ratio)
+        back = (beam.constant(beam.response(ratio).scattering) * weights[None]).sum(1)
+        arriving, leaving = (wave.real**2 + wave.imag**2 + _SILENT_PORT for wave in (weights, back))
+        rows.append(xp.where(weights == 0, math.log(_SILENT_PORT), xp.log(leaving / arriving)) / 2)
+    return xp.concatenate(rows)
 
 
 def _lacking(problem: AskedProblem, beam: AskedBeam) -> str | None:
@@ -28,6 +42,7 @@ ACTIVE_REFLECTION = Figure(
     needs_whole_pattern=False,
     allowed=Allowed(lambda x: -100 <= x <= 40, "a level from −100 to 40 dB"),
     lacking=_lacking,
+    smooth=Smooth(_terms, lambda db: db / NEPER_DB, lambda terms: terms * NEPER_DB),
     cone=Moduli(lambda response, beam: np.asarray(response.scattering), lambda response, beam: np.eye(response.count)),
     to_ratio=amplitude,
     from_ratio=decibels,

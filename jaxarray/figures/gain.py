@@ -3,15 +3,21 @@
 Ideal elements lose nothing, so their gain is their directivity.
 """
 
+from typing import Any
+
 import numpy as np
 
 from jaxarray.figures.directivity import DIRECTIVITY
-from jaxarray.figures.figure import GAIN_DB, HIGH, Figure, PowerRatio, decibels, worst_over_band
-from jaxarray.figures.subjects import AskedBeam, AskedProblem
+from jaxarray.figures.figure import GAIN_DB, HIGH, NEPER_DB, Figure, PowerRatio, Smooth, decibels, worst_over_band
+from jaxarray.figures.subjects import AskedBeam, AskedProblem, SmoothBeam
 
 
 def _shown(problem: AskedProblem, beam: AskedBeam) -> bool:
     return problem.in_space or GAIN in problem.figures_of(beam)
+
+
+def _terms(beam: SmoothBeam) -> Any:
+    return beam.xp.log(beam.power("incident") / (4 * np.pi * beam.on_aim()))
 
 
 GAIN = Figure(
@@ -23,7 +29,7 @@ GAIN = Figure(
     worst_of_beams=True,
     objective="gain",
     allowed=GAIN_DB,
-    smooth=DIRECTIVITY.smooth,
+    smooth=Smooth(_terms, lambda dbi: -2 * dbi / NEPER_DB, lambda terms: -terms * NEPER_DB / 2, ("incident",)),
     cone=PowerRatio({"incident": 1 / (4 * np.pi)}),
     to_ratio=DIRECTIVITY.to_ratio,
     from_ratio=DIRECTIVITY.from_ratio,

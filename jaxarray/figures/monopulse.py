@@ -1,16 +1,21 @@
 """The figures of a difference beam."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from jaxarray.figures.figure import HIGH, Figure, at_design_frequency, decibels
-from jaxarray.figures.subjects import MeasuredBeam
+from jaxarray.figures.figure import HIGH, NEPER_DB, Figure, Smooth, at_design_frequency, decibels
+from jaxarray.figures.subjects import MeasuredBeam, SmoothBeam
 
 MOST_IMBALANCE_DB = 3.0
 """A weaker lobe that is further than this below the other does not count as a lobe."""
 _LEAST_RISE = 0.5
 """The slope times the distance between the lobes is about three for any ordinary difference pattern."""
+
+
+_HELD_SHARE, _HELD_RISE = 0.85, 1.0
+"""The search holds this share of the imbalance, and this rise over the main region's radius: its samples are few."""
 
 
 def _slope(view: MeasuredBeam) -> float:
@@ -28,11 +33,23 @@ def _imbalance(view: MeasuredBeam) -> float:
     return -decibels(weaker / view.peak.height)
 
 
+def _terms(beam: SmoothBeam) -> Any:
+    """The depth of each lobe below the peak, and a third term that passes the limit where the slope is too small."""
+    xp, top = beam.xp, beam.top()
+    flatness = xp.log(top * _HELD_RISE**2 / (beam.rise() + 1e-6 * top)) / 2 + _to_terms(MOST_IMBALANCE_DB)
+    return xp.append(xp.log(top / (beam.lobes().sum(1) + 1e-6 * top)) / 2, flatness)
+
+
+def _to_terms(db: float) -> float:
+    return _HELD_SHARE * db / NEPER_DB
+
+
 SLOPE = Figure(name="slope", exact=at_design_frequency(_slope), sense=HIGH, shown=lambda problem, beam: beam.difference)
 IMBALANCE = Figure(
     name="lobe_imbalance_db",
     exact=at_design_frequency(_imbalance),
     unit="dB",
     shown=lambda problem, beam: beam.difference,
+    smooth=Smooth(_terms, _to_terms, lambda terms: terms * NEPER_DB / _HELD_SHARE),
     implied=lambda beam: MOST_IMBALANCE_DB if beam.difference else None,
 )

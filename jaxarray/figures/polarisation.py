@@ -1,19 +1,24 @@
 """The purity of polarisation: the cross-polar level in the main region, and the axial ratio in the beam's direction."""
 
+import math
+from typing import Any
+
 import numpy as np
 
 from jaxarray.figures.figure import (
     LOW,
     NEGATIVE_DB,
+    NEPER_DB,
     POSITIVE,
     Figure,
     LevelForm,
     Moduli,
+    Smooth,
     amplitude,
     decibels,
     worst_over_band,
 )
-from jaxarray.figures.subjects import AskedBeam, AskedProblem, MeasuredBeam, PortFields
+from jaxarray.figures.subjects import AskedBeam, AskedProblem, MeasuredBeam, PortFields, SmoothBeam
 
 _HANDS = ("rhcp", "lhcp")
 _LINEAR = 1e-5
@@ -43,6 +48,21 @@ def _other_hand(response: PortFields, beam: AskedBeam) -> np.ndarray:
     return response.ports(np.array([beam.aim]))[:, 1]
 
 
+def _hand_ratio(db: float) -> float:
+    """The weaker hand over the stronger, for this axial ratio."""
+    return (amplitude(db) - 1) / (amplitude(db) + 1)
+
+
+def _from_hand_ratio(ratio: float) -> float:
+    return decibels((1 + ratio) / max(abs(1 - ratio), _LINEAR))
+
+
+def _hand_terms(beam: SmoothBeam) -> Any:
+    fields = beam.xp.stack([beam.field(np.array([beam.beam.aim]), ratio)[0] for ratio in beam.ratios])
+    squares = fields.real**2 + fields.imag**2
+    return beam.xp.log(squares[:, 1] / squares[:, 0] + _LINEAR**2) / 2
+
+
 def _needs_hand(problem: AskedProblem, beam: AskedBeam) -> str | None:
     if beam.polarisation in _HANDS and not beam.difference:
         return None
@@ -59,6 +79,7 @@ CROSS_POLAR = Figure(
     objective="cross_pol",
     allowed=NEGATIVE_DB,
     lacking=_lacking,
+    smooth=Smooth(None, lambda db: db / NEPER_DB, lambda level: level * NEPER_DB),
     level=LevelForm("main", part="cross", optional=True),
     to_ratio=amplitude,
     from_ratio=decibels,
@@ -73,6 +94,7 @@ AXIAL_RATIO = Figure(
     refusal=_needs_hand,
     lacking=_lacking,
     cone=Moduli(_other_hand),
-    to_ratio=lambda db: (amplitude(db) - 1) / (amplitude(db) + 1),
-    from_ratio=lambda ratio: decibels((1 + ratio) / max(abs(1 - ratio), _LINEAR)),
+    smooth=Smooth(_hand_terms, lambda db: math.log(_hand_ratio(db)), lambda terms: _from_hand_ratio(math.exp(terms))),
+    to_ratio=_hand_ratio,
+    from_ratio=_from_hand_ratio,
 )

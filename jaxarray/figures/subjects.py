@@ -103,7 +103,16 @@ class SmoothBeam(Protocol):
     """`synthesis.gradient.traced.TracedBeam`: one beam inside a traced program. `xp` is `jax.numpy`."""
 
     xp: Any
+    beam: AskedBeam
     level: Any
+    ratios: tuple[float, ...]
+    constant: Callable[[Any], Any]
+    response: Callable[[float], PortFields]
+    weights: Callable[[float], Any]
+    field: Callable[[np.ndarray, float], Any]
+    lobes: Callable[[], Any]
+    top: Callable[[], Any]
+    rise: Callable[[], Any]
     power: Callable[[str], Any]
     on_aim: Callable[[], Any]
     port_powers: Callable[[], Any]

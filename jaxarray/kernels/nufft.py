@@ -10,7 +10,7 @@ from jax import Array, lax
 
 from jaxarray.kernels.paths import by_path
 from jaxarray.kernels.tiling import tile_entries, tiles
-from jaxarray.kernels.trig import sincos
+from jaxarray.kernels.trig import phasors
 from jaxarray.kernels.window import Window, fast_length
 
 _SPREAD_ENTRIES = 1 << 15
@@ -98,11 +98,6 @@ def _transform(lattice: Array, axis: int, size: int, correction: Array, reach: A
     return replace(lattice, length - length % width, length % width) if length % width else lattice
 
 
-def _phasor(turns: Array) -> Array:
-    sine, cosine = sincos(turns)
-    return lax.complex(cosine, sine)
-
-
 @partial(jax.jit, static_argnames="window")
 def grid(positions: Array, weights: Array, u: Array, v: Array, window: Window) -> Array:
     """The array factor on evenly spaced axes `u` and `v`."""
@@ -112,7 +107,7 @@ def grid(positions: Array, weights: Array, u: Array, v: Array, window: Window) -
 def _grid_on(on_gpu: bool, positions: Array, weights: Array, u: Array, v: Array, window: Window) -> Array:
     sizes = [fast_length(max(window.oversampling * len(axis), 2 * window.width)) for axis in (u, v)]
     steps = jnp.stack([(axis[-1] - axis[0]) / (len(axis) - 1) for axis in (u, v)])
-    weights = weights * _phasor(positions[:, 0] * u[len(u) // 2] + positions[:, 1] * v[len(v) // 2])
+    weights = weights * phasors(positions[:, 0] * u[len(u) // 2] + positions[:, 1] * v[len(v) // 2])
     turns = -positions * steps[None, :]
     center = lax.stop_gradient(turns.min(0) + turns.max(0)) / 2
     turns = turns - center[None, :]
@@ -129,7 +124,7 @@ def _grid_on(on_gpu: bool, positions: Array, weights: Array, u: Array, v: Array,
         for axis, count in ((0, len(u)), (1, len(v))):
             modes = np.arange(count) - count // 2
             fixed = np.exp(2j * np.pi * modes * middles[axis] / sizes[axis]) / window.spectrum(modes / sizes[axis])
-            shift = _phasor(-center[axis] * modes.astype(turns.dtype))
+            shift = phasors(-center[axis] * modes.astype(turns.dtype))
             lattice = _transform(
                 lattice, axis, sizes[axis], shift * fixed.astype(shift.dtype), reaches[axis], not on_gpu
             )

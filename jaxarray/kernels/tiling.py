@@ -31,12 +31,13 @@ def tiles(rows: Array, most: int) -> Array:
     return jnp.pad(rows, padding).reshape(count, size, *rows.shape[1:])
 
 
-def map_tiles(function: Callable[[Array], Array], rows: Array, most: int) -> Array:
-    """`function(rows)` for a function that treats each row alone."""
-    if len(rows) <= max(most, 1):
+def map_tiles(function: Callable[[Any], Array], rows: Any, most: int) -> Array:
+    """`function(rows)` for a function that treats each row alone. `rows` is an array, or a tuple of arrays."""
+    count = len(jax.tree.leaves(rows)[0])
+    if count <= max(most, 1):
         return function(rows)
-    done = lax.map(jax.checkpoint(function), tiles(rows, most))
-    return done.reshape(-1, *done.shape[2:])[: len(rows)]
+    done = lax.map(jax.checkpoint(function), jax.tree.map(lambda column: tiles(column, most), rows))
+    return done.reshape(-1, *done.shape[2:])[:count]
 
 
 def sum_tiles(function: Callable[..., Array], columns: tuple[Array, ...], most: int) -> Array:

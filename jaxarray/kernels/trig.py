@@ -51,3 +51,9 @@ def sinc_of_square(square: Array) -> Array:
     distance = jnp.sqrt(jnp.where(small, 1.0, square))
     near = _horner(_series(10 if square.dtype == jnp.float64 else 6)[0], jnp.where(small, square, 0.0))
     return jnp.where(small, near, sincos(distance)[0] / distance) / TAU
+
+
+def phasors(turns: Array) -> Array:
+    """exp(j2π·turns)."""
+    sine, cosine = sincos(turns)
+    return lax.complex(cosine, sine)

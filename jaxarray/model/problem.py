@@ -263,7 +263,8 @@ class Problem:
     @property
     def interchangeable(self) -> bool:
         """Whether any element could stand in any other's place."""
-        return self.frames is None and not self.heights.size and not any(beam.steers_groups for beam in self.beams)
+        tied = any(beam.groups and (beam.groups.whole_weight or beam.groups.runs) for beam in self.beams)
+        return self.frames is None and self.ports is None and not self.heights.size and not tied
 
     @property
     def capacity(self) -> float:

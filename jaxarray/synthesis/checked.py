@@ -33,7 +33,8 @@ class CheckedDesign(Inspection):
         tapers = tapers / np.where(largest == 0, 1, np.where(real, largest, np.abs(largest)))
         positive = np.array([[beam.kind == "positive" and problem.weighs(beam)] for beam in problem.beams])
         tapers = np.where(positive & (np.abs(tapers) < _NEGLIGIBLE), 0, tapers)
-        steering = np.array([feed.steering(problem, beam, positions) for beam in problem.beams])
+        fed = feed.with_members(problem, np.asarray(tapers.any(0)))
+        steering = np.array([feed.steering(fed, beam, positions) for beam in fed.beams])
         return CheckedDesign(problem, positions, tapers * steering, window)
 
     @staticmethod

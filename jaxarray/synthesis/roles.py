@@ -4,13 +4,16 @@ A role is "fixed" (a ceiling), "goal" (a ceiling that is scaled by the level bei
 "top" (the region in which a shaped beam has its peak). Levels in dBi have the roles "gain ceiling" and "gain floor".
 """
 
+from typing import Any
+
 import numpy as np
 
 from jaxarray.analysis import levels, taper_frame
 from jaxarray.analysis.levels import Level
 from jaxarray.model.problem import Problem
-from jaxarray.radiation import transform
+from jaxarray.radiation import feed, transform
 from jaxarray.radiation.array import domain_of
+from jaxarray.radiation.domain import Extremes
 from jaxarray.synthesis.checked import CheckedDesign
 
 CEILINGS = ("fixed", "goal")
@@ -40,27 +43,46 @@ def roles(problem: Problem) -> dict[tuple[int, ...], list[tuple[Level, str]]]:
     return found
 
 
-def factors(problem: Problem, level: Level, directions: np.ndarray, ratio: float) -> np.ndarray:
+def factors(problem: Problem, level: Level, directions: np.ndarray, ratio: float, aims: Any = None) -> np.ndarray:
     """The factor that turns |AF| into a share of a ceiling; for a floor, its height in |AF|."""
-    factor = taper_frame.factor(problem, level, directions[:, 0], directions[:, 1], ratio)
+    factor = taper_frame.factor(problem, level, directions[:, 0], directions[:, 1], ratio, aims)
     return factor if level.sense > 0 else 1 / np.maximum(factor, 1e-9)
+
+
+def urgent(found: Extremes, level: Level, role: str) -> tuple[Extremes, np.ndarray]:
+    """The extremes that are near their limit, and how far each is towards it."""
+    limit = (found.worst or 1) if role in ("goal", "top") else 1
+    urgency = np.maximum(found.values / limit, 1e-12) ** level.sense
+    kept = np.flatnonzero(urgency > _NEAR)
+    return Extremes._make(None if column is None else column[kept] for column in found), urgency[kept]
+
+
+def _measured_factors(design: CheckedDesign, level: Level, found: Extremes, directions: np.ndarray) -> np.ndarray:
+    """The factors with which the bare tapers, in these directions, give the levels that the check has measured."""
+    sizes = np.ones(len(directions))
+    for index in level.beams:
+        view, taper = (
+            design.views()[index],
+            design.tapers[index] * feed.signs(design.fed, design.fed.beams[index], design.positions),
+        )
+        peak = view.peak.height / design.problem.element.gain(*view.beam.aim) if view.beam.shaped else abs(taper.sum())
+        sizes *= np.abs(transform.direct(design.positions, taper, directions)) / peak
+    return found.values / np.maximum(sizes, 1e-12)
 
 
 def extremes(design: CheckedDesign, level: Level, role: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The taper's directions of a level's worst extremes, their factors, and how far each is towards its limit."""
     problem, rows = design.problem, []
-    beam, tapers = problem.beams[level.beams[0]], design.tapers[list(level.beams)]
-    for ratio, found in design.readings(level):
-        urgency = (
-            np.maximum(found.values / (1 if role not in ("goal", "top") else found.worst or 1), 1e-12) ** level.sense
+    beam, pencil = problem.beams[level.beams[0]], not any(problem.beams[index].shaped for index in level.beams)
+    for ratio, reading in design.readings(level):
+        found, urgency = urgent(reading, level, role)
+        directions = taper_frame.to_taper(
+            problem, beam.aim if found.aims is None else found.aims, found.directions, ratio
         )
-        kept = np.flatnonzero(urgency > _NEAR)
-        directions = taper_frame.to_taper(problem, beam, found.directions[kept], ratio)
-        scale = factors(problem, level, found.directions[kept], ratio)
-        if not problem.element.flat and role in CEILINGS and not any(problem.beams[k].shaped for k in level.beams):
-            # Tabulated factors are rough where the beam scans: trust what the check has measured.
-            sizes = [np.abs(transform.direct(design.positions, row, directions) / row.sum()) for row in tapers]
-            scale = np.maximum(scale, found.values[kept] / np.maximum(np.prod(sizes, 0), 1e-12))
-        rows.append((directions, scale, urgency[kept]))
+        scale = factors(problem, level, found.directions, ratio, found.aims)
+        if role in CEILINGS and (level.steered or (pencil and not problem.element.flat)):
+            # The tables' factors are rough where the beam scans.
+            scale = np.maximum(scale, _measured_factors(design, level, found, directions))
+        rows.append((directions, scale, urgency))
     directions, scale, urgency = (np.concatenate(column) for column in zip(*rows, strict=True))
     return directions, scale, urgency

@@ -58,7 +58,7 @@ class Engine:
 
     def _cast(self, tree: Any) -> Any:
         real = np.float64 if self.job.double else np.float32
-        kinds: dict[str, Any] = {"f": real, "i": np.int32, "u": np.int32, "b": bool}
+        kinds: dict[str, Any] = {"f": real, "c": np.result_type(real, 1j), "i": np.int32, "u": np.int32, "b": bool}
         return jax.tree.map(lambda leaf: np.asarray(leaf, kinds[np.asarray(leaf).dtype.kind]), tree)
 
     def begin(self, task: Task) -> Carry:

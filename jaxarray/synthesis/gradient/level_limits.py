@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxarray.kernels.lattice import interpolate
-from jaxarray.synthesis.gradient.sampling import SampleTable
+from jaxarray.synthesis.gradient.looking import Seen
 from jaxarray.synthesis.roles import CEILINGS, FLOOR_SHARE, GAINS
 
 _POINT_WEIGHT = 2
@@ -30,12 +29,7 @@ class Scalars(NamedTuple):
     isotropic: Callable[[int], Array]
 
 
-def square(field: Array) -> Array:
-    """|field|², from its real and imaginary parts."""
-    return field[0] ** 2 + field[1] ** 2
-
-
-def _shaped(table: SampleTable, sizes: list[Array], scalars: Scalars, beam: int) -> tuple[Array, dict[str, Any]]:
+def _shaped(table: Any, sizes: list[Array], scalars: Scalars, beam: int) -> tuple[Array, dict[str, Any]]:
     """A shaped beam's ceilings follow its highest sample, and its floors a variable above them all."""
     factors = (table.grid, table.points)
     tops = [size * factor["top"] for size, factor in zip(sizes, factors, strict=True)]
@@ -54,7 +48,7 @@ def _shaped(table: SampleTable, sizes: list[Array], scalars: Scalars, beam: int)
     return jnp.maximum(tops[0].max(), tops[1].max()), found
 
 
-def _gains(table: SampleTable, sizes: list[Array], isotropic: Array, margin: Array) -> dict[str, Any]:
+def _gains(table: Any, sizes: list[Array], isotropic: Array, margin: Array) -> dict[str, Any]:
     """The constraints of levels in dBi."""
     pairs, found = list(zip(sizes, (table.grid, table.points), strict=True)), {}
     if (role := "gain ceiling") in table.grid:
@@ -67,15 +61,12 @@ def _gains(table: SampleTable, sizes: list[Array], isotropic: Array, margin: Arr
     return found
 
 
-def constraints(
-    tables: dict[Any, SampleTable], fields: list[Array], tapers: list[Array], scalars: Scalars
-) -> dict[Any, Any]:
+def constraints(tables: dict[Any, Any], seen: Seen, scalars: Scalars) -> dict[Any, Any]:
     """For each pattern and role, the constraints on the grid and on the points."""
-    peaks = [jnp.sqrt(taper.sum().real ** 2 + taper.sum().imag ** 2 + 1e-16) for taper in tapers]
+    peaks = list(seen.peaks)
     limits: dict[Any, Any] = {}
     for beams, table in sorted(tables.items(), key=lambda item: len(item[0])):
-        between = [interpolate(fields[index], table.corners, table.stencils) for index in beams]
-        sizes = [jnp.sqrt(math.prod(map(square, part)) + 1e-18) for part in ([fields[k] for k in beams], between)]
+        sizes = seen.sizes[beams]
         found: dict[str, Any] = {}
         if "top" in table.grid:
             peaks[beams[0]], found = _shaped(table, sizes, scalars, beams[0])

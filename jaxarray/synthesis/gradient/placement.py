@@ -23,7 +23,7 @@ _LIST_REACH = 1.7
 def _room(problem: Problem) -> Shape:
     """A box for a search that has no aperture: wider than the start, and than the beam has any use for."""
     count, pitch = len(problem.positions), max(problem.geometry.clearance, 0.5)
-    low, high = problem.positions.min(0), problem.positions.max(0)
+    low, high = problem.plan.min(0), problem.plan.max(0)
     center = np.zeros(2) if problem.symmetry else (low + high) / 2
     spread = 2 * pitch * count if problem.line else 2.5 * pitch * math.sqrt(count) + 1
     narrowest = min((min(beam.main.radius, 1) for beam in problem.beams if beam.main), default=1e-9)
@@ -55,7 +55,7 @@ class Placement:
     def box(self) -> tuple[np.ndarray, np.ndarray]:
         """The middle and the half-widths of the places that elements can take."""
         assert self.geometry.aperture is not None
-        points = self.geometry.aperture.outline() if self.problem.moves else self.problem.positions
+        points = self.geometry.aperture.outline() if self.problem.moves else self.problem.plan
         flat = self.problem.free_axes
         return (points.min(0) + points.max(0)) / 2 * flat, np.ptp(points, axis=0) / 2 * flat
 
@@ -68,7 +68,8 @@ class Placement:
     def listed(self) -> bool:
         """Whether spacing is held by neighbour lists, as it is for large planar arrays."""
         problem = self.problem
-        return problem.moves and bool(self.geometry.pitch) and not problem.line and len(problem.positions) > _MOST_DENSE
+        is_plane = not problem.line and not problem.heights.size
+        return problem.moves and bool(self.geometry.pitch) and is_plane and len(problem.positions) > _MOST_DENSE
 
     @property
     def aux(self) -> np.ndarray:
@@ -92,7 +93,8 @@ class Placement:
             rows = geometry.overlaps(x[near] - x[:, None], y[near] - y[:, None], xp=jnp)
             real, scale = (near != own[:, None]) & active[:, None], scale * 0.7
         else:
-            rows = geometry.overlaps(x[None, :] - x[:, None], y[None, :] - y[:, None], xp=jnp)
+            dx, dy, *dz = (axis[None, :] - axis[:, None] for axis in positions.T)
+            rows = geometry.overlaps(dx, dy, sum(dz), jnp)
             real = (own[:, None] < own[None, :]) & active[:, None] & active[None, :]
         return limits | {"pairs": [jnp.where(real, row * scale, -1) for row in rows]}
 

@@ -5,7 +5,6 @@ place of points that no longer bind.
 """
 
 import copy
-import math
 from collections.abc import Generator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -14,13 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from jaxarray.analysis.levels import Level
 from jaxarray.synthesis.checked import CheckedDesign, better
-from jaxarray.synthesis.gradient import sampling
 from jaxarray.synthesis.gradient.program import SmoothProblem
 from jaxarray.synthesis.gradient.repair import repair
 from jaxarray.synthesis.gradient.variables import Candidate
-from jaxarray.synthesis.roles import extremes, roles
+from jaxarray.synthesis.roles import roles
 from jaxarray_solvers.budget import Budget
 from jaxarray_solvers.engine import Engine
 from jaxarray_solvers.job import Job, Task
@@ -46,10 +43,12 @@ _HOPELESS_LEVEL = 0.002
 def settle(model: SmoothProblem, candidate: Candidate) -> CheckedDesign:
     """A candidate as a design: its active elements, moved the last step into their limits."""
     problem, kept = model.problem, np.flatnonzero(candidate.active)
-    positions = candidate.positions[kept]
+    positions = np.hstack([candidate.positions, problem.heights])
     if problem.moves:
-        positions = repair(problem.geometry, positions, candidate.orbits.take(kept), problem.rank)
-    return CheckedDesign.of(problem, positions, candidate.tapers[:, kept])
+        positions[kept] = repair(problem.geometry, positions[kept], candidate.orbits.take(kept), problem.rank)
+    if problem.keeps_rows:
+        return CheckedDesign.of(problem, positions, candidate.tapers * candidate.active)
+    return CheckedDesign.of(problem, positions[kept], candidate.tapers[:, kept])
 
 
 class Polisher:
@@ -58,9 +57,8 @@ class Polisher:
     def __init__(self, model: SmoothProblem, search: Job, penalty: float) -> None:
         self.model, self.search = model, search
         self.uses = roles(model.problem)
-        lattice = model.sampling.lattice
         freedom = 2 * model.variables.count * len(model.problem.vary & {"positions", "weights"})
-        self.spare = int(min(2 * freedom + 100, math.prod(lattice.shape) / 6 + 100, _MOST_SPARE)) if self.uses else 0
+        self.spare = int(min(2 * freedom + 100, model.sampling.samples / 6 + 100, _MOST_SPARE)) if self.uses else 0
         steps = int(np.clip(_ROUND_S / model.step_seconds, 60, 400))
         penalties = penalty * np.minimum(_PENALTY_GROWTH ** np.arange(_ROUNDS), _MOST_GROWTH)
         self.schedule = Schedule(penalties, np.full(_ROUNDS, steps), np.full(_ROUNDS, np.inf))
@@ -138,34 +136,29 @@ class Polisher:
                 self._exchange(design, beams, shared["tables"][beams], multipliers["levels"][beams], ages[beams])
             carry = yield shared, task, carry._replace(multipliers=multipliers)
 
-    def _peaks(self, design: CheckedDesign, level: Level, role: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The taper's directions of a level's worst extremes, their factors, and how near each is to its limit."""
-        directions, factors, urgency = extremes(design, level, role)
-        directions = self.model.sampling.fold(directions)
-        order = np.argsort(-urgency)
-        distinct = order[np.unique(directions[order].round(4) + 0.0, axis=0, return_index=True)[1]]
-        return directions[distinct], factors[distinct], urgency[distinct]
-
     def _exchange(
         self,
         design: CheckedDesign,
         beams: tuple[int, ...],
-        table: sampling.SampleTable,
+        table: Any,
         multipliers: Any,
         ages: np.ndarray,
     ) -> None:
-        found = [(*self._peaks(design, level, role), role) for level, role in self.uses[beams]]
-        directions, factors, urgency = (np.concatenate([row[k] for row in found]) for k in range(3))
-        roles = np.concatenate([[row[3]] * len(row[0]) for row in found])
+        sampling, uses = self.model.sampling, self.uses[beams]
+        found = [sampling.peaks(design, level, role) for level, role in uses]
+        urgency, factors = (
+            np.concatenate([own.urgency for own in found]),
+            np.concatenate([own.factors for own in found]),
+        )
+        columns = [np.concatenate(column) for column in zip(*(own.columns for own in found), strict=True)]
+        roles = np.repeat([role for _, role in uses], [len(own.urgency) for own in found])
         pull = np.sum([rows[1][-self.spare :] for rows in multipliers.values()], 0)
         new = np.argsort(-urgency)[: max(int((pull == 0).sum()), self.spare // 8)]
         slots = np.lexsort((-ages, pull))[: len(new)]
         ages += 1
         ages[slots] = 0
         slots = slots - self.spare
-        table.corners[slots], table.stencils[slots] = self.model.sampling.lattice.stencils(
-            directions[new], self.model.sampling.width
-        )
+        sampling.place(table, beams, slots, tuple(column[new] for column in columns))
         for role, row in table.points.items():
             row[slots] = np.where(roles[new] == role, factors[new], 0)
         for rows in multipliers.values():

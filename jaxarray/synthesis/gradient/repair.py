@@ -10,7 +10,7 @@ from scipy.spatial import cKDTree
 from jaxarray.model.shapes import Geometry
 from jaxarray.model.symmetry import Orbits
 
-Rows = Callable[[Any, Any], list[Any]]
+Rows = Callable[..., list[Any]]
 _STEP = 1e-7
 
 
@@ -19,7 +19,8 @@ def _linearised(rows: Rows, at: np.ndarray, reach: float) -> tuple[np.ndarray, n
     values = np.vstack(rows(*at.T))
     kinds, which = np.nonzero(values > -reach)
     near, own = at[which], np.arange(len(which))
-    slopes = [(np.vstack(rows(*(near + h).T)) - np.vstack(rows(*(near - h).T)))[kinds, own] for h in _STEP * np.eye(2)]
+    steps = _STEP * np.eye(2, at.shape[1])
+    slopes = [(np.vstack(rows(*(near + h).T)) - np.vstack(rows(*(near - h).T)))[kinds, own] for h in steps]
     return which, values[kinds, which], np.transpose(slopes) / (2 * _STEP)
 
 
@@ -48,7 +49,9 @@ def repair(geometry: Geometry, positions: np.ndarray, orbits: Orbits, rank: int,
         # Each family: its constraints, where they are read, the two elements of each, and whether the second moves.
         families: list[tuple[Rows, np.ndarray, np.ndarray, int]] = []
         if geometry.aperture or geometry.keep_out:
-            families.append((geometry.trespass, positions, np.arange(len(positions)).repeat(2).reshape(-1, 2), 0))
+            families.append(
+                (geometry.trespass, positions[:, :2], np.arange(len(positions)).repeat(2).reshape(-1, 2), 0)
+            )
         if geometry.pitch and len(pairs := cKDTree(positions).query_pairs(reach, output_type="ndarray")):
             families.append((geometry.overlaps, positions[pairs[:, 0]] - positions[pairs[:, 1]], pairs, 1))
         worst = max((np.vstack(rows(*at.T)).max() for rows, at, _, _ in families), default=-1)
@@ -65,10 +68,11 @@ def repair(geometry: Geometry, positions: np.ndarray, orbits: Orbits, rank: int,
         owners, values, slopes = (np.concatenate(column) for column in zip(*parts, strict=True))
         columns, slopes = (2 * owners[:, :, None] + np.arange(2)).ravel(), slopes * np.tile(np.arange(2) < rank, 2)
         matrix = sparse.csr_array(
-            (slopes.ravel(), (np.arange(columns.size) // 4, columns)), (len(values), positions.size)
+            (slopes.ravel(), (np.arange(columns.size) // 4, columns)), (len(values), 2 * len(positions))
         )
         # Aiming a little past the limit ends the chain of ever smaller pushes, where there is room for it.
         move = _relief(matrix, values + min(0.01 * worst, 1e-5), 400).reshape(-1, 2)
         longest = min(30 * worst + 1e-5, worst + 0.1)
-        positions = orbits.place(positions + move / max(1, np.abs(move).max() / longest))
+        plan = orbits.place(positions[:, :2] + move / max(1, np.abs(move).max() / longest))
+        positions = np.hstack([plan, positions[:, 2:]])
     return best

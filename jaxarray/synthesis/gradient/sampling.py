@@ -5,35 +5,33 @@ frequencies all become factors on one grid. Borders, and in the polish the true 
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 
 from jaxarray.analysis import levels, taper_frame
 from jaxarray.analysis.levels import Level
-from jaxarray.kernels.lattice import Lattice
+from jaxarray.kernels.lattice import Lattice, interpolate
 from jaxarray.model.problem import Problem
 from jaxarray.model.regions import VISIBLE
 from jaxarray.radiation import spectral
 from jaxarray.radiation.differentiable import power_weights
+from jaxarray.radiation.operating import Scan
 from jaxarray.radiation.planar import planar_domain
-from jaxarray.synthesis.roles import CEILINGS, factors, roles
+from jaxarray.synthesis.checked import CheckedDesign
+from jaxarray.synthesis.gradient.looking import Peaks, Seen, Uses, scales_of
+from jaxarray.synthesis.gradient.traced import TracedBeam
+from jaxarray.synthesis.roles import extremes, factors, roles
 
 _SAMPLES = {1: 2e5, 2: 12_000}
 _DENSITIES = {1: (4, 12), 2: (4.5, 6.5)}
 """By the rank: a grid has about so many samples, within these densities to a lobe. Fewer let peaks slip between."""
 _FINE_EXTRA = 1.5
 _LEAST_PERIOD = 8
-
-
-def powers_of(problem: Problem) -> tuple[tuple[str, ...], ...]:
-    """For each beam, the radiated powers that its objective and limits need."""
-    forms = [[figure.smooth for figure in problem.figures_of(beam) if figure.smooth] for beam in problem.beams]
-    names = [[name for form in own for name in form.powers] for own in forms]
-    for own, beam in zip(names, problem.beams, strict=True):
-        own += ["total" for mask in beam.masks if mask.against == "isotropic"]
-    return tuple(tuple(dict.fromkeys(own)) for own in names)
+_STEERING_RINGS = 2
 
 
 class SampleTable(NamedTuple):
@@ -91,45 +89,70 @@ class Sampling:
         return Sampling(problem, lattice, width, accuracy, powers)
 
     @property
-    def ratios(self) -> tuple[float, ...]:
-        """The frequencies at which radiated power is held."""
-        return tuple(dict.fromkeys((1.0, *self.problem.band)))
+    def samples(self) -> int:
+        return math.prod(self.lattice.shape)
+
+    @property
+    def _cells(self) -> int:
+        return math.prod(axis.size for axis in self.lattice.axes)
+
+    @property
+    def step_seconds(self) -> float:
+        taps = self.lattice.axes[0].window.width ** len(self.lattice.axes)
+        return 1e-8 * (self.samples + 1.2 * self._cells) + 5e-9 * len(self.problem.positions) * taps
+
+    @property
+    def bytes_per_beam(self) -> float:
+        return 32 * self.samples + 2 * self._cells
 
     def fold(self, directions: np.ndarray) -> np.ndarray:
         """The same directions, or on a halved grid their mirror images in the half that it holds."""
         last = directions[:, len(self.lattice.axes) - 1, None]
         return np.where(self.lattice.halved & (last < 0), -directions, directions)
 
-    def table(self, uses: list[tuple[Level, str]], spare: int) -> SampleTable:
+    def _conditions(self, level: Level) -> Iterator[tuple[float, Any, np.ndarray]]:
+        """The frequency and steering of each operating point, with the borders that are sampled there."""
+        problem, beam = self.problem, self.problem.beams[level.beams[0]]
+        span = 2 * math.hypot(*(axis.half_length for axis in self.lattice.axes))
+        step = min(axis.step for axis in self.lattice.axes)
+        border = level.zone.borders(step)
+        for ratio in map(float, levels.frequencies(problem, span)):
+            yield ratio, None, border
+        if level.steered:
+            scan = Scan(problem, beam)
+            aims = scan.aims(scan.offsets(_STEERING_RINGS)[1:])
+            for aim, rim in zip(aims, scan.rims(level.zone, 2 * step, aims), strict=True):
+                for ratio in dict.fromkeys(problem.band):
+                    yield ratio, aim, rim[scan.holds(level.zone, rim, aim)]
+
+    def table(self, uses: Uses, spare: int) -> SampleTable:
         """The table of one pattern, with `spare` empty points at the end."""
         problem, (u, v) = self.problem, self.lattice.directions()
         grid = {role: np.zeros(u.shape) for _, role in uses}
-        span = 2 * math.hypot(*(axis.half_length for axis in self.lattice.axes))
-        step = min(axis.step for axis in self.lattice.axes)
+        own_half = (v if u.ndim == 2 else u) >= 0 if self.lattice.halved else True
         places, values = [], []
         for level, role in uses:
-            beam, border = problem.beams[level.beams[0]], level.zone.borders(step)
-            for ratio in map(float, levels.frequencies(problem, span)):
+            beam = problem.beams[level.beams[0]]
+            for ratio, steered, border in self._conditions(level):
+                aim = beam.aim if steered is None else steered
                 for sign in (1, -1) if self.lattice.halved else (1,):
-                    su, sv = taper_frame.from_taper(problem, beam, sign * u, sign * v, ratio)
-                    held = level.zone.contains(su, sv) & (
-                        (v if u.ndim == 2 else u) >= 0 if self.lattice.halved else True
-                    )
-                    grid[role][held] = np.maximum(
-                        grid[role][held], factors(problem, level, np.c_[su[held], sv[held]], ratio)
-                    )
-                places.append(self.fold(taper_frame.to_taper(problem, beam, border, ratio)))
-                values.append(np.outer(factors(problem, level, border, ratio), [name == role for name in grid]))
+                    su, sv = taper_frame.from_taper(problem, aim, sign * u, sign * v, ratio)
+                    if steered is None:
+                        held = level.zone.contains(su, sv) & own_half
+                    else:
+                        held = Scan(problem, beam).holds(level.zone, np.stack([su, sv], -1), aim) & own_half
+                    own = factors(problem, level, np.c_[su[held], sv[held]], ratio, steered)
+                    grid[role][held] = np.maximum(grid[role][held], own)
+                places.append(self.fold(taper_frame.to_taper(problem, aim, border, ratio)))
+                own = factors(problem, level, border, ratio, steered)
+                values.append(np.outer(own, [name == role for name in grid]))
         directions, where = np.unique(np.vstack(places).round(9), axis=0, return_inverse=True)
         merged = np.zeros((len(directions) + spare + 1, len(grid)))
         np.maximum.at(merged, where.ravel(), np.vstack(values))
         directions = np.vstack([directions, np.zeros((spare + 1, 2))])
         stencils = self.lattice.stencils(directions, self.width)
         points = dict(zip(grid, merged.T, strict=True))
-        used = {role: np.count_nonzero(grid[role]) + np.count_nonzero(points[role]) for role in grid}
-        ceilings = used.get("fixed", 0) + used.get("goal", 0)
-        scales = {role: max(ceilings if role in CEILINGS else used[role], 1) ** -0.5 for role in grid}
-        return SampleTable(grid, points, directions, *stencils, scales)
+        return SampleTable(grid, points, directions, *stencils, scales_of(grid, points))
 
     def power_tables(self, index: int) -> dict[str, np.ndarray]:
         """For each power that a beam needs, its weights (frequencies, *grid)."""
@@ -137,12 +160,43 @@ class Sampling:
         regions = {"main": beam.main, "guard": beam.guard, "seen": beam.view, "total": VISIBLE}
         for name in self.powers[index]:
             rows = []
-            for ratio in self.ratios:
+            for ratio in problem.held_ratios:
                 element, uv = problem.element.at_frequency(ratio), name == "main" and beam.uv_measure
                 measure = planar_domain(problem.rank).measure(regions[name] or VISIBLE, element, name == "total", uv)
                 axes = [replace(a, half_length=a.half_length * ratio, step=a.step / ratio) for a in self.lattice.axes]
-                u, v = taper_frame.from_taper(problem, beam, np.zeros(1), np.zeros(1), ratio)
+                u, v = taper_frame.from_taper(problem, beam.aim, np.zeros(1), np.zeros(1), ratio)
                 origin = (float(u[0]), float(v[0] * problem.free_axes[1]))
                 rows.append(power_weights(measure, Lattice(tuple(axes)), self.accuracy / 10, origin))
             tables[name] = np.array(rows)
         return tables
+
+    def observe(self, beams: list[TracedBeam], tables: dict[Any, SampleTable], power_tables: list[Any]) -> Seen:
+        """The array factor of each bare taper, from one transform."""
+        fields = [self.lattice.field(beam.positions, beam.taper) for beam in beams]
+        squares = [_square(field) for field in fields]
+        sizes = {}
+        for pair, table in tables.items():
+            on_grid = math.prod(squares[index] for index in pair)
+            between = math.prod(_square(interpolate(fields[index], table.corners, table.stencils)) for index in pair)
+            sizes[pair] = [jnp.sqrt(on_grid + 1e-18), jnp.sqrt(between + 1e-18)]
+        peaks = [jnp.sqrt(beam.taper.sum().real ** 2 + beam.taper.sum().imag ** 2 + 1e-16) for beam in beams]
+        powers = [
+            {name: (shares * square[None]).reshape(len(shares), -1).sum(1) for name, shares in own.items()}
+            for own, square in zip(power_tables, squares, strict=True)
+        ]
+        return Seen(sizes, peaks, powers, list(squares))
+
+    def peaks(self, design: CheckedDesign, level: Level, role: str) -> Peaks:
+        """The distinct extremes of a level, in the taper's directions."""
+        directions, scale, urgency = extremes(design, level, role)
+        directions, order = self.fold(directions), np.argsort(-urgency)
+        distinct = order[np.unique(directions[order].round(4) + 0.0, axis=0, return_index=True)[1]]
+        return Peaks(urgency[distinct], scale[distinct], (directions[distinct],))
+
+    def place(self, table: SampleTable, beams: tuple[int, ...], slots: np.ndarray, columns: tuple[Any, ...]) -> None:
+        table.corners[slots], table.stencils[slots] = self.lattice.stencils(columns[0], self.width)
+
+
+def _square(field: Any) -> Any:
+    """|field|², from its real and imaginary parts."""
+    return field[0] ** 2 + field[1] ** 2

@@ -9,19 +9,21 @@ from jaxarray.model import layouts, symmetry
 from jaxarray.model.problem import Beam, Problem
 from jaxarray.model.symmetry import Orbits
 from jaxarray.radiation import feed, transform
+from jaxarray.radiation.array import response_of
 from jaxarray.synthesis.gradient.placement import Placement
 
 Random = np.random.Generator
 _TRIED = ("point", "quadrant", "octant", *(f"rotation-{order}" for order in (3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 15, 25)))
 
 
+_FAINTEST = 0.05
 _BOXY_ODDS = _ON_MIRRORS_ODDS = 0.7
 """How often a cloud fills the aperture's corners, and has elements on its mirrors: heuristics for variety."""
 
 
 def _wants_taper(problem: Problem) -> bool:
     """Whether the objective gains from a thinner rim. One that only counts the total power does not."""
-    return problem.objective.smooth is None or problem.objective.smooth.powers != ("total",)
+    return problem.objective.smooth is None or problem.objective.smooth.powers not in (("total",), ("incident",))
 
 
 def symmetries(placement: Placement, count: int, exact: bool) -> list[str | None]:
@@ -129,7 +131,7 @@ def _lattice(placement: Placement, count: int, name: str | None, random: Random)
     assert aperture is not None
     widest = 2 * halves[0] / max(count - 1, 1) if problem.line else 2 * math.sqrt(aperture.area / count / cell) / 1.85
     # Past this pitch a grating lobe comes into view.
-    reach = max(1 + max(b.scan) + math.hypot(*b.aim) + (b.guard.radius if b.guard else 0.1) for b in problem.beams)
+    reach = max(1 + max(b.scan) + math.hypot(*b.aim[:2]) + (b.guard.radius if b.guard else 0.1) for b in problem.beams)
     widest = max(min(widest, 1.05 / (reach * cell * problem.band[1])), placement.unit)
     pitch = max(widest * (1 - 0.2 * random.random() ** 2), problem.geometry.pitch)
     sides = np.ceil(np.minimum(halves / pitch / cell, count if problem.line else 2 * math.sqrt(count))).astype(int) + 2
@@ -167,11 +169,28 @@ def layout(
     return orbits.place(points), orbits
 
 
+def shaken(placement: Placement, random: Random) -> np.ndarray:
+    """The spec's own plan, stretched and shaken: the start for elements that cannot take one another's places."""
+    plan, (middle, halves) = placement.problem.plan, placement.box
+    centred = plan - (plan.min(0) + plan.max(0)) / 2
+    room = min(float(halves.max() / max(np.abs(centred).max(), 1e-9)), 2.0)
+    noise = random.normal(size=plan.shape) * placement.problem.free_axes * placement.unit * random.uniform(0.02, 0.3)
+    return middle + centred * random.uniform(min(room, 0.9), room) + noise
+
+
 def places(placement: Placement, count: int, random: Random) -> np.ndarray:
     """Uniformly random points where elements may stand, as far as any can be found."""
     middle, halves = placement.box
     points = middle + halves * random.uniform(-1, 1, (20 * count + 20, 2))
     return points[np.argsort(~placement.geometry.allows(points), kind="stable")[:count]]
+
+
+def _matched(problem: Problem, beam: Beam, count: int) -> np.ndarray:
+    """Each port by what it gives in the beam's direction, as far as the kind of weights allows."""
+    own = response_of(problem, beam, problem.positions).probes(np.array([beam.aim])).patterns[0, 0]
+    own = np.broadcast_to(own / np.abs(own).max(), count)
+    sizes = np.ones(count) if beam.kind == "phase" else np.maximum(np.abs(own), _FAINTEST)
+    return sizes * np.exp(-1j * np.angle(own)) if beam.kind in ("phase", "complex") else sizes
 
 
 def taper(problem: Problem, index: int, positions: np.ndarray, random: Random) -> np.ndarray:
@@ -182,10 +201,12 @@ def taper(problem: Problem, index: int, positions: np.ndarray, random: Random) -
     bell = np.exp(-random.uniform(0, 1.5) * square).astype(complex)
     if beam.kind == "phase":
         bell = np.exp(1j * random.normal(0, 1, len(square)) * (0.05 + random.random() * square))
+    if problem.in_space:
+        bell = bell * _matched(problem, beam, len(positions))
     if beam.difference and not beam.flips_half:
         along = feed.sides(problem, beam, positions)
         return bell * (np.where(along < 0, -1, 1) if beam.kind == "phase" else along / max(np.abs(along).max(), 1e-9))
-    if not beam.shaped or beam.difference:
+    if not beam.shaped or beam.difference or problem.in_space:
         return bell
     step = 1 / (3 * max(float(np.ptp(positions, axis=0).max()), 4))
     wanted = np.zeros(len(positions), complex)

@@ -38,8 +38,10 @@ class Starts:
     @cached_property
     def _symmetries(self) -> list[str | None]:
         problem = self.model.problem
-        if not problem.moves and "selection" not in problem.vary:
+        if not problem.moves and not problem.selects:
             return [None]
+        if not problem.interchangeable:
+            return [problem.symmetry]
         return seeds.symmetries(self.model.placement, self.count, not problem.counting)
 
     def random(self, index: int, random: Random, leaders: list[str | None]) -> tuple[Candidate, str] | None:
@@ -82,7 +84,7 @@ class Starts:
         tapers = self._tapers(problem.positions, random)
         for row, beam in zip(tapers, problem.beams, strict=True):
             row[:] = row if beam.taper is None else beam.taper
-        return Candidate(problem.positions, tapers, np.ones(self.count, bool), orbits, problem.symmetry)
+        return Candidate(problem.plan, tapers, np.ones(self.count, bool), orbits, problem.symmetry)
 
     def _tapers(self, positions: np.ndarray, random: Random) -> np.ndarray:
         problem = self.model.problem
@@ -90,12 +92,16 @@ class Starts:
 
     def _drawn(self, name: str | None, family: str, random: Random) -> Candidate | None:
         problem, slots = self.model.problem, self.model.variables.count
-        if not problem.moves:
+        if not problem.moves or not problem.interchangeable:
             orbits = Orbits.of(problem.positions, symmetry.group(name, problem.rank)) or Orbits.free(slots)
             tapers = self._tapers(problem.positions, random)
             priority = -np.abs(tapers).max(0) * random.uniform(0.3, 1, slots)
-            active = sites.choose(problem, orbits, priority, self.count)
-            return Candidate(problem.positions, tapers, active, orbits, name)
+            if not problem.moves:
+                return Candidate(
+                    problem.plan, tapers, sites.choose(problem, orbits, priority, self.count), orbits, name
+                )
+            active = np.isin(np.arange(slots), seeds.take_orbits(orbits, priority, self.count))
+            return Candidate(orbits.place(seeds.shaken(self.model.placement, random)), tapers, active, orbits, name)
         if family == "density":
             drawn = self._density.layout(name, random)
         else:

@@ -2,72 +2,175 @@
 
 import math
 from dataclasses import dataclass
+from dataclasses import field as own_default
 from typing import Any, ClassVar
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxarray.analysis import taper_frame
-from jaxarray.kernels.trig import sincos
-from jaxarray.model.problem import Beam
+from jaxarray.kernels.ports import path_turns, port_fields
+from jaxarray.kernels.trig import phasors
+from jaxarray.model.problem import Beam, Problem
+from jaxarray.radiation import feed
 from jaxarray.radiation.array import response_of
-from jaxarray.synthesis.gradient.sampling import Sampling
+from jaxarray.radiation.response import Probes, Response
+
+_LOBE_SAMPLES = 32
+"""On each side of a difference beam's null, along its plane."""
+_MAIN_SAMPLES_ACROSS = 12
+_SLOPE_STEP = 0.02
+"""As a share of the main region's radius."""
+
+
+def square(field: Array) -> Array:
+    """|field|²."""
+    return field.real**2 + field.imag**2
+
+
+def fed(problem: Problem, beam: Beam, positions: Array, taper: Array, active: Array) -> tuple[Array, Array]:
+    """`feed.steered_places`, and the taper times `feed.signs`, for traced positions and selections."""
+    places = positions
+    if beam.steers_groups and beam.groups is not None and (labels := beam.groups.labels) is not None:
+        counted = active.astype(positions.dtype)[:, None]
+        sums = jax.ops.segment_sum(jnp.hstack([positions * counted, counted]), labels.copy(), int(labels.max()) + 1)
+        places = (sums[:, :-1] / jnp.maximum(sums[:, -1:], 1))[labels.copy()]
+    if not beam.flips_half:
+        return places, taper
+    across = feed.across_null(problem, beam)[: positions.shape[1]]
+    along = (positions * np.array(across, positions.dtype)).sum(1)
+    counted = jnp.ones_like(active) if problem.keeps_rows else active
+    middle = (along * counted).sum() / counted.sum() + (0.0 if beam.middle is None else float(beam.middle @ across))
+    return places, taper * jnp.where(along < middle - 1e-6, -1, 1)
 
 
 @dataclass(frozen=True, kw_only=True)
 class TracedBeam:
-    """`square` is |AF|² on the grid, and `level` the search's own variable. Powers have an entry for each frequency."""
+    """`places` are where elements stand for their steering, and `level` is the search's own variable.
+
+    Once the pattern has been observed, `powers` has an entry for each frequency, and for an array of one element
+    `on_lattice` is |AF|² at the `lattice`'s directions.
+    """
 
     xp: ClassVar[Any] = jnp
-    sampling: Sampling
+    problem: Problem
     beam: Beam
     positions: Array
+    places: Array
     taper: Array
-    square: Array
-    tables: dict[str, Array]
     level: Array
+    powers: dict[str, Array] = own_default(default_factory=dict)
+    lattice: Any = None
+    on_lattice: Array | None = None
+
+    @property
+    def ratios(self) -> tuple[float, ...]:
+        """The frequencies at which figures are held."""
+        return self.problem.held_ratios
+
+    def constant(self, values: Any) -> Any:
+        """An array in the program's precision. It is a copy, since JAX cannot trace one array in both."""
+        if isinstance(values, Array):
+            return values
+        real = self.positions.dtype
+        return np.array(values, np.result_type(real, np.complex64) if np.iscomplexobj(values) else real)
+
+    def response(self, ratio: float = 1.0) -> Response:
+        """That of the spec's layout, which serves for all that does not depend on where elements stand."""
+        return response_of(self.problem, self.beam, self.problem.positions, ratio)
+
+    def _steering_turns(self, aims: Any, ratios: Any) -> Array:
+        """The phases (aims, n) of the steering at these frequencies."""
+        return -path_turns(self.constant(aims) * (ratios if self.problem.true_delay else 1), self.places)
+
+    def weights(self, ratio: float = 1.0) -> Array:
+        """The weights (n,), steering included."""
+        return self.taper * phasors(self._steering_turns([self.beam.aim], ratio)[0])
+
+    def probed(self, probes: Probes, ratio: float, aims: Any = None) -> Array:
+        """The field (m, components, steerings) at probes, by default with the beam's own steering alone."""
+        weights = self.taper * phasors(self._steering_turns([self.beam.aim] if aims is None else aims, ratio))
+        return port_fields(self.positions * ratio, weights.T, *map(self.constant, probes))
+
+    def probed_apart(self, probes: Probes, ratios: Array, aims: Array) -> Array:
+        """The field (m, components) at probes that each have their own frequency and steering."""
+        turns = path_turns(probes.vectors * ratios[:, None], self.positions)
+        waves = self.taper * phasors(turns + self._steering_turns(aims, ratios[:, None]))
+        return (probes.patterns * waves[:, None]).sum(-1)
+
+    def field(self, directions: np.ndarray, ratio: float = 1.0) -> Array:
+        """The field (m, components) in a few fixed directions. The first component is co-polar."""
+        return self.probed(self.response(ratio).probes(directions), ratio)[..., 0]
 
     def power(self, name: str) -> Array:
-        """The power "total", "seen", "main" or "guard"."""
-        return (self.tables[name] * self.square[None]).reshape(len(self.tables[name]), -1).sum(1)
+        """The power "total", "incident", "seen", "main" or "guard"."""
+        return self.powers[name if name in self.powers else "total"]
+
+    def along_plane(self, shares: np.ndarray) -> np.ndarray:
+        """The directions on a difference beam's plane that lie these shares of its main region from its null."""
+        assert self.beam.main is not None
+        aim, reach = np.array(self.beam.aim), shares[:, None] * self.beam.main.radius
+        tangent = self.response().domain.tangent(self.beam.aim, self.beam.plane or 0.0)
+        tangent = tangent / np.linalg.norm(tangent)
+        return aim * np.cos(reach) + tangent * np.sin(reach) if self.problem.in_space else aim + tangent * reach
+
+    def _in_main(self, directions: np.ndarray) -> np.ndarray:
+        assert self.beam.main is not None
+        return directions[self.response().domain.within(self.beam.main).contains(*directions.T)]
+
+    def lobes(self, ratio: float = 1.0) -> Array:
+        """The squared heights (2, components) of a difference beam's lobes, on its plane."""
+        shares, heights = np.arange(_LOBE_SAMPLES) / _LOBE_SAMPLES, []
+        for sign in (1, -1):
+            heights.append(square(self.field(self._in_main(self.along_plane(sign * shares)), ratio)).max(0))
+        return jnp.stack(heights)
+
+    def top(self) -> Array:
+        """The squared height of a difference beam's main region, wherever that is highest."""
+        assert self.beam.main is not None
+        steps = np.full(3, 2 * self.beam.main.radius / _MAIN_SAMPLES_ACROSS)
+        samples = self.response().domain.within(self.beam.main).samples(np.maximum(steps, 1e-2 * self.problem.in_space))
+        return jnp.maximum(square(self.field(samples)).sum(1).max(), self.lobes().sum(1).max())
+
+    def rise(self) -> Array:
+        """The square of what the slope through a difference beam's null would gain over the main region's radius."""
+        before, after = self.field(self.along_plane(np.array([-_SLOPE_STEP, _SLOPE_STEP])))[:, 0]
+        return square((after - before) / (2 * _SLOPE_STEP))
 
     def on_aim(self) -> Array:
-        """The pattern's power in the beam's direction, from which the beam squints at other frequencies."""
-        problem, rows = self.sampling.problem, []
-        if self.beam.difference:  # its lobes stand for that direction
-            peak = self.square.max() * float(problem.element.gain(*self.beam.aim)) ** 2
-            return jnp.stack([peak] * len(self.sampling.ratios))
-        for ratio in self.sampling.ratios:
-            u, v = taper_frame.to_taper(problem, self.beam, np.array(self.beam.aim), ratio).tolist()
-            sine, cosine = sincos(self.positions[:, 0] * u + self.positions[:, 1] * v)
-            field = (self.taper * (cosine + 1j * sine) if u or v else self.taper).sum()
-            gain = float(problem.element.at_frequency(ratio).gain(*self.beam.aim))
-            rows.append((field.real**2 + field.imag**2) * gain**2)
-        return jnp.stack(rows)
+        """The co-polar power in the beam's direction at each frequency. A difference beam's lobes stand for it."""
+        if self.beam.difference:
+            return jnp.stack([self.lobes(ratio)[:, 0].max() for ratio in self.ratios])
+        if self.problem.by_ports or self.ratios != (1.0,):
+            return jnp.stack([square(self.field(np.array([self.beam.aim]), ratio)[0, 0]) for ratio in self.ratios])
+        return square(self.taper.sum())[None] * float(self.problem.element.gain(*self.beam.aim)) ** 2
 
     def isotropic(self) -> Array:
-        """The array factor in the beam's direction that would be 0 dBi, at the design frequency."""
-        return jnp.sqrt(self.power("total")[0] / (4 * math.pi)) / float(
-            self.sampling.problem.element.gain(*self.beam.aim)
-        )
+        """The size that would be 0 dBi at the design frequency. For an array factor, in the beam's direction."""
+        gain = 1.0 if self.problem.by_ports else float(self.problem.element.gain(*self.beam.aim))
+        return jnp.sqrt(self.power("incident")[0] / (4 * math.pi)) / gain
 
     def port_powers(self) -> Array:
-        """What each port would radiate alone."""
-        alone = response_of(self.sampling.problem, self.beam, np.zeros((1, 2))).own_power
-        return (self.taper.real**2 + self.taper.imag**2) * float(np.mean(alone))
+        """The power that arrives at each port."""
+        return square(self.taper) * self.constant(self.response().port_power)
 
     def uncoupled_power(self) -> Array:
-        return self.port_powers().sum()
+        """The sum of what the ports would radiate one at a time."""
+        return (square(self.taper) * self.constant(self.response().own_power)).sum()
 
     def l1_error(self) -> Array:
         """2π∫|pattern| du of a line against the beam's direction, with shape (1,)."""
-        lattice, element = self.sampling.lattice, self.sampling.problem.element
+        if self.on_lattice is None:
+            count = 64 * math.ceil(np.ptp(self.problem.positions[:, 0]) + 2)
+            directions = np.c_[(np.arange(count) + 0.5) * 2 / count - 1, np.zeros(count)]
+            return 4 * math.pi * jnp.sqrt(square(self.field(directions)) / self.on_aim()[0] + 1e-10).mean()[None]
+        lattice, element = self.lattice, self.problem.element
         axis = lattice.axes[0]
         shares = np.zeros(len(axis.samples))
         for sign in (1, -1) if lattice.halved else (1,):
             u = sign * axis.samples + self.beam.aim[0]
             shares += np.clip((1 - abs(u)) / axis.step + 0.5, 0, 1) * element.gain(u.clip(-1, 1), 0)
         shares *= 2 * math.pi * axis.step * ((np.sign(axis.samples) + 1) / 2 if lattice.halved else 1)
-        size = jnp.sqrt(self.square / self.on_aim()[0] + 1e-10)
+        size = jnp.sqrt(self.on_lattice / self.on_aim()[0] + 1e-10)
         return (shares.astype(size.dtype) * size).sum()[None]

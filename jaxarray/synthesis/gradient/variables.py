@@ -35,7 +35,7 @@ class Frame(NamedTuple):
 
 @dataclass(frozen=True)
 class Candidate:
-    """A design during the search. It keeps a slot for every element, `active` or not."""
+    """A design during the search. It keeps a slot for every element, `active` or not. `positions` is the plan."""
 
     positions: np.ndarray
     tapers: np.ndarray
@@ -93,12 +93,17 @@ class Variables:
         return fixed_real and not {"phase", "complex", "polar"} & set(self.forms)
 
     def positions(self, x: Any, frame: Frame, xp: Any = np) -> Any:
-        """The positions (n, 2) in x."""
+        """The plan (n, 2) in x."""
         if not self.problem.moves:
-            return xp.asarray(self.problem.positions, x.dtype)
+            return xp.asarray(np.array(self.problem.plan, x.dtype))
         free = x[: self.coordinates].reshape(-1, self.count)[:, frame.source]
         rows = [sum(frame.matrix[:, i, j] * free[j] for j in range(len(free))) for i in range(len(free))]
         return xp.stack(rows if len(rows) == 2 else [rows[0], xp.zeros_like(rows[0])], 1)
+
+    def places(self, x: Any, frame: Frame, xp: Any = np) -> Any:
+        """The positions in x, with their heights if they have any."""
+        plan, heights = self.positions(x, frame, xp), self.problem.heights
+        return xp.hstack([plan, np.array(heights, x.dtype)]) if heights.size else plan
 
     def _half_range(self, beam: Beam, level: Any) -> Any:
         """Half the logarithm of the dynamic range, which is t² where that is the objective."""

@@ -1,0 +1,33 @@
+"""The field of ports that each have a pattern of their own, as a sum in tiles."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxarray.kernels.paths import by_path
+from jaxarray.kernels.tiling import map_tiles, matmul, tile_entries
+from jaxarray.kernels.trig import phasors
+
+
+def path_turns(vectors: Array, positions: Array) -> Array:
+    """The phase (m, n), in turns, that each position adds towards each vector. A GPU fuses this with what follows."""
+    axes = range(min(vectors.shape[1], positions.shape[1]))
+    return jnp.asarray(sum(vectors[:, axis, None] * positions[None, :, axis] for axis in axes))
+
+
+def port_fields(positions: Array, weights: Array, vectors: Array, patterns: Array) -> Array:
+    """The field (m, components, k) of k sets of weights (n, k) towards `vectors` (m, 3).
+
+    `patterns` (m, components, n or 1) holds each port's own field there, with its phase about its own place.
+    """
+
+    def on(on_gpu: bool, positions: Array, weights: Array, vectors: Array, patterns: Array) -> Array:
+        def tile(rows: tuple[Array, Array]) -> Array:
+            waves, own = phasors(path_turns(rows[0], positions)), rows[1]
+            if own.shape[2] == 1:
+                return own * matmul(waves, weights)[:, None]
+            return matmul(own * waves[:, None], weights)
+
+        entries = tile_entries(on_gpu, weights.dtype) // patterns.shape[1]
+        return map_tiles(tile, (vectors, patterns), entries // len(positions))
+
+    return by_path(on, positions, weights, vectors, patterns)

@@ -1,0 +1,280 @@
+"""Where a gradient search looks at the pattern of an array that is summed port by port.
+
+The grid holds every direction at every operating point. Borders, and in the polish the true peaks, are points that
+each have an operating point of their own. Every size is scaled to the beam at its own direction and design frequency.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxarray.analysis.levels import Level
+from jaxarray.kernels.tiling import matmul
+from jaxarray.model.problem import Problem
+from jaxarray.radiation.array import response_of
+from jaxarray.radiation.operating import Scan
+from jaxarray.radiation.response import Probes, Response
+from jaxarray.synthesis.checked import CheckedDesign
+from jaxarray.synthesis.gradient.looking import Peaks, Seen, Uses, scales_of
+from jaxarray.synthesis.gradient.traced import TracedBeam, square
+from jaxarray.synthesis.roles import roles, urgent
+
+_DENSITIES = {1: (5.0, 10.0), 2: (2.2, 4.5)}
+"""By the rank: the least and the most samples to a lobe. The more are taken while a grid has _CHEAP_ENTRIES."""
+_CHEAP_ENTRIES = 2e5
+_PLAIN, _CROSS, _GAIN = range(3)
+"""What a sample is: the total field against the beam, its cross-polar part against that, or a field in dBi."""
+_OWN_TOP = -1
+"""In the place of a point's operating point: its level is taken against a direction of its own."""
+
+
+class Looks(NamedTuple):
+    """Directions that each have a frequency and a steering. `probes` has an entry for each beam of the pattern."""
+
+    probes: tuple[Probes, ...]
+    ratios: Any
+    aims: Any
+
+
+class PortTable(NamedTuple):
+    """The samples of one pattern. Grids are (kinds, frequencies, steerings, directions).
+
+    The last directions are where the beam lies at each operating point, and `main` marks the samples whose highest
+    is its peak there. Each point has a kind and the number of an operating point; the spare ones also have `tops`.
+    """
+
+    grid: dict[str, Any]
+    points: dict[str, Any]
+    scales: dict[str, Any]
+    probes: tuple[list[Probes], ...]
+    aims: Any
+    main: Any
+    kinds: Any
+    looks: Looks
+    point_kinds: Any
+    conditions: Any
+    tops: Looks
+
+
+def _kind(level: Level) -> int:
+    if level.against == "isotropic":
+        return _GAIN
+    return _CROSS if level.part == "cross" else _PLAIN
+
+
+def _factors(level: Level, directions: np.ndarray) -> np.ndarray:
+    """One over a ceiling, or the height of a floor."""
+    limit = np.ones(len(directions)) * (level.profile.amplitude(*directions.T) if level.profile else 1)
+    return limit**-level.sense
+
+
+def _sizes(squares: list[Array], is_cross: Any, of_peak: bool = False) -> Array:
+    """The size of a product of fields, from their squares (…, components). A cross-polar level has a co-polar peak."""
+    parts = [jnp.where(is_cross, own[..., 0 if of_peak else -1], own.sum(-1)) for own in squares]
+    return jnp.sqrt(math.prod(parts) + 1e-18)
+
+
+@dataclass(frozen=True, eq=False)
+class PortSampling:
+    """`widest` is a layout as large as any that the search can reach."""
+
+    problem: Problem
+    widest: np.ndarray
+    accuracy: float
+    powers: tuple[tuple[str, ...], ...]
+
+    @staticmethod
+    def of(
+        problem: Problem, halves: np.ndarray, powers: tuple[tuple[str, ...], ...], accuracy: float
+    ) -> "PortSampling":
+        """For elements within `halves` of their middle."""
+        widest = problem.positions.copy()
+        if problem.moves:
+            widest[:, :2] = np.outer(np.linspace(-1, 1, len(widest)), halves * problem.free_axes)
+        return PortSampling(problem, widest, accuracy, powers)
+
+    def _response(self, index: int, ratio: float = 1.0) -> Response:
+        return response_of(self.problem, self.problem.beams[index], self.widest, ratio)
+
+    def _steps(self, index: int) -> np.ndarray:
+        response = self._response(index, self.problem.band[1])
+        rank, coarse = response.domain.rank, response.domain.sidelobes(()).samples(1 / response.lengths)
+        density = (_CHEAP_ENTRIES / (len(coarse) * response.count * len(self.problem.held_ratios))) ** (1 / rank)
+        return 1 / (np.clip(density, *_DENSITIES[rank]) * response.lengths)
+
+    @cached_property
+    def samples(self) -> int:
+        if not roles(self.problem):
+            return 0
+        return len(self._response(0).domain.sidelobes(()).samples(self._steps(0))) * len(self.problem.held_ratios)
+
+    @cached_property
+    def _terms(self) -> float:
+        """How many products of a port and a direction a beam needs."""
+        nodes = 0.0
+        if self.problem.moves and any(self.powers):
+            nodes = len(self._response(0).quadrature(None).vectors) * max(map(len, self.powers))
+        steerings = 3 if any(beam.scans for beam in self.problem.beams) else 1
+        return (self.samples * steerings + nodes * len(self.problem.held_ratios)) * len(self.widest)
+
+    @property
+    def step_seconds(self) -> float:
+        return 1e-4 + 1.2e-8 * self._terms
+
+    @property
+    def bytes_per_beam(self) -> float:
+        return 48 * self._terms
+
+    def _looks(self, beams: tuple[int, ...], directions: np.ndarray, ratios: np.ndarray, aims: np.ndarray) -> Looks:
+        each = []
+        for index in beams:
+            vectors, patterns = self._response(index).probes(directions)
+            patterns = patterns.astype(complex)
+            for ratio in np.unique(ratios[ratios != 1]):
+                patterns[ratios == ratio] = self._response(index, float(ratio)).probes(directions[ratios == ratio])[1]
+            each.append(Probes(vectors.copy(), patterns))
+        return Looks(tuple(each), ratios.astype(float), aims.astype(float))
+
+    def _lying(self, scan: Scan, index: int, aims: np.ndarray) -> np.ndarray:
+        """Where the beam lies (frequencies, steerings, ·), or its aim if it has squinted out of its main region."""
+        main, rows = scan.domain.within(scan.beam.main or scan.domain.whole), []
+        for ratio in self.problem.held_ratios:
+            lying = self._response(index, ratio).squinted(aims)
+            rows.append(np.where(scan.holds(main, lying, aims)[:, None], lying, aims))
+        return np.array(rows)
+
+    def table(self, uses: Uses, spare: int) -> PortTable:
+        """The table of one pattern, with `spare` empty points at the end."""
+        beams, ratios = uses[0][0].beams, self.problem.held_ratios
+        scan, steps = Scan(self.problem, self.problem.beams[beams[0]]), self._steps(beams[0])
+        aims = scan.aims(scan.offsets(1)) if any(level.steered for level, _ in uses) else scan.aim[None]
+        lying = self._lying(scan, beams[0], aims)
+        directions = np.vstack([scan.domain.sidelobes(()).samples(steps), lying.reshape(-1, len(scan.aim))])
+        main = np.eye(lying[..., 0].size, len(directions), len(directions) - lying[..., 0].size)
+        main = main.reshape(*lying.shape[:2], -1)
+        if scan.beam.shaped:
+            zone = scan.domain.within(scan.beam.main or scan.domain.whole)
+            main[:] = [scan.holds(zone, directions, aim) for aim in aims]
+        kinds = sorted({_kind(level) for level, _ in uses})
+        grid = {role: np.zeros((len(kinds), *main.shape)) for _, role in uses}
+        rows = []
+        for level, role in uses:
+            own = grid[role][kinds.index(_kind(level))]
+            for steering, aim in enumerate(aims if level.steered else aims[:1]):
+                if steering:
+                    held, border = (
+                        scan.holds(level.zone, directions, aim),
+                        scan.rims(level.zone, steps.min(), aim[None])[0],
+                    )
+                    border = border[scan.holds(level.zone, border, aim)]
+                else:
+                    held, border = level.zone.contains(*directions.T), level.zone.borders(float(steps.min()))
+                for frequency in range(1 if role == "top" else len(ratios)):
+                    own[frequency, steering] = np.maximum(own[frequency, steering], held * _factors(level, directions))
+                    condition = frequency * len(aims) + steering
+                    pairs = zip(border, _factors(level, border), strict=True)
+                    rows += [(direction, factor, role, _kind(level), condition) for direction, factor in pairs]
+        rows += [(scan.aim, 0.0, "", _PLAIN, 0)] * (spare + 1)
+        places, factors, own_roles, point_kinds, conditions = map(np.array, zip(*rows, strict=True))
+        points = {role: np.where(own_roles == role, factors, 0) for role in grid}
+        columns = places, np.array(ratios)[conditions // len(aims)], aims[conditions % len(aims)]
+        return PortTable(
+            grid=grid,
+            points=points,
+            scales=scales_of(grid, points),
+            probes=tuple([self._response(index, ratio).probes(directions) for ratio in ratios] for index in beams),
+            aims=aims,
+            main=main,
+            kinds=np.array(kinds),
+            looks=self._looks(beams, *columns),
+            point_kinds=point_kinds,
+            conditions=conditions,
+            tops=self._looks(beams, *(column[-spare - 1 :] for column in columns)),
+        )
+
+    def power_tables(self, index: int) -> dict[str, list[Any]]:
+        """For each power and frequency: its matrix, or where elements move, the probes of a quadrature."""
+        beam, tables = self.problem.beams[index], dict[str, list[Any]]()
+        for name in self.powers[index]:
+            responses = [self._response(index, ratio) for ratio in self.problem.held_ratios]
+            if self.problem.moves:
+                region = {"total": None, "seen": responses[0].domain.whole, "main": beam.main, "guard": beam.guard}
+                tables[name] = [own.quadrature(region[name], name == "main" and beam.uv_measure) for own in responses]
+            else:
+                tables[name] = [own.named_gram(name, beam) for own in responses]
+        return tables
+
+    def _power(self, beam: TracedBeam, table: Any, ratio: float) -> Array:
+        if isinstance(table, Probes):
+            return square(beam.probed(table, ratio)).sum()
+        weights = beam.weights(ratio)
+        return (weights.conj() * matmul(table, weights)).real.sum()
+
+    def _observed(self, beams: list[TracedBeam], table: PortTable) -> list[Array]:
+        """The sizes on the grid and on the points."""
+        on_grid = []
+        for beam, probes in zip(beams, table.probes, strict=True):
+            fields = [beam.probed(own, ratio, table.aims) for own, ratio in zip(probes, beam.ratios, strict=True)]
+            on_grid.append(square(jnp.stack(fields)).transpose(0, 3, 1, 2)[None])
+        kinds = table.kinds[:, None, None, None]
+        total, copolar = ((_sizes(on_grid, is_cross, True) * table.main).max(-1)[0] for is_cross in (False, True))
+        peak = total[0, 0]
+        grid = _sizes(on_grid, kinds == _CROSS)
+        grid *= jnp.where(kinds == _GAIN, 1, peak / jnp.where(kinds == _CROSS, copolar[..., None], total[..., None]))
+
+        def at(looks: Looks) -> list[Array]:
+            pairs = zip(beams, looks.probes, strict=True)
+            return [square(beam.probed_apart(probes, looks.ratios, looks.aims)) for beam, probes in pairs]
+
+        is_cross, spare = table.point_kinds == _CROSS, len(table.tops.ratios)
+        against = jnp.where(is_cross, copolar.ravel()[table.conditions], total.ravel()[table.conditions])
+        own_tops = jnp.pad(_sizes(at(table.tops), is_cross[-spare:], True), (len(against) - spare, 0))
+        against = jnp.where(table.conditions == _OWN_TOP, own_tops, against)
+        points = _sizes(at(table.looks), is_cross) * jnp.where(table.point_kinds == _GAIN, 1, peak / against)
+        return [grid, points]
+
+    def observe(self, beams: list[TracedBeam], tables: dict[Any, PortTable], power_tables: list[Any]) -> Seen:
+        """The field of every port, summed."""
+        sizes = {pair: self._observed([beams[index] for index in pair], table) for pair, table in tables.items()}
+        peaks = [jnp.sqrt(square(beam.field(np.array([beam.beam.aim]))).sum() + 1e-18) for beam in beams]
+        powers = [
+            {
+                name: jnp.stack([self._power(beam, *pair) for pair in zip(each, beam.ratios, strict=True)])
+                for name, each in own.items()
+            }
+            for beam, own in zip(beams, power_tables, strict=True)
+        ]
+        return Seen(sizes, peaks, powers, [None] * len(beams))
+
+    def peaks(self, design: CheckedDesign, level: Level, role: str) -> Peaks:
+        """The extremes of a level, each with its frequency, its steering and the place of the beam's peak then."""
+        rows, aim = [], self.problem.beams[level.beams[0]].aim
+        for ratio, reading in design.readings(level):
+            found, urgency = urgent(reading, level, role)
+            count, view = len(urgency), design.views(ratio)[level.beams[0]]
+            if role == "top" and ratio != 1:
+                continue
+            aims = np.tile(aim, (count, 1)) if found.aims is None else found.aims
+            tops = np.tile(aim if level.against == "aim" else view.peak.direction, (count, 1))
+            conditions = np.full(count, 0 if ratio == 1 and found.aims is None else _OWN_TOP)
+            tops, kinds = tops if found.tops is None else found.tops, np.full(count, _kind(level))
+            factors = _factors(level, found.directions)
+            rows.append((urgency, factors, found.directions, np.full(count, ratio), aims, tops, kinds, conditions))
+        urgency, factors, *columns = (np.concatenate(column) for column in zip(*rows, strict=True))
+        return Peaks(urgency, factors, tuple(columns))
+
+    def place(self, table: PortTable, beams: tuple[int, ...], slots: np.ndarray, columns: tuple[Any, ...]) -> None:
+        directions, ratios, aims, tops, kinds, conditions = columns
+        if not len(slots):
+            return
+        table.point_kinds[slots], table.conditions[slots] = kinds, conditions
+        for target, places in ((table.looks, directions), (table.tops, tops)):
+            looks = self._looks(beams, places, ratios, aims)
+            target.ratios[slots], target.aims[slots] = ratios, aims
+            for old, probes in zip(target.probes, looks.probes, strict=True):
+                old.vectors[slots], old.patterns[slots] = probes
