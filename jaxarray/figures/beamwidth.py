@@ -16,10 +16,10 @@ def _exact(view: MeasuredBeam) -> float:
 
 
 def _refusal(problem: AskedProblem, beam: AskedBeam) -> str | None:
-    if problem.vary != {"weights"} or len(problem.beams) > 1 or beam.shaped or "efficiency" in beam.limits:
+    if beam.shaped and not beam.difference:
         return (
-            "design.objective: 'beamwidth' serves the weights of one pencil beam on fixed positions; the nearest "
-            "that is served is 'sidelobe_level' with a main region, whose width `jaxarray sweep` can vary"
+            "design.objective: 'beamwidth' has no meaning for a beam with a floor (beam.ripple_db, or a mask with a "
+            "least level), whose width is what it must cover"
         )
     return "beam.sll_db: the objective 'beamwidth' needs a sidelobe limit" if beam.sll_db is None else None
 
@@ -28,6 +28,7 @@ HALF_WIDTH = Figure(
     name="half_width_deg",
     exact=at_design_frequency(_exact),
     shown=lambda problem, beam: problem.objective.narrows_main and beam.main is not None,
+    worst_of_beams=True,
     needs_whole_pattern=False,
     objective="beamwidth",
     refusal=_refusal,

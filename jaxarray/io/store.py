@@ -143,7 +143,8 @@ def save(outcome: Outcome, folder: Path) -> None:
         "method": outcome.method,
         "figures": outcome.figures,
         "limits": [dataclasses.asdict(limit) for limit in outcome.limits],
-        "proof": dataclasses.asdict(proof),
+        "proof": {key: value for key, value in dataclasses.asdict(proof).items() if key != "assumptions"},
+        "assumptions": dict(proof.assumptions),
         "bound": proof.bound,
         "gap": proof.gap,
         "notes": outcome.notes,
@@ -178,7 +179,7 @@ def load(folder: Path) -> dict[str, Any]:
                 "method": str(record.pop("method")),
                 "figures": Figures(record.pop("figures")),
                 "limits": tuple(Limit(**limit) for limit in record.pop("limits")),
-                "proof": Proof(**record.pop("proof")),
+                "proof": Proof(**record.pop("proof"), assumptions=dict(record.pop("assumptions", {}))),
                 "notes": tuple(record.pop("notes")),
                 "tolerance": record.pop("tolerance"),
                 "history": tuple(map(tuple, record.pop("history"))),
@@ -199,7 +200,7 @@ def load(folder: Path) -> dict[str, Any]:
     run = {key: value for key, value in record.items() if key not in ("bound", "gap")}
     return fields | {
         "problem": problem,
-        "positions": problem.positions if problem.in_space else table.positions,
+        "positions": problem.positions if problem.in_space and not problem.moves else table.positions,
         "weights": weights[0] if len(weights) == 1 else weights,
         "run": run,
     }

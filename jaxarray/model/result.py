@@ -1,5 +1,6 @@
 """What a design or an analysis found."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -35,7 +36,8 @@ class Proof:
     """How good the design is known to be.
 
     `kind` is "optimal" (proved), "bounded" (no design beats `bound`), "impossible" (proved) or "local".
-    `bound` is in the units of `figure`, and so is `gap`, the distance from it.
+    `bound` is in the units of `figure`, and so is `gap`, the distance from it. The proof covers only designs that
+    keep its `assumptions`, which docs/conventions.md lists.
     """
 
     kind: str = "local"
@@ -44,6 +46,7 @@ class Proof:
     bound: float | None = None
     gap: float | None = None
     nodes: int | None = None
+    assumptions: Mapping[str, float | bool] = field(default_factory=dict, hash=False)
 
 
 @dataclass(frozen=True, eq=False)

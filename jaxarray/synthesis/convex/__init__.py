@@ -4,14 +4,12 @@ from jaxarray.synthesis.convex.beamwidth import narrowest, with_width
 from jaxarray.synthesis.convex.conflicts import remedies
 from jaxarray.synthesis.convex.large import with_bound
 from jaxarray.synthesis.convex.linear import LinearBeam
-from jaxarray.synthesis.convex.proofs import AGAINST_AIM
 from jaxarray.synthesis.convex.samples import Sampler, Samples
 from jaxarray.synthesis.convex.statement import Solved, Statement
 from jaxarray.synthesis.convex.symmetries import invariances
 from jaxarray.synthesis.convex.weights import design, is_signed, linear_beam
 
 __all__ = [
-    "AGAINST_AIM",
     "LinearBeam",
     "Sampler",
     "Samples",

@@ -10,8 +10,10 @@ import math
 import numpy as np
 
 from jaxarray.model.problem import Problem
+from jaxarray.model.result import Proof
 from jaxarray.radiation import transform
 from jaxarray.radiation.array import response_of
+from jaxarray.synthesis import assumptions
 from jaxarray.synthesis.roles import roles
 from jaxarray_solvers import cone
 from jaxarray_solvers.budget import Budget
@@ -23,8 +25,8 @@ _MOST_SIZE = 1e3
 _MOST_SECONDS = 60.0
 
 
-def refutation(problem: Problem, budget: Budget) -> str | None:
-    """The basis of a proof that the levels of a problem's one shaped beam are out of reach, if there is one."""
+def refutation(problem: Problem, budget: Budget) -> Proof | None:
+    """A proof that the levels of a problem's one shaped beam are out of reach, if there is one."""
     points, beam = problem.positions, problem.beams[0]
     response = response_of(problem, beam, points)
     if len(points) > _MOST_DIFFERENCES or problem.band != (1, 1) or not response.reversible:
@@ -36,7 +38,7 @@ def refutation(problem: Problem, budget: Budget) -> str | None:
     if len(differences) > _MOST_DIFFERENCES or (beam.scans and not problem.element.flat):
         return None
     # The excess has a certified bound, which is surer than a verdict of infeasibility.
-    is_real = beam.kind in ("uniform", "positive", "real") and not (beam.groups and beam.groups.whole_weight)
+    is_real = beam.kind in ("uniform", "positive", "real") and not beam.steers_groups
     count = len(differences) if is_real else 2 * len(differences) - 1
     program = cone.ConeProgram({"r": count, "excess": 1}, cost={"excess": np.ones(1)})
     program.radii["r"] = 2 * _MOST_SIZE**2 * math.sqrt(count) / len(points)
@@ -54,7 +56,5 @@ def refutation(problem: Problem, budget: Budget) -> str | None:
             program.negatives += [{"r": rows, "excess": -np.ones((len(rows), 1))}, {"r": -rows}]
     if cone.solve(program, budget.within(_MOST_SECONDS), cutoff=_ALLOWANCE).bound < _ALLOWANCE:
         return None
-    return (
-        "Tumolo's test, with a checked dual certificate: no power pattern of this grid fits the mask (the weights' RMS "
-        f"is at most {_MOST_SIZE:,.0f} times that of equal weights with the same peak)"
-    )
+    ground = "Tumolo's test, with a checked dual certificate: no power pattern of this grid fits the mask"
+    return assumptions.proof("impossible", ground, {assumptions.MOST_RMS: _MOST_SIZE})

@@ -13,11 +13,11 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
 from jaxarray.figures.figure import decibels
-from jaxarray.model.result import Proof
 from jaxarray.radiation import transform
 from jaxarray.radiation.array import response_of
+from jaxarray.synthesis import assumptions
 from jaxarray.synthesis.checked import CheckedDesign
-from jaxarray.synthesis.convex.proofs import AGAINST_AIM, BY_DUAL
+from jaxarray.synthesis.convex.proofs import BY_DUAL
 from jaxarray_solvers.budget import Budget
 
 _DENSITY = 2.5
@@ -86,6 +86,8 @@ def with_bound(design: CheckedDesign, budget: Budget) -> CheckedDesign:
     problem, objective = design.problem, design.problem.objective
     if objective.level is None or len(problem.beams) > 1 or problem.beams[0].shaped or not design.met:
         return design
+    if problem.by_ports or objective.level.zone != "sidelobes":
+        return design
     try:
         field = _Field(design)
     except MemoryError:
@@ -96,5 +98,5 @@ def with_bound(design: CheckedDesign, budget: Budget) -> CheckedDesign:
     gap = design.figure + decibels(view.peak.height / view.on_aim) - bound
     if not 0 <= gap < 100:
         return design
-    assumed = f"{AGAINST_AIM}; the weights' RMS is at most {most_size} times that of equal weights with the same beam"
-    return design.with_proof(Proof("bounded", f"{BY_DUAL} ({assumed})", objective.name, bound, gap))
+    assumed = {assumptions.AGAINST_AIM: True, assumptions.MOST_RMS: most_size}
+    return design.with_proof(assumptions.proof("bounded", BY_DUAL, assumed, objective.name, bound, gap))

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 from jaxarray.figures.figure import decibels
 from jaxarray.model.result import Proof
+from jaxarray.synthesis import assumptions
 from jaxarray.synthesis.convex.exchange import Refined
 from jaxarray.synthesis.convex.statement import MOST_SIZE, Statement, Work
 from jaxarray_solvers.budget import Budget
 
 GAP = 3e-4
 """The relative gap, 0.003 dB, within which a design counts as optimal."""
-AGAINST_AIM = "levels are taken against the beam's direction"
 BY_DUAL = "a checked dual certificate"
 _NEGLIGIBLE_GAP = 1e-8
 _ROUNDING = 1e-7
@@ -30,17 +30,16 @@ class Bound(NamedTuple):
     nodes: int | None = None
 
 
-def basis(statement: Statement, bound: Bound) -> str:
-    """The ground of a proof, and its assumptions."""
-    problem, assumed = statement.problem, []
+def assumed(statement: Statement, bound: Bound) -> dict[str, float | bool]:
+    """What a bound on this statement assumes."""
+    problem, found = statement.problem, dict[str, float | bool]()
     if statement.sampler.levels:
-        assumed.append(AGAINST_AIM)
+        found[assumptions.AGAINST_AIM] = True
     if problem.ranged(statement.beam):
-        assumed.append("every element is on")
+        found[assumptions.ALL_ON] = True
         if problem.symmetry and statement.beam.kind == "real":
-            assumed.append("the weights have the layout's symmetry")
-    assumed.append(f"the weights' RMS is at most {bound.most_size:,.0f} times that of equal weights with the same beam")
-    return f"{bound.basis} ({'; '.join(assumed)})"
+            found[assumptions.SYMMETRIC_WEIGHTS] = True
+    return found | {assumptions.MOST_RMS: bound.most_size}
 
 
 def closes(statement: Statement, value: float, bound: float) -> bool:
@@ -56,7 +55,7 @@ def proof_of(statement: Statement, found: Refined, bound: Bound) -> Proof:
     design, objective = found.design, statement.objective
     assert design is not None
     if not design.met and bound.value == math.inf:
-        return Proof("impossible", basis(statement, bound), nodes=bound.nodes)
+        return assumptions.proof("impossible", bound.basis, assumed(statement, bound), nodes=bound.nodes)
     optimal = design.met and closes(statement, found.value, bound.value)
     if statement.problem.counting or not (optimal or 0 < bound.value < math.inf):
         return Proof(nodes=bound.nodes)
@@ -77,7 +76,8 @@ def proof_of(statement: Statement, found: Refined, bound: Bound) -> Proof:
                 f"{objective.from_ratio(found.value):.3f}."
             ] = None
     kind = "optimal" if optimal else "bounded"
-    return Proof(kind, basis(statement, bound), objective.name, figure, gap if gap is None else abs(gap), bound.nodes)
+    claim = objective.name, figure, gap if gap is None else abs(gap)
+    return assumptions.proof(kind, bound.basis, assumed(statement, bound), *claim, nodes=bound.nodes)
 
 
 def holds_for_any_size(statement: Statement, work: Work, least: float, budget: Budget) -> bool:

@@ -9,6 +9,7 @@ from jaxarray.figures.figure import LEVEL_TOLERANCE_DB, amplitude
 from jaxarray.model import symmetry
 from jaxarray.model.problem import Beam, Problem
 from jaxarray.model.result import Proof
+from jaxarray.synthesis import assumptions, reductions
 from jaxarray.synthesis.checked import CheckedDesign, better
 from jaxarray.synthesis.convex import circles, feasibility, proofs, symmetries
 from jaxarray.synthesis.convex.closed import closed_form
@@ -83,8 +84,9 @@ class _BeamSolver:
             if closed and figure.sense * (figure.from_ratio(closed.bound) - limit) > figure.tolerance(limit):
                 best = figure.from_ratio(closed.bound)
                 self.run.notes.append(f"No weights give a better {figure.name} than {best:.6f}; these come closest.")
-                basis = proofs.basis(statement, Bound(math.inf, "a generalised eigenproblem"))
-                return statement.linear.design(closed.z).with_proof(Proof("impossible", basis, figure.name, best))
+                assumed = proofs.assumed(statement, Bound(math.inf))
+                proof = assumptions.proof("impossible", "a generalised eigenproblem", assumed, figure.name, best)
+                return statement.linear.design(closed.z).with_proof(proof)
         return None
 
     def _first_about(self) -> np.ndarray | None:
@@ -245,20 +247,20 @@ def _one_beam(problem: Problem, run: Run, budget: Budget, prove: bool) -> Checke
     beam, name = problem.beams[0], problem.objective.name
     if not problem.weighs(beam):
         given = CheckedDesign.given(problem)
-        return given.with_proof(Proof("optimal" if given.met else "impossible", "the weights being given"))
+        kind, assumed = "optimal" if given.met else "impossible", {assumptions.GIVEN_WEIGHTS: True}
+        return given.with_proof(Proof(kind, "the weights being given", assumptions=assumed))
     solver = _BeamSolver(replace(problem, beams=(beam.without(name),)), run, budget, beam.limits.get(name))
     found = solver.solve()
     design, proof = found.under(problem) if name in beam.limits else found, found.proof
     if not design.met and proof.kind in ("optimal", "bounded"):
         proof = replace(proof, kind="impossible" if solver.refutes_own_limit(found) else "bounded", gap=None)
+    if prove and not design.met and beam.shaped and not beam.difference:
+        proof = feasibility.refutation(problem, budget) or proof
     if (
-        prove
-        and not design.met
-        and beam.shaped
-        and not beam.difference
-        and (basis := feasibility.refutation(problem, budget))
-    ):
-        proof = Proof("impossible", basis)
+        not design.met and assumptions.SYMMETRIC_WEIGHTS in proof.assumptions
+    ):  # the symmetry is asked of the layout alone
+        untied = _one_beam(replace(problem, symmetry=None), run, budget, prove)
+        return untied.under(problem).with_proof(untied.proof)
     run.notes += solver.statement.notes
     return design.with_proof(proof)
 
@@ -273,11 +275,4 @@ def design(problem: Problem, run: Run, budget: Budget | None = None, prove: bool
     whole = CheckedDesign(problem, problem.positions, np.vstack([one.weights for one in each]))
     if any(one.is_start for one in each):
         return whole.as_start()
-    if refuted := [one.proof for one in each if one.proof.kind == "impossible"]:
-        return whole.with_proof(refuted[0])
-    aimed = [one.proof for beam, one in zip(problem.beams, each, strict=True) if problem.aims_at(beam)]
-    if not whole.met or any(proof.kind != "optimal" for proof in aimed):
-        return whole
-    return whole.with_proof(
-        Proof("optimal", f"{', and '.join(dict.fromkeys(one.basis for one in aimed))}, beam by beam")
-    )
+    return reductions.beam_by_beam(whole, [one.proof for one in each])
