@@ -5,19 +5,20 @@ Every program is thus a relaxation, and its bound holds for the continuous patte
 """
 
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxarray.figures.figure import PowerRatio, amplitude, decibels
-from jaxarray.model.problem import Problem
+from jaxarray.model.problem import Beam, Problem
 from jaxarray.model.result import Proof
-from jaxarray.synthesis import sites
+from jaxarray.synthesis import assumptions, sites
 from jaxarray.synthesis.checked import CheckedDesign, better
-from jaxarray.synthesis.convex import AGAINST_AIM, LinearBeam, Sampler, Samples
+from jaxarray.synthesis.convex import LinearBeam, Sampler, Samples
 from jaxarray.synthesis.run import Run
-from jaxarray_solvers.cone import ConeProgram, by_highs
 
 _LARGEST = 2.0
 """No real or complex weight is taken to exceed this many times the sum of all."""
@@ -25,114 +26,138 @@ _DEFAULT_SECONDS = 300.0
 _FIRST_DENSITY = 1.5
 _BROKEN = 1e-4
 _GAP = 5e-4
+_HIGHS_FEASIBLE = 2
+"""HiGHS's code for a solution that meets the constraints."""
 _FIRST_SLICE_S, _SLICE_GROWTH, _LONGEST_SLICE_S = 10.0, 2.5, 1e5
 
 
+def _free(problem: Problem, index: int) -> LinearBeam:
+    """A beam with a complex weight on every site, so that its rows act on the real and the imaginary taper."""
+    return LinearBeam(replace(problem, beams=(replace(problem.beams[index], kind="complex"),), two_way=None))
+
+
+def is_exact(problem: Problem) -> bool:
+    """Whether every level is taken against the sum of the taper, as the linear program needs."""
+    return all(_free(problem, index).has_one_reference for index in range(len(problem.beams)))
+
+
+class _Answer(NamedTuple):
+    """`bound` is the solver's own: +inf if it finds no solution possible, and −inf if it failed."""
+
+    finished: bool
+    bound: float
+    nodes: int = 0
+    has_solution: bool = False
+
+
 class _Selection:
-    """Variables: `on` for each orbit; for a beam with weights to find, z and what its DRR limit needs."""
+    """The program in cvxpy. A symmetry ties which sites are `on`, and leaves their weights free."""
 
     def __init__(self, problem: Problem) -> None:
+        import cvxpy as cp
+
         self.problem, self.counting = problem, problem.counting
-        # Each beam has complex weights on every site here, so that its rows act on the real and imaginary taper.
-        free = [replace(problem, beams=(replace(beam, kind="complex"),), two_way=None) for beam in problem.beams]
-        self.samplers = [Sampler(LinearBeam(own)) for own in free]
+        self.samplers = [Sampler(_free(problem, index)) for index in range(len(problem.beams))]
         sources = sites.orbits_of(problem).source
-        self.members = (sources[:, None] == np.unique(sources)).astype(float)
-        self.size = self.members.shape[1]
-        self.program = program = ConeProgram({"on": self.size, "level": 1}, {"on"})
-        counts = self.members.sum(0)[None]
-        program.cost = {"on": counts[0]} if self.counting else {"level": np.ones(1)}
-        program.negatives += [{"on": -counts, "": 1.0}, {"level": -np.ones((1, 1))}]
-        if problem.keep:
-            program.zeros.append({"on": counts, "": -float(problem.keep)})
+        members = (sources[:, None] == np.unique(sources)).astype(float)
+        self.orbits, self.level = cp.Variable(members.shape[1], boolean=True), cp.Variable(nonneg=True)
+        self.on = on = members @ self.orbits
+        self.cost: Any = cp.sum(on) if self.counting else self.level
+        self.constraints = [cp.sum(on) == problem.keep if problem.keep else cp.sum(on) >= 1]
         if len(pairs := sites.conflicts(problem)):
-            program.negatives.append(
-                {"on": np.unique(self.members[pairs[:, 0]] + self.members[pairs[:, 1]], axis=0), "": -1.0}
-            )
-        self.names, self.bases = zip(*(self._weights(index) for index in range(len(free))), strict=True)
+            self.constraints.append(np.unique(members[pairs[:, 0]] + members[pairs[:, 1]], axis=0) @ self.orbits <= 1)
+        self.tapers = [len(members) * self._taper(beam) for beam in problem.beams]
         for index, sampler in enumerate(self.samplers):
             samples = sampler.grid(_FIRST_DENSITY)
-            for part in np.eye(samples.rows.shape[1]):
-                for phase in (1, 1j, -1, -1j):
-                    self._cut(index, samples, np.tile(phase * part, (len(samples.uses), 1)))
+            for phase in (1, 1j, -1, -1j):
+                self._cut(index, samples, np.full((len(samples.uses), 1), phase))
 
-    def _weights(self, index: int) -> tuple[str, np.ndarray]:
-        """The variable that holds a beam's weights, and the matrix that turns it into the taper."""
-        beam, program, name, one = self.problem.beams[index], self.program, f"z{index}", np.eye(self.size)
+    def _taper(self, beam: Beam) -> Any:
+        """The real and then the imaginary parts of a beam's taper."""
+        import cvxpy as cp
+
+        on, count = self.on, len(self.problem.positions)
         if not self.problem.weighs(beam):
-            return "on", self.members / (self.problem.keep or 1)
-        basis = np.hstack([self.members, 1j * self.members]) if beam.kind == "complex" else self.members
-        program.sizes[name] = basis.shape[1]
-        total = basis.sum(0)[None]
+            return cp.hstack([on / (self.problem.keep or 1), np.zeros(count)])
+        real = cp.Variable(count, nonneg=beam.kind == "positive")
         scaled = self.counting and beam.drr is not None  # then the least weight is one, and no big constant is needed
-        if not scaled:
-            program.zeros.append({name: total.real, "": -1.0})
-        if beam.kind == "complex":
-            program.zeros.append({name: total.imag})
         most = (beam.drr or 1) if scaled else 1 if beam.kind == "positive" else _LARGEST
-        own, gate = np.eye(basis.shape[1]), np.tile(one, (basis.shape[1] // self.size, 1))
-        program.negatives += [
-            {name: own, "on": -most * gate},
-            {name: -own, "on": (0.0 if beam.kind == "positive" else -most) * gate},
-        ]
+        self.constraints += [real <= most * on, -real <= most * on, *([] if scaled else [cp.sum(real) == 1])]
         if beam.drr is not None:
-            least, sign, column = f"least{index}", f"sign{index}", np.ones((self.size, 1))
-            program.sizes |= {least: 1, sign: self.size}
-            program.binary.add(sign)
-            if scaled:
-                program.zeros.append({least: np.ones((1, 1)), "": -1.0})
-            if beam.kind == "positive":
-                program.zeros.append({sign: one})
-            span = most + (1 if scaled else most)
-            big = most if beam.kind == "positive" else span
-            program.negatives += [
-                {sign: one, "on": -one},
-                {name: one, least: -beam.drr * column},
-                {name: -one, least: -beam.drr * column},
-                {name: -one, least: column, "on": big * one, sign: -big * one, "": -big},
-                {name: one, least: column, sign: span * one, "": -span},
-            ]
-        return name, basis
+            least = 1.0 if scaled else cp.Variable()
+            negative = np.zeros(count) if beam.kind == "positive" else cp.Variable(count, boolean=True)
+            big = most if beam.kind == "positive" else 2 * most
+            self.constraints += [real <= beam.drr * least, real >= least - big * (1 - on + negative)]
+            if beam.kind == "real":
+                self.constraints += [negative <= on, -real <= beam.drr * least, -real >= least - big * (1 - negative)]
+        if beam.kind != "complex":
+            return cp.hstack([real, np.zeros(count)])
+        imaginary = cp.Variable(count)
+        self.constraints += [cp.sum(imaginary) == 0, imaginary <= most * on, -imaginary <= most * on]
+        return cp.hstack([real, imaginary])
 
-    def _lift(self, index: int) -> np.ndarray:
-        """The matrix from the program's variable to the sampler's, scaled so that fields are sums of weights."""
+    def _shares(self, index: int, samples: Samples) -> np.ndarray:
+        """The height of the beam at each sample's operating point, over that at its own."""
         linear = self.samplers[index].linear
-        return np.transpose([linear.feed.variables(column) for column in self.bases[index].T]) * len(self.members)
+        rows = samples.references if samples.references.size else [linear.reference(own) for own in samples.ratios]
+        return np.linalg.norm(rows, axis=-1) / np.linalg.norm(linear.on_aim())
+
+    def _lowered(self, index: int, samples: Samples) -> np.ndarray:
+        return (self.samplers[index].roles[samples.uses] == "goal") & (not self.counting)
 
     def _cut(self, index: int, samples: Samples, fields: np.ndarray) -> None:
         """Add the plane of each sample's cone that touches it along this field."""
         if not len(fields):
             return
-        sampler, along = self.samplers[index], fields.conj() / np.linalg.norm(fields, axis=1, keepdims=True)
-        rows = np.einsum("mc,mck->mk", along, samples.rows).real
-        references = np.array([sampler.linear.reference(float(ratio)).real for ratio in samples.ratios])
-        lowered = np.where((sampler.roles[samples.uses] == "goal") & (not self.counting), 1.0, 0.0)[:, None]
-        rows = (rows - (1 - lowered) * references) @ self._lift(index)
-        self.program.negatives.append({self.names[index]: rows, "level": -lowered})
+        along, lowered = fields.conj() / np.linalg.norm(fields, axis=1, keepdims=True), self._lowered(index, samples)
+        rows = np.einsum("mc,mck->mk", along, samples.rows).real / self._shares(index, samples)[:, None]
+        rows -= np.outer(~lowered, self.samplers[index].linear.on_aim().real)
+        self.constraints.append(rows @ self.tapers[index] <= lowered * 1.0 * self.level)
 
-    def separate(self, point: dict[str, np.ndarray]) -> bool:
-        """Add the planes that this solution breaks, and say whether there were any."""
-        before = len(self.program.negatives)
+    def separate(self) -> bool:
+        """Add the planes that the last solution breaks, and say whether there were any."""
+        before = len(self.constraints)
         for index, sampler in enumerate(self.samplers):
-            lift, linear = self._lift(index), sampler.linear
-            if not (z := lift @ point[self.names[index]]).any():
+            linear, z = sampler.linear, self.tapers[index].value
+            if not z.any():
                 continue
             peaks, on_aim = sampler.peaks(linear.design(z), z), linear.on_aim().real
-            limits = np.array([linear.reference(float(ratio)).real @ z for ratio in peaks.ratios])
-            limits = np.where((sampler.roles[peaks.uses] == "goal") & (not self.counting), point["level"][0], limits)
-            broken = peaks.take(peaks.sizes(z) > limits * (1 + _BROKEN) + 1e-7)
+            limits = np.where(self._lowered(index, peaks), self.level.value or 0.0, on_aim @ z)
+            broken = peaks.take(peaks.sizes(z) / self._shares(index, peaks) > limits * (1 + _BROKEN) + 1e-7)
             self._cut(index, broken, broken.fields(z))
             for figure, limit in linear.beam.limited:
                 if isinstance(figure.cone, PowerRatio):
                     image = np.sum([share * linear.power(name) @ z for name, share in figure.cone.over.items()], 0)
                     row = image / math.sqrt(z @ image) / figure.to_ratio(limit) - on_aim
                     if row @ z > _BROKEN * on_aim @ z:
-                        self.program.negatives.append({self.names[index]: (row @ lift)[None]})
-        return len(self.program.negatives) > before
+                        self.constraints.append(row @ self.tapers[index] <= 0)
+        return len(self.constraints) > before
 
-    def exclude(self, on: np.ndarray) -> None:
-        """Rule out one selection."""
-        self.program.negatives.append({"on": np.where(on, 1.0, -1.0)[None], "": 1.0 - on.sum()})
+    def exclude(self) -> None:
+        """Rule out the last selection."""
+        on = np.asarray(self.orbits.value) > 0.5
+        self.constraints.append(np.where(on, 1.0, -1.0) @ self.orbits <= on.sum() - 1)
+
+    def solve(self, seconds: float, cutoff: float) -> _Answer:
+        """By HiGHS, among the selections that cost at most `cutoff`."""
+        import cvxpy as cp
+
+        stated = cp.Problem(
+            cp.Minimize(self.cost), self.constraints + ([self.cost <= cutoff] if cutoff < math.inf else [])
+        )
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # a solve that ran out of time shows in its bound
+                stated.solve(cp.HIGHS, time_limit=max(seconds, 1e-3), mip_rel_gap=1e-5)
+        except (cp.SolverError, ValueError):
+            return _Answer(False, -math.inf)
+        if stated.status == cp.INFEASIBLE:
+            return _Answer(True, math.inf)
+        info: Any = stated.solver_stats.extra_stats
+        bound, nodes = info.mip_dual_bound, max(int(info.mip_node_count), 0)
+        if self.orbits.value is None or int(info.primal_solution_status) != _HIGHS_FEASIBLE:
+            return _Answer(False, bound if bound < math.inf else -math.inf, nodes)
+        return _Answer(stated.status == cp.OPTIMAL, bound, nodes, True)
 
 
 def design(
@@ -154,41 +179,35 @@ def design(
         return value(best) - 1 if model.counting else value(best) * (1 - _GAP)
 
     while bound <= beaten() and math.isfinite(bound) and not budget.spent and not (best and best.good_enough):
-        program = model.program
-        if beaten() < math.inf:
-            cutoff = {name: cost[None] for name, cost in program.cost.items()} | {"": -beaten()}
-            program = replace(program, negatives=[*program.negatives, cutoff])
         # The solver cannot be interrupted, so it gets its time in growing slices.
-        answer = by_highs(program, min(budget.left, slice_s))
+        answer = model.solve(min(budget.left, slice_s), beaten())
         slice_s *= 1 if answer.finished else _SLICE_GROWTH
         proved = math.ceil(answer.bound - 1e-5) if model.counting and math.isfinite(answer.bound) else answer.bound
         bound, nodes = max(bound, min(proved, value(best))), nodes + answer.nodes
-        if answer.point is None:
+        if not answer.has_solution:
             if slice_s > _LONGEST_SLICE_S:
                 break
             continue
-        on = answer.point["on"] > 0.5
-        part = sites.restricted(problem, np.flatnonzero(model.members @ on))
-        part = replace(part, vary=problem.vary - {"selection"}, keep=None)
-        found = weights(
-            part, replace(run, problem=part, budget=budget.share(0.2), notes=[], history=[], progress=lambda _: None)
-        )
+        part = sites.selected(problem, np.flatnonzero(model.on.value > 0.5))
+        found = weights(part, run.aside(part, budget.share(0.2)))
         best = better(best, found.under(problem))
         run.tell(f"mixed-integer search, {nodes} nodes", best.figure if best.met else None)
-        if not model.separate(answer.point | {"on": on.astype(float)}):
-            model.exclude(on)
-            excluded = min(excluded, math.inf if found.proof.kind in ("optimal", "impossible") else answer.value)
+        if not model.separate():
+            model.exclude()
+            excluded = min(
+                excluded, math.inf if found.proof.kind in ("optimal", "impossible") else float(model.cost.value)
+            )
     bound = min(bound, excluded)
     if best is None:
         run.notes.append("The mixed-integer search made no design. The weights given are only the start.")
         best = CheckedDesign.given(problem).as_start()
-    basis = f"the bound that HiGHS gives for a mixed-integer program ({AGAINST_AIM}"
+    ground = "the bound that HiGHS gives for a mixed-integer program"
     unbounded = any(
         problem.weighs(b) and b.kind != "positive" and not (model.counting and b.drr) for b in problem.beams
     )
-    basis += f"; no weight above {_LARGEST:g} times the sum)" if unbounded else ")"
+    assumed = {assumptions.AGAINST_AIM: True} | ({assumptions.MOST_WEIGHT: _LARGEST} if unbounded else {})
     if not best.met and (math.isinf(bound) or (not model.counting and offset and bound > 1.0012)):
-        return best.with_proof(Proof("impossible", basis, nodes=nodes))
+        return best.with_proof(assumptions.proof("impossible", ground, assumed, nodes=nodes))
     if not 0 < bound < math.inf:
         return best.with_proof(Proof(nodes=nodes))
     figure = float(bound) if model.counting else decibels(bound) + offset
@@ -199,4 +218,6 @@ def design(
         )
         return best.with_proof(Proof(nodes=nodes))
     kind = "optimal" if bound > beaten() else "bounded"
-    return best.with_proof(Proof(kind, basis, problem.objective.name, figure, gap and abs(gap), nodes))
+    return best.with_proof(
+        assumptions.proof(kind, ground, assumed, problem.objective.name, figure, gap and abs(gap), nodes=nodes)
+    )
