@@ -26,10 +26,13 @@ class LinearBeam:
 
     A convex problem has an optimum with every symmetry of the problem, and `convex` allows two more reductions on
     that ground: real weights where conjugate ones do as well, and w(−r) = w̄(r), which makes the field real.
+    If `untied`, groups steer as they do but share nothing.
     Fields are in units of what equal weights of one give in the beam's direction.
     """
 
-    def __init__(self, problem: Problem, turns: list[np.ndarray] | None = None, convex: bool = False) -> None:
+    def __init__(
+        self, problem: Problem, turns: list[np.ndarray] | None = None, convex: bool = False, untied: bool = False
+    ) -> None:
         self.problem, self.beam = problem, problem.beams[0]
         self.positions = problem.positions - (0 if problem.in_space else problem.positions.mean(0))
         self.scan = Scan(problem, self.beam)
@@ -40,7 +43,7 @@ class LinearBeam:
         if self.beam.flips_half:
             self.mirror = None
         ties = [symmetries.image(problem, turn, 2 * symmetry.TOLERANCE) for turn in turns or []]
-        ties.append(feed.leaders(self.beam))
+        ties.append(None if untied else feed.leaders(self.beam))
         labels = feed.classes(len(self.positions), [tie for tie in ties if tie is not None])
         self.is_complex = self.beam.kind in ("complex", "phase")
         if convex and symmetries.asks_the_same(problem, _HALF_TURN):

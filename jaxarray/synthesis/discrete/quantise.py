@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxarray.analysis import steps
 from jaxarray.figures.count import COUNT
-from jaxarray.figures.figure import NEPER_DB, Moduli, PowerRatio
+from jaxarray.figures.figure import NEPER_DB, DynamicRange, Moduli, PowerRatio
 from jaxarray.model.problem import Beam, Mask, Problem, Profile
 from jaxarray.model.spec import Quantise
 from jaxarray.radiation import feed
@@ -98,10 +98,15 @@ def _improved(
     beam, quantise, best = part.beams[0], part.spec.quantise, options[0]
     assert quantise is not None
     count = int(np.clip(6 * len(part.positions), 200, 3000))
-    if part.in_space or beam.groups or beam.difference or any(mask.against != "peak" for mask in beam.masks):
-        costs, count = [tabu.PortCost(part)], min(count, _MOST_PORT_MOVES)
+    plain = not (part.in_space or beam.groups or beam.difference or part.lowers_range or part.has_own_functions)
+    if not plain or any(mask.against != "peak" for mask in beam.masks):
+        cost, count = tabu.DesignCost(replace(part, beams=best.fed.beams)), min(count, _MOST_PORT_MOVES)
+
+        def checked(weights: np.ndarray) -> CheckedDesign:
+            return CheckedDesign(options[0].problem, part.positions, weights)
+
         for option in options[:_SEARCHED]:
-            best = better(best, tabu.search(option, costs, _steps_of(option, quantise), count, random, budget))
+            best = better(best, tabu.search(option, cost, _steps_of(option, quantise), count, random, budget, checked))
         return best
     pricer, steering = IncrementalCost(part, False), feed.steering(part, beam, part.positions)
     for option in options[:_SEARCHED] if pricer.factors or pricer.ratios else []:
@@ -109,6 +114,22 @@ def _improved(
             found = _search(pricer, option.weights[0], steering, part, count, random, budget)
             best = better(best, CheckedDesign(option.problem, part.positions, found[None]))
     return best
+
+
+def _whole_notches(drr: float, quantise: Quantise) -> float:
+    """The widest range within this one that the attenuators can set."""
+    if not (step := quantise.amplitude_step_db):
+        return drr
+    notches = math.floor(20 * math.log10(drr) / step + 1e-9)
+    return 10 ** (min(notches, 2 ** (quantise.amplitude_bits or 30) - 1) * step / 20)
+
+
+def _within_range(weights: np.ndarray, beam: Beam, quantise: Quantise) -> np.ndarray:
+    """Weights whose largest is one, with those raised that rounding would take beyond the limit on their range."""
+    if beam.drr is None or not quantise.amplitude_step_db:
+        return weights
+    least = 1 / _whole_notches(beam.drr, quantise)
+    return np.where(weights == 0, 0, np.maximum(np.abs(weights), least) * np.exp(1j * np.angle(weights)))
 
 
 def with_allowance(problem: Problem, times: float = 1.0) -> Problem:
@@ -140,6 +161,8 @@ def with_allowance(problem: Problem, times: float = 1.0) -> Problem:
                     max(square - variance * (1 + square), square / 2) if figure.needs_main else square / (1 + variance)
                 )
                 limits[figure.name] = figure.from_ratio(math.sqrt(less))
+            elif isinstance(figure.cone, DynamicRange):
+                limits[figure.name] = _whole_notches(limit, quantise)
             elif isinstance(figure.cone, Moduli):
                 ratio = figure.to_ratio(limit)
                 limits[figure.name] = figure.from_ratio(max(ratio - noise * max(ratio, 0.5), ratio / 2))
@@ -155,7 +178,8 @@ def refine(ideal: CheckedDesign, run: Run) -> CheckedDesign:
     quantise = problem.spec.quantise
     assert quantise is not None
     # With the layout settled, what is left to lower is the objective if it can be priced, else the sidelobes.
-    own = problem.objective.level is not None or isinstance(problem.objective.cone, PowerRatio | Moduli)
+    own = problem.objective.level is not None or isinstance(problem.objective.cone, PowerRatio | Moduli | DynamicRange)
+    own = own or (problem.user_objective is not None and len(problem.beams) == 1)
     pairs = zip(problem.beams, ideal.problem.beams, strict=True)
     beams = tuple(replace(beam, taper=None, main=found.main, guard=found.guard) for beam, found in pairs)
     final = replace(ideal.problem, beams=beams, spec=ideal.problem.spec.model_copy(update={"quantise": quantise}))
@@ -164,15 +188,16 @@ def refine(ideal: CheckedDesign, run: Run) -> CheckedDesign:
         positions=ideal.positions,
         beams=beams,
         objective=problem.objective if own else COUNT,
-        user_objective=None,
     )
+    if len(beams) > 1:  # a function of all beams cannot judge one
+        fixed = replace(fixed, user_objective=None, user_constraints=())
     for index, weights in enumerate(ideal.weights):
         run.tell("quantising")
         part, budget = fixed.alone(index), run.budget.share(1 / (len(beams) - index))
         beam, random = part.beams[0], np.random.default_rng([problem.spec.search.seed, index])
-        weights = weights / np.abs(weights).max()
+        weights = _within_range(weights / np.abs(weights).max(), beam, quantise)
         turns = np.arange(_ROUNDINGS) / _ROUNDINGS / 2 ** (quantise.phase_bits or 30)
-        judged = replace(final, beams=(beam,), two_way=None)
+        judged = final if len(beams) == 1 else replace(part, objective=final.objective if own else COUNT)
         options = [
             CheckedDesign(judged, ideal.positions, steps.rounded(weights * np.exp(2j * np.pi * turn), quantise)[None])
             for turn in np.unique(turns.round(6))

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxarray.figures.figure import Figure, Moduli, PowerRatio
+from jaxarray.figures.figure import NEPER_DB, Figure, Moduli, PowerRatio
+from jaxarray.figures.monopulse import MOST_IMBALANCE_DB
 from jaxarray.model.problem import Problem
 from jaxarray.synthesis.checked import CheckedDesign, better
 from jaxarray.synthesis.convex import LinearBeam, Sampler
@@ -22,6 +23,7 @@ _PRICED = 1500
 _SHARPNESS = 16
 _MISS_WEIGHT = 30
 _EXCHANGES = 4
+_IMBALANCE = 0.9 * MOST_IMBALANCE_DB / NEPER_DB
 _MARGIN = 1.004
 """Limits are drawn in by this factor, for the peaks between samples."""
 
@@ -31,8 +33,8 @@ class PortCost:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.beam = problem, problem.beams[0]
-        free = replace(problem, beams=(replace(self.beam, kind="complex", groups=None),), vary=frozenset({"weights"}))
-        self.linear, self.count = LinearBeam(free), len(problem.positions)
+        free = replace(problem, beams=(replace(self.beam, kind="complex"),), vary=frozenset({"weights"}))
+        self.linear, self.count = LinearBeam(free, untied=True), len(problem.positions)
         self.sampler, response = Sampler(self.linear), self.linear.response()
         lobes = (4 * response.lengths[0]) ** response.domain.rank
         self.samples = self.sampler.grid(
@@ -72,18 +74,23 @@ class PortCost:
         """The cost of each of the weights (k, n). The first is the one that the others are near."""
         weights = options.T
         tapers = weights / self.linear.steering[:, None]
-        peak = np.abs(self.peaks @ tapers).min(0) + 1e-20
+        heights = np.abs(self.peaks @ tapers) + 1e-20
+        peak = heights.max(0)
         on_aim = np.abs(self.linear.on_aim()[: self.count] @ tapers) + 1e-20 if not self.beam.difference else peak
         cost, misses, first = np.zeros(len(options)), [], self.samples.sizes(self.linear.feed.variables(tapers[:, 0]))
         for use, role in enumerate(self.sampler.roles):
             own, sense = np.flatnonzero(self.samples.uses == use), -1 if role in FLOORS else 1
             if role == "top" or not len(own):
                 continue
-            rows = self.samples.rows[own[np.argsort(-sense * first[own])[:_PRICED]], :, : self.count]
+            priced = own[np.argsort(-sense * first[own])[:_PRICED]]
+            rows = self.samples.rows[priced, :, : self.count]
             sizes = np.linalg.norm((rows.reshape(-1, self.count) @ tapers).reshape(*rows.shape[:2], -1), axis=1)
             against = peak
             if role in GAINS:
                 against = np.sqrt(self._power("incident", 1.0, weights) / (4 * np.pi)) / abs(self.linear.unit)
+            elif self.sampler.steered:
+                steered = np.abs(self.samples.references[priced, : self.count] @ tapers)
+                against = np.where(steered > 0, steered, peak)
             levels = sense * np.log(sizes / against + 1e-20)
             soft = np.logaddexp.reduce(_SHARPNESS * levels) / _SHARPNESS
             if role == "goal" and not self.problem.counting:
@@ -91,6 +98,11 @@ class PortCost:
             else:
                 misses.append(levels.max(0))
                 cost += 0.01 * soft
+        if self.beam.difference:
+            misses.append(np.log(peak / heights.min(0)) - _IMBALANCE)
+        if self.problem.lowers_range:
+            sizes = np.abs(weights)
+            cost += np.log(sizes.max(0) / np.where(sizes > 0, sizes, np.inf).min(0))
         aimed = [(self.problem.objective, None)] if self.problem.aims_at(self.beam) else []
         for figure, limit in (*aimed, *self.beam.limited):
             if isinstance(figure.cone, PowerRatio | Moduli):
@@ -102,33 +114,60 @@ class PortCost:
         return cost + _MISS_WEIGHT * sum(np.maximum(miss + np.log(_MARGIN), 0) for miss in misses)
 
 
-def total(costs: list[PortCost], options: np.ndarray) -> np.ndarray:
-    """The cost of each of the weights (k, beams, n)."""
-    return np.nan_to_num(np.sum([cost(options[:, index]) for index, cost in enumerate(costs)], 0), nan=np.inf)
+class DesignCost:
+    """The cost of each of the weights (k, beams, n): that of every beam, and of the user's own functions."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.beams = problem, [PortCost(problem.alone(index)) for index in range(len(problem.beams))]
+
+    def learn(self, weights: np.ndarray) -> None:
+        for cost, row in zip(self.beams, weights, strict=True):
+            cost.learn(row)
+
+    def _own(self, options: np.ndarray) -> np.ndarray:
+        import jax
+
+        problem, cost = self.problem, np.zeros(len(options))
+        with jax.enable_x64(True):
+            for function in filter(None, (problem.user_objective, *problem.user_constraints)):
+                rows = options[:, 0] if len(self.beams) == 1 else options
+                values = np.asarray(jax.vmap(function, (None, 0))(jax.numpy.array(problem.positions), rows))
+                worst = values.reshape(len(options), -1).max(1)
+                cost += worst if function is problem.user_objective else _MISS_WEIGHT * np.maximum(worst, 0)
+        return cost
+
+    def __call__(self, options: np.ndarray) -> np.ndarray:
+        cost = np.sum([own(options[:, index]) for index, own in enumerate(self.beams)], 0)
+        return np.nan_to_num(cost + (self._own(options) if self.problem.has_own_functions else 0), nan=np.inf)
 
 
 def search(
-    start: CheckedDesign, costs: list[PortCost], moves: Moves, steps: int, random: np.random.Generator, budget: Budget
+    start: CheckedDesign,
+    cost: DesignCost,
+    moves: Moves,
+    steps: int,
+    random: np.random.Generator,
+    budget: Budget,
+    checked: Callable[[np.ndarray], CheckedDesign],
 ) -> CheckedDesign:
     """The best design that `steps` moves come upon. Now and then it is checked, and its true peaks join the samples."""
-    best, lowest = start, start.weights
+    best, lowest = checked(start.weights), start.weights
     for _ in range(_EXCHANGES):
-        for cost, row in zip(costs, lowest, strict=True):
-            cost.learn(row)
+        cost.learn(lowest)
         weights, until, least = lowest, np.zeros(len(start.positions)), np.inf
         for step in range(steps // _EXCHANGES):
             options = moves(weights, random)
             changed = (options != weights).any(1)
             allowed = changed.any(1) & ~(changed & (until > step)).any(1)
             options, changed = np.concatenate([weights[None], options[allowed]]), changed[allowed]
-            prices = total(costs, options)
+            prices = cost(options)
             if prices.min() < least:
                 least, lowest = prices.min(), options[prices.argmin()]
             if len(options) == 1 or budget.spent:
                 break
             pick = int(prices[1:].argmin())
             weights, until[changed[pick]] = options[1 + pick], step + random.integers(2, 3 + min(len(until) // 4, 5))
-        best = better(best, CheckedDesign(start.problem, start.positions, lowest))
+        best = better(best, checked(lowest))
         if budget.spent or (start.problem.counting and best.safe):
             break
     return best
