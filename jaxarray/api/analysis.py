@@ -77,11 +77,22 @@ def _completed(table: Layout, source: Source) -> Layout:
     return replace(table, frames=frames, element_names=names, columns=columns)
 
 
+def _drops_dead_rows(source: Source, table: Layout) -> bool:
+    """Whether the table has left out the elements that the spec names as off, as one that moves or selects does."""
+    spec = source.spec
+    if not spec.array.off or spec.design is None or set(spec.design.vary) <= {"weights"}:
+        return False
+    own = own_problem(source)
+    return not own.keeps_rows and len(table.positions) < len(own.positions)
+
+
 def _spec_for(table: Layout, source: Source | None, array: dict[str, Any], beam: dict[str, Any]) -> Spec:
     """The source's spec with the table for its array, or else a spec with a beam for each set of weights."""
     count = 1 if table.weights is None else len(table.weights)
     plain = [{"weights": "complex"} | ({"name": table.names[k]} if count > 1 else {}) for k in range(count)]
     data: dict[str, Any] = source.spec.to_dict() if source else {"array": {}, "beam": plain}
+    if source is not None and _drops_dead_rows(source, table):
+        del data["array"]["off"]
     stated, beams = data["array"], data["beam"] if isinstance(data["beam"], list) else [data["beam"]]
     data["array"] = {key: value for key, value in stated.items() if key not in _SOURCE_KEYS}
     data["array"] |= {"file": "elements.csv"} | array
@@ -152,10 +163,11 @@ def inspect(
         weights = np.array([feed.steering(problem, one, centred) for one in problem.beams])
         weights *= 1 if problem.off is None or len(problem.off) != len(centred) else ~problem.off
     if source and isinstance(count := source.spec.array.count, int | tuple) and "selection" not in problem.vary:
-        problem = replace(problem, keep=int(np.prod(count)) if int(np.prod(count)) != shape[1] else None)
+        wanted = int(np.prod(count)) - (0 if spec.array.off else len(set(source.spec.array.off or ())))
+        problem = replace(problem, keep=wanted if wanted != shape[1] else None)
     if any(one.masks or any(figure.needs_whole_pattern for figure, _ in one.limited) for one in problem.beams):
         problem.element.require_coverage()
-    if not problem.in_space:  # a selection in space keeps every row, and is told by its weights
+    if not problem.keeps_rows:  # where every row is kept, a selection is told by its weights
         problem = replace(problem, vary=problem.vary - {"selection"})
     return conclude(Inspection(problem, problem.positions, weights), notes=(*notes, *problem.inputs.notes))
 

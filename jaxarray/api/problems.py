@@ -76,7 +76,7 @@ def problem_of(
 
         count, beams = len(problem.positions), len(problem.beams)
         weights = jax.ShapeDtypeStruct((count,) if beams == 1 else (beams, count), np.complex64)
-        shape = jax.eval_shape(function, jax.ShapeDtypeStruct((count, 2), np.float32), weights)
+        shape = jax.eval_shape(function, jax.ShapeDtypeStruct(problem.positions.shape, np.float32), weights)
         if getattr(shape, "dtype", np.dtype(bool)).kind != "f" or (function is objective and shape.size != 1):
             raise InputError(f"an objective must return one real number, and a constraint real numbers; got {shape}")
     return problem

@@ -29,7 +29,7 @@ def usable_sites(problem: Problem) -> np.ndarray:
     """The indices of the elements that are not dead, nor fixed candidates outside the aperture or in a keep-out."""
     allowed = np.ones(len(problem.positions), bool) if problem.off is None else ~problem.off
     if "selection" in problem.vary and not problem.moves:
-        allowed &= problem.geometry.allows(problem.positions, 1e-6)
+        allowed &= problem.geometry.allows(problem.plan, 1e-6)
     return np.flatnonzero(allowed)
 
 
@@ -45,15 +45,6 @@ def _in_space(problem: Problem) -> None:
             "design.vary: embedded elements cannot move, because their patterns hold only where they were solved; "
             "vary 'weights' or 'selection'"
         )
-    if problem.moves:
-        raise InputError(
-            "design.vary: only a level array of elements that face one way can move, and only with no beam.cut or "
-            "beam.polarisation; vary 'weights' or 'selection'"
-        )
-    if problem.user_objective or problem.user_constraints or (problem.two_way and problem.two_way.sll_db):
-        raise InputError("design: functions of your own and two_way.sll_db need a level array of one element")
-    if "selection" in problem.vary and (problem.geometry.pitch or problem.symmetry):
-        raise InputError("limits: selection in space takes no min_spacing, footprint or symmetry")
     if len(problem.positions) > _MOST_PORTS_IN_SPACE:
         raise InputError(f"array: a design in space takes at most {_MOST_PORTS_IN_SPACE:,} ports")
 
@@ -64,17 +55,8 @@ def _feed(problem: Problem, beam: Beam) -> None:
             f"beam.nulls: {len(beam.masks):,} nulls and masks are over the limit of {MOST_MASKS:,}; "
             "one mask over the sector holds them all"
         )
-    if problem.off is not None and problem.moves:
-        raise InputError(
-            "array.off: names elements of a layout that stays as it is; leave 'positions' out of design.vary"
-        )
     if (groups := beam.groups) is None:
         return
-    if "selection" in problem.vary or (problem.moves and (groups.whole_weight or groups.runs)):
-        raise InputError(
-            "beam.groups: selection would break groups up, and runs or groups with one weight must stay where they "
-            "are; vary the weights alone, or move equal blocks as array.subarray"
-        )
     if groups.runs and (np.linalg.matrix_rank(problem.positions - problem.positions[0], 1e-6) > 1):
         raise InputError("beam.groups.count: runs of neighbours need a line; in a plane give size or column")
     if groups.runs and not problem.weighs(beam):
@@ -154,12 +136,7 @@ def _beam_in_space(problem: Problem, beam: Beam) -> None:
 
 def _layout(problem: Problem) -> None:
     positions, geometry, selecting = problem.positions, problem.geometry, "selection" in problem.vary
-    if positions.shape[1] > 2 and not problem.in_space:
-        raise InputError(
-            "array.file: the elements differ in height, and only elements in a plane can move; "
-            'leave z out with array.columns, as in "x,y,-"'
-        )
-    count = problem.keep or len(positions)
+    count = problem.keep or len(usable_sites(problem)) or len(positions)
     if count > len(usable(problem).positions) and (problem.keep or not len(usable(problem).positions)):
         raise InputError(
             f"limits.{'count' if problem.keep else 'aperture'}: only {len(usable(problem).positions)} "
@@ -167,7 +144,7 @@ def _layout(problem: Problem) -> None:
         )
     if problem.moves and not problem.line and geometry.aperture and geometry.aperture.kind == "line":
         raise InputError("limits.aperture: the shape 'line' is for a line array; give a rectangle, a disk or a polygon")
-    if (problem.moves or selecting) and not problem.counting and count > (most := geometry.capacity(problem.rank)):
+    if (problem.keep or (problem.moves and not selecting)) and count > (most := problem.capacity):
         key = "limits.count" if problem.keep else "array.count"
         raise InputError(f"{key}: the aperture cannot hold {count} elements at this spacing, only {most:,.0f} at most")
     if problem.moves and geometry.aperture:
@@ -176,16 +153,16 @@ def _layout(problem: Problem) -> None:
         images = [geometry.allows(probes @ matrix.T) for matrix in symmetry.group(problem.symmetry, problem.rank)]
         if not np.all(images, 0).any():
             raise InputError("limits.aperture: leaves no place for an element, given the keep-outs and the symmetry")
-    if problem.moves:
+    if problem.moves and problem.interchangeable:
         return
     if (
         problem.symmetry
-        and Orbits.of(usable(problem).positions[:, :2], symmetry.group(problem.symmetry, problem.rank)) is None
+        and Orbits.of(usable(problem).positions, symmetry.group(problem.symmetry, problem.rank)) is None
     ):
         raise InputError(
-            f"design.symmetry: the positions are fixed and lack {problem.symmetry} symmetry about the origin"
+            f"design.symmetry: the positions that are given lack {problem.symmetry} symmetry about the origin"
         )
-    for limit in () if selecting else layout.check_layout(problem, positions):
+    for limit in () if selecting or problem.moves else layout.check_layout(problem, positions):
         if not limit.met:
             raise InputError(
                 f"limits.{limit.name}: the fixed positions miss it by {-(limit.margin or 0):.4g} wavelengths; "

@@ -24,6 +24,8 @@ class CheckedDesign(Inspection):
 
     proof = Proof()
     is_start = False
+    selection: np.ndarray | None = None
+    """The sites that are on, where a search among selections has to know."""
 
     @staticmethod
     def of(problem: Problem, positions: np.ndarray, tapers: np.ndarray, window: float = PEAK_WINDOW) -> "CheckedDesign":

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from jaxarray.model.problem import Problem
 from jaxarray.model.symmetry import Orbits
 from jaxarray.synthesis import admission, advice, convex, sites
 from jaxarray.synthesis.checked import CheckedDesign, better
-from jaxarray.synthesis.discrete import integer, reweighted
+from jaxarray.synthesis.discrete import integer, reweighted, runs, staged
 from jaxarray.synthesis.run import Run
 
 _MOST_CONE_VARIABLES = 2600
@@ -47,20 +47,15 @@ def _powered(problem: Problem) -> bool:
     return any(isinstance(form, PowerRatio | Moduli) for form in forms)
 
 
-def _by_ports(problem: Problem) -> bool:
-    """Whether the pattern is no array factor of a bare taper, so that the gradient search cannot see it."""
-    return problem.in_space or any(beam.groups and beam.groups.whole_weight for beam in problem.beams)
-
-
 def _has_runs(problem: Problem) -> bool:
-    return any(beam.groups and beam.groups.runs for beam in problem.beams)
+    return any(beam.groups and beam.groups.runs and beam.groups.labels is None for beam in problem.beams)
 
 
 def _conic(problem: Problem) -> bool:
     if not (_fixed(problem) and _plain(problem)) or _has_runs(problem):
         return False
     awkward = any(map(problem.on_circles, problem.beams)) or (problem.band != (1, 1) and _powered(problem))
-    return _by_ports(problem) or not awkward
+    return problem.by_ports or not awkward
 
 
 def _signed(problem: Problem) -> bool:
@@ -69,7 +64,7 @@ def _signed(problem: Problem) -> bool:
 
 def _small(problem: Problem) -> bool:
     """Whether a cone solver is the quicker way."""
-    if _by_ports(problem):
+    if problem.by_ports:
         return True
     if len(problem.positions) > (_MOST_POWER_PORTS if _powered(problem) else _MOST_CONE_PORTS):
         return False
@@ -83,11 +78,7 @@ def _small(problem: Problem) -> bool:
 
 def _smooth(problem: Problem) -> bool:
     """Whether there is something to move by gradients."""
-    if _by_ports(problem) or _has_runs(problem):
-        return False
-    if "selection" not in problem.vary:
-        return True
-    return (problem.moves or any(map(problem.weighs, problem.beams))) and (problem.counting or bool(problem.keep))
+    return not problem.selects or problem.moves or any(map(problem.weighs, problem.beams))
 
 
 def _nested(problem: Problem) -> bool:
@@ -100,12 +91,19 @@ def _equal_elements_move(problem: Problem) -> bool:
     beam = problem.beams[0]
     equal = len(problem.beams) == 1 and beam.kind == "uniform" and beam.taper is None and not beam.shaped
     confined = problem.geometry.aperture is not None and problem.vary == {"positions"}
-    return equal and confined and problem.objective.level is not None
+    return equal and confined and not problem.by_ports and problem.objective is SIDELOBE_LEVEL
 
 
 def _thinned(problem: Problem) -> bool:
-    own_functions = problem.user_objective or problem.user_constraints
-    return "selection" in problem.vary and not (problem.moves or own_functions or problem.in_space)
+    return problem.selects and not (problem.moves or problem.has_own_functions or problem.keeps_rows)
+
+
+def _prunes_well(problem: Problem) -> bool:
+    """Whether each selection's weights are quickly had, and the methods for a plain grid do not serve."""
+    weighed = any(map(problem.weighs, problem.beams))
+    quick = not weighed or _conic(replace(problem, vary=problem.vary - {"selection"}))
+    no_count = weighed and not (problem.counting or problem.keep)
+    return quick and (no_count or not _thinned(problem) or any(beam.difference for beam in problem.beams))
 
 
 def _swappable(problem: Problem) -> bool:
@@ -129,15 +127,38 @@ def _integer(problem: Problem) -> bool:
         for beam in problem.beams
     )
     served = problem.counting or (problem.objective.level is not None and bool(problem.keep))
-    return _thinned(problem) and served and linear_beams and _conic(replace(problem, vary=problem.vary - {"selection"}))
+    conic = _conic(replace(problem, vary=problem.vary - {"selection"}))
+    return _thinned(problem) and served and linear_beams and conic and integer.is_exact(problem)
+
+
+def _as_candidate(design: CheckedDesign) -> Any:
+    from jaxarray.synthesis import gradient
+
+    count = len(design.positions)
+    return gradient.Candidate(design.problem.plan, design.tapers, np.ones(count, bool), Orbits.free(count))
+
+
+def _convex_ancestors(problem: Problem, run: Run) -> list[Any]:
+    """The best weights under those limits that a cone program can hold, as a start."""
+    plain = replace(problem, user_constraints=(), two_way=None)
+    if not _conic(plain) or _signed(plain) or any(map(plain.on_circles, plain.beams)):
+        return []
+    found = convex.design(plain, run.aside(plain, run.budget.share(0.2)), prove=False)
+    return [] if found.is_start else [_as_candidate(found)]
 
 
 def _gradient(problem: Problem, run: Run, method: str) -> CheckedDesign:
     from jaxarray.synthesis import gradient
     from jaxarray.synthesis.discrete import removal
 
-    if problem.counting and "selection" in problem.vary:
+    if _has_runs(problem):
+        return staged.with_runs(problem, run, partial(_gradient, method=method))
+    if problem.counting and problem.selects:
         return removal.design(problem, run, method)
+    if problem.selects and not problem.keep:
+        return staged.any_count(problem, run, partial(_gradient, method=method))
+    if problem.by_ports and _fixed(problem):
+        return gradient.design(problem, run, method, _convex_ancestors(problem, run))
     if not (_conic(problem) and "weights" in problem.vary and not _small(problem)):
         return gradient.design(problem, run, method)
     found = gradient.design(problem, replace(run, budget=run.budget.share(1 - _BOUND_SHARE)), method)
@@ -154,15 +175,15 @@ def _convex(problem: Problem, run: Run, method: str) -> CheckedDesign:
         return found
     from jaxarray.synthesis import gradient
 
-    count = len(problem.positions)
-    start = gradient.Candidate(problem.positions, found.tapers, np.ones(count, bool), Orbits.free(count))
-    return better(found, gradient.design(problem, run, "auto", [start]))
+    return better(found, gradient.design(problem, run, "auto", [_as_candidate(found)]))
 
 
 def _weights(problem: Problem, run: Run) -> CheckedDesign:
     """The best weights for fixed positions."""
     if _conic(problem) and (_small(problem) or "weights" not in problem.vary):
         return convex.design(problem, run)
+    if _has_runs(problem):
+        return _runs(problem, run, "auto")
     return _gradient(problem, run, "auto")
 
 
@@ -173,15 +194,15 @@ def _swap(problem: Problem, run: Run, _: str) -> CheckedDesign:
 
 
 def _runs(problem: Problem, run: Run, _: str) -> CheckedDesign:
-    from jaxarray.synthesis.discrete import runs
-
-    return runs.design(problem, run)
+    if _fixed(problem) and _plain(problem):
+        return runs.design(problem, run)
+    return staged.with_runs(problem, run, lambda own, run: METHODS[_best_for(own)].run(own, run, "auto"))
 
 
 def _prune(problem: Problem, run: Run, _: str) -> CheckedDesign:
     from jaxarray.synthesis.discrete import pruning
 
-    return pruning.design(problem, run)
+    return pruning.design(problem, run, _weights)
 
 
 def _milp(problem: Problem, run: Run, _: str) -> CheckedDesign:
@@ -201,10 +222,7 @@ class MethodEntry(NamedTuple):
     suits: Callable[[Problem], bool] = lambda _: False
 
 
-_SMOOTH = (
-    "a level array of one element, with positions or tapers to vary; "
-    "with selection, the objective 'count' or limits.count"
-)
+_SMOOTH = "positions or weights to vary"
 METHODS = {
     "branch-and-bound": MethodEntry(
         _convex, lambda p: _conic(p) and _signed(p), "fixed positions, and real weights with a DRR limit", _small
@@ -216,12 +234,12 @@ METHODS = {
         "and over a band no figure of power",
         _small,
     ),
-    "runs": MethodEntry(_runs, lambda p: _has_runs(p) and _plain(p), "beam.groups with a count", lambda _: True),
+    "runs": MethodEntry(_runs, _has_runs, "beam.groups with a count", lambda _: True),
     "prune": MethodEntry(
         _prune,
-        lambda p: p.in_space and "selection" in p.vary and (p.counting or bool(p.keep)),
-        "selection on an array in space, with the objective 'count' or limits.count",
-        lambda _: True,
+        lambda p: p.selects and not p.moves,
+        "selection on fixed positions",
+        _prunes_well,
     ),
     "milp": MethodEntry(
         _milp,
@@ -265,46 +283,46 @@ def _inner(problem: Problem) -> Problem:
     return replace(convex.with_width(problem, 0.1), objective=SIDELOBE_LEVEL)
 
 
+def _best_for(problem: Problem, without: tuple[str, ...] = ()) -> str:
+    served = [name for name, method in METHODS.items() if method.serves(problem) and name not in without]
+    return next((name for name in served if METHODS[name].suits(problem)), served[0])
+
+
 def choose(problem: Problem, without: tuple[str, ...] = ()) -> str:
-    """The name of the method to run, or an InputError that names the nearest problem or method that is served.
+    """The name of the method to run, or an InputError that names the key at fault and the nearest method that serves.
 
     "auto" passes over the methods in `without`.
     """
     admission.admit(problem)
     inner, asked = _inner(admission.usable(problem)), problem.spec.search.method
-    if asked != "auto" and METHODS[asked].serves(inner):
-        return asked
-    served = [name for name, method in METHODS.items() if method.serves(inner) and name not in without]
-    if not served and "selection" not in problem.vary:
-        raise InputError("design: runs, and groups with one weight, take no function of your own and no two-way limit")
-    if not served:
-        raise InputError(
-            f"design: no method serves the objective {problem.objective.objective!r} with selection unless "
-            "limits.count says how many elements stay; the nearest that is served has limits.count, "
-            "or the objective 'count'"
-        )
-    best = next((name for name in served if METHODS[name].suits(inner)), served[0])
-    if asked != "auto":
+    if asked == "auto":
+        return _best_for(inner, without)
+    if not METHODS[asked].serves(inner):
         raise InputError(
             f"search.method: {asked!r} needs {METHODS[asked].needs}; "
-            f"the nearest method that serves this spec is {best!r}"
+            f"the nearest method that serves this spec is {_best_for(inner, without)!r}"
         )
-    return best
+    return asked
+
+
+def as_whole(design: CheckedDesign, problem: Problem) -> CheckedDesign:
+    """A design on the usable elements as one of the whole problem. It is the same design, so its proof stands."""
+    kept = admission.usable_sites(problem)
+    if len(kept) == len(problem.positions) or not sites.holds_rows(problem):
+        return design
+    pairs = zip(problem.beams, design.problem.beams, strict=True)
+    beams = tuple(replace(beam, main=own.main, guard=own.guard) for beam, own in pairs)
+    return sites.expanded(design, replace(problem, beams=beams, spec=design.problem.spec), kept).with_proof(
+        design.proof
+    )
 
 
 def solve(problem: Problem, run: Run, name: str) -> CheckedDesign:
     """Run the method that `choose` named on the usable elements, and say what stands in the way if it fails."""
-    live = admission.usable(problem)
-    found = _solve(live, run, name)
+    found = _solve(admission.usable(problem), run, name)
     if not found.met:
         advice.explain(found, run, _conic(found.problem) and _small(found.problem) and problem.spec.quantise is None)
-    if live is problem or not (problem.in_space or _fixed(problem)):
-        return found
-    pairs = zip(problem.beams, found.problem.beams, strict=True)
-    beams = tuple(replace(beam, main=own.main, guard=own.guard) for beam, own in pairs)
-    return sites.expanded(
-        found, replace(problem, beams=beams, spec=found.problem.spec), admission.usable_sites(problem)
-    )
+    return as_whole(found, problem)
 
 
 def _solve(problem: Problem, run: Run, name: str) -> CheckedDesign:
@@ -322,11 +340,13 @@ def _solve(problem: Problem, run: Run, name: str) -> CheckedDesign:
     for times in _ALLOWANCES:
         run.budget = whole.share(_UNQUANTISED_SHARE)
         ideal, run.budget = method(quantise.with_allowance(problem, times), run), whole
-        if best is None:
-            run.notes.append(f"Before quantisation, {problem.objective.name} was {ideal.figure:.6g}.")
-        best = better(best, quantise.refine(ideal, run))
+        stepped = quantise.refine(ideal, run)
+        if better(best, stepped) is stepped:
+            best, before = stepped, ideal.figure
+        assert best is not None
         # A search that keeps a journal of its starts runs once.
         if best.met or not ideal.met or whole.spent or name != "convex":
             break
     assert best is not None
+    run.notes.append(f"Before quantisation, {problem.objective.name} was {before:.6g}.")
     return best

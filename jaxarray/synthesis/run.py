@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from jaxarray.model.problem import Problem
@@ -37,6 +37,10 @@ class Run:
     history: list[tuple[float, float]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     facts: dict[str, Any] = field(default_factory=dict)
+
+    def aside(self, problem: Problem, budget: Budget) -> "Run":
+        """A run for a part of the work, whose log and progress the user does not see."""
+        return replace(self, problem=problem, budget=budget, notes=[], history=[], starts=[], progress=lambda _: None)
 
     def log_start(
         self, index: int, origin: str, result: StartResult, count: int, name: str, value: float | None

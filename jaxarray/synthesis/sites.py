@@ -1,16 +1,40 @@
 """Fixed sites from which elements are selected: which may be used, and which exclude one another."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.spatial import cKDTree
 
 from jaxarray.model import symmetry
-from jaxarray.model.problem import Beam, Problem
+from jaxarray.model.problem import Beam, Problem, UserFunction
 from jaxarray.model.symmetry import Orbits
+from jaxarray.radiation import feed
 from jaxarray.synthesis.checked import CheckedDesign
+
+
+@dataclass(frozen=True, eq=False)
+class _OnEveryRow:
+    """A user's function of the whole array, called with some of its elements. The others have no weight."""
+
+    function: UserFunction
+    positions: np.ndarray
+    kept: np.ndarray
+
+    def __call__(self, positions: Any, weights: Any) -> Any:
+        import jax.numpy as jnp
+
+        every = (
+            jnp.zeros((*weights.shape[:-1], len(self.positions)), weights.dtype).at[..., self.kept.copy()].set(weights)
+        )
+        return self.function(jnp.array(self.positions, positions.dtype).at[self.kept.copy()].set(positions), every)
+
+
+def holds_rows(problem: Problem) -> bool:
+    """Whether a design of this problem has a row for every element, on or off."""
+    return problem.keeps_rows or not (problem.moves or problem.selects)
 
 
 def restricted(problem: Problem, kept: np.ndarray) -> Problem:
@@ -18,8 +42,13 @@ def restricted(problem: Problem, kept: np.ndarray) -> Problem:
 
     def own(beam: Beam) -> Beam:
         if beam.groups is not None and beam.groups.labels is not None:
-            beam = replace(beam, groups=replace(beam.groups, labels=beam.groups.labels[kept]))
+            beam = replace(beam, groups=replace(beam.groups, labels=beam.groups.labels[kept], on=None))
+        if beam.flips_half and problem.keeps_rows:  # the halves part where they did
+            beam = replace(beam, middle=feed.middle(problem, beam, problem.positions) - problem.positions[kept].mean(0))
         return beam if beam.taper is None else replace(beam, taper=beam.taper[kept])
+
+    def widened(function: UserFunction) -> UserFunction:
+        return _OnEveryRow(function, problem.positions, kept) if holds_rows(problem) else function
 
     return replace(
         problem,
@@ -28,15 +57,24 @@ def restricted(problem: Problem, kept: np.ndarray) -> Problem:
         ports=None if problem.ports is None else problem.ports.take(kept),
         frames=None if problem.frames is None else problem.frames[kept],
         off=None,
+        user_objective=problem.user_objective and widened(problem.user_objective),
+        user_constraints=tuple(map(widened, problem.user_constraints)),
     )
 
 
+def selected(problem: Problem, kept: np.ndarray) -> Problem:
+    """The problem of the weights on a selection. Its symmetry was one of the layout, and binds no weight."""
+    return replace(restricted(problem, kept), vary=problem.vary - {"selection"}, keep=None, symmetry=None)
+
+
 def expanded(design: CheckedDesign, problem: Problem, kept: np.ndarray) -> CheckedDesign:
-    """A design on some elements as one of the whole problem, in which the others have no weight."""
-    weights = np.zeros((len(design.weights), len(problem.positions)), complex)
-    weights[:, kept] = design.weights
-    whole = CheckedDesign(problem, problem.positions, weights)
-    return whole.as_start() if design.is_start else whole.with_proof(design.proof)
+    """A design on some elements as one of the whole problem, with nothing proved. Any others have no weight."""
+    if not holds_rows(problem):
+        return design.under(problem)
+    positions, weights = problem.positions.copy(), np.zeros((len(design.weights), len(problem.positions)), complex)
+    positions[kept], weights[:, kept] = design.positions, design.weights
+    whole = CheckedDesign(problem, positions, weights)
+    return whole.as_start() if design.is_start else whole
 
 
 def orbits_of(problem: Problem) -> Orbits:

@@ -31,6 +31,7 @@ _SIZE_ROOM = 3.0
 """A proof covers weights up to this many times the size of the design's."""
 _BEYOND_TOLERANCE = amplitude(LEVEL_TOLERANCE_DB)
 _WITHOUT_LIMITS = "the optimum without limits"
+_GIVEN_UP = "These weights only meet the limits: the objective was given up, since no step lowered it and kept them."
 _TOO_LARGE = (
     f"No weights meet the limits whose RMS is at most {MOST_SIZE:,.0f} times that of equal ones. Larger, "
     "superdirective ones may, though they could not be built."
@@ -161,7 +162,10 @@ class _BeamSolver:
         closest = self._closest(replace(found.work, elastic=statement.limit_names, scale=1.0))
         if closest.design is not None and closest.design.met:  # the linearisation was at fault, not the limits
             again = self._descend(replace(closest.work, elastic=frozenset()))
-            return self._concluded(again if again.design is not None and again.design.met else closest)
+            if again.design is not None and again.design.met:
+                return self._concluded(again)
+            self.run.notes.append(_GIVEN_UP)
+            return self._concluded(closest)
         if closest.design is not None and better(closest.design, found.design) is closest.design:
             found = closest
         if statement.convex_limits and closest.solved.bound > _BEYOND_TOLERANCE:

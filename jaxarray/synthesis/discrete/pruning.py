@@ -1,98 +1,205 @@
-"""Selection among the ports of an array in space, by taking away those that are missed least. It is a heuristic."""
+"""Selection on any array that stays where it is, by taking away the elements that are missed least. A heuristic.
+
+The orbits of a symmetry go as wholes, and sites that conflict are never on together.
+"""
 
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from jaxarray.model.problem import Problem
 from jaxarray.model.result import Proof
-from jaxarray.synthesis import convex, sites
+from jaxarray.synthesis import reductions, sites
 from jaxarray.synthesis.checked import CheckedDesign, better
 from jaxarray.synthesis.discrete import tabu
 from jaxarray.synthesis.run import Run
 
+Solver = Callable[[Problem, Run], CheckedDesign]
+
 _SHARE_AT_ONCE = 0.25
-"""Of the ports that are still to go, this share goes between two solves."""
+"""Of the elements that are still to go, this share goes between two solves."""
 _ALTERNATIVES = 4
-"""So many other ports are tried in the place of one that could not go."""
+"""So many other orbits are tried in the place of one that could not go."""
 _SWAPS = 120
+_PATIENCE = 3
+"""With no count given, so many smaller selections running must be worse before the search ends."""
+_SOLVE_SHARE, _LEAST_SOLVE_S = 0.12, 1.0
+_FIRST_SHARE = 0.3
 
 
 class _Pruner:
-    """`given` holds each beam's weights with every port on, for the beams whose weights are not to be found."""
+    """A selection is a mask over the sites. `weights` finds the best weights on one."""
 
-    def __init__(self, problem: Problem, run: Run) -> None:
-        self.problem, self.run, self.random = problem, run, np.random.default_rng(problem.spec.search.seed)
-        self.weighs, self.given = any(map(problem.weighs, problem.beams)), CheckedDesign.given(problem).weights
-        self.costs = [] if self.weighs else [tabu.PortCost(problem.alone(k)) for k in range(len(problem.beams))]
+    def __init__(self, problem: Problem, run: Run, weights: Solver) -> None:
+        self.problem, self.run, self.solver = replace(problem, keep=None), run, weights
+        self.random, self.orbits = np.random.default_rng(problem.spec.search.seed), sites.orbits_of(problem)
+        self.members = self.orbits.source == np.unique(self.orbits.source)[:, None]
+        self.weighs, self.keep = any(map(problem.weighs, problem.beams)), problem.keep
+        self.tapers = np.array([np.ones(len(problem.positions)) if b.taper is None else b.taper for b in problem.beams])
+        self.cost = None if self.weighs else tabu.DesignCost(self.problem)
+        self.whole = Proof()
+        self._tried: dict[bytes, CheckedDesign] = {}
 
-    def _swaps(self, weights: np.ndarray, random: np.random.Generator) -> np.ndarray:
-        on = weights.any(0)
-        masks = np.tile(on, (tabu.MOST_MOVES, 1))
-        if not on.all():
-            for side in (on, ~on):
-                masks[np.arange(len(masks)), random.choice(np.flatnonzero(side), len(masks))] ^= True
-        return np.unique(masks, axis=0)[:, None] * self.given
+    def _allowed(self, masks: np.ndarray) -> np.ndarray:
+        pairs = sites.conflicts(self.problem)
+        return masks[~(masks[:, pairs[:, 0]] & masks[:, pairs[:, 1]]).any(1)]
 
-    def on(self, mask: np.ndarray) -> CheckedDesign:
-        """The best design on these ports; with given weights, on as many ports, starting from these."""
-        problem, kept = replace(self.problem, keep=None), np.flatnonzero(mask)
-        if not self.weighs:
-            start = CheckedDesign(problem, problem.positions, self.given * mask)
-            if (problem.counting and start.safe) or mask.sum() > (self.problem.keep or math.inf):
-                return start
-            return tabu.search(start, self.costs, self._swaps, _SWAPS, self.random, self.run.budget)
-        part = replace(sites.restricted(problem, kept), vary=frozenset({"weights"}))
-        quiet = replace(self.run, problem=part, notes=[], history=[], progress=lambda _: None)
-        found = convex.design(part, quiet, self.run.budget.shifted(1.0).share(0.5), prove=False)
-        return sites.expanded(found, problem, kept).with_proof(found.proof if mask.all() else Proof())
+    def _swapped(self, on: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        """Selections of as many elements, with one orbit exchanged."""
+        used = (self.members & on).any(1)
+        if used.all():
+            return on[None]
+        outs, ins = (self.members[random.choice(np.flatnonzero(side), tabu.MOST_MOVES)] for side in (used, ~used))
+        masks = (on & ~outs) | ins
+        return self._allowed(np.unique(np.vstack([on, masks[masks.sum(1) == on.sum()]]), axis=0))
 
-    def weakest(self, design: CheckedDesign) -> np.ndarray:
-        """The ports that are on, the one that is missed least first."""
-        on = np.flatnonzero(design.live)
-        if self.weighs:
-            return on[np.argsort(np.linalg.norm(design.weights, axis=0)[on])]
-        without = design.weights * (np.arange(len(design.live)) != np.r_[-1, on][:, None])[:, None]
-        return on[np.argsort(tabu.total(self.costs, without)[1:])]
+    def _given(self, mask: np.ndarray) -> CheckedDesign:
+        """The given weights on these elements, or on as many others if those do better."""
+        assert self.cost is not None
+        problem = self.problem
+        start = CheckedDesign.of(problem, problem.positions, self.tapers * mask)
+        if not (problem.counting and start.safe) and mask.sum() <= (self.keep or math.inf):
+            everything = CheckedDesign.of(problem, problem.positions, self.tapers).weights
 
-    def without(self, design: CheckedDesign, lost: np.ndarray) -> CheckedDesign:
-        found = self.on(design.live & ~np.isin(np.arange(len(design.live)), lost))
-        self.run.tell(
-            f"removing ports, {found.count} on", found.figure if found.met and self.problem.counting else None
-        )
-        return found
+            def swaps(weights: np.ndarray, random: np.random.Generator) -> np.ndarray:
+                return self._swapped(np.asarray(weights.any(0)), random)[:, None] * everything
 
-    def down_to(self, count: int) -> CheckedDesign:
-        design = self.on(np.ones(len(self.problem.positions), bool))
-        while (excess := design.count - count) > 0:
-            order = self.weakest(design)
-            step = excess if self.run.budget.spent else math.ceil(_SHARE_AT_ONCE * excess)
-            tried = min(_ALTERNATIVES, len(order)) if step == 1 and self.weighs and not self.run.budget.spent else 1
-            design = better(*(self.without(design, order[first : first + step]) for first in range(tried)))
+            return tabu.search(start, self.cost, swaps, _SWAPS, self.random, self.run.budget, self._settled)
+        return self._settled(start.weights)
+
+    def _settled(self, weights: np.ndarray) -> CheckedDesign:
+        mask = np.asarray(weights.any(0))
+        part = sites.selected(self.problem, np.flatnonzero(mask))
+        return self._noted(CheckedDesign.of(part, part.positions, self.tapers[:, mask]), mask)
+
+    def _noted(self, found: CheckedDesign, mask: np.ndarray) -> CheckedDesign:
+        design = sites.expanded(found, self.problem, np.flatnonzero(mask))
+        design.selection = mask
         return design
 
-    def fewest(self) -> CheckedDesign:
-        design = best = self.on(np.ones(len(self.problem.positions), bool))
-        step = math.ceil(_SHARE_AT_ONCE * design.count / 2)
-        while not self.weighs and not best.met and design.count > 1 and not self.run.budget.spent:
-            design = self.without(
-                design, self.weakest(design)[: math.ceil(design.count / 10)]
-            )  # equal weights taper so
-            best = better(best, design)
-        while best.met and best.count > 1 and not self.run.budget.spent and not best.good_enough:
-            order, step = self.weakest(best), min(step, best.count - 1)
-            tried = min(_ALTERNATIVES, len(order)) if step == 1 else 1
-            trials = (self.without(best, order[first : first + step]) for first in range(tried))
-            if (smaller := next((trial for trial in trials if trial.met), None)) is None and step == 1:
+    def on(self, mask: np.ndarray, share: float = _SOLVE_SHARE) -> CheckedDesign:
+        """The best design on these elements."""
+        if (key := mask.tobytes()) not in self._tried:
+            self._tried[key] = self._weighed(mask, share) if self.weighs else self._given(mask)
+            found = self._tried[key]
+            counts = found.met and found.count == (self.keep or found.count)
+            self.run.tell(f"removing elements, {found.count} on", found.figure if counts else None)
+        return self._tried[key]
+
+    def _weighed(self, mask: np.ndarray, share: float) -> CheckedDesign:
+        part = sites.selected(self.problem, np.flatnonzero(mask))
+        budget = self.run.budget.share(share).shifted(_LEAST_SOLVE_S)
+        found = self.solver(part, self.run.aside(part, budget))
+        if mask.all():
+            self.whole = found.proof
+        return self._noted(found, mask)
+
+    def weakest(self, design: CheckedDesign) -> np.ndarray:
+        """The orbits (m, sites) that are on, the one that is missed least first."""
+        mask = _mask(design)
+        orbits, weights = self.members[(self.members & mask).any(1)], _on_sites(design)
+        if self.cost is None:
+            return orbits[np.argsort(np.sqrt(orbits @ (np.abs(weights) ** 2).sum(0) / orbits.sum(1)))]
+        return orbits[np.argsort(self.cost(np.vstack([weights[None], ~orbits[:, None] * weights]))[1:])]
+
+    def first(self) -> CheckedDesign:
+        """As many elements as the spacing allows, the strongest first."""
+        count = len(self.problem.positions)
+        design = self.on(np.ones(count, bool), _FIRST_SHARE)
+        if not len(sites.conflicts(self.problem)):
+            return design
+        strengths = np.abs(_on_sites(design)).sum(0)
+        orders = [-strengths, *(np.argsort(np.argsort(axis)) for axis in self.problem.positions.T), np.arange(count)]
+        masks = [sites.choose(self.problem, self.orbits, order, count) for order in orders]
+        enough = [mask for mask in masks if mask.sum() >= (self.keep or 1)] or [max(masks, key=np.sum)]
+        return better(*map(self.on, enough))
+
+    def _without(self, design: CheckedDesign, most: int, skipped: int = 0) -> CheckedDesign | None:
+        """The design without its weakest orbits, after so many `skipped` ones, up to `most` elements in all."""
+        mask, left = _mask(design), most
+        for orbit in self.weakest(design)[skipped:]:
+            if orbit.sum() <= left and (mask & ~orbit).any():
+                mask, left = mask & ~orbit, left - int(orbit.sum())
+        return None if left == most else self.on(mask)
+
+    def _smaller(self, design: CheckedDesign, most: int, tries: int) -> Iterator[CheckedDesign]:
+        for skipped in range(tries):
+            if (found := self._without(design, most, skipped)) is not None:
+                yield found
+            if self.run.budget.spent:
+                return
+
+    @property
+    def _orbit(self) -> int:
+        return int(self.members.sum(1).max())
+
+    def down_to(self, count: int) -> CheckedDesign:
+        design = self.first()
+        while (excess := int(_mask(design).sum()) - count) > 0:
+            step = excess if self.run.budget.spent else math.ceil(_SHARE_AT_ONCE * excess)
+            step = min(max(step, self._orbit), excess)
+            if not (
+                options := list(self._smaller(design, step, _ALTERNATIVES if step == excess and self.weighs else 1))
+            ):
                 break
-            best, step = (best, step // 2) if smaller is None else (smaller, step)
+            design = better(*options)
+        return design
+
+    def any_count(self) -> CheckedDesign:
+        design = best = self.first()
+        if best.met and self.whole.kind == "optimal" and reductions.EveryElement(self.problem).accepts(self.whole):
+            return best
+        worse = 0
+        while worse < _PATIENCE and not self.run.budget.spent and not best.good_enough:
+            step = max(math.ceil(_mask(design).sum() / 16), self._orbit)
+            if (smaller := self._without(design, step)) is None:
+                break
+            design, worse = smaller, 0 if smaller.rank < best.rank or not best.met else worse + 1
+            best = better(best, design)
+        return best
+
+    def fewest(self) -> CheckedDesign:
+        design = best = self.first()
+        refuted = self.whole.kind == "impossible" and reductions.EveryElement(self.problem).accepts(self.whole)
+        while not best.met and not refuted and not self.run.budget.spent:  # weights that cannot be small taper so
+            if (smaller := self._without(design, max(math.ceil(_mask(design).sum() / 10), self._orbit))) is None:
+                break
+            design, best = smaller, better(best, smaller)
+        step = max(math.ceil(_SHARE_AT_ONCE * _mask(best).sum()), self._orbit)
+        while best.met and not self.run.budget.spent and not best.good_enough:
+            last = step <= self._orbit
+            trials = self._smaller(best, step, _ALTERNATIVES if last else 1)
+            if (smaller := next((trial for trial in trials if trial.met), None)) is not None:
+                best = smaller
+            elif last:
+                break
+            else:
+                step = max(step // 2, self._orbit)
         return best
 
 
-def design(problem: Problem, run: Run) -> CheckedDesign:
-    """The fewest ports that meet the limits, or the best with `problem.keep` of them on. The others keep their rows."""
-    pruner = _Pruner(problem, run)
-    found = pruner.fewest() if problem.counting else pruner.down_to(problem.keep or len(problem.positions))
-    checked = found.under(problem)
-    return checked.with_proof(found.proof) if found.proof.kind == "impossible" else checked
+def _mask(design: CheckedDesign) -> np.ndarray:
+    assert design.selection is not None
+    return design.selection
+
+
+def _on_sites(design: CheckedDesign) -> np.ndarray:
+    """The weights (beams, sites), with zeros for the sites that are not used."""
+    mask = _mask(design)
+    if len(design.positions) == len(mask):
+        return design.weights
+    weights = np.zeros((len(design.weights), len(mask)), complex)
+    weights[:, mask] = design.weights
+    return weights
+
+
+def design(problem: Problem, run: Run, weights: Solver) -> CheckedDesign:
+    """The fewest elements that meet the limits, or the best with `problem.keep` of them on, or with any number."""
+    pruner = _Pruner(problem, run, weights)
+    if problem.counting:
+        found = pruner.fewest()
+    else:
+        found = pruner.down_to(problem.keep) if problem.keep else pruner.any_count()
+    return reductions.EveryElement(problem).invert(pruner.whole, found.under(problem))

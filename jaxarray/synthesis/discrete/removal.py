@@ -8,8 +8,7 @@ import math
 from dataclasses import replace
 
 from jaxarray.model.problem import Problem
-from jaxarray.model.shapes import Geometry
-from jaxarray.synthesis import convex, sites
+from jaxarray.synthesis import convex, reductions, sites
 from jaxarray.synthesis.checked import CheckedDesign, better, reaches
 from jaxarray.synthesis.discrete import reweighted
 from jaxarray.synthesis.gradient import Candidate, Search
@@ -32,7 +31,7 @@ def _first_candidates(problem: Problem, run: Run, method: str) -> tuple[list[Can
     run.tell("reweighting")
     supports = reweighted.supports(problem, run.budget.share(0.1 if problem.moves else 0.3))
     orbits = sites.orbits_of(problem)
-    candidates = [Candidate(problem.positions, tapers, active, orbits, problem.symmetry) for tapers, active in supports]
+    candidates = [Candidate(problem.plan, tapers, active, orbits, problem.symmetry) for tapers, active in supports]
     return candidates, reweighted.settled(problem, [candidate.active for candidate in candidates], run)
 
 
@@ -47,7 +46,7 @@ class _Descent:
 
     @property
     def checked(self) -> float:
-        return len(self.best.positions) if self.best and self.best.met else math.inf
+        return self.best.count if self.best and self.best.met else math.inf
 
     @property
     def fewest(self) -> float:
@@ -76,14 +75,14 @@ def design(problem: Problem, run: Run, method: str) -> CheckedDesign:
     """The fewest elements that the descent can bring within the limits."""
     ancestors, first = _first_candidates(problem, run, method)
     if not problem.moves and not ancestors and reweighted.serves(problem) and method in ("auto", "reweighted"):
-        # No subset can do what the whole grid cannot.
-        whole = convex.design(replace(problem, geometry=Geometry()), run, run.budget.share(0.5))
-        if whole.proof.kind == "impossible":
-            return whole.under(problem).with_proof(whole.proof)
+        every = reductions.EveryElement(problem)
+        whole = convex.design(every.apply(), run, run.budget.share(0.5))
+        if whole.proof.kind == "impossible" and every.accepts(whole.proof):
+            return every.invert(whole.proof, whole.under(problem))
     count = min((candidate.count for candidate in ancestors), default=len(problem.positions))
     if first is not None and first.met:
         count -= 1
-    count = max(int(min(count, _PACKING * problem.geometry.capacity(problem.rank) + 1)), 1)
+    count = max(int(min(count, _PACKING * problem.capacity + 1)), 1)
     search = Search(problem, run, "auto" if method == "reweighted" else method, count, ancestors)
     population, descent, stale, stride = search.population, _Descent(search, first), 0, 1.0
     unbounded = not (problem.spec.search.starts or problem.spec.search.time_limit_s)
@@ -129,7 +128,7 @@ def design(problem: Problem, run: Run, method: str) -> CheckedDesign:
 
 def _next_guess(problem: Problem, count: int, run: Run) -> int:
     """While no count has met the limits, another to try: too many can fail for want of room, as too few do."""
-    most = int(min(len(problem.positions), problem.geometry.capacity(problem.rank)))
+    most = int(min(len(problem.positions), problem.capacity))
     tried = {row["count"] for row in run.starts}
     options = [max(round(most * share), 1) for share in (0.8, 1.0, 0.65, 0.9, 0.5)]
     if fresh := [option for option in options if not any(abs(option - old) <= 0.03 * most for old in tried)]:

@@ -30,7 +30,7 @@ def _beams(problem: Problem) -> list[LinearBeam]:
 def serves(problem: Problem) -> bool:
     """Whether the problem is convex enough, and small enough, for the cone programs."""
     plain = all(problem.weighs(b) and b.kind != "phase" and b.drr is None and not b.difference for b in problem.beams)
-    if not plain or problem.in_space or problem.user_constraints or len(problem.positions) > _MOST_SITES:
+    if not plain or problem.keeps_rows or problem.has_own_functions or len(problem.positions) > _MOST_SITES:
         return False
     symmetric = symmetry.images(problem.positions, symmetry.group(problem.symmetry, problem.rank))[1] < 1e-6
     return symmetric and sum(beam.size for beam in _beams(problem)) <= _MOST_VARIABLES
@@ -79,7 +79,7 @@ def settled(problem: Problem, masks: list[np.ndarray], run: Run) -> CheckedDesig
     for mask in list({mask.tobytes(): mask for mask in masks}.values())[:3]:
         if budget.spent:
             break
-        part = replace(sites.restricted(problem, np.flatnonzero(mask)), vary=frozenset({"weights"}))
+        part = replace(sites.selected(problem, np.flatnonzero(mask)), vary=frozenset({"weights"}))
         found = convex.design(part, replace(run, notes=[]), budget=budget, prove=False)
         if (design := found.under(problem)).met:
             return design

@@ -12,8 +12,7 @@ import numpy as np
 
 from jaxarray.analysis.grouping import order_along
 from jaxarray.model.problem import Groups, Problem
-from jaxarray.model.result import Proof
-from jaxarray.synthesis import convex
+from jaxarray.synthesis import convex, reductions
 from jaxarray.synthesis.checked import CheckedDesign, better
 from jaxarray.synthesis.convex import LinearBeam, Statement
 from jaxarray.synthesis.run import Run
@@ -54,6 +53,8 @@ class _Search:
         self.end = (len(self.order) + 1) // 2 if mirrored else len(self.order)
         self.scores: dict[Cuts, float] = {}
         self.best: Cuts = ()
+        beam = linear.beam
+        self.steers_runs = beam.steers_groups and (any(beam.aim[:2]) or beam.scans or linear.problem.in_space)
 
     def whole(self, cuts: Cuts) -> Cuts:
         count = len(self.order)
@@ -67,6 +68,8 @@ class _Search:
 
     def score(self, cuts: Cuts, to_beat: float = math.inf) -> float:
         """The objective, or some value above `to_beat`."""
+        if cuts not in self.scores and self.steers_runs:
+            self.scores[cuts] = self._steered_score(cuts)
         if cuts not in self.scores:
             members = np.eye(self.runs)[self.labels(cuts)]
             columns = np.vstack([self.linear.feed.variables(phase * own) for phase in (1, 1j) for own in members.T])
@@ -81,6 +84,16 @@ class _Search:
                 eased = replace(work, elastic=self.statement.limit_names, scale=1.0)
                 self.scores[cuts] = _MISS + self.statement.solve(eased, self.budget, _TOLERANCE).value
         return self.scores[cuts]
+
+    def _steered_score(self, cuts: Cuts) -> float:
+        """Runs that are steered from their middles have a program of their own."""
+        problem = _with_groups(self.linear.problem, Groups(self.labels(cuts), whole_weight=True))
+        statement = Statement(LinearBeam(problem))
+        work = replace(statement.start(), samples=statement.sampler.grid(_DENSITY / 2), resting=None)
+        solved = statement.solve(work, self.budget, _TOLERANCE)
+        if solved.status == "solved" or not statement.limit_names:
+            return solved.value
+        return _MISS + statement.solve(replace(work, elastic=statement.limit_names), self.budget, _TOLERANCE).value
 
     def _valid(self, cuts: np.ndarray) -> bool:
         return bool((np.diff(np.r_[0, cuts, self.end]) > 0).all())
@@ -115,6 +128,11 @@ class _Search:
         return [self.labels(own) for own in sorted(self.scores, key=self.scores.__getitem__)[:_FINALISTS]]
 
 
+def even(problem: Problem, runs: int) -> np.ndarray:
+    """The labels of runs that are equally long."""
+    return np.argsort(order_along(problem.positions)) * runs // len(problem.positions)
+
+
 def _with_groups(problem: Problem, groups: Groups) -> Problem:
     return replace(problem, beams=(replace(problem.beams[0], groups=groups),))
 
@@ -125,9 +143,10 @@ def _one_beam(problem: Problem, run: Run, budget: Budget) -> CheckedDesign:
         return convex.design(problem, run, budget)
     quiet, runs = replace(run, notes=[], history=[]), min(beam.groups.runs, len(problem.positions))
     free = _with_groups(problem, Groups(whole_weight=beam.groups.whole_weight))
-    ideal = convex.design(free, quiet, budget.share(0.3))
-    if ideal.is_start or ideal.proof.kind == "impossible":
-        return ideal.under(problem).with_proof(ideal.proof)
+    no_runs = reductions.NoRuns(problem)
+    ideal = convex.design(no_runs.apply(), quiet, budget.share(0.3))
+    if ideal.is_start or (ideal.proof.kind == "impossible" and no_runs.accepts(ideal.proof)):
+        return no_runs.invert(ideal.proof, ideal.under(problem))
     smooth = replace(free, beams=(replace(free.beams[0], kind="complex"),)) if free.on_circles(beam) else free
     smooth = replace(smooth, beams=(smooth.beams[0].without(problem.objective.name, "drr"),))
     taper, linear = ideal.tapers[0][order_along(problem.positions)], convex.linear_beam(smooth)
@@ -137,17 +156,16 @@ def _one_beam(problem: Problem, run: Run, budget: Budget) -> CheckedDesign:
         options += search.improve(_quantised(taper[: search.end], (runs + 1) // 2), _PATIENCE, random, run)
         cuts = search.whole(search.best)
     search = _Search(LinearBeam(smooth), False, runs, budget.share(0.8))
+    evenly = tuple((np.flatnonzero(np.diff(np.sort(even(problem, runs)))) + 1).tolist())
+    if search.steers_runs:
+        cuts = min(cuts, evenly, key=search.score)
     options += search.improve(cuts, _PATIENCE // 4 if options else _PATIENCE, random, run)
     best = None
-    for labels in options[::-1]:
+    for labels in [even(problem, runs), *options][::-1]:
         fixed = _with_groups(problem, Groups(labels, whole_weight=beam.groups.whole_weight))
         best = better(best, convex.design(fixed, quiet, budget.shifted(1.0)).under(problem))
     assert best is not None
-    if ideal.proof.bound is None or not best.met:
-        return best
-    basis = f"the optimum with no groups, from {ideal.proof.basis}"
-    gap = problem.objective.sense * (best.figure - ideal.proof.bound)
-    return best.with_proof(Proof("bounded", basis, ideal.proof.figure, ideal.proof.bound, gap)) if gap >= 0 else best
+    return no_runs.invert(ideal.proof, best)
 
 
 def design(problem: Problem, run: Run) -> CheckedDesign:
@@ -157,4 +175,6 @@ def design(problem: Problem, run: Run) -> CheckedDesign:
     if count == 1:
         return each[0]
     whole = CheckedDesign(problem, problem.positions, np.vstack([one.weights for one in each]))
-    return whole.as_start() if any(one.is_start for one in each) else whole
+    if any(one.is_start for one in each):
+        return whole.as_start()
+    return reductions.beam_by_beam(whole, [one.proof for one in each])

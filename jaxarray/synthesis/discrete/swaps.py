@@ -154,9 +154,7 @@ def design(problem: Problem, run: Run, weights: Callable[[Problem, Run], Checked
     best: CheckedDesign | None = None
     masks = _selections(problem, run, run.budget.share(0.5 if mixed else 0.97))
     for mask in masks[:: max(len(masks) // 4, 1)] if mixed and problem.counting else masks[:1]:
-        part = replace(
-            site_rules.restricted(problem, np.flatnonzero(mask)), vary=frozenset({"weights"} if mixed else ())
-        )
+        part = site_rules.selected(problem, np.flatnonzero(mask))
         tapers = np.array([np.ones(mask.sum()) if beam.taper is None else beam.taper for beam in part.beams])
         design = CheckedDesign.of(problem, part.positions, tapers)
         if mixed:

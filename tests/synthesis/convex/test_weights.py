@@ -143,8 +143,8 @@ def test_gradient_path_comes_near_the_convex_optimum_in_a_plane():
     assert exact.proof.kind == "optimal" and exact.proof.bound - 1e-3 < local.figures.sll_db < exact.proof.bound + 0.1
 
 
-def test_a_band_and_a_scan_are_held():
-    array = {"layout": "line", "count": 20, "spacing": 0.5, "band": [0.9, 1.1]}
+def test_a_band_and_a_scan_are_held_under_true_delay():
+    array = {"layout": "line", "count": 20, "spacing": 0.5, "band": [0.9, 1.1], "steering": "delay"}
     result = jaxarray.design(spec(array, "sidelobe_level", "weights", main=0.17, scan_deg=30, weights="real"))
     levels = [
         reference.sll_db(result.positions * ratio, result.weights, 0.17, outer=1.5)
