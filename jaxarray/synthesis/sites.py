@@ -14,6 +14,8 @@ from jaxarray.model.symmetry import Orbits
 from jaxarray.radiation import feed
 from jaxarray.synthesis.checked import CheckedDesign
 
+_FAINTEST = 1e-6
+
 
 @dataclass(frozen=True, eq=False)
 class _OnEveryRow:
@@ -47,6 +49,10 @@ def restricted(problem: Problem, kept: np.ndarray) -> Problem:
             beam = replace(beam, middle=feed.middle(problem, beam, problem.positions) - problem.positions[kept].mean(0))
         return beam if beam.taper is None else replace(beam, taper=beam.taper[kept])
 
+    def convex_on_every_row(weights: Any, field: Any) -> Any:
+        assert problem.user_convex is not None
+        return problem.user_convex(sparse.eye_array(len(problem.positions)).tocsc()[:, kept] @ weights, field)
+
     def widened(function: UserFunction) -> UserFunction:
         return _OnEveryRow(function, problem.positions, kept) if holds_rows(problem) else function
 
@@ -59,6 +65,7 @@ def restricted(problem: Problem, kept: np.ndarray) -> Problem:
         off=None,
         user_objective=problem.user_objective and widened(problem.user_objective),
         user_constraints=tuple(map(widened, problem.user_constraints)),
+        user_convex=problem.user_convex and convex_on_every_row,
     )
 
 
@@ -75,6 +82,13 @@ def expanded(design: CheckedDesign, problem: Problem, kept: np.ndarray) -> Check
     positions[kept], weights[:, kept] = design.positions, design.weights
     whole = CheckedDesign(problem, positions, weights)
     return whole.as_start() if design.is_start else whole
+
+
+def all_on(tapers: np.ndarray) -> np.ndarray:
+    """Tapers (beams, n) in which no element passes for one that is off, as it would where every row is kept."""
+    sizes = np.abs(tapers) / np.abs(tapers).max(1, keepdims=True)
+    faint = _FAINTEST * np.abs(tapers).max(1, keepdims=True)
+    return np.where((sizes < _FAINTEST).all(0), faint, tapers)
 
 
 def orbits_of(problem: Problem) -> Orbits:

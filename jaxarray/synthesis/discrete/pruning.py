@@ -94,6 +94,8 @@ class _Pruner:
         found = self.solver(part, self.run.aside(part, budget))
         if mask.all():
             self.whole = found.proof
+        if self.problem.keeps_rows and (self.keep or self.problem.symmetry) and not found.weights.any(0).all():
+            found = CheckedDesign.of(part, part.positions, sites.all_on(found.tapers))
         return self._noted(found, mask)
 
     def weakest(self, design: CheckedDesign) -> np.ndarray:

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxarray.synthesis import sites
 from jaxarray.synthesis.checked import CheckedDesign, better
 from jaxarray.synthesis.gradient.program import SmoothProblem
 from jaxarray.synthesis.gradient.repair import repair
@@ -47,7 +48,8 @@ def settle(model: SmoothProblem, candidate: Candidate) -> CheckedDesign:
     if problem.moves:
         positions[kept] = repair(problem.geometry, positions[kept], candidate.orbits.take(kept), problem.rank)
     if problem.keeps_rows:
-        return CheckedDesign.of(problem, positions, candidate.tapers * candidate.active)
+        tapers = sites.all_on(candidate.tapers) if problem.selects else candidate.tapers
+        return CheckedDesign.of(problem, positions, tapers * candidate.active)
     return CheckedDesign.of(problem, positions[kept], candidate.tapers[:, kept])
 
 
