@@ -1,8 +1,12 @@
-"""Dense second-order cone programs: stated once, solved by our own method or through cvxpy, and certified apart."""
+"""Second-order cone programs that cvxpy states, solved by a dense method or any other solver, and certified apart.
+
+Importing this package imports cvxpy.
+"""
 
 from jaxarray_solvers.cone.certificate import Certificate
-from jaxarray_solvers.cone.modelling import by_highs
-from jaxarray_solvers.cone.program import Affine, ConeProgram, combine
-from jaxarray_solvers.cone.solving import Answer, solve
+from jaxarray_solvers.cone.dense_cone import DenseCone
+from jaxarray_solvers.cone.others import DENSE, solver_named
+from jaxarray_solvers.cone.solving import Answer
+from jaxarray_solvers.cone.stated import Image, Stated
 
-__all__ = ["Affine", "Answer", "Certificate", "ConeProgram", "by_highs", "combine", "solve"]
+__all__ = ["DENSE", "Answer", "Certificate", "DenseCone", "Image", "Stated", "solver_named"]

@@ -6,35 +6,37 @@ bounds their part of gᵀx, and the inequality is scaled until g is nowhere abov
 """
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from jaxarray_solvers.cone.program import ConeProgram
 from jaxarray_solvers.cone.standard import Dual, Standard
 
 _ROUNDING = 8 * np.finfo(float).eps
 """The share of its size by which a sum of products is taken to be in doubt."""
 
 
+Reaches = Sequence[tuple[slice, float]]
+"""The columns of each variable, and the Euclidean norm up to which a certificate is to hold."""
+
+
 @dataclass(frozen=True)
 class Certificate:
-    """Every feasible point has cost·`scale` ≥ `value` − Σ residuals[name]·‖variable‖. The default proves nothing."""
+    """Every feasible point within the reaches has cost·`scale` ≥ `value`. The default proves nothing."""
 
     value: float = -math.inf
     scale: float = 1.0
-    residuals: Mapping[str, float] = field(default_factory=dict)
 
-    def bound(self, radii: Mapping[str, float]) -> float:
-        """The least cost of any feasible point within these radii; infinite if there is none."""
-        value = self.value - sum(residual * radii[name] for name, residual in self.residuals.items())
-        if not value > 0:
-            return 0.0 if math.isfinite(value) else -math.inf
-        return value / self.scale if self.scale > 0 else math.inf
+    @property
+    def bound(self) -> float:
+        """The least cost of any such point; infinite if there is none."""
+        if not self.value > 0:
+            return 0.0 if math.isfinite(self.value) else -math.inf
+        return self.value / self.scale if self.scale > 0 else math.inf
 
 
-def certify(program: ConeProgram, form: Standard, dual: Dual) -> Certificate:
+def certify(form: Standard, dual: Dual, reaches: Reaches) -> Certificate:
     """The certificate of any multipliers. Those that lie outside their cones are first moved into them."""
     z, y = dual.cones.copy(), dual.equalities
     if not (np.isfinite(z).all() and np.isfinite(y).all()):
@@ -45,9 +47,7 @@ def certify(program: ConeProgram, form: Standard, dual: Dual) -> Certificate:
     doubt = _ROUNDING * float(np.abs(terms).sum())
     costed = form.cost > 0
     scale = float((slope[costed] / form.cost[costed]).max(initial=0))
-    residuals = {
-        name: float(np.linalg.norm(slope[span])) + doubt
-        for name, span in program.spans.items()
-        if not costed[span].all()
-    }
-    return Certificate(-float(terms.sum()) - doubt, scale, residuals)
+    left = sum(
+        (float(np.linalg.norm(slope[span])) + doubt) * radius for span, radius in reaches if not costed[span].all()
+    )
+    return Certificate(-float(terms.sum()) - doubt - left, scale)

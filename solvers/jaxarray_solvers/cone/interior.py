@@ -57,9 +57,19 @@ class Iterate(NamedTuple):
         """The multipliers after the least change, in the method's own metric, that cancels the dual residual."""
         if self.newton is None:
             return self.dual
-        point = self.point
-        _, dy, dz, _ = self.newton.solve(-self.dual_residual, 0 * point.y, 0 * point.z, refine=True)
-        return Dual(point.z + dz, point.y + dy)
+        return without_residual(self.newton, self.dual, self.dual_residual)
+
+
+def without_residual(newton: Newton, dual: Dual, residual: np.ndarray) -> Dual:
+    """The multipliers after the least change, in the metric of a scaling, that cancels their residual."""
+    _, dy, dz, _ = newton.solve(-residual, 0 * dual.equalities, 0 * dual.cones, refine=True)
+    return Dual(dual.cones + dz, dual.equalities + dy)
+
+
+def newton_at(form: Standard, z: np.ndarray, budget: Budget) -> Newton:
+    """The system at the point of the central path that has these multipliers."""
+    cones = Cones(form)
+    return Newton(NormalMatrix(form, budget), Scaling(cones, cones.inverse(z) * z[: form.count].mean() ** 2, z))
 
 
 def _first_point(form: Standard, cones: Cones, start: np.ndarray | None) -> Point:

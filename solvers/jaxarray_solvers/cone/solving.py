@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from jaxarray_solvers.budget import Budget
-from jaxarray_solvers.cone import interior, modelling
-from jaxarray_solvers.cone.certificate import Certificate, certify
-from jaxarray_solvers.cone.program import ConeProgram
+from jaxarray_solvers.cone import interior, others
+from jaxarray_solvers.cone.certificate import Reaches, certify
 from jaxarray_solvers.cone.standard import Dual, Standard
 
 _HOPELESS = 1e6
@@ -23,53 +22,52 @@ _MOST_FALLBACK_S = 20.0
 """Clarabel cannot be interrupted, so it gets only small programs and a short time."""
 
 
+Ending = Literal["solved", "cut off", "stopped", "failed"]
+
+
+class Request(NamedTuple):
+    """What `Stated.solve` describes."""
+
+    budget: Budget
+    reaches: Reaches
+    tolerance: float
+    cutoff: float
+    start: np.ndarray | None
+    prove: bool
+    report: Callable[[], None]
+
+
 class Answer(NamedTuple):
-    """`bound` follows from `certificate` and the program's radii, never from a solver's word.
+    """`bound` follows from a checked certificate, never from a solver's word.
 
     `status` is "solved", "cut off" (the bound reached the cutoff), "infeasible", "stopped" (by the budget) or
     "failed". A solve that was stopped has its last `point`, which may break constraints.
     """
 
-    status: Literal["solved", "cut off", "infeasible", "stopped", "failed"]
+    status: Ending | Literal["infeasible"]
     bound: float
-    certificate: Certificate
     value: float = math.inf
+    x: np.ndarray | None = None
     point: dict[str, np.ndarray] | None = None
-    multipliers: list[np.ndarray] | None = None
     steps: int = 0
     by_fallback: bool = False
 
 
 class _Record:
-    """The best certificate and the last usable point of one program."""
+    """The best bound and the last usable point of one program."""
 
-    def __init__(self, program: ConeProgram, form: Standard) -> None:
-        self.program, self.form = program, form
-        self.certificate, self.bound = Certificate(), -math.inf
+    def __init__(self, form: Standard, reaches: Reaches) -> None:
+        self.form, self.reaches, self.bound, self.steps = form, reaches, -math.inf, 0
         self.x: np.ndarray | None = None
-        self.dual: Dual | None = None
-        self.steps = 0
 
     def consider(self, dual: Dual) -> None:
-        certificate = certify(self.program, self.form, dual)
-        bound = certificate.bound(self.program.radii)
-        if bound > self.bound:
-            self.certificate, self.bound = certificate, bound
+        self.bound = max(self.bound, certify(self.form, dual, self.reaches).bound)
 
-    def answer(self, status: Literal["solved", "cut off", "stopped", "failed"], by_fallback: bool = False) -> Answer:
+    def answer(self, status: Ending) -> Answer:
         if self.bound > _HOPELESS:
-            return Answer("infeasible", self.bound, self.certificate, steps=self.steps, by_fallback=by_fallback)
-        answer = Answer(status, self.bound, self.certificate, steps=self.steps, by_fallback=by_fallback)
-        if self.dual is not None:
-            ends = np.cumsum([len(next(iter(part.values()))) for part in self._heads()])
-            answer = answer._replace(multipliers=np.split(self.dual.cones[: self.form.count], ends[:-1]))
-        if self.x is None:
-            return answer
-        return answer._replace(value=float(self.form.cost @ self.x), point=self.program.split(self.x))
-
-    def _heads(self) -> list[dict[str, np.ndarray]]:
-        heads = (*self.program.negatives, *(bound for _, bound in self.program.cones))
-        return [{name: part for name, part in head.items() if name} for head in heads]
+            return Answer("infeasible", self.bound, steps=self.steps)
+        value = math.inf if self.x is None else float(self.form.cost @ self.x)
+        return Answer(status, self.bound, value, self.x, steps=self.steps)
 
 
 def _violation(form: Standard, x: np.ndarray) -> float:
@@ -78,44 +76,34 @@ def _violation(form: Standard, x: np.ndarray) -> float:
     return float(max(missed, (form.tail_norms(slack) - slack[: form.count]).max()))
 
 
-def _by_fallback(record: _Record, budget: Budget, cutoff: float) -> Answer:
+def _by_other(record: _Record, request: Request, solver: str, seconds: float) -> Answer:
     form = record.form
-    if len(form.owner) * form.width > _MOST_FALLBACK_ENTRIES:
-        return record.answer("failed")
-    x, dual = modelling.by_clarabel(record.program, form, min(budget.left, _MOST_FALLBACK_S))
-    if dual is not None:
+    request.report()
+    x, dual = others.by_other(form, solver, seconds, request.tolerance)
+    if dual is not None and (request.prove or x is None or request.cutoff < math.inf):
         record.consider(dual)
+        record.consider(others.mended(form, x, dual))
     solved = x is not None and _violation(form, x) < _USABLE_VIOLATION
-    if solved:
-        record.x, record.dual = x, dual
-    return record.answer("cut off" if record.bound >= cutoff else "solved" if solved else "failed", by_fallback=True)
+    record.x = x if solved else record.x
+    if record.bound >= request.cutoff:
+        return record.answer("cut off")
+    return record.answer("solved" if solved else "stopped" if request.budget.spent else "failed")
 
 
-def solve(
-    program: ConeProgram,
-    budget: Budget | None = None,
-    *,
-    tolerance: float = 1e-7,
-    cutoff: float = math.inf,
-    start: dict[str, Any] | None = None,
-    prove: bool = True,
-    report: Callable[[], None] = lambda: None,
-) -> Answer:
-    """Solve to a relative `tolerance`, within the budget. Trouble is a status, never an exception.
-
-    With a `cutoff` the solve ends once the bound reaches it, and otherwise not before the cost is seen to lie below
-    it. `start` is a point near the solution. Unless `prove`, a solved program need not have a bound.
-    """
-    budget, form = budget or Budget(), Standard(program)
-    record, enough = _Record(program, form), min(cutoff, _HOPELESS * (1 + 1e-9))
+def solve(form: Standard, request: Request, solver: str) -> Answer:
+    """By the dense method, or by the cvxpy solver of this name."""
+    budget, reaches, tolerance, cutoff, start, prove, report = request
+    record, enough = _Record(form, reaches), min(cutoff, _HOPELESS * (1 + 1e-9))
+    if solver != others.DENSE:
+        return _by_other(record, request, solver, budget.left)
     last: interior.Iterate | None = None
-    for iterate in interior.iterates(form, budget, None if start is None else program.join(start)):
+    for iterate in interior.iterates(form, budget, start):
         record.steps += 1
         report()
         size = max(abs(iterate.value), _LEAST_GAP)
         error = max(iterate.gap / size, abs(iterate.value - iterate.dual_value) / size, iterate.violation)
         if iterate.violation < max(_USABLE_VIOLATION, tolerance):
-            last, record.x, record.dual = iterate, iterate.x, iterate.dual
+            last, record.x = iterate, iterate.x
         below = iterate.value * (1 + iterate.violation) < cutoff
         finished = (error <= tolerance and below) or max(iterate.gap, iterate.violation) <= _LEAST_GAP
         if iterate.dual_value >= enough or (finished and prove):
@@ -136,4 +124,6 @@ def solve(
         return record.answer("stopped")
     if last is not None and max(last.gap / max(abs(last.value), 1), last.violation) < 100 * tolerance:
         return record.answer("solved")  # rounding ended the last digits, which another solver would not mend
-    return _by_fallback(record, budget, cutoff)
+    if len(form.owner) * form.width > _MOST_FALLBACK_ENTRIES:
+        return record.answer("failed")
+    return _by_other(record, request, "CLARABEL", min(budget.left, _MOST_FALLBACK_S))._replace(by_fallback=True)

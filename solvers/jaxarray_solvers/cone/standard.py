@@ -4,28 +4,59 @@ A vector over the cones holds the head of every cone first, and then all their t
 no tail.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from scipy import sparse
-
-from jaxarray_solvers.cone.program import Affine, ConeProgram, row_shape
 
 _MOST_WHOLE_ENTRIES = 60_000
 """Up to this size one product with the whole of G costs less than a product for each block."""
-_LEAST_SPARSE_ENTRIES = 20_000
-"""Below this size a sparse matrix costs more to call than it saves."""
+
+
+class Operator(Protocol):
+    """The tails T (m, d, k) of m cones, for which there is something quicker than a dense array."""
+
+    @property
+    def shape(self) -> tuple[int, int, int]: ...
+
+    def times(self, x: np.ndarray) -> np.ndarray:
+        """Tx, with shape (m·d,)."""
+
+    def transposed_times(self, y: np.ndarray) -> np.ndarray: ...
+
+    def add_gram(self, target: np.ndarray, weights: np.ndarray) -> None:
+        """Add Σ Tᵢᵀ·weightsᵢ·Tᵢ, for weights (m, d, d), to the upper triangle of `target`."""
+
+    def toarray(self) -> np.ndarray:
+        """T, with shape (m·d, k)."""
 
 
 class ConeBlock(NamedTuple):
-    """Cones of one dimension. `head` (m, ·) and `tail` (m, d, ·) cover only the columns that they use."""
+    """Cones of one `dimension`. `head` (m, ·) and `tail` (m·d, ·) cover only the columns that they use.
+
+    Either may be sparse, and the tail may be an `Operator`.
+    """
 
     head: Any
     head_rows: slice
     head_columns: slice
-    tail: np.ndarray
+    tail: Any
     tail_rows: slice
     tail_columns: slice
+    dimension: int
+
+    def tail_times(self, x: np.ndarray) -> np.ndarray:
+        return self.tail.times(x) if is_operator(self.tail) else self.tail @ x
+
+    def tail_transposed_times(self, y: np.ndarray) -> np.ndarray:
+        return self.tail.transposed_times(y) if is_operator(self.tail) else self.tail.T @ y
+
+
+class Affine(NamedTuple):
+    """matrix·x[columns] + constant."""
+
+    matrix: Any
+    columns: slice
+    constant: np.ndarray
 
 
 class Dual(NamedTuple):
@@ -35,61 +66,29 @@ class Dual(NamedTuple):
     equalities: np.ndarray
 
 
-def _matrix(expression: Affine, spans: dict[str, slice]) -> tuple[np.ndarray, slice]:
-    """The expression's coefficients over the narrowest run of columns that holds them."""
-    parts = {name: part for name, part in expression.items() if name}
-    columns = slice(min(spans[name].start for name in parts), max(spans[name].stop for name in parts))
-    if len(parts) == 1:
-        return np.ascontiguousarray(next(iter(parts.values())), float), columns
-    matrix = np.zeros((*row_shape(expression), columns.stop - columns.start))
-    for name, part in parts.items():
-        matrix[..., spans[name].start - columns.start : spans[name].stop - columns.start] = part
-    return matrix, columns
-
-
-def _constant(expression: Affine) -> np.ndarray:
-    return (np.zeros(row_shape(expression)) + expression.get("", 0.0)).ravel()
-
-
-def _packed(head: np.ndarray) -> Any:
-    mostly_zeros = head.size > _LEAST_SPARSE_ENTRIES and np.count_nonzero(head) < head.size / 30
-    return sparse.csr_array(head) if mostly_zeros else head
-
-
 class Standard:
-    """`owner` is the cone of each entry of a vector over the cones. Blocks are in the program's order, cones last."""
+    """`cones` holds the heads and the tails of each block. `owner` is the cone of each entry of a vector over them."""
 
-    def __init__(self, program: ConeProgram) -> None:
-        spans = program.spans
-        self.cost = program.join(program.cost)
-        self.width = len(self.cost)
-        self.count = sum(row_shape(head)[0] for head in (*program.negatives, *(bound for _, bound in program.cones)))
+    def __init__(self, cost: np.ndarray, zeros: Affine, cones: list[tuple[Affine, Affine | None]]) -> None:
+        self.cost, self.width = cost, len(cost)
+        self.count = sum(len(head.constant) for head, _ in cones)
         self.blocks: list[ConeBlock] = []
-        heads, tails, owners = [], [], [np.arange(self.count)]
-        first_head, first_tail = 0, self.count
-        for terms, bound in (*((None, negative) for negative in program.negatives), *program.cones):
-            head, head_columns = _matrix(bound, spans)
-            heads.append(_constant(bound))
-            if terms is None:
-                head, heads[-1] = -head, -heads[-1]
-                tail, tail_columns = np.zeros((len(head), 0, 0)), slice(0, 0)
-            else:
-                tail, tail_columns = _matrix(terms, spans)
-                tails.append(_constant(terms))
-                owners.append(np.arange(first_head, first_head + len(head)).repeat(tail.shape[1]))
-            head_rows = slice(first_head, first_head + len(head))
-            tail_rows = slice(first_tail, first_tail + len(head) * tail.shape[1])
-            if len(head):
-                self.blocks.append(ConeBlock(_packed(head), head_rows, head_columns, tail, tail_rows, tail_columns))
-            first_head, first_tail = head_rows.stop, tail_rows.stop
-        self.offset, self.owner = np.concatenate(heads + tails), np.concatenate(owners)
-        self.equalities = np.zeros((0, self.width))
-        self.equality_offset = np.concatenate([np.zeros(0), *map(_constant, program.zeros)])
-        for expression in program.zeros:
-            matrix, columns = _matrix(expression, spans)
-            rows = np.zeros((len(matrix), self.width))
-            rows[:, columns] = matrix
-            self.equalities = np.vstack([self.equalities, rows])
+        owners, first_head, first_tail = [np.arange(self.count)], 0, self.count
+        for head, tail in cones:
+            tail, count = tail or Affine(np.zeros((0, 0)), slice(0, 0), np.zeros(0)), len(head.constant)
+            rows = slice(first_head, first_head + count), slice(first_tail, first_tail + len(tail.constant))
+            dimension = len(tail.constant) // count
+            self.blocks.append(
+                ConeBlock(head.matrix, rows[0], head.columns, tail.matrix, rows[1], tail.columns, dimension)
+            )
+            owners.append(np.arange(first_head, first_head + count).repeat(dimension))
+            first_head, first_tail = rows[0].stop, rows[1].stop
+        self.owner = np.concatenate(owners)
+        self.offset = np.concatenate(
+            [head.constant for head, _ in cones] + [tail.constant for _, tail in cones if tail]
+        )
+        self.equalities, self.equality_offset = np.zeros((len(zeros.constant), self.width)), zeros.constant
+        self.equalities[:, zeros.columns] = dense(zeros.matrix)
         self._whole = self.dense() if len(self.owner) * self.width <= _MOST_WHOLE_ENTRIES else None
 
     def dense(self) -> np.ndarray:
@@ -97,7 +96,7 @@ class Standard:
         matrix = np.zeros((len(self.owner), self.width))
         for block in self.blocks:
             matrix[block.head_rows, block.head_columns] = dense(block.head)
-            matrix[block.tail_rows, block.tail_columns] = flat(block.tail)
+            matrix[block.tail_rows, block.tail_columns] = dense(block.tail)
         return matrix
 
     def times(self, x: np.ndarray) -> np.ndarray:
@@ -107,7 +106,7 @@ class Standard:
         out = np.empty(len(self.owner))
         for block in self.blocks:
             out[block.head_rows] = block.head @ x[block.head_columns]
-            out[block.tail_rows] = flat(block.tail) @ x[block.tail_columns]
+            out[block.tail_rows] = block.tail_times(x[block.tail_columns])
         return out
 
     def transposed_times(self, z: np.ndarray) -> np.ndarray:
@@ -117,7 +116,7 @@ class Standard:
         out = np.zeros(self.width)
         for block in self.blocks:
             out[block.head_columns] += block.head.T @ z[block.head_rows]
-            out[block.tail_columns] += z[block.tail_rows] @ flat(block.tail)
+            out[block.tail_columns] += block.tail_transposed_times(z[block.tail_rows])
         return out
 
     def tail_norms(self, vector: np.ndarray) -> np.ndarray:
@@ -125,11 +124,11 @@ class Standard:
         return np.sqrt(np.bincount(self.owner[self.count :], tails * tails, self.count))
 
 
-def flat(tail: np.ndarray) -> np.ndarray:
-    """Rows (m, d, k) as (m·d, k)."""
-    return tail.reshape(tail.shape[0] * tail.shape[1], tail.shape[2])
+def is_operator(matrix: Any) -> bool:
+    """Whether these rows are an `Operator`."""
+    return hasattr(matrix, "add_gram")
 
 
 def dense(matrix: Any) -> np.ndarray:
-    """A dense or sparse matrix as an array."""
+    """A dense or sparse matrix, or an operator, as an array."""
     return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()

@@ -1,0 +1,95 @@
+"""Any other solver of cvxpy's. Neither its point nor its multipliers are trusted unchecked."""
+
+import warnings
+from functools import cache
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from jaxarray_solvers.budget import Budget
+from jaxarray_solvers.cone import interior
+from jaxarray_solvers.cone.standard import Dual, Standard, dense, is_operator
+
+DENSE = "dense"
+_LONGEST_S = 1e6
+_INSIDE = 1e-9
+"""A solver's point is moved this far into the cones, so that they have a scaling there."""
+
+
+def _options(solver: str, seconds: float, tolerance: float) -> dict[str, Any]:
+    """Each solver's words for a time limit. SCS overshoots at its own tolerance."""
+    seconds = min(max(seconds, 1e-3), _LONGEST_S)
+    options: dict[str, dict[str, Any]] = {
+        "CLARABEL": {"time_limit": seconds},
+        "SCS": {"time_limit_secs": seconds, "eps": min(tolerance, 1e-5) / 10},
+        "GUROBI": {"TimeLimit": seconds, "QCPDual": 1},
+        "MOSEK": {"mosek_params": {"MSK_DPAR_OPTIMIZER_MAX_TIME": seconds}},
+    }
+    return options.get(solver, {})
+
+
+@cache
+def _has_cones(solver: str) -> bool:
+    try:
+        cp.Problem(cp.Minimize(cp.norm(cp.Variable(2)))).get_problem_data(solver)
+    except cp.SolverError:
+        return False
+    return True
+
+
+def solver_named(name: str) -> str:
+    """DENSE, or cvxpy's name of an installed solver that has second-order cones. Else a ValueError that lists them."""
+    if name.strip().lower() == DENSE:
+        return DENSE
+    installed, wanted = cp.installed_solvers(), name.strip().upper()
+    if wanted in installed and _has_cones(wanted):
+        return wanted
+    fault = "has no second-order cones" if wanted in installed else "is not installed"
+    raise ValueError(f"{name!r} {fault}; there are {', '.join([DENSE, *filter(_has_cones, installed)]).lower()}")
+
+
+def by_other(form: Standard, solver: str, seconds: float, tolerance: float) -> tuple[np.ndarray | None, Dual | None]:
+    """A solver's point and multipliers, as far as it has them. It gets the rows of each image as they are."""
+    x, cones = cp.Variable(form.width), list[Any]()
+
+    def affine(matrix: Any, columns: slice, rows: slice) -> Any:
+        if not matrix.shape[-1]:
+            return cp.Constant(form.offset[rows])
+        return (dense(matrix) if is_operator(matrix) else matrix) @ x[columns] + form.offset[rows]
+
+    for block in form.blocks:
+        head = affine(block.head, block.head_columns, block.head_rows)
+        if block.dimension:
+            tail = affine(block.tail, block.tail_columns, block.tail_rows)
+            cones.append(cp.SOC(head, cp.reshape(tail, (head.size, block.dimension), order="C"), axis=1))
+        else:
+            cones.append(head >= 0)
+    zeros = [form.equalities @ x + form.equality_offset == 0] if len(form.equalities) else []
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # an inaccurate solve shows in the certificate
+            cp.Problem(cp.Minimize(form.cost @ x), cones + zeros).solve(solver, **_options(solver, seconds, tolerance))
+    except (cp.SolverError, ValueError):
+        return None, None
+    multipliers = np.zeros(len(form.owner))
+    for block, cone in zip(form.blocks, cones, strict=True):
+        parts = cone.dual_value if block.dimension else [cone.dual_value, np.zeros(0)]
+        if parts is None or parts[0] is None:
+            return x.value, None
+        multipliers[block.head_rows], multipliers[block.tail_rows] = np.ravel(parts[0]), np.ravel(parts[1])
+    if zeros and zeros[0].dual_value is None:
+        return x.value, None
+    return x.value, Dual(multipliers, -np.ravel(zeros[0].dual_value) if zeros else np.zeros(0))
+
+
+def mended(form: Standard, x: np.ndarray | None, dual: Dual) -> Dual:
+    """The multipliers after the least change that cancels their residual, which a certificate would pay for dearly."""
+    z = dual.cones.copy()
+    z[: form.count] = np.maximum(z[: form.count], form.tail_norms(z)) + _INSIDE * np.abs(z).max() / form.count
+    residual = form.transposed_times(z) + dual.equalities @ form.equalities - (0 if x is None else form.cost)
+    try:
+        with np.errstate(divide="raise", invalid="raise", over="raise"):
+            return interior.without_residual(interior.newton_at(form, z, Budget()), Dual(z, dual.equalities), residual)
+    except (FloatingPointError, np.linalg.LinAlgError):
+        return dual

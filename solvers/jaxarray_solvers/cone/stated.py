@@ -1,0 +1,68 @@
+"""A cvxpy problem that is stated once and solved many times, with other parameters and other rows for its images."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from jaxarray_solvers.budget import Budget
+from jaxarray_solvers.cone import solving
+from jaxarray_solvers.cone.dense_cone import DenseCone
+from jaxarray_solvers.cone.others import DENSE
+from jaxarray_solvers.cone.substitution import Image, Substitution
+
+_UNNAMED_ROOM = 100.0
+"""A variable that has no radius is taken to stay within this many times the largest one, in each entry."""
+
+__all__ = ["Image", "Stated"]
+
+
+class Stated:
+    """`variables` names those whose values are wanted, and `images` those that stand for rows times another.
+
+    A variable with a cost must never be negative.
+    """
+
+    def __init__(self, problem: cp.Problem, variables: Mapping[str, Any], images: Mapping[str, Image] = {}) -> None:
+        self.problem, self.variables, self.images = problem, variables, images
+        self._solver: Any = DenseCone()
+        self._layout: Substitution | None = None
+
+    def solve(
+        self,
+        rows: Mapping[str, Any] = {},
+        budget: Budget | None = None,
+        *,
+        radii: Mapping[str, float] = {},
+        start: Mapping[str, Any] | None = None,
+        solver: str = DENSE,
+        tolerance: float = 1e-7,
+        cutoff: float = math.inf,
+        prove: bool = True,
+        report: Callable[[], None] = lambda: None,
+    ) -> solving.Answer:
+        """Solve to a relative `tolerance`, within the budget. Trouble is a status, never an exception.
+
+        `rows` holds each image's array (m, d, k) or operator. A bound holds for variables within their Euclidean
+        `radii`. With a `cutoff` the solve ends once the bound reaches it, and otherwise not before the cost is seen to
+        lie below it. `start` is a point near the solution. Unless `prove`, a solved program need not have a bound.
+        """
+        data = self.problem.get_problem_data(self._solver)[0]
+        if self._layout is None or not self._layout.fits(data):
+            self._layout = Substitution(data, list(self.images.values()))
+        form, every = self._layout.standard(data, [rows[name] for name in self.images]), self._layout.spans
+        spans = {name: every[variable.id] for name, variable in self.variables.items() if variable.id in every}
+        named = {self.variables[name].id: radius for name, radius in radii.items() if name in spans}
+        unnamed = _UNNAMED_ROOM * max(radii.values(), default=math.inf)
+        reaches = [(span, named.get(key, unnamed * math.sqrt(span.stop - span.start))) for key, span in every.items()]
+        first = None if start is None else np.zeros(form.width)
+        if first is not None and start is not None:
+            for name in spans.keys() & start.keys():
+                first[spans[name]] = start[name]
+        request = solving.Request(budget or Budget(), reaches, tolerance, cutoff, first, prove, report)
+        answer = solving.solve(form, request, solver)
+        if answer.x is None:
+            return answer
+        return answer._replace(point={name: answer.x[span] for name, span in spans.items()})
