@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from jaxarray.analysis import taper_frame
 from jaxarray.model import symmetry
 from jaxarray.model.problem import Problem
 from jaxarray.radiation import feed, transform
@@ -14,8 +15,11 @@ from jaxarray.radiation.operating import Scan, scan_is_shift
 from jaxarray.radiation.response import Response
 from jaxarray.synthesis.checked import CheckedDesign
 from jaxarray.synthesis.convex import symmetries
+from jaxarray.synthesis.convex.grid import ElementGrid, GridRows
 
 _CHUNK_ENTRIES = 1 << 21
+_LEAST_GRID_SIZE = 200
+"""Below so many variables, dense rows are as quick."""
 _ODD_TAPER_TURN = 2.4
 """A first odd taper is a sine over this many radians to each side, which falls a little towards the ends."""
 _HALF_TURN = -np.eye(2)
@@ -105,6 +109,21 @@ class LinearBeam:
             parts.append(rows.real.copy() if self.has_real_field else rows)
         return np.concatenate(parts)
 
+    @cached_property
+    def grid(self) -> ElementGrid | None:
+        """The grid of a large panel whose levels are all ceilings on one array factor."""
+        problem, beam = self.problem, self.beam
+        plain = not (problem.by_ports or beam.shaped or any(mask.against != "peak" for mask in beam.masks))
+        if not plain or self.size < _LEAST_GRID_SIZE or (beam.scans and not scan_is_shift(problem, beam)):
+            return None
+        return ElementGrid.of(self.positions, self.feed, self.has_real_field)
+
+    def grid_rows(self, directions: np.ndarray, ratio: float = 1.0, shifted: bool = False) -> GridRows:
+        """`rows`, for an array that has a `grid`."""
+        assert self.grid is not None
+        gains = self.response(ratio, shifted).probes(directions).patterns[:, 0, 0] / abs(self.unit)
+        return GridRows(self.grid, taper_frame.to_taper(self.problem, self.beam.aim, directions, ratio), gains)
+
     def on_aim(self, ratio: float = 1.0) -> np.ndarray:
         """The row of the co-polar field in the beam's direction."""
         return self.rows(np.array([self.beam.aim]), ratio)[0, 0]
@@ -157,6 +176,12 @@ class LinearBeam:
     def rms_factors(self) -> np.ndarray:
         """‖rms_factors·z‖ is the root mean square of the taper."""
         return self.feed.norms / np.sqrt(len(self.positions))
+
+    @cached_property
+    def true_weights(self) -> np.ndarray:
+        """The rows (ports, variables) of the weights, about the origin and on the scale of the fields."""
+        steering = feed.steering(self.problem, self.beam, self.problem.positions)
+        return self.feed.basis.toarray() * (steering / self.unit)[:, None]
 
     def design(self, z: np.ndarray, window: float = PEAK_WINDOW) -> CheckedDesign:
         """The design of these variables. Its readings list the peaks within `window` of the highest."""

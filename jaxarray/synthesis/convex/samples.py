@@ -1,6 +1,6 @@
 """The directions on which a cone program holds its levels, each kept as the row of its field."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,7 +23,7 @@ class Samples(NamedTuple):
     several steerings, `references` holds for each sample the row of the field that it is taken against.
     """
 
-    rows: np.ndarray
+    rows: Any
     uses: np.ndarray
     ratios: np.ndarray
     references: np.ndarray
@@ -32,10 +32,14 @@ class Samples(NamedTuple):
         return Samples(*(column[which] for column in self))
 
     def join(self, *others: "Samples") -> "Samples":
-        return Samples(*(np.concatenate(column) for column in zip(self, *others, strict=True)))
+        rows, *rest = zip(self, *others, strict=True)
+        joined = np.concatenate(rows) if isinstance(self.rows, np.ndarray) else self.rows.joined(*rows[1:])
+        return Samples(joined, *map(np.concatenate, rest))
 
     def fields(self, z: np.ndarray) -> np.ndarray:
         """The field (m, components) of these variables."""
+        if not isinstance(self.rows, np.ndarray):
+            return self.rows @ z
         return (self.rows.reshape(-1, len(z)) @ z).reshape(self.rows.shape[:2])
 
     def sizes(self, z: np.ndarray) -> np.ndarray:
@@ -43,17 +47,21 @@ class Samples(NamedTuple):
 
 
 class Sampler:
-    """Makes the samples of one beam's levels. `levels` and `roles` are what `Samples.uses` indexes."""
+    """Makes the samples of one beam's levels. `levels` and `roles` are what `Samples.uses` indexes.
 
-    def __init__(self, linear: LinearBeam) -> None:
-        self.linear = linear
+    If `on_grid`, the rows of an array that has a grid are `GridRows`.
+    """
+
+    def __init__(self, linear: LinearBeam, on_grid: bool = False) -> None:
+        self.linear, self.on_grid = linear, on_grid and linear.grid is not None
         uses = roles(linear.problem).get((0,), [])
         if linear.has_even_lobes and all(role != "floor" for _, role in uses):  # its lobes stand for its top
             uses = [(level, role) for level, role in uses if role != "top"]
         self.levels, self.roles = [level for level, _ in uses], np.array([role for _, role in uses], str)
         self.steered = any(level.steered for level in self.levels)
         rows = linear.rows(np.array([linear.beam.aim]))[:0]
-        self.none = Samples(rows, np.zeros(0, int), np.zeros(0), rows[:, 0, : linear.size * self.steered])
+        none = linear.grid_rows(np.zeros((0, 2))) if self.on_grid else rows
+        self.none = Samples(none, np.zeros(0, int), np.zeros(0), rows[:, 0, : linear.size * self.steered])
         self._probes = np.random.default_rng(0).normal(size=(linear.size, _PROBES))
 
     def _at(
@@ -73,12 +81,16 @@ class Sampler:
             directions = directions[~(idle & (level.profile.amplitude(*directions.T) >= 1))]
         if not len(directions):
             return self.none
-        rows = linear.rows(directions, ratio, level.shifted, aims)
+        rows: Any
+        if self.on_grid:
+            rows = linear.grid_rows(directions, ratio, level.shifted)
+        else:
+            rows = linear.rows(directions, ratio, level.shifted, aims)
         if level.part == "cross":
             rows[:, 0] = 0
         if level.profile is not None:
             rows /= np.reshape(level.profile.amplitude(*directions.T), (-1, 1, 1))
-        references = np.zeros((len(rows), self.none.references.shape[1]), rows.dtype)
+        references = np.zeros((len(rows), self.none.references.shape[1]), self.none.references.dtype)
         if tops is not None and linear.beam.shaped:
             references[:] = linear.rows(tops, ratio, aims=aims)[:, 0]
         elif self.steered and not linear.beam.shaped:
@@ -117,7 +129,9 @@ class Sampler:
                 for ratio in dict.fromkeys(linear.problem.band):
                     parts += self._over_scan(use, steps * _SPARSER ** (linear.scan.domain.rank - 1), ratio)
         samples = self.none.join(*parts)
-        return self._distinct(samples, np.linalg.norm(samples.rows, axis=(1, 2)), 1e-7)
+        return self._distinct(
+            samples, samples.rows.scales if self.on_grid else np.linalg.norm(samples.rows, axis=(1, 2)), 1e-7
+        )
 
     def peaks(self, design: CheckedDesign, z: np.ndarray) -> Samples:
         """The true extremes of the pattern of `design`, whose variables are z."""

@@ -1,0 +1,203 @@
+"""The rows of an array factor on a grid of elements, which are never written out.
+
+Σₘ dₘ āₘⱼ aₘₖ depends on rₖ − rⱼ alone, and the part without the conjugate on rⱼ + rₖ. One transform of d therefore
+gives a whole normal matrix, and the field itself is separable in the two axes.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from jaxarray.radiation.feed import Feed
+
+_ON_GRID = 1e-9
+_MOST_CELLS_EACH = 4
+"""A grid may have so many cells for each element, as a triangular or thinned one has."""
+_ROWS_AT_ONCE = 48
+_LEAST_OPERATOR_ROWS = 200
+_QUARTER_TURNS = 1j ** np.arange(4)
+
+
+def _cells(coordinates: np.ndarray) -> tuple[np.ndarray, float] | None:
+    """The number of each element's cell along one axis, and the pitch; None if they stand on no grid."""
+    offsets = coordinates - coordinates.min()
+    gaps = np.diff(np.unique(offsets.round(7)))
+    if not len(gaps):
+        return None
+    pitch = float(offsets.max() / round(offsets.max() / gaps.min()))
+    cells = np.rint(offsets / pitch)
+    return (cells.astype(int), pitch) if np.abs(offsets - cells * pitch).max() < _ON_GRID else None
+
+
+def _waves(directions: np.ndarray, count: int, pitch: float) -> np.ndarray:
+    """A real basis (m, count) of the waves of so many cells about their middle: sines, and then cosines."""
+    half = np.empty((len(directions), (count + 1) // 2), complex)
+    half[:, 0] = np.exp(1j * np.pi * pitch * directions * (1 - count % 2))
+    half[:, 1:] = np.exp(2j * np.pi * pitch * directions)[:, None]
+    half = np.cumprod(half, 1)
+    return np.hstack([half.imag[:, ::-1][:, : count // 2], half.real])
+
+
+def _mixer(count: int) -> np.ndarray:
+    """Q with exp(j2π·x·u) = `_waves` @ Q, for the x of each cell."""
+    own, mixer = np.arange(count), np.zeros((count, count), complex)
+    high, low = np.maximum(own, own[::-1]), np.minimum(own, own[::-1])
+    mixer[low, own] = 1j * np.sign(2 * own - count + 1)
+    mixer[high, own] = 1
+    return mixer
+
+
+@dataclass(frozen=True, eq=False)
+class ElementGrid:
+    """`cells` (n, 2) holds each element's column and row. If `is_real`, the feed makes the field real."""
+
+    cells: np.ndarray
+    pitches: tuple[float, float]
+    feed: Feed
+    is_real: bool
+
+    @staticmethod
+    def of(positions: np.ndarray, feed: Feed, is_real: bool) -> "ElementGrid | None":
+        """The grid on which a plane of elements stands, if there is one."""
+        across, along = _cells(positions[:, 0]), _cells(positions[:, 1])
+        if across is None or along is None:
+            return None
+        grid = ElementGrid(np.c_[across[0], along[0]], (across[1], along[1]), feed, is_real)
+        distinct = len(np.unique(grid.cells, axis=0)) == len(positions)
+        return grid if distinct and np.prod(grid.shape) <= _MOST_CELLS_EACH * len(positions) else None
+
+    @cached_property
+    def shape(self) -> tuple[int, int]:
+        return int(self.cells[:, 0].max()) + 1, int(self.cells[:, 1].max()) + 1
+
+    @cached_property
+    def mixers(self) -> list[np.ndarray]:
+        """For the two axes of the cells, and then for those of their differences."""
+        return [_mixer(count) for count in (*self.shape, *(2 * count - 1 for count in self.shape))]
+
+    @cached_property
+    def adjoint(self) -> Any:
+        return self.feed.basis.T.tocsr()
+
+    @cached_property
+    def codes(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """For the first, second, … element that each variable drives: its cell and quarter turns as one number, and
+        the size of its share. In a real field, one of two opposite elements stands for both."""
+        basis, (columns, rows) = self.feed.basis.tocoo(), self.shape
+        places, sizes = self.cells[basis.row] @ [2 * rows - 1, 1], np.abs(basis.data)
+        if self.is_real:
+            sizes = sizes * (1 + np.sign(2 * places - ((columns - 1) * (2 * rows - 1) + rows - 1)))
+        codes = places + np.rint(np.angle(basis.data) * 2 / np.pi).astype(int) % 4 * (2 * columns - 1) * (2 * rows - 1)
+        order = np.flatnonzero(sizes)[np.argsort(basis.col[sizes > 0], kind="stable")]
+        owners = basis.col[order]
+        depths, layers = np.arange(len(order)) - owners.searchsorted(owners), []
+        for depth in range(depths.max() + 1):
+            layer, own = (np.zeros(self.feed.size, np.intp), np.zeros(self.feed.size)), order[depths == depth]
+            layer[0][basis.col[own]], layer[1][basis.col[own]] = codes[own], sizes[own]
+            layers.append(layer)
+        return layers
+
+
+class _GridOperator:
+    """A `jaxarray_solvers.cone.standard.Operator` of the real and, unless it is real, the imaginary field."""
+
+    def __init__(self, rows: "GridRows") -> None:
+        self.rows, self.grid = rows, rows.grid
+        self.shape = len(rows), 1 if self.grid.is_real else 2, self.grid.feed.size
+        self.across, self.along = (_waves(rows.points[:, k], self.grid.shape[k], self.grid.pitches[k]) for k in (0, 1))
+        self.along *= rows.scales[:, None]
+
+    @cached_property
+    def _wide(self) -> list[np.ndarray]:
+        return [_waves(self.rows.points[:, k], 2 * self.grid.shape[k] - 1, self.grid.pitches[k]) for k in (0, 1)]
+
+    def times(self, x: np.ndarray) -> np.ndarray:
+        grid, cells = self.grid, np.zeros(self.grid.shape, complex)
+        cells[tuple(grid.cells.T)] = grid.feed.taper(x)
+        mixed = grid.mixers[0] @ cells @ grid.mixers[1].T
+        parts = [np.ascontiguousarray(part) for part in (mixed.real, mixed.imag)[: self.shape[1]]]
+        return np.stack([np.einsum("mj,mj->m", self.across @ part, self.along) for part in parts], 1).ravel()
+
+    def transposed_times(self, y: np.ndarray) -> np.ndarray:
+        grid, parts = self.grid, y.reshape(self.shape[:2]).T
+        mixed = sum(
+            sign * (self.across.T @ (self.along * part[:, None])) for sign, part in zip((1, -1j), parts, strict=False)
+        )
+        cells = grid.mixers[0].T @ mixed @ grid.mixers[1]
+        return (grid.adjoint @ cells[tuple(grid.cells.T)]).real
+
+    def _transform(self, weights: np.ndarray) -> np.ndarray:
+        """Σ weight·exp(j2π·Δ·s) at every difference Δ of two cells."""
+        (across, along), mixers = self._wide, self.grid.mixers
+        return mixers[2].T @ (across.T @ (along * (weights * self.rows.scales**2)[:, None])) @ mixers[3]
+
+    def add_gram(self, target: np.ndarray, weights: np.ndarray) -> None:
+        # A quadratic form in the parts of a field G is a|G|² + Re(b·G²).
+        if self.grid.is_real:
+            by_difference = by_sum = self._transform(weights[:, 0, 0] / 2)
+        else:
+            by_difference = self._transform((weights[:, 0, 0] + weights[:, 1, 1]) / 2)
+            by_sum = self._transform((weights[:, 0, 0] - weights[:, 1, 1]) / 2) - 1j * self._transform(weights[:, 0, 1])
+        differences = np.multiply.outer(_QUARTER_TURNS[np.arange(-3, 4)], by_difference).real.ravel()
+        sums = np.multiply.outer(_QUARTER_TURNS[np.arange(7) % 4], by_sum).real.ravel()
+        for first in range(0, len(target), _ROWS_AT_ONCE):
+            rows = slice(first, first + _ROWS_AT_ONCE)
+            for codes, sizes in self.grid.codes:
+                own = codes[rows, None]
+                for other_codes, other_sizes in self.grid.codes:
+                    others = other_codes[first:]
+                    block = differences.take(others + (len(differences) // 2 - own), mode="clip")
+                    block += sums.take(others + own, mode="clip")
+                    block *= other_sizes[first:]
+                    block *= sizes[rows, None]
+                    target[rows, first:] += block
+
+    def toarray(self) -> np.ndarray:
+        grid = self.grid
+        ports = (self.across @ grid.mixers[0])[:, grid.cells[:, 0]] * (self.along @ grid.mixers[1])[:, grid.cells[:, 1]]
+        rows = ports @ grid.feed.basis
+        return np.stack([rows.real, rows.imag][: self.shape[1]], 1).reshape(-1, self.shape[2])
+
+
+@dataclass(frozen=True, eq=False)
+class GridRows:
+    """Rows (m, 1, variables) of the array factor at the bare taper's `points`, each times its scale.
+
+    They are picked, divided and multiplied as an array of rows is. A field's phase is about the middle of the grid.
+    """
+
+    grid: ElementGrid
+    points: np.ndarray
+    scales: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __getitem__(self, which: Any) -> "GridRows":
+        return GridRows(self.grid, self.points[which], self.scales[which])
+
+    def __truediv__(self, divisors: np.ndarray) -> "GridRows":
+        return replace(self, scales=self.scales / np.ravel(divisors))
+
+    def __matmul__(self, z: np.ndarray) -> np.ndarray:
+        if z.ndim == 2:
+            return np.stack([self @ column for column in z.T], -1)
+        parts = self._operator.times(z).reshape(self._operator.shape[:2])
+        return parts if self.grid.is_real else parts.view(complex)
+
+    @cached_property
+    def _operator(self) -> _GridOperator:
+        return _GridOperator(replace(self))
+
+    def operator(self) -> Any:
+        """The rows as the cone solver takes them. A few are cheaper as an array."""
+        own = _GridOperator(self)
+        return own if len(self) >= _LEAST_OPERATOR_ROWS else own.toarray().reshape(own.shape)
+
+    def joined(self, *others: "GridRows") -> "GridRows":
+        every = (self, *others)
+        return GridRows(
+            self.grid, np.vstack([own.points for own in every]), np.concatenate([own.scales for own in every])
+        )
