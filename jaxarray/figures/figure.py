@@ -133,6 +133,11 @@ class Figure:
     counts_elements: bool = False
     narrows_main: bool = False
 
+    @property
+    def is_against_aim(self) -> bool:
+        """Whether its cone form is convex, since it is a ratio to nothing but the field in the beam's direction."""
+        return not isinstance(self.cone, PowerRatio | Moduli) or self.cone.under is None
+
     def tolerance(self, limit: float) -> float:
         """By how much a limit may be missed and still be met."""
         return LEVEL_TOLERANCE_DB if self.unit == "dB" else RATIO_TOLERANCE * (limit or 1)

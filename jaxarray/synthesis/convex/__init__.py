@@ -5,6 +5,7 @@ from jaxarray.synthesis.convex.conflicts import remedies
 from jaxarray.synthesis.convex.large import with_bound
 from jaxarray.synthesis.convex.linear import LinearBeam
 from jaxarray.synthesis.convex.samples import Sampler, Samples
+from jaxarray.synthesis.convex.sparse import least_amplitudes
 from jaxarray.synthesis.convex.statement import Solved, Statement
 from jaxarray.synthesis.convex.symmetries import invariances
 from jaxarray.synthesis.convex.weights import design, is_signed, linear_beam
@@ -18,6 +19,7 @@ __all__ = [
     "design",
     "invariances",
     "is_signed",
+    "least_amplitudes",
     "linear_beam",
     "narrowest",
     "remedies",

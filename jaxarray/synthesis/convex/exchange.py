@@ -104,6 +104,7 @@ def refine(
     """Exchange directions until the continuous pattern agrees with the program, or the bound reaches `cutoff`."""
     best, last, bound = Refined(work, Solved("stopped")), Solved("stopped"), -math.inf
     levels_only = statement.exact and not statement.figure_limits and work.signs is None
+    levels_only = levels_only and statement.problem.user_convex is None
     tightest = _TIGHTEST_FOR_LEVELS if levels_only else _TIGHTEST
     turned: np.ndarray | None = None
     for _ in range(_MOST_ROUNDS):

@@ -14,8 +14,8 @@ from jaxarray.model.result import Proof
 from jaxarray.radiation import transform
 from jaxarray.radiation.array import response_of
 from jaxarray.synthesis import assumptions
+from jaxarray.synthesis.admission import solver_of
 from jaxarray.synthesis.roles import roles
-from jaxarray_solvers import cone
 from jaxarray_solvers.budget import Budget
 
 _MOST_DIFFERENCES = 400
@@ -23,6 +23,20 @@ _ALLOWANCE = 10 ** (0.04 / 10)
 _DENSITY = {1: 8, 2: 3}
 _MOST_SIZE = 1e3
 _MOST_SECONDS = 60.0
+
+
+def _least_excess(ceilings: np.ndarray, floors: np.ndarray, radius: float, solver: str, budget: Budget) -> float:
+    """A bound on the factor by which a power pattern that clears the floors must pass the ceilings."""
+    import cvxpy as cp
+
+    from jaxarray_solvers.cone import Image, Stated
+
+    correlation, excess = cp.Variable(ceilings.shape[1]), cp.Variable()
+    high, low = cp.Variable((len(ceilings), 1)), cp.Variable((len(floors), 1))
+    program = cp.Problem(cp.Minimize(excess), [high >= 0, high <= excess, low >= 1])
+    stated = Stated(program, {"r": correlation}, {"high": Image(high, correlation), "low": Image(low, correlation)})
+    rows = {"high": ceilings[:, None], "low": floors[:, None]}
+    return stated.solve(rows, budget.within(_MOST_SECONDS), radii={"r": radius}, solver=solver, cutoff=_ALLOWANCE).bound
 
 
 def refutation(problem: Problem, budget: Budget) -> Proof | None:
@@ -40,8 +54,7 @@ def refutation(problem: Problem, budget: Budget) -> Proof | None:
     # The excess has a certified bound, which is surer than a verdict of infeasibility.
     is_real = beam.kind in ("uniform", "positive", "real") and not beam.steers_groups
     count = len(differences) if is_real else 2 * len(differences) - 1
-    program = cone.ConeProgram({"r": count, "excess": 1}, cost={"excess": np.ones(1)})
-    program.radii["r"] = 2 * _MOST_SIZE**2 * math.sqrt(count) / len(points)
+    ceilings, floors = list[np.ndarray](), list[np.ndarray]()
     for level, role in roles(problem)[0,]:
         directions = level.zone.samples(1 / (_DENSITY[problem.rank] * response.lengths))
         if not len(directions) or (level.profile is None and role != "top"):
@@ -50,11 +63,11 @@ def refutation(problem: Problem, budget: Budget) -> Proof | None:
         rows = np.hstack([waves.real, waves.imag[:, 1:]])[:, :count]
         limits = level.profile.amplitude(*directions.T) if level.profile else 1.0
         rows *= (problem.element.gain(*directions.T) / problem.element.gain(*beam.aim) / limits)[:, None] ** 2
-        if role == "floor":
-            program.negatives.append({"r": -rows, "": 1.0})
-        else:
-            program.negatives += [{"r": rows, "excess": -np.ones((len(rows), 1))}, {"r": -rows}]
-    if cone.solve(program, budget.within(_MOST_SECONDS), cutoff=_ALLOWANCE).bound < _ALLOWANCE:
+        (floors if role == "floor" else ceilings).append(rows)
+    if not (ceilings and floors):
+        return None
+    radius = 2 * _MOST_SIZE**2 * math.sqrt(count) / len(points)
+    if _least_excess(np.vstack(ceilings), np.vstack(floors), radius, solver_of(problem), budget) < _ALLOWANCE:
         return None
     ground = "Tumolo's test, with a checked dual certificate: no power pattern of this grid fits the mask"
     return assumptions.proof("impossible", ground, {assumptions.MOST_RMS: _MOST_SIZE})

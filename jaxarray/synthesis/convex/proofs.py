@@ -37,7 +37,7 @@ def assumed(statement: Statement, bound: Bound) -> dict[str, float | bool]:
         found[assumptions.AGAINST_AIM] = True
     if problem.ranged(statement.beam):
         found[assumptions.ALL_ON] = True
-        if problem.symmetry and statement.beam.kind == "real":
+        if problem.symmetry and statement.beam.kind == "real" and problem.user_convex is None:
             found[assumptions.SYMMETRIC_WEIGHTS] = True
     return found | {assumptions.MOST_RMS: bound.most_size}
 

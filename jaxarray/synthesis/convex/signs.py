@@ -61,7 +61,7 @@ class SignSearch:
     def mirror(self) -> np.ndarray | None:
         """The variable opposite each. Turning real weights end for end leaves |AF| as it is."""
         linear = self.statement.linear
-        if linear.mirror is None or linear.beam.groups is not None:
+        if linear.mirror is None or linear.beam.groups is not None or linear.problem.user_convex is not None:
             return None
         owners = linear.feed.taper(np.arange(linear.size)).real.astype(int)
         twins = owners[linear.mirror[linear.feed.first_ports]]

@@ -6,24 +6,23 @@ in the beam's direction, are not convex: they are linearised about the last desi
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxarray.figures.figure import DynamicRange, Figure, Moduli, PatternIntegral, PowerRatio, amplitude
-from jaxarray.figures.monopulse import MOST_IMBALANCE_DB
+from jaxarray.figures.figure import DynamicRange, Figure, Moduli, PatternIntegral, PowerRatio
+from jaxarray.synthesis.admission import solver_of
 from jaxarray.synthesis.checked import CheckedDesign
 from jaxarray.synthesis.convex import circles
 from jaxarray.synthesis.convex.cells import Cells
 from jaxarray.synthesis.convex.linear import LinearBeam, root
 from jaxarray.synthesis.convex.samples import Sampler, Samples
+from jaxarray.synthesis.convex.terms import RatioNames, Terms
 from jaxarray.synthesis.roles import FLOOR_SHARE, GAINS
-from jaxarray_solvers import cone
 from jaxarray_solvers.budget import Budget
-from jaxarray_solvers.cone import Affine, ConeProgram, combine
 
 MOST_SIZE = 1e4
 """The size of weights is their RMS over that of equal ones with the same beam. Beyond this they are of no use."""
@@ -31,7 +30,6 @@ _BEYOND_ANY_RATIO = 50 * MOST_SIZE
 """No weights of that size have a ratio this large, so such a bound shows that there are none."""
 _FIGURE_MARGIN = 1e-6
 """Limits on figures are drawn in by this share, since their tolerance is too small to absorb a solver's."""
-_FLOOR_MARGIN = 2e-5
 _FIRST_DENSITY = {1: 2.0, 2: 1.6}
 """Samples to a lobe in the first working set, by the rank of the domain."""
 _RESTING_DENSITY = 4.0
@@ -39,7 +37,8 @@ _RESTING_DENSITY = 4.0
 _MOST_RESTING_BYTES = 1.5e8
 _SPHERE_SAMPLES = {True: 1.0, False: 5.0}
 """First samples for each variable, by whether the objective is a ratio, which holds the weights by itself."""
-_MOST_IMBALANCE = amplitude(0.95 * MOST_IMBALANCE_DB)
+_CELLS_AT_ONCE = 16
+"""Cells are filled up to a multiple of this, so that few problems have to be stated."""
 _LOBE_OFFSET = 0.8
 """A difference beam has its lobes about this many lobe widths from its null."""
 
@@ -85,11 +84,6 @@ class Solved(NamedTuple):
     least: float = 0.0
 
 
-def _times(name: str, count: int, factor: float = 1.0) -> Affine:
-    """A scalar variable, repeated on `count` rows."""
-    return {name: np.full((count, 1), factor)}
-
-
 def aligned(rows: np.ndarray, about: np.ndarray | None) -> np.ndarray:
     """Real rows that are never above |rows·z|, and equal it at `about`."""
     if about is None:
@@ -102,7 +96,7 @@ class Statement:
 
     def __init__(self, linear: LinearBeam) -> None:
         self.linear, self.beam, self.problem = linear, linear.beam, linear.problem
-        self.objective, self.sampler = self.problem.objective, Sampler(linear)
+        self.objective, self.sampler = self.problem.objective, Sampler(linear, on_grid=True)
         self.figure_limits = [(figure, limit) for figure, limit in self.beam.limited if _is_ratio(figure)]
         forms = [figure.cone for figure in self.problem.figures_of(self.beam)]
         self.cells = Cells(linear) if any(isinstance(form, PatternIntegral) for form in forms) else None
@@ -115,11 +109,12 @@ class Statement:
         own_levels = [level.name for level in self.sampler.levels if level.profile is not None]
         self.limit_names = frozenset([*own_levels, *(figure.name for figure, _ in self.figure_limits)])
         self.notes: dict[str, None] = {}
+        self.solver = solver_of(self.problem)
         self._over, self._reference = cache(self._numerator), cache(linear.reference)
         self._on_aim = cache(linear.on_aim)
 
     def _is_convex(self, figure: Figure) -> bool:
-        return not _is_ratio(figure) or (getattr(figure.cone, "under", None) is None and len(self.ratios) == 1)
+        return not _is_ratio(figure) or (figure.is_against_aim and len(self.ratios) == 1)
 
     def _first_samples(self) -> tuple[Samples, Samples | None]:
         """The first working set, and the finer one that rests."""
@@ -129,7 +124,8 @@ class Statement:
             wanted = _SPHERE_SAMPLES[_is_ratio(self.objective) and not self.beam.shaped] * (self.linear.size + 100)
             density = min(density, math.sqrt(wanted / (4 * math.pi)) / response.lengths[0])
         samples = self.sampler.grid(density)
-        finer = min(_RESTING_DENSITY, density * math.sqrt(_MOST_RESTING_BYTES / max(samples.rows.nbytes, 1)))
+        held = 1 if self.sampler.on_grid else max(samples.rows.nbytes, 1)
+        finer = min(_RESTING_DENSITY, density * math.sqrt(_MOST_RESTING_BYTES / held))
         if self.problem.in_space:
             finer = min(finer, _RESTING_DENSITY * density)
         rests = rank > 1 and finer > 1.25 * density and not self.problem.ranged(self.beam)
@@ -198,51 +194,42 @@ class Statement:
                 strains[own] = sizes[own] / max(solved.top if role == "top" else solved.peak, 1e-300)
         return strains
 
-    def _hold_gains(self, program: ConeProgram, work: Work, use: int, z: str) -> None:
+    def _gains(self, terms: Terms, work: Work, use: int) -> None:
         """Levels in dBi. The field of 0 dBi is a norm: a floor is above it, and a ceiling below its tangent."""
         level, samples = self.sampler.levels[use], work.samples
         for ratio in map(float, np.unique(samples.ratios[samples.uses == use])):
-            rows = samples.rows[(samples.uses == use) & (samples.ratios == ratio)]
-            gram, count = self.linear.power("incident", ratio) / (4 * math.pi), len(rows)
             typical = self._isotropic(self.linear.equal if work.about is None else work.about, ratio)
-            give: Affine = _times("level", count) | {"": -1.0} if level.name in work.elastic else {}
+            rows = samples.rows[(samples.uses == use) & (samples.ratios == ratio)] / typical
+            gram, name = self.linear.power("incident", ratio) / (4 * math.pi * typical**2), f"{use} at {ratio}"
             if level.sense < 0:
-                if (name := f"isotropic {z} {ratio}") not in program.sizes:
-                    program.sizes[name], program.radii[name] = 1, work.most_size
-                    program.norm({z: root(gram) / typical}, _times(name, 1))
-                floor = {z: -aligned(rows[:, 0], work.about) / typical} | _times(name, count, 1 + _FLOOR_MARGIN)
-                program.negatives.append(combine((1, floor), (-FLOOR_SHARE, give)))
+                names = (
+                    terms.add(f"isotropic {name}", root(gram)[None]),
+                    terms.add(f"gain {name}", aligned(rows[:, 0], work.about)),
+                )
+                terms.ratios.append(RatioNames("gain floor", *names, level.name in work.elastic))
             elif work.about is not None:
-                tangent = np.tile(gram @ work.about / typical**2, (count, 1))
-                program.modulus({z: rows / typical}, {z: tangent} | give)
+                names = terms.add(f"gain {name}", rows), terms.add(f"isotropic {name}", (gram @ work.about)[None])
+                terms.ratios.append(RatioNames("norm", *names, level.name in work.elastic))
 
-    def _has_top(self, work: Work) -> bool:
-        return work.anchors is not None and "top" in self.sampler.roles
-
-    def _hold_levels(self, program: ConeProgram, work: Work, tag: str) -> None:
-        z, samples, top = "z" + tag, work.samples, ("top" if self._has_top(work) else "peak") + tag
-        shares = self.shares(samples, work)
+    def _levels(self, terms: Terms, work: Work, lowers: bool) -> None:
+        """The samples, gathered by what bounds them. If it `lowers` none, a goal with a limit is a ceiling."""
+        samples, bounded = work.samples, dict[str, list[int]]()
         for use, (level, role) in enumerate(zip(self.sampler.levels, self.sampler.roles, strict=True)):
-            own = samples.uses == use
-            if not (count := int(own.sum())):
-                continue
-            rows = samples.rows[own]
-            if len(self.ratios) > 1 or self.sampler.steered:
-                rows /= shares[own, None, None]
+            eased = level.name in work.elastic
             if role in GAINS:
-                self._hold_gains(program, work, use, z)
-            elif role == "floor":
-                floor = {z: -aligned(rows[:, 0], work.about)} | _times(top, count, 1 + _FLOOR_MARGIN)
-                if level.name in work.elastic:
-                    floor |= _times("level", count, -FLOOR_SHARE) | {"": FLOOR_SHARE}
-                program.negatives.append(floor)
-            elif role == "top":
-                program.modulus({z: rows}, _times(top, count))
-            elif level.name in work.elastic or (role == "goal" and "level" in program.sizes and not work.elastic):
-                rows /= work.scale
-                program.modulus({z: rows}, _times("level", count))
+                self._gains(terms, work, use)
+            elif role in ("floor", "top"):
+                bounded.setdefault("tops" if role == "top" else "eased floors" if eased else "floors", []).append(use)
+            elif eased or (role == "goal" and lowers and not work.elastic):
+                bounded.setdefault("sidelobes", []).append(use)
             elif level.profile is not None:
-                program.modulus({z: rows}, _times("peak" + tag, count, work.ease))
+                bounded.setdefault("ceilings", []).append(use)
+        shares, scales = self.shares(samples, work), {"sidelobes": work.scale, "ceilings": work.ease}
+        for name, uses in bounded.items():
+            own = samples.uses == uses[0] if len(uses) == 1 else np.isin(samples.uses, uses)
+            rows = samples.rows[own]
+            rows /= shares[own, None, None] * scales.get(name, 1.0)
+            terms.add(name, aligned(rows[:, 0], work.about) if name.endswith("floors") else rows)
 
     def _numerator(self, figure: Figure, ratio: float) -> np.ndarray:
         """Rows (m, components, variables) whose largest norm is the numerator of a figure's ratio."""
@@ -266,140 +253,126 @@ class Statement:
             return aligned(work.anchors[:1], about)
         return aligned(self._on_aim(ratio)[None], None if self.convex_limits and ratio == 1 else about)
 
-    def _hold_ratio(
-        self, program: ConeProgram, figure: Figure, ratio: float, most: Any, bound: Affine, work: Work, z: str
+    def _ratio(
+        self, terms: Terms, figure: Figure, ratio: float, most: Any, under: np.ndarray | None, work: Work
     ) -> None:
-        """The figure's numerator over `most` is at most `bound`, which has one row or one for each of its own."""
-        if not isinstance(figure.cone, PatternIntegral):
-            rows = self._over(figure, ratio) / np.reshape(most, (-1, 1, 1))
-            spread = {
-                name: np.broadcast_to(part, (len(rows), part.shape[1])) if name else part
-                for name, part in bound.items()
-            }
-            program.modulus({z: rows}, spread)
-            return
-        assert self.cells is not None and work.edges is not None
-        rows, name = self.cells.rows(work.edges), f"cells of {z}"
-        count = program.sizes[name] = len(rows)
-        if "level" in bound and len(bound) == 1:  # with the cost on the cells, the solver can eliminate them
-            program.cost[name] = np.full(count, 1 / count)
+        """The figure's numerator over `most` is at most `under`·z, or with no such rows the level."""
+        number, eased = len(terms.ratios), figure.name in work.elastic
+        if isinstance(figure.cone, PatternIntegral):
+            assert self.cells is not None and work.edges is not None
+            rows = self.cells.rows(work.edges)
+            rows = np.vstack([rows, np.zeros((-len(rows) % _CELLS_AT_ONCE, rows.shape[1]))])
+            kind, rows = "sum", rows * (len(rows) / most)
         else:
-            program.negatives.append(combine((1, {name: np.full((1, count), 1 / count)}), (-1, bound)))
-            program.radii[name] = count * MOST_SIZE
-        program.modulus({z: rows * count / most}, {name: np.eye(count)})
+            kind, rows = "norm", self._over(figure, ratio) / np.reshape(most, (-1, 1, 1))
+        below = "" if under is None else terms.add(f"under {number}", under)
+        terms.ratios.append(RatioNames(kind, terms.add(f"over {number}", rows), below, eased))
 
     def _ratios_of(self, figure: Figure) -> tuple[float, ...]:
         return (1.0,) if isinstance(figure.cone, PatternIntegral) else self.ratios
 
-    def constrain(self, program: ConeProgram, work: Work, tag: str = "") -> None:
-        """Add the variables z and peak, with `tag` on their names, and every limit but that on the dynamic range."""
-        z, peak, linear = "z" + tag, "peak" + tag, self.linear
-        program.sizes |= {z: linear.size, peak: 1}
-        program.radii |= {z: work.most_size / linear.rms_factors.min(), peak: work.most_size}
+    def _own(self, terms: Terms, work: Work) -> None:
+        """The user's constraints, on weights that are turned and scaled so that the field at the aim is one."""
+        linear, about = self.linear, self.linear.equal if work.about is None else work.about
+        aim = work.anchors[0] if self.beam.difference and work.anchors is not None else self._on_aim(1.0)
+        weights = linear.true_weights
+        if not self.beam.difference:
+            weights = weights * np.exp(-1j * np.angle(aim @ about))
+            if linear.is_complex:
+                terms.add("aim phase", (aim * np.exp(-1j * np.angle(aim @ about))).imag[None])
+        terms.add("own weights", weights)
+        terms.add("own scale", aligned(aim[None], about))
+        terms.own = self._own_cones
+
+    @cached_property
+    def _own_cones(self) -> Any:
+        from jaxarray.synthesis.convex.own import OwnCones
+
+        return OwnCones(self.problem)
+
+    def limits(self, work: Work, lowers: bool = False) -> Terms:
+        """The terms of every limit but that on the dynamic range. Unless it `lowers` a level, there is none."""
+        linear, terms = self.linear, Terms(self.linear.size)
         if work.anchors is not None:
-            program.negatives.append({z: -aligned(work.anchors, work.about)} | _times(peak, len(work.anchors)))
-            if self._has_top(work):
-                program.sizes["top" + tag], program.radii["top" + tag] = 1, work.most_size
-                program.negatives.append(_times(peak, 1) | _times("top" + tag, 1, -1.0))
-                if self.beam.difference:
-                    program.negatives.append(_times("top" + tag, 1) | _times(peak, 1, -_MOST_IMBALANCE))
+            terms.add("lobes", aligned(work.anchors, work.about))
+            if "top" in self.sampler.roles:
+                terms.flags |= {"own top", "balanced"} if self.beam.difference else {"own top"}
         elif self.beam.shaped and self.on_circles:
-            program.negatives.append({z: -aligned(self._on_aim(1.0)[None], work.about)})
+            terms.add("forward", aligned(self._on_aim(1.0)[None], work.about))
         elif not self.beam.shaped:
             about = None if linear.has_one_reference and not self.on_circles else work.about
-            program.zeros.append({z: aligned(self._on_aim(1.0)[None], about)} | _times(peak, 1, -1.0))
+            terms.add("aim", aligned(self._on_aim(1.0)[None], about))
         if self.beam.kind == "positive" and work.signs is None:
-            program.negatives.append({z: -np.eye(linear.size)})
-        self._hold_levels(program, work, tag)
+            terms.flags.add("positive")
+        self._levels(terms, work, lowers)
         for figure, limit in self.figure_limits:
             most = figure.to_ratio(limit) * (work.ease if work.ease > 1 else 1 - _FIGURE_MARGIN)
             for ratio in self._ratios_of(figure):
                 under = self._denominator(figure, ratio, work)
                 typical = np.maximum(np.abs(under @ (linear.equal if work.about is None else work.about)), 1e-9)
-                bound: Affine = {z: under / typical[:, None]}
-                if figure.name in work.elastic:
-                    bound |= _times("level", len(under)) | {"": -1.0}
-                self._hold_ratio(program, figure, ratio, most * typical, bound, work, z)
+                self._ratio(terms, figure, ratio, most * typical, under / typical[:, None], work)
+        if self.problem.user_convex is not None:
+            self._own(terms, work)
+        return terms
 
-    def _hold_range(self, program: ConeProgram, work: Work, lowered: bool) -> None:
-        """least ≤ sₙzₙ ≤ D·least where the sign is fixed, and |zₙ| ≤ D·least where it is free.
-
-        If D is being `lowered`, it is the level, and least = 1.
-        """
-        assert work.signs is not None
-        identity, fixed = np.eye(self.linear.size), work.signs != 0
-        program.sizes["least"], program.radii["least"] = 1, work.most_size
-        rows = np.vstack(
-            [identity[work.signs >= 0], -identity[work.signs <= 0], -(work.signs[:, None] * identity)[fixed]]
-        )
-        is_ceiling = (np.arange(len(rows)) < len(rows) - fixed.sum())[:, None]
+    def _range(self, terms: Terms, work: Work, lowered: bool) -> None:
+        """Where a sign is fixed t ≤ sₙzₙ ≤ D·t, and else |zₙ| ≤ D·t. A complex weight's sign is its last phase."""
+        most = self.beam.drr
         if lowered:
-            program.negatives.append(
-                {"z": rows, "level": is_ceiling * -work.scale, "least": np.where(is_ceiling, 0.0, 1.0)}
+            terms.flags.add("lowers range")
+            terms.numbers["scale"] = work.scale
+        if self.on_circles and self.beam.kind == "complex":
+            rows = circles.each_weight(self.linear.size // 2)
+            terms.add("along phases", aligned(rows, work.about))
+            if lowered or most is not None:
+                terms.add("moduli", rows / (work.scale if lowered else (most or 1) * (1 - _FIGURE_MARGIN)))
+        elif work.signs is not None and lowered:
+            plus, minus = (work.signs > 0) * 1.0, (work.signs < 0) * 1.0
+            terms.numbers |= {"lowest": plus, "highest": -minus}
+            terms.numbers |= {"low reach": (1 - plus) * work.scale, "high reach": (1 - minus) * work.scale}
+        elif work.signs is not None and most is not None:
+            terms.numbers |= {
+                "lowest": np.where(work.signs > 0, 1, -most),
+                "highest": np.where(work.signs < 0, -1, most),
+            }
+        elif work.signs is not None:
+            terms.add("signed", np.diag(work.signs)[work.signs != 0])
+
+    def _objective(self, terms: Terms, work: Work) -> None:
+        """A ratio is lowered with its denominator held at one."""
+        objective, about = self.objective, self.linear.equal if work.about is None else work.about
+        first = self._denominator(objective, 1.0, work)
+        typical = 1.0 if objective.is_against_aim else abs(first[0] @ about)
+        terms.add("denominator", first / typical)
+        for ratio in self._ratios_of(objective):
+            share = (
+                1.0 if ratio == 1 else abs(self._denominator(objective, ratio, work)[0] @ about / (first[0] @ about))
             )
-            program.zeros.append(_times("least", 1) | {"": -1.0})
-            program.negatives.append(_times("level", 1, -work.scale) | {"": 1.0})
-        else:
-            program.negatives.append({"z": rows, "least": np.where(is_ceiling, -(self.beam.drr or 1.0), 1.0)})
-
-    def _hold_complex_range(self, program: ConeProgram, work: Work, lowered: bool) -> None:
-        """|wₙ| ≤ D·least, and the part of wₙ along its last phase is at least `least`."""
-        rows = circles.each_weight(self.linear.size // 2)
-        program.sizes["least"], program.radii["least"] = 1, work.most_size
-        program.negatives.append({"z": -aligned(rows, work.about)} | _times("least", len(rows)))
-        if lowered:
-            program.zeros.append(_times("least", 1) | {"": -1.0})
-            program.modulus({"z": rows}, _times("level", len(rows), work.scale))
-        elif self.beam.drr is not None:
-            program.modulus({"z": rows}, _times("least", len(rows), self.beam.drr * (1 - _FIGURE_MARGIN)))
+            self._ratio(terms, objective, ratio, work.scale * typical * share, None, work)
 
     def _basis(self, work: Work) -> np.ndarray | None:
         return circles.tangent_basis(work.about) if self.beam.kind == "phase" and work.about is not None else work.basis
 
-    def program(self, work: Work) -> ConeProgram:
-        """The program, whose cost is the objective's ratio over `work.scale`."""
-        program = ConeProgram({"level": 1}, cost={"level": np.ones(1)}, negatives=[_times("level", 1, -1.0)])
-        self.constrain(program, work)
-        objective = None if work.elastic else self.objective
-        lowers_range = objective is not None and self.problem.lowers_range
-        if self.on_circles and self.beam.kind == "complex":
-            self._hold_complex_range(program, work, lowers_range)
-        elif work.signs is not None and (lowers_range or self.beam.drr is not None):
-            self._hold_range(program, work, lowers_range)
-        elif work.signs is not None:
-            program.negatives.append(
-                {"z": -np.diag(work.signs)[work.signs != 0]} if work.signs.any() else _times("level", 1, -1.0)
-            )
+    def terms(self, work: Work) -> Terms:
+        """Those of the whole program, whose cost is the objective's ratio over `work.scale`."""
+        terms, factors = self.limits(work, lowers=True), self.linear.rms_factors
+        self._range(terms, work, self.problem.lowers_range and not work.elastic)
         if work.signs is None or work.ridge:
-            program.sizes["size"], program.radii["size"] = 1, work.most_size
-            program.cost["size"] = np.array([work.ridge])
-            program.norm({"z": np.diag(self.linear.rms_factors)}, _times("size", 1))
-            program.negatives.append(_times("size", 1, 1 / work.most_size) | {"": -1.0})
+            terms.numbers |= {"rms": factors, "ridge": work.ridge, "smallness": 1 / work.most_size}
         if work.damping and work.about is not None:
-            program.sizes["move"], program.cost["move"] = 1, np.array([work.damping])
-            factors = self.linear.rms_factors
-            program.norm({"z": np.diag(factors), "": -factors * work.about}, _times("move", 1))
-        if objective is not None and _is_ratio(objective):
-            about = self.linear.equal if work.about is None else work.about
-            first = self._denominator(objective, 1.0, work)
-            typical = (
-                1.0 if objective.cone and getattr(objective.cone, "under", None) is None else abs(first[0] @ about)
-            )
-            program.zeros.append({"z": first / typical, "": -1.0})
-            for ratio in self._ratios_of(objective):
-                share = (
-                    1.0
-                    if ratio == 1
-                    else abs(self._denominator(objective, ratio, work)[0] @ about / (first[0] @ about))
-                )
-                self._hold_ratio(program, objective, ratio, work.scale * typical * share, _times("level", 1), work, "z")
-        elif not lowers_range:
-            program.zeros.append(_times("peak", 1) | {"": -1.0})
+            terms.numbers |= {"rms": factors, "damping": work.damping, "last": factors * work.about}
+        if _is_ratio(self.objective) and not work.elastic:
+            self._objective(terms, work)
         if (basis := self._basis(work)) is not None:
-            program.substitute("z", basis)
+            terms.within(basis)
             if self.beam.kind == "phase":
-                program.negatives.append({"z": circles.turn_limits(basis.shape[1] - 1, work.most_turn)})
-        return program
+                terms.add("turn room", -circles.turn_limits(basis.shape[1] - 1, work.most_turn))
+        return terms
+
+    def _radii(self, work: Work, variables: Mapping[str, Any]) -> dict[str, float]:
+        radii = dict.fromkeys(variables, work.most_size)
+        radii |= {name: variable.size * MOST_SIZE for name, variable in variables.items() if name.startswith("cells")}
+        return radii | {"z": work.most_size / self.linear.rms_factors.min()}
 
     def solve(
         self,
@@ -411,14 +384,19 @@ class Statement:
         report: Callable[[], None] = lambda: None,
     ) -> Solved:
         """One solve. It has a bound only if there is no ridge, and it is asked to `prove` or reaches `cutoff`."""
-        program = self.program(work)
+        from jaxarray.synthesis.convex.formulation import formulated
+
+        terms = self.terms(work)
+        program, stated = formulated(terms)
         start = None if work.about is None else {"z": work.about, "peak": 1.0, "top": 1.0, "level": 1.0, "size": 1.0}
         bounds, basis = not (work.ridge or work.damping), self._basis(work)
         if start is not None and basis is not None:
             start["z"] = work.about @ basis / (basis**2).sum(0)
-        answer = cone.solve(
-            program,
+        answer = stated.solve(
+            program.take(terms),
             budget,
+            radii=self._radii(work, program.variables),
+            solver=self.solver,
             tolerance=tolerance,
             cutoff=cutoff / work.scale if bounds else math.inf,
             start=start,
@@ -426,7 +404,10 @@ class Statement:
             report=report,
         )
         if answer.status == "failed":
-            self.notes["A cone program defeated both solvers, so the result may be short of the best."] = None
+            who = "both solvers" if self.solver == "dense" else f"the solver {self.solver}"
+            self.notes[f"A cone program defeated {who}, so the result may be short of the best."] = None
+        elif self.solver != "dense" and prove and bounds and answer.status == "solved" and not answer.bound > 0:
+            self.notes[f"The solver {self.solver} gave no usable multipliers, so there is no proof."] = None
         elif answer.by_fallback:
             self.notes["The interior-point method stalled on a cone program, and Clarabel solved it instead."] = None
         bound = answer.bound * work.scale if bounds else -math.inf
@@ -437,7 +418,7 @@ class Statement:
         value = (
             answer.value - work.ridge * point.get("size", [0.0])[0] - work.damping * point.get("move", [0.0])[0]
         ) * work.scale
-        peak, least = float(point["peak"][0]), float(point.get("least", [0.0])[0])
+        peak, least = float(point.get("peak", [1.0])[0]), float(point.get("least", [0.0])[0])
         z = point["z"] if basis is None else basis @ point["z"]
         if self.beam.kind == "phase" and work.about is not None:
             z = circles.onto_circle(z, work.about)

@@ -45,6 +45,8 @@ def is_signed(problem: Problem, beam: Beam) -> bool:
 
 def linear_beam(problem: Problem) -> LinearBeam:
     """A problem's one beam, in as few variables as its symmetries allow."""
+    if problem.user_convex is not None:  # nothing is known of its symmetries
+        return LinearBeam(problem)
     if is_signed(problem, problem.beams[0]):
         return LinearBeam(problem, list(symmetry.group(problem.symmetry, problem.rank)))
     if problem.on_circles(problem.beams[0]):
@@ -68,6 +70,15 @@ class _BeamSolver:
         return refine(self.statement, work, self.budget, tolerance=tolerance, report=self._report)
 
     def _concluded(self, found: Refined) -> CheckedDesign:
+        refuted = found.solved.status == "infeasible" and self.statement.convex_limits
+        if found.design is None and refuted and self.problem.user_convex is not None:
+            self.run.notes.append("No weights keep the constraints given as `convex`. Those given are only the start.")
+            assumed = proofs.assumed(self.statement, Bound(math.inf))
+            return (
+                CheckedDesign.given(self.problem)
+                .as_start()
+                .with_proof(assumptions.proof("impossible", proofs.BY_DUAL, assumed))
+            )
         if found.design is None:
             cause = "the time ran out" if self.budget.spent else "the cone solvers failed"
             self.run.notes.append(f"No design was made, because {cause}. The weights given are only the start.")
@@ -81,7 +92,7 @@ class _BeamSolver:
         """The answer if a limit on a ratio of two powers is beyond all weights."""
         statement = self.statement
         for figure, limit in statement.figure_limits:
-            closed = closed_form(statement.linear, figure) if getattr(figure.cone, "under", None) else None
+            closed = closed_form(statement.linear, figure) if not figure.is_against_aim else None
             if closed and figure.sense * (figure.from_ratio(closed.bound) - limit) > figure.tolerance(limit):
                 best = figure.from_ratio(closed.bound)
                 self.run.notes.append(f"No weights give a better {figure.name} than {best:.6f}; these come closest.")
@@ -92,7 +103,7 @@ class _BeamSolver:
 
     def _first_about(self) -> np.ndarray | None:
         """Where to linearise at first: at the best of a ratio of powers that the beam wants high."""
-        figures = [own for own in self.problem.figures_of(self.statement.beam) if getattr(own.cone, "under", None)]
+        figures = [own for own in self.problem.figures_of(self.statement.beam) if not own.is_against_aim]
         closed = closed_form(self.statement.linear, figures[0]) if [own.sense for own in figures] == [-1] else None
         return closed.z if closed and closed.size < MOST_SIZE else None
 
@@ -166,8 +177,8 @@ class _BeamSolver:
                 return self._concluded(again)
             self.run.notes.append(_GIVEN_UP)
             return self._concluded(closest)
-        if closest.design is not None and better(closest.design, found.design) is closest.design:
-            found = closest
+        if closest.design is None or better(closest.design, found.design) is closest.design:
+            found = closest if closest.design is not None or found.design is None else found
         if statement.convex_limits and closest.solved.bound > _BEYOND_TOLERANCE:
             if proofs.holds_for_any_size(statement, closest.work, _BEYOND_TOLERANCE, self.budget):
                 self.bound = Bound(math.inf)
@@ -194,7 +205,7 @@ class _BeamSolver:
     def _by_convex_limits_alone(self) -> CheckedDesign | None:
         """The optimum under the convex limits is a bound, and is the answer if it meets the others too."""
         beam = self.statement.beam
-        others = [figure.name for figure, _ in self.statement.figure_limits if getattr(figure.cone, "under", None)]
+        others = [figure.name for figure, _ in self.statement.figure_limits if not figure.is_against_aim]
         if not others or self.problem.counting or is_signed(self.problem, beam):
             return None
         problem, run = replace(self.problem, beams=(beam.without(*others),)), replace(self.run, notes=[], history=[])

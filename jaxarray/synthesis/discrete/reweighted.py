@@ -10,7 +10,6 @@ from jaxarray.synthesis import convex, sites
 from jaxarray.synthesis.checked import CheckedDesign
 from jaxarray.synthesis.convex import LinearBeam, Solved, Statement
 from jaxarray.synthesis.run import Run
-from jaxarray_solvers import cone
 from jaxarray_solvers.budget import Budget
 
 _ROUNDS = 12
@@ -19,7 +18,6 @@ _MOST_SITES = 2000
 _USED = 2e-3
 """A site counts as used above this share of the largest weight."""
 _BROKEN = 1.002
-_TOLERANCE = 1e-6
 
 
 def _beams(problem: Problem) -> list[LinearBeam]:
@@ -45,16 +43,9 @@ def supports(problem: Problem, budget: Budget) -> list[tuple[np.ndarray, np.ndar
     _, firsts, owner = np.unique(classes, return_index=True, return_inverse=True)
     prices, found, rivals = np.ones(count), [], sites.rivals(problem)
     for turn in range(_ROUNDS):
-        program = cone.ConeProgram()
-        for tag, (statement, work) in enumerate(zip(statements, works, strict=True)):
-            statement.constrain(program, work, str(tag))
-            program.zeros.append({f"peak{tag}": np.ones((1, 1)), "": -1.0})
-        program.sizes["amplitudes"] = len(firsts)
-        program.cost["amplitudes"] = np.bincount(owner, prices / prices.mean()) / count
-        for tag, statement in enumerate(statements):
-            rows = statement.linear.feed.basis[firsts].toarray()
-            program.modulus({f"z{tag}": rows}, {"amplitudes": np.eye(len(firsts))})
-        answer = cone.solve(program, budget, tolerance=_TOLERANCE, prove=False)
+        answer = convex.least_amplitudes(
+            statements, works, firsts, np.bincount(owner, prices / prices.mean()) / count, budget
+        )
         if answer.status != "solved" or (point := answer.point) is None:
             break
         tapers = np.array([own.linear.feed.taper(point[f"z{tag}"]) for tag, own in enumerate(statements)], complex)

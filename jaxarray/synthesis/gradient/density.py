@@ -14,9 +14,9 @@ from jaxarray.model import layouts, symmetry
 from jaxarray.model.symmetry import Orbits
 from jaxarray.radiation import transform
 from jaxarray.radiation.array import domain_of
+from jaxarray.synthesis.admission import solver_of
 from jaxarray.synthesis.gradient.placement import Placement
 from jaxarray.synthesis.gradient.seeds import Random, places, take_orbits
-from jaxarray_solvers import cone
 
 _SHELLS = {1: 200, 2: 48}
 _NEAR_LOBES = {1: 60, 2: 14}
@@ -72,19 +72,27 @@ class Density:
     @cached_property
     def shares(self) -> np.ndarray:
         """The share of the elements in each shell."""
+        import cvxpy as cp
+
+        from jaxarray_solvers.cone import Image, Stated
+
         _, sizes, patterns = self._shells
         rank, even = self.placement.problem.rank, sizes / sizes.sum()
         cell = self.placement.unit**rank * (1 if rank == 1 else math.sqrt(3) / 2)
         most = np.maximum(_PACKING[rank] * sizes / cell / self.count, 1.001 * even)
-        scale, one = np.abs(patterns @ even).max(), np.ones((len(patterns), 1))
-        program = cone.ConeProgram({"shares": len(sizes), "level": 1, "size": 1})
-        program.cost = {"level": np.ones(1), "size": np.array([_RIDGE])}
-        program.zeros.append({"shares": even[None], "": -1.0})
-        program.negatives += [{"shares": -np.eye(len(sizes))}, {"shares": np.eye(len(sizes)), "": -most / even}]
-        program.modulus({"shares": np.real_if_close(patterns, 1e9) * even / scale}, {"level": one})
-        program.norm({"shares": np.diff(np.eye(len(sizes)), axis=0)}, {"size": one[:1]})
-        point = cone.solve(program, tolerance=1e-6, prove=False).point
-        return even if point is None else np.maximum(point["shares"], 1e-6) * even
+        rows = np.real_if_close(patterns, 1e9) * even / np.abs(patterns @ even).max()
+        rows = np.stack([rows.real, rows.imag], 1) if np.iscomplexobj(rows) else rows[:, None]
+        density, level, roughness = cp.Variable(len(sizes)), cp.Variable(), cp.Variable()
+        field = cp.Variable(rows.shape[:2])
+        limits = [even @ density == 1, density >= 0, density <= most / even]
+        limits += [cp.SOC(level * np.ones(len(rows)), field, axis=1), cp.SOC(roughness, cp.diff(density))]
+        program = cp.Problem(cp.Minimize(level + _RIDGE * roughness), limits)
+        stated, solver = (
+            Stated(program, {"density": density}, {"field": Image(field, density)}),
+            solver_of(self.placement.problem),
+        )
+        point = stated.solve({"field": rows}, tolerance=1e-6, prove=False, solver=solver).point
+        return even if point is None else np.maximum(point["density"], 1e-6) * even
 
     def layout(self, name: str | None, random: Random) -> tuple[np.ndarray, Orbits] | None:
         """Points at the density's quantiles, along a spiral in a plane, with the symmetry `name`."""

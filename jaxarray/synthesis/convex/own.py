@@ -1,0 +1,46 @@
+"""A user's own cvxpy constraints, made homogeneous so that they hold whichever equation fixes a program's scale."""
+
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from cvxpy import settings
+from cvxpy.constraints import SOC
+
+from jaxarray.analysis import own_constraints
+from jaxarray.model.errors import InputError
+from jaxarray.model.problem import Problem
+from jaxarray_solvers.cone import DenseCone
+
+
+class OwnCones:
+    """cvxpy turns the constraints into b − Ax in a product of cones. With a scale s, that becomes b·s − Ax."""
+
+    def __init__(self, problem: Problem) -> None:
+        parts = cp.Variable((len(problem.positions), 2))
+        weights = parts[:, 0] + 1j * parts[:, 1]
+        stated = own_constraints.stated(problem, problem.beams[0], problem.positions, weights)
+        try:
+            self.data = cp.Problem(cp.Minimize(cp.sum(parts)), stated).get_problem_data(DenseCone())[0]  # type: ignore[arg-type]
+        except cp.SolverError:
+            raise InputError(
+                "convex: the constraints must come down to linear and second-order cones, as abs, norm, sum_squares "
+                "and max do; exponential and semidefinite cones, and integers, have no certificate here"
+            ) from None
+        self.columns = np.flatnonzero(self.data[settings.C])
+
+    def constraints(self, weights: Any, scale: Any) -> list[Any]:
+        """On the real and imaginary parts (n, 2) of the weights, and the field that they are scaled by."""
+        matrix, dims = self.data[settings.A].tocsc(), self.data["dims"]
+        others = np.setdiff1d(np.arange(matrix.shape[1]), self.columns)
+        slack = self.data[settings.B] * cp.sum(scale) - matrix[:, self.columns] @ cp.vec(weights, order="F")
+        if len(others):
+            slack = slack - matrix[:, others] @ cp.Variable(len(others))
+        first = dims.zero + dims.nonneg
+        found = [slack[: dims.zero] == 0] if dims.zero else []
+        found += [slack[dims.zero : first] >= 0] if dims.nonneg else []
+        for cone in (own for own in self.data[settings.PARAM_PROB].constraints if type(own) is SOC):
+            rows = cp.reshape(slack[first : first + cone.size], (cone.num_cones(), -1), order="C")
+            found.append(cp.SOC(rows[:, 0], rows[:, 1:], axis=1))
+            first += cone.size
+        return found
