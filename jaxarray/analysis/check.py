@@ -247,6 +247,19 @@ class Inspection:
         values = (float(np.max(self.call(function))) for function in self.problem.user_constraints)
         return [bounded(f"constraints[{k}]", value, 0.0, 1, RATIO_TOLERANCE, "") for k, value in enumerate(values, 1)]
 
+    def _convex_limits(self, index: int) -> list[Limit]:
+        """The user's cvxpy constraints, on the weights over the field in the beam's direction."""
+        if self.problem.user_convex is None:
+            return []
+        from jaxarray.analysis import own_constraints
+
+        view, weights = self.views()[index], self.weights[index]
+        aim = np.array([view.peak.direction if view.beam.difference else view.beam.aim])
+        scale = (own_constraints.field_rows(self.fed, view.beam, self.positions, aim) @ weights)[0]
+        weights = weights / (abs(scale) if view.beam.difference else scale)
+        misses = enumerate(own_constraints.violations(self.fed, view.beam, self.positions, weights), 1)
+        return [bounded(self.label(f"convex[{k}]", (index,)), miss, 0.0, 1, RATIO_TOLERANCE, "") for k, miss in misses]
+
     def call(self, function: Callable[..., object]) -> np.ndarray:
         """A user's function of this design, in float64."""
         import jax
@@ -268,7 +281,7 @@ class Inspection:
             own = [(figure, limit) for figure, limit in beam.limited if figure.level is None or beam.main is None]
             own += [(figure, limit) for figure in figures.TABLE if (limit := figure.implied(beam)) is not None]
             limits += [self._figure_limit(index, figure, limit) for figure, limit in own]
-            limits += self._feed_limits(index, beam)
+            limits += self._feed_limits(index, beam) + self._convex_limits(index)
         return (*limits, *self._user_limits())
 
     @property

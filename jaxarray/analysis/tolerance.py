@@ -51,7 +51,8 @@ def _as_built(problem: Problem) -> Problem:
     """The problem without its limits on layout and weights, to which errors of manufacture are not held."""
     beams = tuple(replace(beam.without("drr", "q_factor"), kind="complex") for beam in problem.beams)
     spec = problem.spec.model_copy(update={"quantise": None})
-    return replace(problem, spec=spec, beams=beams, geometry=Geometry(), symmetry=None, keep=None, user_constraints=())
+    problem = replace(problem, user_constraints=(), user_convex=None)
+    return replace(problem, spec=spec, beams=beams, geometry=Geometry(), symmetry=None, keep=None)
 
 
 def _missed(built: Inspection, sampled: dict[Level, float]) -> list[str]:

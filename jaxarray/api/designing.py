@@ -131,6 +131,8 @@ def design(
     constraints: Sequence[UserFunction] = (),
     progress: Callable[[Progress], None] | None = None,
     optimizer: Any = None,
+    solver: str | None = None,
+    convex: Callable[[Any, Any], Any] | None = None,
 ) -> Result:
     """Design the array that `spec` (a path, a dict or a Spec) asks for, and check it.
 
@@ -141,14 +143,15 @@ def design(
     gradient search. Ctrl-C returns the best so far, with the status "interrupted".
     """
     began, source = time.monotonic(), source_of(spec)
-    for key, value in {"time_limit_s": time_limit_s, "starts": starts, "seed": seed, "method": method}.items():
+    replaced = {"time_limit_s": time_limit_s, "starts": starts, "seed": seed, "method": method, "solver": solver}
+    for key, value in replaced.items():
         if value is not None:
             source = source._replace(spec=source.spec.with_value(f"search.{key}", value))
     if resume and out is None:
         raise InputError("resume: needs `out`, the folder that holds the checkpoint")
     if optimizer is not None:
         source = source._replace(spec=_for_optimizer(source.spec, optimizer))
-    problem = problem_of(source, objective, constraints)
+    problem = problem_of(source, objective, constraints, convex)
     settings, name = problem.spec.search, methods.choose(problem)
     budget = Budget(began + (settings.time_limit_s or math.inf))
     run = Run(

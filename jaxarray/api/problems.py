@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -59,7 +60,7 @@ def resolved(spec: Spec, inputs: Inputs) -> Problem:
 
 
 def problem_of(
-    source: Source, objective: UserFunction | None = None, constraints: Sequence[UserFunction] = ()
+    source: Source, objective: UserFunction | None = None, constraints: Sequence[UserFunction] = (), convex: Any = None
 ) -> Problem:
     """The problem of a design, with the user's own functions."""
     spec = source.spec
@@ -69,6 +70,7 @@ def problem_of(
     problem = replace(
         problem,
         user_objective=objective,
+        user_convex=convex,
         user_constraints=(constraints,) if callable(constraints) else tuple(constraints),
     )
     for function in filter(None, (objective, *problem.user_constraints)):

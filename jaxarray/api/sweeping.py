@@ -123,7 +123,9 @@ def sweep(
     for value in values:
         with blame(f"with {key} = {value!r}"):
             sources.append(source._replace(spec=source.spec.with_value(key, value)))
-            methods.choose(problem_of(sources[-1], options.get("objective"), options.get("constraints", ())))
+            methods.choose(
+                problem_of(sources[-1], options.get("objective"), options.get("constraints", ()), options.get("convex"))
+            )
     results = []
     with nullcontext() if out is None else claimed(Path(out), []):
         for index, (value, one) in enumerate(zip(values, sources, strict=True), 1):

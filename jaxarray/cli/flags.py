@@ -14,6 +14,7 @@ TimeLimit = Annotated[float | None, typer.Option(help="Seconds to search for.", 
 Starts = Annotated[int | None, typer.Option(help="The number of starts.", metavar="N")]
 Seed = Annotated[int | None, typer.Option(help="The seed of the random starts.", metavar="N")]
 Method = Annotated[str | None, typer.Option(help="A method by name, in place of the spec's.", metavar="NAME")]
+Solver = Annotated[str | None, typer.Option(help="What solves the convex problems: dense, or a cvxpy solver's name.")]
 Device = Annotated[
     str | None, typer.Option(help="Where to search; by default a GPU if there is one.", metavar="cpu|gpu")
 ]

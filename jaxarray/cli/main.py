@@ -48,6 +48,7 @@ def design(
     starts: flags.Starts = None,
     seed: flags.Seed = None,
     method: flags.Method = None,
+    solver: flags.Solver = None,
     device: flags.Device = None,
     resume: flags.Resume = False,
     scheduler: flags.Scheduler = None,
@@ -63,6 +64,7 @@ def design(
         source = source._replace(spec=source.spec.with_value("array.wave_speed", wave_speed))
     with console.Ticker() as ticker:
         settings: dict[str, Any] = {"time_limit_s": time_limit, "starts": starts, "seed": seed, "method": method}
+        settings["solver"] = solver
         result = jaxarray.design(
             source, out=out, device=device, resume=resume, client=scheduler, progress=ticker, **settings
         )
@@ -81,6 +83,7 @@ def sweep(
     starts: flags.Starts = None,
     seed: flags.Seed = None,
     method: flags.Method = None,
+    solver: flags.Solver = None,
     device: flags.Device = None,
     resume: flags.Resume = False,
     scheduler: flags.Scheduler = None,
@@ -91,6 +94,7 @@ def sweep(
 
     with console.Ticker() as ticker:
         settings: dict[str, Any] = {"time_limit_s": time_limit, "starts": starts, "seed": seed, "method": method}
+        settings["solver"] = solver
         found = jaxarray.sweep(
             spec,
             key,

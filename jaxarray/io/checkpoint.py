@@ -19,7 +19,7 @@ from jaxarray_solvers.outcome import StartResult, Status
 
 NAME = "checkpoint.jsonl"
 FORMAT_VERSION = 1
-_FREE_KEYS = ("starts", "time_limit_s", "stop_at")
+_FREE_KEYS = ("starts", "time_limit_s", "stop_at", "solver")
 """Settings of the search that a resumed run may change."""
 
 

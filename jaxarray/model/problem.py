@@ -110,6 +110,7 @@ class Beam:
     total_gain: bool = False
     view: Region | None = None
     cut: tuple[str, float] | None = None
+    focus: float | None = None
     middle: np.ndarray | None = field(default=None, compare=False, repr=False)
 
     @property
@@ -209,6 +210,7 @@ class Problem:
     two_way: TwoWay | None = None
     user_objective: UserFunction | None = None
     user_constraints: tuple[UserFunction, ...] = ()
+    user_convex: Callable[[Any, Any], Any] | None = None
     inputs: Inputs = Inputs()
     in_space: bool = False
     ports: Ports | None = None
@@ -258,7 +260,7 @@ class Problem:
     @property
     def keeps_rows(self) -> bool:
         """Whether an element that is left out keeps its row, since more than its place sets it apart."""
-        return self.in_space or any(beam.groups is not None for beam in self.beams)
+        return self.in_space or self.user_convex is not None or any(beam.groups is not None for beam in self.beams)
 
     @property
     def interchangeable(self) -> bool:

@@ -333,6 +333,7 @@ class SearchTable(SpecTable):
     population: Annotated[int, checked(whole(1, 10**6))] | None = None
     precision: Annotated[str, one_of("auto", "float32", "float64")] = "auto"
     repeatable: StrictBool = False
+    solver: Annotated[str, checked(_name)] | None = None
     accuracy: Annotated[float, checked(number(lambda x: 1e-12 <= x <= 1e-2, "between 1e-12 and 0.01"))] | None = None
 
 

@@ -25,6 +25,19 @@ MOST_MASKS = 1000
 _MOST_PORTS_IN_SPACE = 4096
 
 
+def solver_of(problem: Problem) -> str:
+    """The name of what solves the cvxpy problems, or an InputError that lists the solvers that there are."""
+    name = problem.spec.search.solver
+    if name is None or name.lower() == "dense":
+        return "dense"
+    from jaxarray_solvers.cone import solver_named
+
+    try:
+        return solver_named(name)
+    except ValueError as error:
+        raise InputError(f"search.solver: {error}") from None
+
+
 def usable_sites(problem: Problem) -> np.ndarray:
     """The indices of the elements that are not dead, nor fixed candidates outside the aperture or in a keep-out."""
     allowed = np.ones(len(problem.positions), bool) if problem.off is None else ~problem.off
@@ -170,6 +183,27 @@ def _layout(problem: Problem) -> None:
             )
 
 
+def _own_convex(problem: Problem) -> None:
+    if problem.user_convex is None:
+        return
+    if problem.moves:
+        raise InputError(
+            "convex: the field is not linear in positions; leave 'positions' out of design.vary, or use constraints="
+        )
+    if problem.has_own_functions or (problem.two_way and problem.two_way.sll_db is not None):
+        raise InputError(
+            "convex: objective=, constraints= and two_way.sll_db need the gradient search, which cannot see into "
+            "cvxpy; write these limits as JAX functions too, and pass them as constraints="
+        )
+    import cvxpy as cp
+
+    from jaxarray.analysis import own_constraints
+
+    own_constraints.stated(
+        problem, problem.beams[0], problem.positions, cp.Variable(len(problem.positions), complex=True)
+    )
+
+
 def _size(problem: Problem) -> None:
     """The check must be able to search the pattern of whatever is found."""
     aperture = problem.geometry.aperture
@@ -186,6 +220,8 @@ def _size(problem: Problem) -> None:
 def admit(problem: Problem) -> None:
     """Raise an InputError that names the key at fault, unless the problem can be worked on."""
     _variables(problem)
+    _own_convex(problem)
+    solver_of(problem)
     problem.element.require_coverage()
     if problem.in_space:
         _in_space(problem)

@@ -18,7 +18,9 @@ from jaxarray.synthesis.discrete import integer, reweighted, runs, staged
 from jaxarray.synthesis.run import Run
 
 _MOST_CONE_VARIABLES = 2600
-_MOST_CONE_PORTS = 12_000
+_MOST_GRID_VARIABLES = 9000
+"""On a grid only the factorisation is dear: at this size it takes seconds, and its matrix 650 MB."""
+_MOST_CONE_PORTS = 40_000
 _MOST_POWER_PORTS = 5000
 """A figure of power needs a matrix over all pairs of ports."""
 _MOST_SIGNS = 150
@@ -55,29 +57,33 @@ def _conic(problem: Problem) -> bool:
     if not (_fixed(problem) and _plain(problem)) or _has_runs(problem):
         return False
     awkward = any(map(problem.on_circles, problem.beams)) or (problem.band != (1, 1) and _powered(problem))
-    return problem.by_ports or not awkward
+    return problem.by_ports or problem.user_convex is not None or not awkward
 
 
 def _signed(problem: Problem) -> bool:
     return any(problem.weighs(beam) and convex.is_signed(problem, beam) for beam in problem.beams)
 
 
+def _fits_cones(problem: Problem) -> bool:
+    linear = convex.linear_beam(problem)
+    if convex.is_signed(problem, linear.beam):
+        return linear.size <= _MOST_SIGNS
+    return linear.size <= (_MOST_CONE_VARIABLES if linear.grid is None or _powered(problem) else _MOST_GRID_VARIABLES)
+
+
 def _small(problem: Problem) -> bool:
     """Whether a cone solver is the quicker way."""
-    if problem.by_ports:
+    if problem.by_ports or problem.user_convex is not None:
         return True
     if len(problem.positions) > (_MOST_POWER_PORTS if _powered(problem) else _MOST_CONE_PORTS):
         return False
-    return all(
-        convex.linear_beam(problem.alone(index)).size
-        <= (_MOST_SIGNS if convex.is_signed(problem, beam) else _MOST_CONE_VARIABLES)
-        for index, beam in enumerate(problem.beams)
-        if problem.weighs(beam)
-    )
+    return all(_fits_cones(problem.alone(index)) for index, beam in enumerate(problem.beams) if problem.weighs(beam))
 
 
 def _smooth(problem: Problem) -> bool:
     """Whether there is something to move by gradients."""
+    if problem.user_convex is not None:
+        return False
     return not problem.selects or problem.moves or any(map(problem.weighs, problem.beams))
 
 
@@ -122,7 +128,7 @@ def _integer(problem: Problem) -> bool:
         beam.shaped
         or any(mask.against != "peak" for mask in beam.masks)
         or any(isinstance(figure.cone, Moduli) for figure, _ in beam.limited)
-        or any(getattr(figure.cone, "under", None) for figure, _ in beam.limited)
+        or any(not figure.is_against_aim for figure, _ in beam.limited)
         or (beam.taper is not None and not problem.weighs(beam))
         for beam in problem.beams
     )
