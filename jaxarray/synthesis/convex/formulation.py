@@ -29,7 +29,7 @@ from jaxarray.synthesis.roles import FLOOR_SHARE
 from jaxarray_solvers.cone import Image, Stated
 
 _MOST_IMBALANCE = amplitude(0.95 * MOST_IMBALANCE_DB)
-_LEAST_ROOM, _ROOM_GROWTH = 512, 4
+_LEAST_ROOM, _ROOM_GROWTH = 128, 4
 """An image whose rows come and go has room for so many, or for a power of this factor more."""
 _MOST_KEPT = 48
 _SCALARS = ("level", "peak", "top", "size", "move", "least")

@@ -81,6 +81,11 @@ class DenseCone(ConicSolver):
     def cite(self, data: Any) -> str:
         return "Vandenberghe, The CVXOPT linear and quadratic cone program solvers (2010), sets out the method."
 
+    def apply(self, problem: Any) -> Any:
+        """The rows stay in the order in which they were stated: cvxpy's reordering costs rows times columns."""
+        problem.formatted = True
+        return super().apply(problem)
+
     def solve_via_data(
         self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
     ) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from scipy.linalg.blas import dsyrk, dtrsv
 from scipy.linalg.lapack import dpotrf
 
 from jaxarray_solvers.budget import Budget
-from jaxarray_solvers.cone.scaling import Scaling
+from jaxarray_solvers.cone.scaling import Cones, Scaling
 from jaxarray_solvers.cone.standard import ConeBlock, Standard, dense, is_operator
 
 _CHUNK_ENTRIES = 1 << 21
@@ -71,6 +71,7 @@ class NormalMatrix:
             for index, block in enumerate(form.blocks)
             if block.head.shape[0] == 1 and block.dimension > _MOST_SMALL_DIMENSION and not is_operator(block.tail)
         }
+        self._whole = None if form.whole is None or self.separable else (form.whole, Cones(form).summing)
         self._thin: list[tuple[np.ndarray, slice]] = []
 
     def _add_squares(self, total: np.ndarray, rows: np.ndarray, columns: slice) -> None:
@@ -143,7 +144,10 @@ class NormalMatrix:
         form, kept, total = self.form, self.kept, np.zeros((self.kept, self.kept))
         self._thin = []
         self._add_squares(total, form.equalities[:, :kept], slice(0, kept))
-        for index, block in enumerate(form.blocks):
+        if self._whole is not None:
+            scaled = scaling.shrink_rows(*self._whole)
+            total += scaled.T @ scaled
+        for index, block in enumerate(form.blocks if self._whole is None else ()):
             eliminated = bool(self.separable) and block is form.blocks[-1]
             along = self._add_tails(total, index, scaling, eliminated)
             if not eliminated:
@@ -185,7 +189,7 @@ class NormalMatrix:
                     return solve, pivot < _TRUSTED_PIVOT or lift > 0
         if not affordable:
             raise np.linalg.LinAlgError("the normal matrix is not definite")
-        rows = np.vstack([scaling.shrink_rows(form.dense()), form.equalities])
+        rows = np.vstack([scaling.shrink_rows(form.dense(), scaling.cones.summing), form.equalities])
         floor = np.diag(np.finfo(float).eps * (np.linalg.norm(rows, axis=0) + 1))
         return _triangular_solver(np.asarray(np.linalg.qr(np.vstack([rows, floor]), mode="r")).T), True
 

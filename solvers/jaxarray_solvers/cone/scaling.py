@@ -3,6 +3,9 @@
 Every operation acts on all cones at once. J keeps the head of each cone and negates its tail.
 """
 
+from functools import cached_property
+from typing import Any
+from scipy import sparse
 import numpy as np
 
 from jaxarray_solvers.cone.standard import Standard
@@ -15,6 +18,12 @@ class Cones:
         self.count, self.owner = form.count, form.owner
         self.identity = (np.arange(len(form.owner)) < form.count).astype(float)
         self.signs = 2 * self.identity - 1
+
+    @cached_property
+    def summing(self) -> Any:
+        """The matrix that sums the rows of each cone."""
+        entries = len(self.owner)
+        return sparse.csc_array((np.ones(entries), self.owner, np.arange(entries + 1)), (self.count, entries))
 
     def dots(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
         """The inner product within each cone."""
@@ -62,12 +71,13 @@ class Scaling:
         """W⁻² vector."""
         return self._reflect(self.axis, vector) * self._stiffness
 
-    def shrink_rows(self, matrix: np.ndarray) -> np.ndarray:
+    def shrink_rows(self, matrix: np.ndarray, summing: Any) -> np.ndarray:
         """W⁻¹ matrix."""
-        cones = self.cones
-        along = np.zeros((cones.count, matrix.shape[1]))
-        np.add.at(along, cones.owner, self.half_axis[:, None] * matrix)
-        return (2 * self.half_axis[:, None] * along[cones.owner] - cones.signs[:, None] * matrix) * self._root[:, None]
+        cones, axis = self.cones, self.half_axis * self._root
+        out = (summing @ (self.half_axis[:, None] * matrix)).take(cones.owner, 0)
+        out *= 2 * axis[:, None]
+        out -= (cones.signs * self._root)[:, None] * matrix
+        return out
 
     def quotient(self, vector: np.ndarray) -> np.ndarray:
         """q with point ∘ q = vector."""

@@ -89,7 +89,7 @@ class Standard:
         )
         self.equalities, self.equality_offset = np.zeros((len(zeros.constant), self.width)), zeros.constant
         self.equalities[:, zeros.columns] = dense(zeros.matrix)
-        self._whole = self.dense() if len(self.owner) * self.width <= _MOST_WHOLE_ENTRIES else None
+        self.whole = self.dense() if len(self.owner) * self.width <= _MOST_WHOLE_ENTRIES else None
 
     def dense(self) -> np.ndarray:
         """G as one matrix."""
@@ -101,8 +101,8 @@ class Standard:
 
     def times(self, x: np.ndarray) -> np.ndarray:
         """Gx."""
-        if self._whole is not None:
-            return self._whole @ x
+        if self.whole is not None:
+            return self.whole @ x
         out = np.empty(len(self.owner))
         for block in self.blocks:
             out[block.head_rows] = block.head @ x[block.head_columns]
@@ -111,8 +111,8 @@ class Standard:
 
     def transposed_times(self, z: np.ndarray) -> np.ndarray:
         """Gᵀz."""
-        if self._whole is not None:
-            return z @ self._whole
+        if self.whole is not None:
+            return z @ self.whole
         out = np.zeros(self.width)
         for block in self.blocks:
             out[block.head_columns] += block.head.T @ z[block.head_rows]

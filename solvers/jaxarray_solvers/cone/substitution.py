@@ -131,11 +131,12 @@ class Substitution:
     def _blocks(self, constraints: list[Any], first: int, width: int) -> list[tuple[_Part, _Part | None]]:
         inequalities, merged, cones = [], [], list[tuple[_Part, _Part | None]]()
         for constraint in (own for kind in (NonNeg, SOC) for own in constraints if type(own) is kind):
-            rows: np.ndarray = first + np.arange(constraint.size)
+            rows = first + np.arange(constraint.size)
             first += constraint.size
             if type(constraint) is SOC:
-                rows = rows.reshape(constraint.num_cones(), -1)
-                cones.append((_Part(self, rows[:, :1]), _Part(self, rows[:, 1:]) if rows.shape[1] > 1 else None))
+                count = constraint.num_cones()  # all heads come first, and then the tail of each cone
+                heads, tails = rows[:count, None], rows[count:].reshape(count, -1)
+                cones.append((_Part(self, heads), _Part(self, tails) if tails.size else None))
             elif width <= _MOST_MERGED_WIDTH and (self.image_of[self.places[rows].indices] == _NO_IMAGE).all():
                 merged.append(rows)
             else:
@@ -184,8 +185,13 @@ class Substitution:
 
     def multipliers(self, dual: Dual) -> tuple[np.ndarray, np.ndarray]:
         """Those of the equalities and of the cones, in cvxpy's order, for a program with no images."""
-        rows = [part.rows.ravel() for side in (0, 1) for pair in self.cones if (part := pair[side]) is not None]
-        places = np.concatenate([np.zeros(0, int), *rows]) - len(self.zeros.rows)
-        cones = np.zeros(len(places))
-        cones[places] = dual.cones[: len(places)]
-        return dual.equalities, cones
+        count = sum(len(head.rows) for head, _ in self.cones)
+        cones, heads, tails = np.zeros(self.places.shape[0]), dual.cones[:count], dual.cones[count:]
+        for head, tail in self.cones:
+            own, heads = np.split(heads, [len(head.rows)])
+            if tail is None:
+                cones[head.rows[:, 0]] = own
+                continue
+            rest, tails = np.split(tails, [tail.rows.size])
+            cones[head.rows[0, 0] : tail.rows[-1, -1] + 1] = np.c_[own, rest.reshape(len(own), -1)].ravel()
+        return -dual.equalities, cones[len(self.zeros.rows) :]
