@@ -14,6 +14,7 @@ from jaxarray.synthesis.roles import roles
 
 _HOT = 0.15
 """Samples above this share of the highest power are priced; one move cannot lift the others to the top."""
+_SAMPLES, _DENSITIES = 12_000, (4.5, 6.5)
 _MISS_WEIGHT = 100
 _MARGIN = 1.03
 """Limits are drawn in by this factor of power, for the peaks between samples."""
@@ -25,6 +26,12 @@ class Ratio(NamedTuple):
     over: np.ndarray
     under: np.ndarray
     limit: bool
+
+
+def _least_density(problem: Problem) -> float:
+    """Samples to a lobe. Only the samples are priced, so a small array, which can afford it, gets more."""
+    lobes = 2 * np.prod(np.maximum(np.ptp(problem.positions, axis=0), 1.5))
+    return float(np.clip(math.sqrt(_SAMPLES / lobes), *_DENSITIES))
 
 
 def _ratios(problem: Problem) -> list[Ratio]:
@@ -58,7 +65,9 @@ class IncrementalCost:
 
     def __init__(self, problem: Problem, real: bool) -> None:
         centred = problem.positions - (problem.positions.min(0) + problem.positions.max(0)) / 2
-        sampling = Sampling.of(problem, np.abs(centred).max(0) + 1e-3, real, ((),), 1e-4, False)
+        sampling = Sampling.of(
+            problem, np.abs(centred).max(0) + 1e-3, real, ((),), 1e-4, False, _least_density(problem)
+        )
         uses = roles(problem).get((0,), [])
         axes = [axis.samples for axis in sampling.lattice.axes] + [np.zeros(1)]
         table = sampling.table(uses, 0) if uses else None

@@ -78,7 +78,7 @@ def constraints(tables: dict[Any, Any], seen: Seen, scalars: Scalars) -> dict[An
             found["ceiling"] = [
                 (size * jnp.maximum(*(factor[role] * gains[role] for role in (kinds[0], kinds[-1]))) - 1)
                 * table.scales[kinds[0]]
-                for size, factor in zip(sizes, (table.grid, table.points), strict=True)
+                for size, factor in zip(seen.crests[beams], (table.grid, table.points), strict=True)
             ]
         limits[beams] = {name: [on_grid, _POINT_WEIGHT * on_points] for name, (on_grid, on_points) in found.items()}
     return limits

@@ -26,9 +26,13 @@ class Peaks(NamedTuple):
 
 
 class Seen(NamedTuple):
-    """For each pattern its sizes on the grid and on the points; for each beam its peak, and its powers by name."""
+    """For each pattern its sizes on the grid and on the points; for each beam its peak, and its powers by name.
+
+    `crests` are the sizes with each sample of the grid raised to the highest point of its cell.
+    """
 
     sizes: dict[tuple[int, ...], list[Array]]
+    crests: dict[tuple[int, ...], list[Array]]
     peaks: list[Array]
     powers: list[dict[str, Array]]
     squares: list[Array | None]

@@ -249,7 +249,7 @@ class PortSampling:
             }
             for beam, own in zip(beams, power_tables, strict=True)
         ]
-        return Seen(sizes, peaks, powers, [None] * len(beams))
+        return Seen(sizes, sizes, peaks, powers, [None] * len(beams))
 
     def peaks(self, design: CheckedDesign, level: Level, role: str) -> Peaks:
         """The extremes of a level, each with its frequency, its steering and the place of the beam's peak then."""

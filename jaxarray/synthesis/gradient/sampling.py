@@ -5,6 +5,7 @@ frequencies all become factors on one grid. Borders, and in the polish the true 
 """
 
 import math
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -14,11 +15,13 @@ import numpy as np
 
 from jaxarray.analysis import levels, taper_frame
 from jaxarray.analysis.levels import Level
+from jaxarray.kernels import crests
 from jaxarray.kernels.lattice import Lattice, interpolate
 from jaxarray.model.problem import Problem
 from jaxarray.model.regions import VISIBLE
 from jaxarray.radiation import spectral
 from jaxarray.radiation.differentiable import power_weights
+from jaxarray.radiation.domain import Zone
 from jaxarray.radiation.operating import Scan
 from jaxarray.radiation.planar import planar_domain
 from jaxarray.synthesis.checked import CheckedDesign
@@ -27,15 +30,22 @@ from jaxarray.synthesis.gradient.traced import TracedBeam
 from jaxarray.synthesis.roles import extremes, factors, roles
 
 _SAMPLES = {1: 2e5, 2: 12_000}
-_DENSITIES = {1: (4, 12), 2: (4.5, 6.5)}
-"""By the rank: a grid has about so many samples, within these densities to a lobe. Fewer let peaks slip between."""
+_DENSITIES = {1: (4, 12), 2: (float(os.environ.get("D0", 3.4)), float(os.environ.get("D1", 4.5)))}
+"""By the rank: a grid has about so many samples, within these densities to a lobe. With fewer, peaks are not quadratic."""
+_SHAPED_DENSITY = 4.5
+"""Floors and tops are held at the samples alone."""
 _FINE_EXTRA = 1.5
 _LEAST_PERIOD = 8
 _STEERING_RINGS = 2
+_RIM_SAMPLES = 3
+"""To a step of the grid."""
 
 
 class SampleTable(NamedTuple):
-    """The samples of one pattern. Each role maps to factors for the grid and for the points between its samples."""
+    """The samples of one pattern. Each role maps to factors for the grid and for the points between its samples.
+
+    `whole_cells` is one where no border of a ceiling crosses a sample's cell, so that all of the cell counts.
+    """
 
     grid: dict[str, Any]
     points: dict[str, Any]
@@ -43,6 +53,7 @@ class SampleTable(NamedTuple):
     corners: Any
     stencils: Any
     scales: dict[str, Any]
+    whole_cells: Any
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +65,7 @@ class Sampling:
     width: int
     accuracy: float
     powers: tuple[tuple[str, ...], ...]
+    fine: bool
 
     @staticmethod
     def of(
@@ -63,6 +75,7 @@ class Sampling:
         powers: tuple[tuple[str, ...], ...],
         accuracy: float,
         fine: bool,
+        least_density: float = 0.0,
     ) -> "Sampling":
         """For elements within `halves` of the origin. The polish is `fine`."""
         halves, high, width = halves[: problem.rank], problem.band[1], 8 if fine else 6
@@ -73,6 +86,7 @@ class Sampling:
         lobes = float(np.prod(2 * reach * lengths)) / (2 if real else 1)
         share = _SAMPLES[problem.rank] / lobes
         density = float(np.clip(share if problem.rank == 1 else math.sqrt(share), *_DENSITIES[problem.rank]))
+        density = max(density, least_density, _SHAPED_DENSITY if any(beam.shaped for beam in problem.beams) else 0)
         forms = [figure.smooth for beam in problem.beams for figure in problem.figures_of(beam) if figure.smooth]
         wanted = max((form.samples_per_lobe for form in forms), default=0.0)
         periods = lengths * max(wanted, density + (_FINE_EXTRA if fine else 0) if roles(problem) else 0)
@@ -86,7 +100,7 @@ class Sampling:
         margin = width // 2 if roles(problem) else 0
         sizes = [tuple(map(float, row)) for row in (halves, np.maximum(periods, _LEAST_PERIOD), reach)]
         lattice = Lattice.covering(sizes[0], sizes[1], sizes[2], accuracy, real, margin)
-        return Sampling(problem, lattice, width, accuracy, powers)
+        return Sampling(problem, lattice, width, accuracy, powers, fine)
 
     @property
     def samples(self) -> int:
@@ -110,12 +124,26 @@ class Sampling:
         last = directions[:, len(self.lattice.axes) - 1, None]
         return np.where(self.lattice.halved & (last < 0), -directions, directions)
 
+    def _inner_border(self, level: Level) -> np.ndarray:
+        """Close samples of the rim of the guard or of a mask, beyond which the pattern may rise steeply."""
+        zone, step = level.zone, min(axis.step for axis in self.lattice.axes)
+        rims = [Zone(zone.domain, (region,)).borders(step / _RIM_SAMPLES) for region in zone.outside or zone.inside[:1]]
+        points = np.vstack(rims)
+        return points[zone.contains(*points.T)]
+
+    def _cut_cells(self, cells: np.ndarray, places: np.ndarray) -> None:
+        """Mark the cells in which these directions of the taper lie."""
+        for own in (places, -places) if self.lattice.halved else (places,):
+            index = np.array([np.rint(own[:, k] / axis.step) - axis.first for k, axis in enumerate(self.lattice.axes)])
+            within = ((index >= 0) & (index < np.array(cells.shape)[:, None])).all(0)
+            cells[tuple(index[:, within].astype(int))] = 0
+
     def _conditions(self, level: Level) -> Iterator[tuple[float, Any, np.ndarray]]:
         """The frequency and steering of each operating point, with the borders that are sampled there."""
         problem, beam = self.problem, self.problem.beams[level.beams[0]]
         span = 2 * math.hypot(*(axis.half_length for axis in self.lattice.axes))
         step = min(axis.step for axis in self.lattice.axes)
-        border = level.zone.borders(step)
+        border = np.vstack([level.zone.borders(step), self._inner_border(level)])
         for ratio in map(float, levels.frequencies(problem, span)):
             yield ratio, None, border
         if level.steered:
@@ -130,7 +158,7 @@ class Sampling:
         problem, (u, v) = self.problem, self.lattice.directions()
         grid = {role: np.zeros(u.shape) for _, role in uses}
         own_half = (v if u.ndim == 2 else u) >= 0 if self.lattice.halved else True
-        places, values = [], []
+        places, values, whole_cells = [], [], np.ones(u.shape)
         for level, role in uses:
             beam = problem.beams[level.beams[0]]
             for ratio, steered, border in self._conditions(level):
@@ -144,6 +172,8 @@ class Sampling:
                     own = factors(problem, level, np.c_[su[held], sv[held]], ratio, steered)
                     grid[role][held] = np.maximum(grid[role][held], own)
                 places.append(self.fold(taper_frame.to_taper(problem, aim, border, ratio)))
+                inner = border if self.fine or steered is not None else self._inner_border(level)
+                self._cut_cells(whole_cells, taper_frame.to_taper(problem, aim, inner, ratio))
                 own = factors(problem, level, border, ratio, steered)
                 values.append(np.outer(own, [name == role for name in grid]))
         directions, where = np.unique(np.vstack(places).round(9), axis=0, return_inverse=True)
@@ -152,7 +182,7 @@ class Sampling:
         directions = np.vstack([directions, np.zeros((spare + 1, 2))])
         stencils = self.lattice.stencils(directions, self.width)
         points = dict(zip(grid, merged.T, strict=True))
-        return SampleTable(grid, points, directions, *stencils, scales_of(grid, points))
+        return SampleTable(grid, points, directions, *stencils, scales_of(grid, points), whole_cells)
 
     def power_tables(self, index: int) -> dict[str, np.ndarray]:
         """For each power that a beam needs, its weights (frequencies, *grid)."""
@@ -174,17 +204,18 @@ class Sampling:
         """The array factor of each bare taper, from one transform."""
         fields = [self.lattice.field(beam.positions, beam.taper) for beam in beams]
         squares = [_square(field) for field in fields]
-        sizes = {}
+        sizes, crest = {}, {}
         for pair, table in tables.items():
             on_grid = math.prod(squares[index] for index in pair)
             between = math.prod(_square(interpolate(fields[index], table.corners, table.stencils)) for index in pair)
             sizes[pair] = [jnp.sqrt(on_grid + 1e-18), jnp.sqrt(between + 1e-18)]
+            crest[pair] = [sizes[pair][0] + table.whole_cells * crests.rise(sizes[pair][0]), sizes[pair][1]]
         peaks = [jnp.sqrt(beam.taper.sum().real ** 2 + beam.taper.sum().imag ** 2 + 1e-16) for beam in beams]
         powers = [
             {name: (shares * square[None]).reshape(len(shares), -1).sum(1) for name, shares in own.items()}
             for own, square in zip(power_tables, squares, strict=True)
         ]
-        return Seen(sizes, peaks, powers, list(squares))
+        return Seen(sizes, crest, peaks, powers, list(squares))
 
     def peaks(self, design: CheckedDesign, level: Level, role: str) -> Peaks:
         """The distinct extremes of a level, in the taper's directions."""

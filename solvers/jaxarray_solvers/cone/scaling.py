@@ -5,8 +5,9 @@ Every operation acts on all cones at once. J keeps the head of each cone and neg
 
 from functools import cached_property
 from typing import Any
-from scipy import sparse
+
 import numpy as np
+from scipy import sparse
 
 from jaxarray_solvers.cone.standard import Standard
 
