@@ -1,7 +1,6 @@
 """How the search grows with the batch and with the array."""
 
 import time
-from dataclasses import replace
 
 import jax
 import numpy as np
@@ -28,7 +27,7 @@ def batches() -> Rows:
     sizes, rows = (1, 4, 16) if jax.default_backend() == "cpu" else (1, 16, 256, 1024), []
     engine, tasks = _engine(CASES / "efficiency-square-100.toml", sizes[-1])
     for size in sizes:
-        batch = engine.arguments(tasks[:size], [engine.begin(task) for task in tasks[:size]])
+        batch = engine.arguments(tasks[:size], [engine.begin(task) for task in tasks[:size]], 1000)
         began = time.perf_counter()
         mapped = jax.jit(engine.batched(True)).lower(engine.shared, batch).compile()
         compiled = time.perf_counter()
@@ -49,13 +48,13 @@ def step(count: int) -> Rows:
     jax.numpy.zeros(1).block_until_ready()
     before, steps = peak_megabytes(), max(100, 100_000 // count)
     engine, (task,) = _engine(disk_spec(count), 1)
-    engine = Engine(replace(engine.job, rounds_per_call=1))
     task = task._replace(schedule=task.schedule._replace(steps=np.full(len(task.schedule.steps), steps)))
-    run = timed(lambda: engine.proceed([task], [engine.begin(task)], Budget(0))[0])
+    batch = engine.arguments([task], [engine.begin(task)])
+    run = timed(lambda: engine.call(batch))
     return [
         {
             "elements": count,
-            "ms per step": 1e3 * run.seconds / int(run.value.steps),
+            "ms per step": 1e3 * run.seconds / int(run.value.steps[0]),
             "compile s": run.compile,
             "MB": peak_megabytes() - before,
         }

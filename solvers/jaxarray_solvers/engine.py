@@ -16,10 +16,12 @@ import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
 from jaxarray_solvers.budget import Budget
+from jaxarray_solvers.clock import COMPILING, DEVICE, Clock
 from jaxarray_solvers.job import Job, Task
 from jaxarray_solvers.lanes import MEMORY_SHARE, Lanes
 from jaxarray_solvers.machine import cores, free_memory
 from jaxarray_solvers.outcome import StartResult, Status
+from jaxarray_solvers.pace import Pace
 from jaxarray_solvers.rounds import Carry, advance
 
 _compiled: OrderedDict[str, Any] = OrderedDict()
@@ -43,12 +45,12 @@ class Engine:
     """Starts are sharded over all local devices. A GPU runs its share in lanes. A CPU core takes one
     start at a time, so that a start that ends early frees it at once."""
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, clock: Clock | None = None) -> None:
         self.job, self.devices = job, jax.local_devices(backend=job.platform)
+        self.clock, self.pace = clock or Clock(), Pace()
         self.on_cpu = self.devices[0].platform == "cpu"
         in_lanes = not self.on_cpu if job.lanes is None else job.lanes
         self.lanes = Lanes(self) if in_lanes else None
-        self.rounds_per_call = 1 if in_lanes else job.rounds_per_call
         self.bytes_per_start = job.bytes_per_start
         self.shared = self._cast(job.shared)
         self.compile_seconds = 0.0
@@ -63,8 +65,12 @@ class Engine:
 
     def begin(self, task: Task) -> Carry:
         """The state of a start before its first round."""
-        with self._lock, jax.enable_x64(self.job.double), self.job.context(self.lanes is not None):
-            if self._multipliers is None:
+        if self._multipliers is None:
+            with (
+                self.clock.counting(COMPILING),
+                jax.enable_x64(self.job.double),
+                self.job.context(self.lanes is not None),
+            ):
                 shapes = jax.eval_shape(
                     lambda shared, data, x, aux: self.job.build(shared, data).evaluate(x, aux)[1],
                     *(self.shared, *self._cast((task.data, task.x, self.job.aux))),
@@ -94,17 +100,24 @@ class Engine:
 
         return search
 
-    def arguments(self, tasks: Sequence[Task], carries: Sequence[Carry]) -> Any:
-        """The second argument of `batched`."""
+    def arguments(self, tasks: Sequence[Task], carries: Sequence[Carry], rounds: int = 1) -> Any:
+        """The second argument of `batched`, for a call of so many rounds."""
         starts = [
-            self._cast((task.data, task.schedule, carry, min(carry.round + self.rounds_per_call, len(carry.trace))))
+            self._cast((task.data, task.schedule, carry, min(carry.round + rounds, len(carry.trace))))
             for task, carry in zip(tasks, carries, strict=True)
         ]
         return jax.tree.map(lambda *leaves: np.stack(leaves), *starts)
 
     def _compiled(self, shared: Any, batch: Any, each_shares: bool = False) -> Any:
         size = len(batch[-1])
-        with self._lock, jax.enable_x64(self.job.double), self.job.context(self.lanes is not None):
+        if (size, each_shares) in self._calls:
+            return self._calls[size, each_shares]
+        with (
+            self.clock.counting(COMPILING),
+            self._lock,
+            jax.enable_x64(self.job.double),
+            self.job.context(self.lanes is not None),
+        ):
             if (size, each_shares) not in self._calls:
                 began = time.monotonic()
                 devices = self.devices[: 1 if each_shares else math.gcd(size, len(self.devices))]
@@ -116,13 +129,16 @@ class Engine:
                 with jax.default_device(devices[0]):
                     lowered = jax.jit(search).lower(shared, batch)
                 options: dict[str, Any] = {"xla_gpu_deterministic_ops": True} if self.job.repeatable else {}
-                key = hashlib.sha256(f"{devices}{options}{lowered.in_tree}{lowered.as_text()}".encode()).hexdigest()
-                if key not in _compiled:
-                    _compiled[key] = _compile(lowered) if self.on_cpu else lowered.compile(options)
+                text = lowered.as_text()
+                key = hashlib.sha256(f"{devices}{options}{lowered.in_tree}{text}".encode()).hexdigest()
+                if (compiled := _compiled.get(key)) is None:
+                    compiled = _compile(lowered) if self.on_cpu else lowered.compile(options)
+                if "callback" not in text:  # a program's text does not say which function of the host it calls
+                    _compiled[key] = compiled
                     if len(_compiled) > _MOST_KEPT:
                         _compiled.popitem(last=False)
-                self._calls[size, each_shares] = _compiled[key]
-                if plan := _compiled[key].memory_analysis():
+                self._calls[size, each_shares] = compiled
+                if plan := compiled.memory_analysis():
                     held = plan.temp_size_in_bytes + plan.argument_size_in_bytes + plan.output_size_in_bytes
                     self.bytes_per_start = held * len(devices) / size
                 self.compile_seconds += time.monotonic() - began
@@ -139,9 +155,20 @@ class Engine:
             self._compiled(self.shared, self.arguments([task] * size, [self.begin(task)] * size))
 
     def proceed(self, tasks: Sequence[Task], carries: Sequence[Carry], budget: Budget) -> list[Carry]:
-        """Run one batch to its end or the budget's; at least one call is made."""
+        """Run one batch to its end, at a pace that fits the budget; at least one call is made."""
+        self.prepare(tasks[0], len(tasks))
         while True:
-            carries = _unstacked(self.call(self.arguments(tasks, carries)))
+            fitted = [self.pace.fitted(task, carry, budget) for task, carry in zip(tasks, carries, strict=True)]
+            paced, before, rounds = zip(*fitted, strict=True)
+            probing, began = self.pace.step_seconds is None and math.isfinite(budget.deadline), time.monotonic()
+            with self.clock.counting(DEVICE):
+                after = _unstacked(self.call(self.arguments(paced, before, min(rounds))))
+            self.pace.record(
+                time.monotonic() - began, max(int(b.steps - a.steps) for a, b in zip(before, after, strict=True))
+            )
+            if probing and not budget.spent:  # those steps only showed the speed
+                continue
+            carries = after
             if budget.spent or all(carry.status != Status.RUNNING for carry in carries):
                 return carries
 
@@ -150,10 +177,14 @@ class Engine:
         with jax.enable_x64(self.job.double):
             if self.lanes is None:
                 calls = [(self._cast(own), self.arguments([task], [carry])) for own, task, carry in starts]
-                return [_unstacked(self._compiled(*call)(*call))[0] for call in calls]
+                return [self._awaited(self._compiled(*call), call)[0] for call in calls]
             owns, tasks, carries = zip(*starts, *[starts[-1]] * (size - len(starts)), strict=True)
             call = jax.tree.map(lambda *leaves: np.stack(leaves), *self._cast(owns)), self.arguments(tasks, carries)
-            return _unstacked(self._compiled(*call, each_shares=True)(*call))[: len(starts)]
+            return self._awaited(self._compiled(*call, each_shares=True), call)[: len(starts)]
+
+    def _awaited(self, compiled: Any, arguments: tuple[Any, Any]) -> list[Carry]:
+        with self.clock.counting(DEVICE):
+            return _unstacked(compiled(*arguments))
 
     def _finishes(self, tasks: Sequence[Task], size: int, budget: Budget) -> list[StartResult]:
         padded = [*tasks, *[tasks[-1]] * (size - len(tasks))]
@@ -178,7 +209,7 @@ class Engine:
         fit = int(MEMORY_SHARE * free_memory(self.devices[0]) / self.bytes_per_start)
 
         def work(offset: int) -> list[tuple[int, StartResult]]:
-            if offset and (budget.spent or closed.is_set()):
+            if offset and (budget.spent or closed.is_set() or not self.pace.has_time(budget)):
                 return []
             return list(enumerate(self._finishes(tasks[offset : offset + size], size, budget), offset))
 

@@ -14,7 +14,7 @@ from jaxarray_solvers.rounds import Schedule
 @dataclass(frozen=True, kw_only=True)
 class Job:
     """A family of programs of one shape. `build(shared, data)` is traced: `shared` holds the arrays common to
-    all starts and `data` those of one start. The host looks at the clock every `rounds_per_call` rounds.
+    all starts and `data` those of one start.
 
     Starts run in `lanes` under `vmap`; by default they do on anything but a CPU. Tracing happens within
     `context(lanes)`. If `repeatable`, a GPU sums in a fixed order, which is slower.
@@ -25,7 +25,6 @@ class Job:
     aux: Any
     method: Any
     double: bool
-    rounds_per_call: int
     bytes_per_start: float = 1e6
     platform: str | None = None
     lanes: bool | None = None

@@ -9,12 +9,21 @@ import jax
 import numpy as np
 
 from jaxarray_solvers.budget import Budget
+from jaxarray_solvers.clock import DEVICE
 from jaxarray_solvers.job import Task
 from jaxarray_solvers.machine import free_memory
 from jaxarray_solvers.outcome import StartResult, Status
 from jaxarray_solvers.rounds import Carry
 
 MEMORY_SHARE = 0.6
+
+
+def _power_of_two_above(least: int) -> int:
+    return 1 << max(least - 1, 0).bit_length()
+
+
+def _power_of_two_below(most: float) -> int:
+    return 1 << max(int(most), 1).bit_length() - 1
 
 
 class Lanes:
@@ -37,7 +46,8 @@ class Lanes:
         room = MEMORY_SHARE * (free_memory(engine.devices[0]) + held)
         wanted = max(-(-len(tasks) // devices), len(self._lanes) // devices)
         while True:
-            each = 1 << max(int(min(2 * wanted - 1, room / engine.bytes_per_start, self.most_each)), 1).bit_length() - 1
+            fit = min(room / engine.bytes_per_start, self.most_each)
+            each = min(_power_of_two_above(wanted), _power_of_two_below(fit))
             engine.prepare(tasks[0], each * devices)  # this puts the compiler's own figure in `bytes_per_start`
             if each == 1 or each * engine.bytes_per_start <= room:
                 return each * devices
@@ -49,17 +59,23 @@ class Lanes:
             self._lanes, self._resident = [None] * size, None
             self.sizes.append(size)
 
-    def _round(self, meanwhile: Callable[[], Any]) -> None:
+    def _round(self, meanwhile: Callable[[], Any], budget: Budget) -> None:
         engine, busy = self.engine, next(lane for lane in self._lanes if lane)
         idle = (busy[0], busy[1]._replace(status=np.int32(Status.CONVERGED)), 0.0)
         tasks, carries, _ = zip(*(lane or idle for lane in self._lanes), strict=True)
         if self._resident is None:
             first = engine.begin(tasks[0])
             self._resident = jax.tree.map(lambda leaf: np.stack([leaf] * len(tasks)), (first.multipliers, first.aux))
-        data, schedules, small, last = engine.arguments(tasks, carries)
-        out = engine.call((data, schedules, small._replace(multipliers=self._resident[0], aux=self._resident[1]), last))
-        meanwhile()  # the call has only been dispatched
-        small = jax.device_get(out._replace(multipliers=None, aux=None))
+        tasks, carries, _ = zip(
+            *(engine.pace.fitted(*pair, budget) for pair in zip(tasks, carries, strict=True)), strict=True
+        )
+        data, schedules, before, last = engine.arguments(tasks, carries)
+        resident, began = before._replace(multipliers=self._resident[0], aux=self._resident[1]), time.monotonic()
+        with engine.clock.counting(DEVICE):
+            out = engine.call((data, schedules, resident, last))
+            meanwhile()  # the call has only been dispatched
+            small = jax.device_get(out._replace(multipliers=None, aux=None))
+        engine.pace.record(time.monotonic() - began, int((small.steps - before.steps).max()))
         self._resident = out.multipliers, out.aux
         for index, lane in enumerate(self._lanes):
             if lane:
@@ -95,13 +111,14 @@ class Lanes:
                 yield wanted.pop(key), self._ended.pop(key)[1]
             if not wanted or spent:
                 return
+            engine_has_time = self.engine.pace.has_time(budget)
             for index, lane in enumerate(self._lanes):
-                if lane is None and waiting:
+                if lane is None and waiting and (engine_has_time or not any(self._lanes)):
                     task = waiting.popleft()
                     carry = self.engine.begin(task)._replace(multipliers=None, aux=None)
                     self._lanes[index] = task, carry, time.monotonic()
             try:
-                self._round(lambda: waiting.extend(hooks.pop()() if hooks else ()))
+                self._round(lambda: waiting.extend(hooks.pop()() if hooks else ()), budget)
             except jax.errors.JaxRuntimeError as error:
                 self.most_each = len(self._lanes) // len(self.engine.devices) // 2
                 if "RESOURCE_EXHAUSTED" not in str(error):

@@ -1,4 +1,4 @@
-"""The defaults of a gradient search. They follow from the problem and its spec, never from a clock."""
+"""The defaults of a gradient search. They follow from the problem; only a time limit brings in the clock."""
 
 import math
 from dataclasses import dataclass
@@ -22,12 +22,10 @@ HUGE = 5 * LARGE
 _EXPENSIVE_METHODS = ("sqp", "nested")
 _EXPENSIVE_FACTOR = 30
 _EXPENSIVE_START_S = 2
-_SEARCH_SHARE = 0.7
-"""One start may take this share of the time limit."""
 _UNLIMITED_START_S = 600.0
 _ROUND_S = 4
 _GPU_GENERATION_FACTOR = 16
-_POLISH_STEPS = 9000
+_POLISH_STEPS, _POLISH_CHECKS = 6000, 12
 _MOST_RESERVE_SHARE = 0.2
 
 
@@ -89,14 +87,10 @@ class Plan:
 
     @cached_property
     def schedule(self) -> Schedule:
-        """A start fits in the time limit, and a round in a few seconds, so that the clock is seen often."""
-        settings, model = self.problem.spec.search, self.model
-        seconds = (
-            _SEARCH_SHARE * settings.time_limit_s
-            if settings.time_limit_s and not settings.starts
-            else _UNLIMITED_START_S
-        )
-        total = min(800 + 8 * min(model.variables.count, 1200), max(seconds / model.step_seconds, 150))
+        """A round takes a few seconds of a CPU at most. Under a time limit the engine shortens rounds as it must."""
+        model, total = self.model, 800.0 + 8 * min(self.model.variables.count, 1200)
+        if not self.problem.spec.search.time_limit_s:
+            total = min(total, max(_UNLIMITED_START_S / model.step_seconds, 150))
         rounds = int(np.clip(total * model.step_seconds / _ROUND_S, 20 if model.placement.listed else 9, 60))
         rounds = min(rounds, max(int(total / 20), 6))
         if self.by_density and self.problem.rank == 1:  # a start enters late, and so takes only some of the rounds
@@ -129,12 +123,9 @@ class Plan:
             math.inf if settings.time_limit_s else self.generation * (1 if self.count >= LARGE else 4)
         )
 
-    def reserve(self, seconds: float) -> float:
-        """How much of this time is kept for the polish and the check."""
+    def reserve(self, seconds: float, slowness: float, check_seconds: float) -> float:
+        """How much of this time is kept for the polish, where steps take `slowness` times their rough cost."""
         if self.fine_model is None:
-            needed = 3e-4 * self.count
-        else:
-            needed = max(_POLISH_STEPS * self.fine_model.step_seconds, 0.05 * seconds if roles(self.problem) else 0)
-        if self.by_density and self.count >= LARGE:  # what the search leaves between its samples, the polish gains
-            needed = math.inf
-        return min(2 + needed, _MOST_RESERVE_SHARE * seconds)
+            return min(2 + 3e-4 * self.count, _MOST_RESERVE_SHARE * seconds)
+        needed = _POLISH_STEPS * self.fine_model.step_seconds * slowness + _POLISH_CHECKS * check_seconds
+        return min(1 + max(needed, 0.05 * seconds if roles(self.problem) else 0), _MOST_RESERVE_SHARE * seconds)
