@@ -80,7 +80,11 @@ class Checkpoint:
         if not data.endswith(b"\n"):
             self._append(b"\n")
 
-    def get(self, key: str) -> StartResult | None:
+    def get(self, key: str, size: int | None = None) -> StartResult | None:
+        """A start's outcome. One whose key has the form "INDEX-digest" is found by its index and `size` alone."""
+        if key not in self.known and size is not None:
+            prefix = key.partition(":")[0] + "-"
+            key = next((own for own, row in self.known.items() if own.startswith(prefix) and len(row.x) == size), key)
         self.reused += key in self.known
         return self.known.pop(key, None)
 

@@ -21,6 +21,7 @@ _POOL = 12
 _FRESH_SHARE = 0.25
 """After the opening, this share of starts is still fresh, so that the search does not close in on one basin."""
 _FAILED_MERIT = 1e30
+_KEY_GRAIN = 97
 _LEAST_TRACES, _MOST_TRACES = 8, 60
 """The hoped gains come from the latest finished starts, once there are enough of them."""
 
@@ -34,7 +35,7 @@ class Runner(Protocol):
 class Journal(Protocol):
     """Finished starts by key. A search that finds a start here does not run it again."""
 
-    def get(self, key: str) -> StartResult | None: ...
+    def get(self, key: str, size: int | None = None) -> StartResult | None: ...
 
     def put(self, key: str, result: StartResult) -> None: ...
 
@@ -107,8 +108,9 @@ class Population:
         gains, drawn = {fresh: self._hoped_gains(fresh) for fresh in (True, False)}, []
         for index in range(first, int(min(first + self.generation, most))):
             proposal, parent = self._propose(index, gains)
-            key = _key(index, proposal.task, self.label)
-            drawn.append(_Drawn(index, proposal, parent, key, self.journal.get(key) if self.journal else None))
+            key = _key(index, proposal, self.label)
+            stored = self.journal.get(key, len(proposal.task.x)) if self.journal else None
+            drawn.append(_Drawn(index, proposal, parent, key, _in_rounds(stored, proposal.task)))
         return drawn
 
     def step(self, budget: Budget, most: float = math.inf) -> None:
@@ -187,8 +189,17 @@ class Population:
             parent.failures += 1
 
 
-def _key(index: int, task: Task, label: str) -> str:
-    digest = hashlib.sha256(label.encode())
-    for part in jax.tree.leaves(task):
-        digest.update(np.ascontiguousarray(part).tobytes())
-    return f"{index}-{digest.hexdigest()[:16]}"
+def _key(index: int, proposal: Proposal, label: str) -> str:
+    """What names a start on any machine: its place, origin and discrete data, but not its first point."""
+    digest = hashlib.sha256(f"{label}{proposal.origin}{len(proposal.task.x)}".encode())
+    for part in jax.tree.leaves(proposal.task.data):
+        digest.update(np.rint(np.asarray(part, float) * _KEY_GRAIN).astype("<i8").tobytes())
+    return f"{index}:{digest.hexdigest()[:16]}"
+
+
+def _in_rounds(result: StartResult | None, task: Task) -> StartResult | None:
+    """A stored result, with no trace if its schedule had another number of rounds."""
+    rounds = len(task.schedule.penalties)
+    if result is None or len(result.trace) == rounds:
+        return result
+    return result._replace(trace=np.full(rounds, np.nan))
