@@ -7,6 +7,8 @@ import os
 import sys
 from pathlib import Path
 
+from jaxarray_solvers.machine import share_gpus
+
 
 def cache_folder() -> Path:
     home = Path.home() / ("Library/Caches" if sys.platform == "darwin" else ".cache")
@@ -17,6 +19,7 @@ def prepare(device: str | None) -> None:
     """What the user has set already is left alone."""
     if device == "cpu":
         os.environ["JAX_PLATFORMS"] = "cpu"
+    share_gpus()
     # Starts already fill the cores, and idle BLAS threads would spin beside them.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "12")
     # Collecting the objects of JAX and matplotlib would only delay the exit.

@@ -11,7 +11,7 @@ from typing import Any
 from jaxarray_solvers.budget import Budget
 from jaxarray_solvers.engine import Engine
 from jaxarray_solvers.job import Job, Task
-from jaxarray_solvers.machine import Hardware, hardware
+from jaxarray_solvers.machine import Hardware, hardware, share_gpus
 from jaxarray_solvers.outcome import StartResult
 
 _engines: OrderedDict[str, Engine] = OrderedDict()
@@ -30,6 +30,7 @@ def _work(token: str, held: "_Held", tasks: list[Task], deadline: float, needed:
     budget = Budget(time.monotonic() + deadline - time.time())
     if budget.spent and not needed:
         return []
+    share_gpus()
     with _lock:
         if token not in _engines:
             _engines[token] = Engine(held.value)
@@ -59,6 +60,7 @@ def _work_held(job: _Held, call: _Held) -> _Held:
 
 def _own_hardware(platform: str | None, dask_worker: Any) -> Hardware | None:
     """Runs on a worker, which Dask passes by this name. None if it lacks the platform."""
+    share_gpus()
     try:
         found = hardware(platform)
     except RuntimeError:

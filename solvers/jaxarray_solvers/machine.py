@@ -3,6 +3,7 @@
 import contextlib
 import math
 import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -22,25 +23,46 @@ class Hardware(NamedTuple):
     free: float
 
 
+def _groups(root: Path, listing: Path, controller: str) -> Iterator[tuple[bool, Path]]:
+    """This process's control group and its parents, as SLURM nests them; and whether each is of version 2."""
+    for line in listing.read_text().splitlines() if listing.exists() else ():
+        _, controllers, group = line.split(":", 2)
+        if not controllers or controller in controllers.split(","):
+            for part in (Path(group.lstrip("/")), *Path(group.lstrip("/")).parents):
+                yield not controllers, root / controllers / part
+
+
+def cgroup_cores(root: Path = Path("/sys/fs/cgroup"), listing: Path = Path("/proc/self/cgroup")) -> float:
+    """The cores' worth of time that the tightest quota allows."""
+    least = math.inf
+    for unified, folder in _groups(root, listing, "cpu"):
+        with contextlib.suppress(OSError, ValueError):  # there is no such group here, or its quota is "max"
+            names = ("cpu.max",) if unified else ("cpu.cfs_quota_us", "cpu.cfs_period_us")
+            quota, period = map(int, " ".join((folder / name).read_text() for name in names).split())
+            least = min(least, quota / period) if quota > 0 else least
+    return least
+
+
 def cores() -> int:
-    """The cores on which this process may run."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The cores that this process may keep busy."""
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return math.ceil(min(allowed, cgroup_cores()))
+
+
+def share_gpus() -> None:
+    """Unless told otherwise, each JAX process claims 75 % of a GPU. This counts only before its first use of one."""
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
 
 
 def cgroup_room(root: Path = Path("/sys/fs/cgroup"), listing: Path = Path("/proc/self/cgroup")) -> float:
     """Bytes left under the tightest limit of this process's control group and its parents, as SLURM nests them."""
     room = math.inf
-    for line in listing.read_text().splitlines() if listing.exists() else ():
-        _, controllers, group = line.split(":", 2)
-        if controllers not in _CGROUP_FILES:
-            continue
-        limit, use, reclaimable = _CGROUP_FILES[controllers]
-        for part in (Path(group.lstrip("/")), *Path(group.lstrip("/")).parents):
-            folder = root / controllers / part
-            with contextlib.suppress(OSError, ValueError):  # there is no such group here, or its limit is "max"
-                counts = dict(row.split() for row in (folder / "memory.stat").read_text().splitlines())
-                used = int((folder / use).read_text()) - int(counts.get(reclaimable, 0))
-                room = min(room, int((folder / limit).read_text()) - used)
+    for unified, folder in _groups(root, listing, "memory"):
+        limit, use, reclaimable = _CGROUP_FILES["" if unified else "memory"]
+        with contextlib.suppress(OSError, ValueError):  # there is no such group here, or its limit is "max"
+            counts = dict(row.split() for row in (folder / "memory.stat").read_text().splitlines())
+            used = int((folder / use).read_text()) - int(counts.get(reclaimable, 0))
+            room = min(room, int((folder / limit).read_text()) - used)
     return room
 
 
