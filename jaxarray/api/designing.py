@@ -1,8 +1,6 @@
 """From a spec to a checked result."""
 
 import math
-import signal
-import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -12,6 +10,7 @@ from typing import Any
 from jaxarray.api.problems import problem_of
 from jaxarray.api.reading import FilePath, Source, SpecLike, source_of
 from jaxarray.api.result import Result, conclude
+from jaxarray.api.signals import interruptible
 from jaxarray.io import checkpoint, store
 from jaxarray.io.folder import claimed, require_room
 from jaxarray.model.errors import InputError
@@ -53,29 +52,6 @@ def _connected(address: str) -> Iterator[Any]:
         raise InputError(f"scheduler: cannot connect to {address}: {error}") from None
     with client:
         yield client
-
-
-@contextmanager
-def _interruptible(flag: threading.Event) -> Iterator[None]:
-    """Ctrl-C, or the SIGTERM by which a batch system ends a job, ends the search in good order.
-
-    A second Ctrl-C ends it at once. A batch system may repeat its signal, and follows it with SIGKILL anyway.
-    """
-
-    def handle(number: int, _: Any) -> None:
-        if flag.is_set() and number == signal.SIGINT:
-            raise KeyboardInterrupt
-        flag.set()
-
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
 
 
 def _journal(folder: Path, problem: Problem, resume: bool, method: str, notes: list[str]) -> checkpoint.Checkpoint:
@@ -165,7 +141,7 @@ def design(
     )
     run.progress = progress or run.progress
     with ExitStack() as stack:
-        stack.enter_context(_interruptible(budget.interrupt))
+        stack.enter_context(interruptible(budget.interrupt))
         if isinstance(client, str):
             run.client = stack.enter_context(_connected(client))
         if out is not None:
@@ -175,7 +151,7 @@ def design(
                 name = methods.choose(problem, without=("density",))
         found = _solve(problem, run, name)
         proof = found.proof
-        run.tell("checking")
+        run.tell("checking", found.figure if found.met else None, final=True)
         if run.journal is not None:
             if run.journal.reused:
                 run.notes.append(f"Resumed: {run.journal.reused:,} finished starts came from the checkpoint.")
@@ -188,9 +164,10 @@ def design(
             method=name if optimizer is None else "optimizer",
             starts=tuple(store.plain(run.starts)),
             history=tuple(run.history),
-            run={"seed": settings.seed, "device": "cpu", **run.facts, "seconds": round(time.monotonic() - began, 2)},
+            run={"seed": settings.seed, "device": "cpu", **run.facts},
             notes=tuple(dict.fromkeys(run.notes)),
         )
+        result.run.update(run.times())
         if out is not None:
             result.save(out)
     return result
