@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 
 from jaxarray.model.problem import Problem
 from jaxarray_solvers.budget import Budget
+from jaxarray_solvers.clock import Clock
 from jaxarray_solvers.outcome import StartResult
 
 
 class Progress(NamedTuple):
-    """A report from a running design. `best` is the best value of `figure` so far, which the search estimates."""
+    """A report from a running design. `best` is the `figure` of the best design so far that has passed the check."""
 
     stage: str
     figure: str
@@ -32,6 +33,7 @@ class Run:
     journal: Any = None
     optimizer: Any = None
     progress: Callable[[Progress], None] = lambda _: None
+    clock: Clock = field(default_factory=Clock)
     began: float = field(default_factory=time.monotonic)
     starts: list[dict[str, Any]] = field(default_factory=list)
     history: list[tuple[float, float]] = field(default_factory=list)
@@ -49,10 +51,18 @@ class Run:
         row = {"index": index, "origin": origin, "status": result.status.name.lower(), "count": count, name: value}
         self.starts.append(row | {"steps": result.steps, "seconds": round(result.seconds, 4)})
 
-    def tell(self, stage: str, value: float | None = None) -> None:
-        """Report a stage, and a value of the objective's figure, which is kept if it is the best so far."""
+    def times(self) -> dict[str, float]:
+        """The seconds so far, and how they divide. Whatever runs beside the device counts for the device."""
+        seconds, counted = time.monotonic() - self.began, dict(self.clock.seconds)
+        parts = counted | {"host": max(seconds - sum(counted.values()), 0)}
+        return {"seconds": round(seconds, 2)} | {f"{name}_seconds": round(own, 2) for name, own in parts.items()}
+
+    def tell(self, stage: str, value: float | None = None, final: bool = False) -> None:
+        """Report a stage, and a value of the objective's figure, which is kept if it is the best so far or `final`."""
         name, sign = self.problem.objective.name, self.problem.objective.sense
         known = value is not None and math.isfinite(value)
+        if value is not None and known and final:  # rounding to steps, say, has cost some of what was shown
+            self.history[:] = [row for row in self.history if sign * row[1] >= sign * value]
         if value is not None and known and (not self.history or sign * value < sign * self.history[-1][1]):
             self.history.append((time.monotonic() - self.began, float(value)))
         best = self.history[-1][1] if self.history else None

@@ -15,8 +15,8 @@ from jaxarray.synthesis.gradient import Candidate, Search
 from jaxarray.synthesis.run import Run
 from jaxarray_solvers.multistart import Lineage
 
-_FIRST_MARGIN = 0.012
-"""A start this far inside its limits, in nepers, should survive the polish, so its check can wait."""
+_FIRST_MARGIN = 0.004
+"""A start this far inside its limits, in nepers, should survive the polish."""
 _MARGINAL_PERIOD = 3
 """Every so many idle generations, starts that only just seem to meet the limits are polished too."""
 _PACKING = 0.9
@@ -36,39 +36,29 @@ def _first_candidates(problem: Problem, run: Run, method: str) -> tuple[list[Can
 
 
 class _Descent:
-    """`reached` holds members with ever fewer elements that seem to meet the limits, and `best` is checked."""
+    """`best` has passed the check, or is the closest attempt. `leader` is the start that it came from."""
 
     def __init__(self, search: Search, first: CheckedDesign | None) -> None:
         self.search, self.best = search, first
-        self.reached: list[Lineage] = []
+        self.leader: Lineage | None = None
         self.refuted: set[int] = set()
         self.margin = _FIRST_MARGIN
 
     @property
-    def checked(self) -> float:
+    def fewest(self) -> float:
         return self.best.count if self.best and self.best.met else math.inf
 
-    @property
-    def fewest(self) -> float:
-        return min([self.checked, *(member.proposal.note.count for member in self.reached)])
-
-    def hopeful(self, margin: float) -> list[Lineage]:
-        """Members with fewer elements than any so far that are inside their limits by this margin, the fewest first."""
+    def check(self, margin: float) -> None:
+        """Check, and polish if need be, the two best starts with fewer elements and this margin to their limits."""
         pool = [member for member in self.search.population.pool if member.index not in self.refuted]
         pool = [m for m in pool if m.result.merit < -margin and not m.rank[0] and m.proposal.note.count < self.fewest]
-        return sorted(pool, key=lambda member: (member.proposal.note.count, member.result.merit))
-
-    def check(self, marginal: list[Lineage]) -> None:
-        """Polish the last members reached, two at a time, until one passes or none is left."""
-        waiting = marginal + self.reached[::-1]
-        while waiting := [member for member in waiting if member.proposal.note.count < self.checked]:
-            for member, design in zip(waiting, self.search.finish_all(waiting[:2]), strict=False):
-                self.best = better(self.best, design)
-                if not design.met:
-                    self.refuted.add(member.index)
-                    self.margin = max(self.margin, -1.2 * member.result.merit)
-            waiting = waiting[2:]
-        self.reached = []
+        pool = sorted(pool, key=lambda member: (member.proposal.note.count, member.result.merit))[:2]
+        for member, design in zip(pool, self.search.finish_all(pool), strict=True):
+            if better(self.best, design) is design:
+                self.best, self.leader = design, replace(member)
+            if not design.met:
+                self.refuted.add(member.index)
+                self.margin = max(self.margin, -1.2 * member.result.merit)
 
 
 def design(problem: Problem, run: Run, method: str) -> CheckedDesign:
@@ -92,9 +82,8 @@ def design(problem: Problem, run: Run, method: str) -> CheckedDesign:
         while True:
             search.step()
             before, stale = descent.fewest, stale + 1
-            descent.reached += map(replace, descent.hopeful(descent.margin)[:1])
-            if descent.fewest == before and stale >= 2 and count >= before - 1 and search.going:
-                descent.check(descent.hopeful(0)[:2] if stale % _MARGINAL_PERIOD == 2 else [])
+            marginal = stale % _MARGINAL_PERIOD == 2 and count >= before - 1
+            descent.check(0 if marginal else descent.margin)
             if (
                 not search.going
                 or (unbounded and stale > _PATIENCE)
@@ -104,7 +93,7 @@ def design(problem: Problem, run: Run, method: str) -> CheckedDesign:
                 break
             if descent.fewest < before:
                 # The more slack is left, and the sooner it was found, the more elements go at once.
-                leaders = descent.reached[-1:] + population.pool[:3]
+                leaders = [*filter(None, [descent.leader]), *population.pool[:3]]
                 stride = max(stride * (2 if stale == 1 else 0.5), -0.3 * leaders[0].result.merit * descent.fewest)
                 stride, ancestors = (
                     min(max(stride, 1), 0.2 * descent.fewest + 1),
@@ -120,7 +109,7 @@ def design(problem: Problem, run: Run, method: str) -> CheckedDesign:
             count, stale = count if descent.fewest == math.inf else max(int(descent.fewest) - int(stride), 1), 0
             search.restart(count, ancestors)
         run.tell("polishing")
-        descent.check(descent.hopeful(0)[:1])
+        descent.check(0)
         return descent.best if descent.best and descent.best.met else better(descent.best, search.best())
     finally:
         search.close()

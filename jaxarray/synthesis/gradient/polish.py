@@ -5,7 +5,7 @@ place of points that no longer bind.
 """
 
 import copy
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cached_property
@@ -20,11 +20,14 @@ from jaxarray.synthesis.gradient.repair import repair
 from jaxarray.synthesis.gradient.variables import Candidate
 from jaxarray.synthesis.roles import roles
 from jaxarray_solvers.budget import Budget
+from jaxarray_solvers.clock import Clock
 from jaxarray_solvers.engine import Engine
 from jaxarray_solvers.job import Job, Task
 from jaxarray_solvers.machine import cores
 from jaxarray_solvers.outcome import Status
 from jaxarray_solvers.rounds import Carry, Schedule
+
+Listener = Callable[[CheckedDesign], None]
 
 BATCH = 6
 """The most starts that are polished, which a GPU takes at once."""
@@ -56,8 +59,8 @@ def settle(model: SmoothProblem, candidate: Candidate) -> CheckedDesign:
 class Polisher:
     """Finishes the starts of one search on a finer model, in float64."""
 
-    def __init__(self, model: SmoothProblem, search: Job, penalty: float) -> None:
-        self.model, self.search = model, search
+    def __init__(self, model: SmoothProblem, search: Job, penalty: float, clock: Clock) -> None:
+        self.model, self.search, self.clock = model, search, clock
         self.uses = roles(model.problem)
         freedom = 2 * model.variables.count * len(model.problem.vary & {"positions", "weights"})
         self.spare = int(min(2 * freedom + 100, model.sampling.samples / 6 + 100, _MOST_SPARE)) if self.uses else 0
@@ -69,24 +72,28 @@ class Polisher:
     def engine(self) -> Engine:
         model = self.model
         own: dict[str, Any] = {"build": model, "shared": model.shared(self.spare), "aux": model.placement.aux}
-        own |= {"method": "lbfgs", "double": True, "rounds_per_call": 1, "bytes_per_start": 2 * model.bytes_per_start}
-        return Engine(replace(self.search, **own))
+        own |= {"method": "lbfgs", "double": True, "bytes_per_start": 2 * model.bytes_per_start}
+        return Engine(replace(self.search, **own), self.clock)
 
     def _task(self, candidate: Candidate) -> Task:
         level = self.model.first_level(candidate.count) if candidate.level is None else candidate.level
         return Task(self.model.variables.pack(candidate, level), candidate.frame, self.schedule)
 
     def prepare(self, candidate: Candidate) -> None:
+        """Compile ahead of the first polish."""
         if self.engine.lanes is None:
             self.engine.prepare(self._task(candidate))
 
-    def polish(self, starts: list[tuple[Candidate, np.ndarray]], budget: Budget, grace: Budget) -> list[CheckedDesign]:
+    def polish(
+        self, starts: list[tuple[Candidate, np.ndarray]], budget: Budget, grace: Budget, seen: Listener
+    ) -> list[CheckedDesign]:
         """Work until each objective settles or `budget` ends; while a limit is still missed, until `grace` ends.
 
-        A GPU takes each round of all the starts in one batch. On a CPU each has a core.
+        A GPU takes each round of all the starts in one batch. On a CPU each has a core. `seen` hears of the best
+        design of each round.
         """
         designs: dict[int, CheckedDesign] = {}
-        runs = [self._rounds(candidate, x, budget, grace) for candidate, x in starts]
+        runs = [self._rounds(candidate, x, budget, grace, seen) for candidate, x in starts]
 
         def resume(index: int, carry: Any) -> Any:
             try:
@@ -110,7 +117,7 @@ class Polisher:
         return [designs[index] for index in range(len(runs))]
 
     def _rounds(
-        self, candidate: Candidate, x: np.ndarray, budget: Budget, grace: Budget
+        self, candidate: Candidate, x: np.ndarray, budget: Budget, grace: Budget, seen: Listener
     ) -> Generator[tuple[Any, Task, Carry], Carry, CheckedDesign]:
         """Yields what each round is to work on, and is sent its outcome."""
         task, problem = self._task(candidate)._replace(x=x), self.model.problem
@@ -122,6 +129,7 @@ class Polisher:
             scale = _LEAST_GAIN_DB if problem.objective.level else _LEAST_GAIN_SHARE * abs(design.value)
             gained = best is None or not best.safe or (design.safe and design.value < best.value - scale)
             best = better(best, design)
+            seen(best)
             idle_rounds = 0 if gained or (self.uses and carry.round < _WARM_UP_ROUNDS) else idle_rounds + 1
             done = best.met and (
                 idle_rounds > (3 if self.uses else 2) or (problem.counting and best.safe) or best.good_enough

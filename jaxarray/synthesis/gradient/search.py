@@ -1,7 +1,9 @@
 """The gradient family: batches of starts in float32, bred over generations, and the best polished in float64."""
 
 import math
-from concurrent.futures import Future, ThreadPoolExecutor
+import threading
+import time
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import replace
 from typing import Any
 
@@ -21,16 +23,17 @@ from jaxarray_solvers.budget import Budget
 from jaxarray_solvers.cluster import Cluster, NoWorkers, workers_of
 from jaxarray_solvers.engine import Engine
 from jaxarray_solvers.job import Job
-from jaxarray_solvers.machine import Hardware, hardware
+from jaxarray_solvers.machine import Hardware, hardware, share_gpus
 from jaxarray_solvers.multistart import Lineage, Population, Proposal
 from jaxarray_solvers.outcome import StartResult, Status
 
 _MEMORY_SHARE = 0.8
 _MOST_NEPERS = 700
 """A merit beyond this is a penalty and no figure, and its exponential would overflow."""
-_FIRST_GRACE_S = 5
+_POLL_S = 0.05
+_FIRST_GRACE_S = 3
 """Where compiling takes up a short time limit, the first generation still gets this moment."""
-_POLISH_GRACE_S, _INTERRUPT_GRACE_S = 20, 3
+_POLISH_GRACE_S, _INTERRUPT_GRACE_S = 4, 3
 """How long the polish may go on past its time while no design meets the limits, and after Ctrl-C."""
 
 
@@ -46,6 +49,7 @@ def _hardware(run: Run) -> Hardware:
     """What the starts will run on: this machine's devices, or those of the cluster's best worker."""
     if run.client is None:
         return hardware(run.platform)
+    share_gpus()
     workers = workers_of(run.client, run.platform, run.budget, lambda: _waiting(run))
     run.facts["workers"] = len(workers)
     return max(workers.values(), key=lambda own: (own.platform != "cpu", own.free))
@@ -68,21 +72,19 @@ class Search:
                 + (", or use the method 'lbfgs'" if method in ("bfgs", "sqp") else "")
             )
         self.model = model = plan.model
-        rounds = 1 if plan.has_expensive_starts else len(plan.schedule.steps)
         job = Job(
             build=model,
             shared=model.shared(),
             aux=model.placement.aux,
             method=plan.solver if run.optimizer is None else run.optimizer,
             double=plan.double,
-            rounds_per_call=rounds,
             bytes_per_start=plan.bytes_per_start,
             platform=run.platform,
             lanes=forced,
             context=_path,
             repeatable=problem.spec.search.repeatable,
         )
-        self.runner: Any = Cluster(job, run.client, lambda: _waiting(run)) if run.client else Engine(job)
+        self.runner: Any = Cluster(job, run.client, lambda: _waiting(run)) if run.client else Engine(job, run.clock)
         breeder, size = Breeder(Starts(model, count, plan.by_density), plan.schedule, ancestors or []), plan.generation
         label = repr((problem.objective.objective, [beam.main for beam in problem.beams], len(problem.positions)))
         if run.optimizer is not None:
@@ -90,15 +92,18 @@ class Search:
         self.population = Population(
             breeder, self.runner, problem.spec.search.seed, size, 2 * size, run.journal, self._report, label, in_lanes
         )
-        self.most, self.budget = plan.most_starts, run.budget.shifted(-plan.reserve(min(run.budget.left, 1e9)))
+        self.plan, self.most, self._seconds = plan, plan.most_starts, min(run.budget.left, 1e9)
+        self.checked: CheckedDesign | None = None
+        self._checking, self._check_seconds, self._least_merit = threading.Lock(), 0.0, math.inf
         self.polisher = None
         if plan.fine_model is not None:  # it runs here, on whatever this machine has
             self.polisher = Polisher(
-                plan.fine_model, replace(job, platform=None) if run.client else job, plan.penalties[1]
+                plan.fine_model, replace(job, platform=None) if run.client else job, plan.penalties[1], run.clock
             )
         self._polished: dict[int, CheckedDesign] = {}
         self._background, self._sample = ThreadPoolExecutor(1), breeder.fresh(0, np.random.default_rng(0), []).note
         self._compiling: Future[Any] | None = None
+        self._stage = "first starts"
         run.facts |= {"device": found.kind, "devices": found.devices}
         run.facts["search_precision"] = "float64" if plan.double else "float32"
 
@@ -113,8 +118,25 @@ class Search:
         self.population.restart(breeder, self.population.generation)
 
     @property
+    def budget(self) -> Budget:
+        """What the starts may use, by the speed that the device and the check have shown."""
+        measured = self.runner.pace.step_seconds if isinstance(self.runner, Engine) else None
+        slowness = 1.0 if measured is None else measured / self.model.step_seconds
+        return self.run.budget.shifted(-self.plan.reserve(self._seconds, slowness, self._check_seconds))
+
+    @property
     def going(self) -> bool:
-        return self.population.begun < self.most and not self.budget.spent
+        has_time = self.runner.pace.has_time(self.budget) if isinstance(self.runner, Engine) else not self.budget.spent
+        return self.population.begun < self.most and has_time
+
+    def offer(self, design: CheckedDesign) -> None:
+        """Keep a design if it is the best so far. The progress shows only what has passed the check."""
+        began = time.monotonic()
+        design.rank  # noqa: B018 (it runs the check)
+        with self._checking:
+            self._check_seconds = max(self._check_seconds, time.monotonic() - began)
+            self.checked = better(self.checked, design)
+            self.run.tell(self._stage, self.checked.figure if self.checked.met else None)
 
     def _ready(self) -> Future[Any]:
         """The compilation of the polish, which runs beside the search from the first call on."""
@@ -137,9 +159,20 @@ class Search:
         figure, counting = self.estimate(result), self.problem.counting
         name = "excess_db" if counting else "figure"
         self.run.log_start(index, proposal.origin, result, proposal.note.count, name, figure)
-        self.run.tell("searching", None if counting else figure)
+        if figure is not None and not counting and result.merit < self._least_merit:
+            self._least_merit = result.merit
+            self.offer(settle(self.model, self.model.variables.unpack(result.x, proposal.note)))
+        self.run.tell("searching")
+
+    def _offer_seed(self) -> None:
+        """Under a time limit, the first start as it stands is the first design, and is checked beside the compiler."""
+        if not self.problem.counting:
+            self.offer(settle(self.model, self._sample))
 
     def step(self) -> None:
+        self._stage = "searching"
+        if not self.population.begun and math.isfinite(self.run.budget.deadline):
+            self._background.submit(self._offer_seed)
         if self.population.begun or self.problem.spec.search.stop_at is None:  # one generation may reach `stop_at`
             self._ready()
         try:
@@ -148,7 +181,14 @@ class Search:
             if not self.population.pool:
                 raise
             self.run.notes.append(f"The search ended early, because {error}.")
-        self.run.facts["compile_seconds"] = round(self.runner.compile_seconds, 2)
+
+    def _can_polish(self, grace: Budget) -> bool:
+        """Wait for the polish to be compiled, for as long as there is time to use it."""
+        while not grace.spent:
+            if wait([self._ready()], _POLL_S).done:
+                self._ready().result()
+                return True
+        return False
 
     def finish(self, member: Lineage) -> CheckedDesign:
         """The member, polished and checked."""
@@ -156,8 +196,10 @@ class Search:
 
     def finish_all(self, members: list[Lineage]) -> list[CheckedDesign]:
         """The members, polished and checked."""
-        budget, rough = self.run.budget, []
-        grace = budget.shifted(0.1 * (self.problem.spec.search.time_limit_s or 0) + _POLISH_GRACE_S)
+        budget, rough, self._stage = self.run.budget, [], "polishing"
+        grace = budget.shifted(
+            0 if self.checked and self.checked.met and not self.problem.counting else _POLISH_GRACE_S
+        )
         if budget.interrupt.is_set():  # a moment more, so that what is written is likely to meet its limits
             compiled = self._compiling is not None and self._compiling.done()
             budget, grace = Budget(0), Budget().within(_INTERRUPT_GRACE_S if compiled else 0)
@@ -165,14 +207,15 @@ class Search:
             if member.index in self._polished:
                 continue
             design = settle(self.model, self.breeder.candidate(member))
-            if self.polisher is None or grace.spent or (self._compiling is None and design.good_enough):
+            settled = (self._compiling is None and design.good_enough) or (self.problem.counting and design.safe)
+            if self.polisher is None or settled or not self._can_polish(grace):
                 self._polished[member.index] = design
+                self.offer(design)
             else:
                 rough.append(member)
         if rough and self.polisher is not None:
-            self._ready().result()
             starts = [(self.breeder.candidate(member), member.result.x) for member in rough]
-            for member, design in zip(rough, self.polisher.polish(starts, budget, grace), strict=True):
+            for member, design in zip(rough, self.polisher.polish(starts, budget, grace, self.offer), strict=True):
                 self._polished[member.index] = design
         return [self._polished[member.index] for member in members]
 
@@ -183,6 +226,9 @@ class Search:
         if not pool:
             failed = any(row["status"] == "not_finite" for row in self.run.starts)
             cause = f"Every start failed. {Status.NOT_FINITE.advice}" if failed else "No start ran to its end."
+            if self.checked is not None and self.checked.met and not failed:
+                self.run.notes.append(f"{cause} This design is a start that meets the limits, and no better.")
+                return self.checked
             self.run.notes.append(f"{cause} The layout and weights given are only a start.")
             return settle(self.model, self._sample).as_start()
         size = 1 if self.breeder.starts.count >= HUGE else BATCH if self.population.breeds_ahead else 2
@@ -193,12 +239,14 @@ class Search:
         assert best is not None
         if self.polisher is None:  # repair alone completes a start that the clock cut short, and it may be the best
             best = better(best, self.finish(min(pool, key=lambda member: member.result.merit)))
+        if self.run.budget.interrupt.is_set() or math.isfinite(self.run.budget.deadline):
+            best = better(best, self.checked)  # which starts were checked on the way depends on their timing
         if not best.met and (given := self.breeder.starts.given(np.random.default_rng(0))) is not None:
             return better(best, settle(self.model, given))  # it may be the only layout that the limits leave
         return best
 
     def close(self) -> None:
-        self._background.shutdown(cancel_futures=True)
+        self._background.shutdown(wait=not self.run.budget.spent, cancel_futures=True)
         self.run.starts.sort(key=lambda row: row["index"])
 
 
@@ -208,6 +256,7 @@ def design(problem: Problem, run: Run, method: str, ancestors: list[Candidate] |
     try:
         run.tell("first starts")
         while True:
+            first = not search.population.begun
             search.step()
             for leader in search.population.pool[:1]:
                 figure = search.estimate(leader.result)
@@ -215,5 +264,7 @@ def design(problem: Problem, run: Run, method: str, ancestors: list[Candidate] |
                     return search.finish(leader)
             if not search.going:
                 return search.best()
+            if not (search.checked and search.checked.met) and math.isfinite(run.budget.deadline) and first:
+                search.finish_all(search.population.pool[:2])
     finally:
         search.close()
