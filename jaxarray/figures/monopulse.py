@@ -37,7 +37,7 @@ def _terms(beam: SmoothBeam) -> Any:
     """The depth of each lobe below the peak, and a third term that passes the limit where the slope is too small."""
     xp, top = beam.xp, beam.top()
     flatness = xp.log(top * _HELD_RISE**2 / (beam.rise() + 1e-6 * top)) / 2 + _to_terms(MOST_IMBALANCE_DB)
-    return xp.append(xp.log(top / (beam.lobes().sum(1) + 1e-6 * top)) / 2, flatness)
+    return xp.append(xp.log(top / (beam.lobes() + 1e-6 * top)) / 2, flatness)
 
 
 def _to_terms(db: float) -> float:

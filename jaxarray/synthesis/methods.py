@@ -184,10 +184,10 @@ def _convex(problem: Problem, run: Run, method: str) -> CheckedDesign:
     return better(found, gradient.design(problem, run, "auto", [_as_candidate(found)]))
 
 
-def _weights(problem: Problem, run: Run) -> CheckedDesign:
+def _weights(problem: Problem, run: Run, prove: bool = True) -> CheckedDesign:
     """The best weights for fixed positions."""
     if _conic(problem) and (_small(problem) or "weights" not in problem.vary):
-        return convex.design(problem, run)
+        return convex.design(problem, run, prove=prove)
     if _has_runs(problem):
         return _runs(problem, run, "auto")
     return _gradient(problem, run, "auto")

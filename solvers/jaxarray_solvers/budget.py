@@ -28,5 +28,8 @@ class Budget:
     def within(self, seconds: float) -> "Budget":
         return Budget(min(self.deadline, time.monotonic() + seconds), self.interrupt)
 
+    def at_least(self, seconds: float) -> "Budget":
+        return Budget(max(self.deadline, time.monotonic() + seconds), self.interrupt)
+
     def shifted(self, seconds: float) -> "Budget":
         return Budget(self.deadline + seconds, self.interrupt)

@@ -33,6 +33,8 @@ _TIGHTEST_FOR_LEVELS, _TIGHTEST = 3e-5, 3e-7
 _ERRORS_PER_TOLERANCE = 30
 _SETTLED_CHANGE = 1e-5
 """A linearised program has converged when its value changes by less than this share in a round."""
+_HOPELESS_LEVEL = 1.05
+"""A trial whose samples alone miss their limits by this factor is given up."""
 _LEAST_SCALE = 1e-9
 
 
@@ -127,7 +129,8 @@ def refine(
         if (settled and design.met) or better(best.design, design) is design:
             best = _measured(statement, work, solved, design, peaks)
         last = solved
-        if settled or budget.spent:
+        hopeless = not work.elastic and solved.value > _HOPELESS_LEVEL * (1 + 3 * tolerance)
+        if settled or budget.spent or (statement.is_trial and (design.safe or hopeless)):
             break
         if statement.beam.kind == "phase" and work.about is not None:
             before, turned = turned, circles.turns(z, work.about)

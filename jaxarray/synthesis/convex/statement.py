@@ -92,9 +92,13 @@ def aligned(rows: np.ndarray, about: np.ndarray | None) -> np.ndarray:
 
 
 class Statement:
-    """What a beam asks for. `exact` says that its programs are relaxations, and `notes` what went wrong in a solve."""
+    """What a beam asks for. `exact` says that its programs are relaxations, and `notes` what went wrong in a solve.
 
-    def __init__(self, linear: LinearBeam) -> None:
+    Of a trial, all that is asked is whether its limits can be met.
+    """
+
+    def __init__(self, linear: LinearBeam, is_trial: bool = False) -> None:
+        self.is_trial = is_trial
         self.linear, self.beam, self.problem = linear, linear.beam, linear.problem
         self.objective, self.sampler = self.problem.objective, Sampler(linear, on_grid=True)
         self.figure_limits = [(figure, limit) for figure, limit in self.beam.limited if _is_ratio(figure)]

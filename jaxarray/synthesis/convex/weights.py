@@ -57,9 +57,9 @@ def linear_beam(problem: Problem) -> LinearBeam:
 class _BeamSolver:
     """The weights of a problem's one beam. `limit` is one on the objective's own figure, which the solve leaves out."""
 
-    def __init__(self, problem: Problem, run: Run, budget: Budget, limit: float | None) -> None:
+    def __init__(self, problem: Problem, run: Run, budget: Budget, limit: float | None, prove: bool = True) -> None:
         self.problem, self.run, self.budget, self.limit = problem, run, budget, limit
-        self.statement = Statement(linear_beam(problem))
+        self.statement = Statement(linear_beam(problem), problem.counting and not prove)
         self.bound, self.steps = Bound(-math.inf), 0
 
     def _report(self) -> None:
@@ -170,6 +170,8 @@ class _BeamSolver:
         found = self._descend(statement.start(about))
         if (found.design is not None and found.design.met) or not statement.limit_names or self.budget.spent:
             return self._concluded(found)
+        if statement.is_trial and found.design is not None and not statement.figure_limits:
+            return self._concluded(found)  # every level gave way together, so this is the closest already
         closest = self._closest(replace(found.work, elastic=statement.limit_names, scale=1.0))
         if closest.design is not None and closest.design.met:  # the linearisation was at fault, not the limits
             again = self._descend(replace(closest.work, elastic=frozenset()))
@@ -264,7 +266,7 @@ def _one_beam(problem: Problem, run: Run, budget: Budget, prove: bool) -> Checke
         given = CheckedDesign.given(problem)
         kind, assumed = "optimal" if given.met else "impossible", {assumptions.GIVEN_WEIGHTS: True}
         return given.with_proof(Proof(kind, "the weights being given", assumptions=assumed))
-    solver = _BeamSolver(replace(problem, beams=(beam.without(name),)), run, budget, beam.limits.get(name))
+    solver = _BeamSolver(replace(problem, beams=(beam.without(name),)), run, budget, beam.limits.get(name), prove)
     found = solver.solve()
     design, proof = found.under(problem) if name in beam.limits else found, found.proof
     if not design.met and proof.kind in ("optimal", "bounded"):

@@ -6,22 +6,28 @@ The orbits of a symmetry go as wholes, and sites that conflict are never on toge
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from jaxarray.model.problem import Problem
 from jaxarray.model.result import Proof
+from jaxarray.radiation.array import response_of
 from jaxarray.synthesis import reductions, sites
 from jaxarray.synthesis.checked import CheckedDesign, better
 from jaxarray.synthesis.discrete import tabu
 from jaxarray.synthesis.run import Run
 
-Solver = Callable[[Problem, Run], CheckedDesign]
+Solver = Callable[[Problem, Run, bool], CheckedDesign]
+"""The best weights on fixed positions, and if asked a proof that there are none."""
 
 _SHARE_AT_ONCE = 0.25
 """Of the elements that are still to go, this share goes between two solves."""
+_FIRST_CUT = 0.4
+"""Where the count is the objective, at most this share goes at once. The step halves whenever it fails."""
 _ALTERNATIVES = 4
 """So many other orbits are tried in the place of one that could not go."""
+_FACING_AWAY = 0.2
 _SWAPS = 120
 _PATIENCE = 3
 """With no count given, so many smaller selections running must be worse before the search ends."""
@@ -91,19 +97,28 @@ class _Pruner:
     def _weighed(self, mask: np.ndarray, share: float) -> CheckedDesign:
         part = sites.selected(self.problem, np.flatnonzero(mask))
         budget = self.run.budget.share(share).shifted(_LEAST_SOLVE_S)
-        found = self.solver(part, self.run.aside(part, budget))
+        found = self.solver(part, self.run.aside(part, budget), bool(mask.all()))
         if mask.all():
             self.whole = found.proof
         if self.problem.keeps_rows and (self.keep or self.problem.symmetry) and not found.weights.any(0).all():
             found = CheckedDesign.of(part, part.positions, sites.all_on(found.tapers))
         return self._noted(found, mask)
 
+    @cached_property
+    def _reach(self) -> np.ndarray:
+        """What each element gives (beams, sites) towards each beam. One that faces away still counts a little."""
+        problem, rows = self.problem, []
+        for beam in problem.beams:
+            own = np.abs(response_of(problem, beam, problem.positions).ports(np.array([beam.aim]))[0, 0])
+            rows.append(own / own.max() + _FACING_AWAY)
+        return np.array(rows)
+
     def weakest(self, design: CheckedDesign) -> np.ndarray:
         """The orbits (m, sites) that are on, the one that is missed least first."""
         mask = _mask(design)
         orbits, weights = self.members[(self.members & mask).any(1)], _on_sites(design)
         if self.cost is None:
-            return orbits[np.argsort(np.sqrt(orbits @ (np.abs(weights) ** 2).sum(0) / orbits.sum(1)))]
+            return orbits[np.argsort(orbits @ (np.abs(weights * self._reach) ** 2).sum(0) / orbits.sum(1))]
         return orbits[np.argsort(self.cost(np.vstack([weights[None], ~orbits[:, None] * weights]))[1:])]
 
     def first(self) -> CheckedDesign:
@@ -169,12 +184,12 @@ class _Pruner:
             if (smaller := self._without(design, max(math.ceil(_mask(design).sum() / 10), self._orbit))) is None:
                 break
             design, best = smaller, better(best, smaller)
-        step = max(math.ceil(_SHARE_AT_ONCE * _mask(best).sum()), self._orbit)
+        step = max(math.ceil(_FIRST_CUT * _mask(best).sum()), self._orbit)
         while best.met and not self.run.budget.spent and not best.good_enough:
             last = step <= self._orbit
             trials = self._smaller(best, step, _ALTERNATIVES if last else 1)
             if (smaller := next((trial for trial in trials if trial.met), None)) is not None:
-                best = smaller
+                best, step = smaller, max(min(step, math.ceil(_FIRST_CUT * _mask(smaller).sum())), self._orbit)
             elif last:
                 break
             else:

@@ -37,8 +37,8 @@ _SHAPED_DENSITY = 4.5
 _FINE_EXTRA = 1.5
 _LEAST_PERIOD = 8
 _STEERING_RINGS = 2
-_RIM_SAMPLES = 3
-"""To a step of the grid."""
+_RIM_SAMPLES = 7
+"""To a lobe."""
 
 
 class SampleTable(NamedTuple):
@@ -127,9 +127,8 @@ class Sampling:
     def _inner_border(self, level: Level) -> np.ndarray:
         """Close samples of the rim of the guard or of a mask, beyond which the pattern may rise steeply."""
         zone, step = level.zone, min(axis.step for axis in self.lattice.axes)
-        rims = [Zone(zone.domain, (region,)).borders(step / _RIM_SAMPLES) for region in zone.outside or zone.inside[:1]]
-        points = np.vstack(rims)
-        return points[zone.contains(*points.T)]
+        lobe = 1 / max(2 * axis.half_length for axis in self.lattice.axes)
+        return _rims(zone, zone.outside or zone.inside[:1], min(step, lobe / _RIM_SAMPLES))
 
     def _cut_cells(self, cells: np.ndarray, places: np.ndarray) -> None:
         """Mark the cells in which these directions of the taper lie."""
@@ -143,7 +142,8 @@ class Sampling:
         problem, beam = self.problem, self.problem.beams[level.beams[0]]
         span = 2 * math.hypot(*(axis.half_length for axis in self.lattice.axes))
         step = min(axis.step for axis in self.lattice.axes)
-        border = np.vstack([level.zone.borders(step), self._inner_border(level)])
+        outer = level.zone.inside if level.zone.outside else level.zone.inside[1:]
+        border = np.vstack([_rims(level.zone, outer, step), self._inner_border(level)])
         for ratio in map(float, levels.frequencies(problem, span)):
             yield ratio, None, border
         if level.steered:
@@ -226,6 +226,12 @@ class Sampling:
 
     def place(self, table: SampleTable, beams: tuple[int, ...], slots: np.ndarray, columns: tuple[Any, ...]) -> None:
         table.corners[slots], table.stencils[slots] = self.lattice.stencils(columns[0], self.width)
+
+
+def _rims(zone: Zone, regions: tuple[Any, ...], step: float) -> np.ndarray:
+    """The part of the borders of these regions that lies in the zone."""
+    points = np.vstack([np.zeros((0, 2)), *(Zone(zone.domain, (region,)).borders(step) for region in regions)])
+    return points[zone.contains(*points.T)]
 
 
 def _square(field: Any) -> Any:

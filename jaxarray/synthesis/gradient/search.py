@@ -5,6 +5,7 @@ import threading
 import time
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from jaxarray.kernels.paths import chosen_path, kernel_path
 from jaxarray.model.errors import InputError
 from jaxarray.model.problem import Problem
+from jaxarray.model.symmetry import Orbits
 from jaxarray.synthesis.checked import CheckedDesign, better, reaches
 from jaxarray.synthesis.gradient.breeding import Breeder
 from jaxarray.synthesis.gradient.plan import HUGE, Plan
@@ -22,8 +24,8 @@ from jaxarray.synthesis.run import Run
 from jaxarray_solvers.budget import Budget
 from jaxarray_solvers.cluster import Cluster, NoWorkers, workers_of
 from jaxarray_solvers.engine import Engine
-from jaxarray_solvers.job import Job
-from jaxarray_solvers.machine import Hardware, hardware, share_gpus
+from jaxarray_solvers.job import Job, Task
+from jaxarray_solvers.machine import Hardware, cores, hardware, share_gpus
 from jaxarray_solvers.multistart import Lineage, Population, Proposal
 from jaxarray_solvers.outcome import StartResult, Status
 
@@ -101,11 +103,39 @@ class Search:
                 plan.fine_model, replace(job, platform=None) if run.client else job, plan.penalties[1], run.clock
             )
         self._polished: dict[int, CheckedDesign] = {}
-        self._background, self._sample = ThreadPoolExecutor(1), breeder.fresh(0, np.random.default_rng(0), []).note
+        self._background, self._beside = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
+        self._prepared: Future[Any] | None = None
         self._compiling: Future[Any] | None = None
         self._stage = "first starts"
         run.facts |= {"device": found.kind, "devices": found.devices}
         run.facts["search_precision"] = "float64" if plan.double else "float32"
+
+    @cached_property
+    def _sample(self) -> Candidate:
+        return self.breeder.fresh(0, np.random.default_rng(0), []).note
+
+    def _blank(self) -> Candidate:
+        """A start of the right shapes, which is all that the compiler needs."""
+        count, tapers = len(self.problem.positions), np.ones((len(self.problem.beams), len(self.problem.positions)))
+        return Candidate(self.problem.plan, tapers, np.ones(count, bool), Orbits.free(count))
+
+    def _begin(self) -> None:
+        """Compile the search, while this thread draws the first seed and, under a time limit, checks it."""
+        if isinstance(self.runner, Engine) and self.runner.lanes is None:
+            blank = self._blank()
+            task = Task(self.model.variables.pack(blank, 0.0), blank.frame, self.breeder.schedule)
+            self._prepared = self._background.submit(self.runner.prepare, task, len(self.runner.devices))
+        seed = self._sample
+        if math.isfinite(self.run.budget.deadline) and not self.problem.counting:
+            self.offer(settle(self.model, seed))
+        if self.problem.spec.search.stop_at is None and cores() > 1:  # one generation may reach `stop_at`
+            self._compiling = self._beside.submit(self._prepare_polish)
+        if self._prepared is not None:
+            self._prepared.result()
+
+    def _prepare_polish(self) -> None:
+        if self.polisher is not None:
+            self.polisher.prepare(self._blank())
 
     @property
     def breeder(self) -> Breeder:
@@ -141,7 +171,7 @@ class Search:
     def _ready(self) -> Future[Any]:
         """The compilation of the polish, which runs beside the search from the first call on."""
         if self._compiling is None:
-            self._compiling = self._background.submit(self.polisher.prepare if self.polisher else id, self._sample)
+            self._compiling = self._beside.submit(self._prepare_polish)
         return self._compiling
 
     def estimate(self, result: StartResult) -> float | None:
@@ -164,19 +194,16 @@ class Search:
             self.offer(settle(self.model, self.model.variables.unpack(result.x, proposal.note)))
         self.run.tell("searching")
 
-    def _offer_seed(self) -> None:
-        """Under a time limit, the first start as it stands is the first design, and is checked beside the compiler."""
-        if not self.problem.counting:
-            self.offer(settle(self.model, self._sample))
-
     def step(self) -> None:
         self._stage = "searching"
-        if not self.population.begun and math.isfinite(self.run.budget.deadline):
-            self._background.submit(self._offer_seed)
-        if self.population.begun or self.problem.spec.search.stop_at is None:  # one generation may reach `stop_at`
+        if self.population.begun:
             self._ready()
+            budget = self.budget
+        else:
+            self._begin()
+            budget = self.budget.at_least(_FIRST_GRACE_S)
         try:
-            self.population.step(self.budget.shifted(0 if self.population.begun else _FIRST_GRACE_S), self.most)
+            self.population.step(budget, self.most)
         except NoWorkers as error:
             if not self.population.pool:
                 raise
@@ -197,9 +224,10 @@ class Search:
     def finish_all(self, members: list[Lineage]) -> list[CheckedDesign]:
         """The members, polished and checked."""
         budget, rough, self._stage = self.run.budget, [], "polishing"
-        grace = budget.shifted(
-            0 if self.checked and self.checked.met and not self.problem.counting else _POLISH_GRACE_S
-        )
+        in_need = self.problem.counting or not (self.checked and self.checked.met)
+        if in_need and not budget.interrupt.is_set() and not self._polished:
+            self._can_polish(Budget(interrupt=budget.interrupt))  # a design that misses its limits is worth no haste
+        grace = budget.at_least(_POLISH_GRACE_S) if in_need and not self._polished else budget
         if budget.interrupt.is_set():  # a moment more, so that what is written is likely to meet its limits
             compiled = self._compiling is not None and self._compiling.done()
             budget, grace = Budget(0), Budget().within(_INTERRUPT_GRACE_S if compiled else 0)
@@ -246,7 +274,8 @@ class Search:
         return best
 
     def close(self) -> None:
-        self._background.shutdown(wait=not self.run.budget.spent, cancel_futures=True)
+        for threads in (self._background, self._beside):
+            threads.shutdown(wait=not self.run.budget.spent, cancel_futures=True)
         self.run.starts.sort(key=lambda row: row["index"])
 
 

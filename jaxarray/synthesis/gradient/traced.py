@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from dataclasses import field as own_default
+from functools import cached_property
 from typing import Any, ClassVar
 
 import jax
@@ -17,9 +18,9 @@ from jaxarray.radiation import feed
 from jaxarray.radiation.array import response_of
 from jaxarray.radiation.response import Probes, Response
 
-_LOBE_SAMPLES = 32
+_LOBE_SAMPLES = 24
 """On each side of a difference beam's null, along its plane."""
-_MAIN_SAMPLES_ACROSS = 12
+_MAIN_SAMPLES_ACROSS = 8
 _SLOPE_STEP = 0.02
 """As a share of the main region's radius."""
 
@@ -119,31 +120,43 @@ class TracedBeam:
         assert self.beam.main is not None
         return directions[self.response().domain.within(self.beam.main).contains(*directions.T)]
 
-    def lobes(self, ratio: float = 1.0) -> Array:
-        """The squared heights (2, components) of a difference beam's lobes, on its plane."""
-        shares, heights = np.arange(_LOBE_SAMPLES) / _LOBE_SAMPLES, []
-        for sign in (1, -1):
-            heights.append(square(self.field(self._in_main(self.along_plane(sign * shares)), ratio)).max(0))
-        return jnp.stack(heights)
+    def _over_band(self, directions: np.ndarray) -> Array:
+        """The field (frequencies, m, components) in a few fixed directions, as one sum."""
+        each = [self.response(ratio).probes(directions) for ratio in self.ratios]
+        probes = Probes._make(self.constant(np.concatenate(column)) for column in zip(*each, strict=True))
+        ratios = self.constant(np.repeat(self.ratios, len(directions)))
+        return self.probed_apart(probes, ratios, np.array([self.beam.aim])).reshape(len(each), len(directions), -1)
+
+    @cached_property
+    def _difference(self) -> list[Array]:
+        """The field of a difference beam: beside its null, on each side along its plane, and over its main region."""
+        assert self.beam.main is not None
+        shares = np.arange(_LOBE_SAMPLES) / _LOBE_SAMPLES
+        steps = np.full(3, max(2 * self.beam.main.radius / _MAIN_SAMPLES_ACROSS, 1e-2 * self.problem.in_space))
+        parts = [self.along_plane(np.array([-_SLOPE_STEP, _SLOPE_STEP]))]
+        parts += [self._in_main(self.along_plane(sign * shares)) for sign in (1, -1)]
+        parts.append(self.response().domain.within(self.beam.main).samples(steps))
+        return jnp.split(self._over_band(np.vstack(parts)), np.cumsum([len(part) for part in parts[:-1]]), 1)
+
+    def lobes(self) -> Array:
+        """The squared heights (2,) of a difference beam's lobes, on its plane."""
+        return jnp.stack([square(side[0]).sum(1).max() for side in self._difference[1:3]])
 
     def top(self) -> Array:
         """The squared height of a difference beam's main region, wherever that is highest."""
-        assert self.beam.main is not None
-        steps = np.full(3, 2 * self.beam.main.radius / _MAIN_SAMPLES_ACROSS)
-        samples = self.response().domain.within(self.beam.main).samples(np.maximum(steps, 1e-2 * self.problem.in_space))
-        return jnp.maximum(square(self.field(samples)).sum(1).max(), self.lobes().sum(1).max())
+        return jnp.maximum(square(self._difference[3][0]).sum(1).max(), self.lobes().max())
 
     def rise(self) -> Array:
         """The square of what the slope through a difference beam's null would gain over the main region's radius."""
-        before, after = self.field(self.along_plane(np.array([-_SLOPE_STEP, _SLOPE_STEP])))[:, 0]
+        before, after = self._difference[0][0, :, 0]
         return square((after - before) / (2 * _SLOPE_STEP))
 
     def on_aim(self) -> Array:
         """The co-polar power in the beam's direction at each frequency. A difference beam's lobes stand for it."""
         if self.beam.difference:
-            return jnp.stack([self.lobes(ratio)[:, 0].max() for ratio in self.ratios])
+            return square(jnp.hstack(self._difference[1:])[..., 0]).max(1)
         if self.problem.by_ports or self.ratios != (1.0,):
-            return jnp.stack([square(self.field(np.array([self.beam.aim]), ratio)[0, 0]) for ratio in self.ratios])
+            return square(self._over_band(np.array([self.beam.aim]))[:, 0, 0])
         return square(self.taper.sum())[None] * float(self.problem.element.gain(*self.beam.aim)) ** 2
 
     def isotropic(self) -> Array:
