@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-CASES = Path(__file__).parent / "cases"
+CASES = Path(__file__).parent.parent / "jaxarray" / "cases"
 Rows = list[dict[str, Any]]
 
 

@@ -1,4 +1,4 @@
-"""Design every case in benchmarks/cases and set it beside the published figure, as a Markdown table.
+"""Design every case in jaxarray/cases and set it beside the published figure, as a Markdown table.
 
     python scripts/literature.py FOLDER [--docs]
 
@@ -18,7 +18,7 @@ MORE_IS_BETTER = ("efficiency", "directivity_dbi")
 
 def row(name: str, case: dict, folder: Path) -> str:
     if not (folder / "result.json").exists():
-        jaxarray.design(ROOT / "benchmarks" / "cases" / f"{name}.toml", out=folder, time_limit_s=case["seconds"])
+        jaxarray.design(ROOT / "jaxarray" / "cases" / f"{name}.toml", out=folder, time_limit_s=case["seconds"])
     result, printed = jaxarray.load_result(folder), case.get("published")
     checked = jaxarray.check(result.spec, result.positions, result.weights)
     ours, verdict = checked.figures[case["figure"]], ""
@@ -44,7 +44,7 @@ def main() -> None:
     options = parser.parse_args()
     table = "| Case | Figure | Ours | Published | Source | Ours is | Proof | Seconds |\n" + "| --- " * 8 + "|\n"
     print(table, end="")
-    for name, case in tomllib.loads((ROOT / "benchmarks" / "published.toml").read_text("utf-8")).items():
+    for name, case in tomllib.loads((ROOT / "jaxarray" / "cases" / "published.toml").read_text("utf-8")).items():
         table += (line := row(name, case, options.folder / name))
         print(line, end="", flush=True)
     if options.docs:

@@ -13,7 +13,7 @@ import numpy as np
 
 import jaxarray
 
-CASES = Path(__file__).parent.parent / "benchmarks" / "cases"
+CASES = Path(__file__).parent.parent / "jaxarray" / "cases"
 Row = tuple[str, dict[str, Any], str]
 BEAM = ("sll_db", "first_null_width_deg", "half_power_width_deg", "efficiency_to_nulls", "directivity_dbi", "drr")
 HEADS = dict(zip(BEAM, ("SLL, dB", "FNBW, °", "BW3, °", "Efficiency, %", "Directivity, dB", "DRR"), strict=True))

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 ROOT = Path(__file__).parent.parent
-CASES = ROOT / "benchmarks" / "cases"
+CASES = ROOT / "jaxarray" / "cases"
 
 
 def field(positions, weights, u, v):

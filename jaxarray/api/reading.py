@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxarray import examples
+from jaxarray import cases, examples
 from jaxarray.io import layouts, patterns, ports, spec_file
 from jaxarray.model import units
 from jaxarray.model.elements import Element
@@ -43,6 +43,8 @@ def source_of(spec: SpecLike | Source, encoding: str | None = None) -> Source:
     path, notes = Path(spec), list[str]()
     if str(spec).startswith("example:"):
         path = examples.path(str(spec).removeprefix("example:"))
+    if str(spec).startswith("case:"):
+        path = cases.path(str(spec).removeprefix("case:"))
     return Source(spec_file.read_spec(path, notes, encoding), path.parent, tuple(notes))
 
 
