@@ -7,6 +7,7 @@ horizon costs no accuracy.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -87,3 +88,12 @@ def fold(full: np.ndarray, kept: int) -> np.ndarray:
     folded[..., middle] /= 2
     folded[..., :middle] = 0
     return folded[..., -kept:]
+
+
+def power_weights(
+    measure: Measure, lattice: Any, accuracy: float, origin: tuple[float, float] = (0.0, 0.0)
+) -> np.ndarray:
+    """W with power = Σ W |field|² on this lattice's grid."""
+    axes = [np.arange(-axis.last, axis.last + 1) * axis.step for axis in lattice.axes]
+    full = weights(measure, axes, tuple(2 * axis.half_length for axis in lattice.axes), accuracy, origin)
+    return fold(full, lattice.shape[-1]) if lattice.halved else full

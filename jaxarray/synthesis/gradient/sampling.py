@@ -20,7 +20,6 @@ from jaxarray.kernels.lattice import Lattice, interpolate
 from jaxarray.model.problem import Problem
 from jaxarray.model.regions import VISIBLE
 from jaxarray.radiation import spectral
-from jaxarray.radiation.differentiable import power_weights
 from jaxarray.radiation.domain import Zone
 from jaxarray.radiation.operating import Scan
 from jaxarray.radiation.planar import planar_domain
@@ -196,7 +195,7 @@ class Sampling:
                 axes = [replace(a, half_length=a.half_length * ratio, step=a.step / ratio) for a in self.lattice.axes]
                 u, v = taper_frame.from_taper(problem, beam.aim, np.zeros(1), np.zeros(1), ratio)
                 origin = (float(u[0]), float(v[0] * problem.free_axes[1]))
-                rows.append(power_weights(measure, Lattice(tuple(axes)), self.accuracy / 10, origin))
+                rows.append(spectral.power_weights(measure, Lattice(tuple(axes)), self.accuracy / 10, origin))
             tables[name] = np.array(rows)
         return tables
 

@@ -28,19 +28,12 @@ Power = Callable[[Array, Array], Array]
 _ACCURACY = 1e-8
 
 
-def power_weights(measure: Measure, lattice: Lattice, accuracy: float, origin: regions.Pair = (0.0, 0.0)) -> np.ndarray:
-    """W with power = Σ W |field|² on this lattice's grid."""
-    axes = [np.arange(-axis.last, axis.last + 1) * axis.step for axis in lattice.axes]
-    full = spectral.weights(measure, axes, tuple(2 * axis.half_length for axis in lattice.axes), accuracy, origin)
-    return spectral.fold(full, lattice.shape[-1]) if lattice.halved else full
-
-
 @lru_cache(16)
 def _spectral_rule(measure: Measure, extent: float, accuracy: float, real: bool) -> tuple[Lattice, np.ndarray]:
     gap = spectral.gap_for(extent)
     reach = min(float(np.abs(measure.region.box).max()), 1) + spectral.spill(gap, accuracy)
     lattice = Lattice.covering((extent / 2,) * 2, (2 * extent + gap,) * 2, (reach,) * 2, accuracy, real)
-    return lattice, power_weights(measure, lattice, accuracy)
+    return lattice, spectral.power_weights(measure, lattice, accuracy)
 
 
 def _by_grid(measure: Measure, extent: float, accuracy: float, positions: Array, weights: Array) -> Array:

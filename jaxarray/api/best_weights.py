@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any, Literal
+from functools import partial
+from typing import Any, Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,20 +11,21 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Complex, Float
 
+from jaxarray.api.powers import parse_element, parse_region
 from jaxarray.kernels import arguments
 from jaxarray.kernels.tiling import matmul
 from jaxarray.kernels.trig import sincos
 from jaxarray.model import regions, spec
 from jaxarray.model.elements import Element
-from jaxarray.radiation.differentiable import parse_element, parse_region
 from jaxarray.radiation.planar import planar_domain
-from jaxarray_solvers.outside import jaxopt
 
 _OBJECTIVES = ("directivity", "efficiency", "sidelobe_power", "sidelobe_level")
 _SAMPLES_PER_LOBE = {1: 16, 2: 6}
 _STAGES, _STEPS_IN_STAGE = 10, 8
 _STEP_LENGTHS = 2.0 ** -np.arange(-2, 14)
 _MOST_ENTRIES = 1e8
+_TRACED_STEPS = 2
+"""From the solution, k Newton steps have its derivatives up to the order 2ᵏ − 1."""
 
 
 def _rows(positions: Array, directions: np.ndarray, scales: np.ndarray, real: bool) -> Array:
@@ -39,25 +41,27 @@ def _gram(rows: Array) -> Array:
 
 
 def _minimised(cost: Callable[[Array, Array, Any], Array], start: Array, rows: Array, sharpness: float) -> Array:
-    """Newton's method on `cost(z, rows, p)` as p rises. Derivatives come from the gradient being zero at the end."""
+    """Newton's method on `cost(z, rows, p)` as p rises. Only its last steps are differentiated."""
 
-    @jaxopt().implicit_diff.custom_root(
-        lambda z, rows: jax.grad(cost)(z, rows, sharpness),
-        solve=lambda product, right: jnp.linalg.solve(jax.vmap(product)(jnp.eye(len(right), dtype=right.dtype)), right),
+    def newton(z: Array, rows: Array, p: Any) -> Array:
+        return jnp.linalg.solve(jax.hessian(cost)(z, rows, p), jax.grad(cost)(z, rows, p))
+
+    def step(z: Array, p: Array) -> tuple[Array, None]:
+        trials = z[None] - _STEP_LENGTHS.astype(z.dtype)[:, None] * jnp.nan_to_num(newton(z, held, p))[None]
+        values = jax.vmap(cost, (0, None, None))(trials, held, p)
+        # Near the end the values differ by rounding alone, and the plain Newton step is the one to take.
+        values = jnp.where(_STEP_LENGTHS == 1, values * (1 - 8 * jnp.finfo(z.dtype).eps), values)
+        return trials[jnp.nanargmin(values)], None
+
+    held, powers = (
+        lax.stop_gradient(rows),
+        np.r_[np.geomspace(2, sharpness, _STAGES), sharpness].repeat(_STEPS_IN_STAGE),
     )
-    def solve(start: Array, rows: Array) -> Array:
-        def step(z: Array, p: Array) -> tuple[Array, None]:
-            move = jnp.linalg.solve(jax.hessian(cost)(z, rows, p), jax.grad(cost)(z, rows, p))
-            trials = z[None] - _STEP_LENGTHS.astype(z.dtype)[:, None] * jnp.nan_to_num(move)[None]
-            values = jax.vmap(cost, (0, None, None))(trials, rows, p)
-            # Near the end the values differ by rounding alone, and the plain Newton step is the one to take.
-            values = jnp.where(_STEP_LENGTHS == 1, values * (1 - 8 * jnp.finfo(z.dtype).eps), values)
-            return trials[jnp.nanargmin(values)], None
-
-        powers = np.r_[np.geomspace(2, sharpness, _STAGES), sharpness].repeat(_STEPS_IN_STAGE)
-        return lax.scan(step, start, powers.astype(start.dtype))[0]
-
-    return solve(start, rows)
+    z = lax.scan(step, start, powers.astype(start.dtype))[0]
+    for _ in range(_TRACED_STEPS):
+        move = newton(z, rows, sharpness)
+        z = z - (move - lax.stop_gradient(move))
+    return z
 
 
 def _least_level(rows: Array, count: int, ridge: float, sharpness: float) -> Array:
@@ -106,9 +110,33 @@ def best_weights(
         if seen is None:
             raise ValueError("best_weights needs `extent` when the positions are traced")
         extent = math.ceil(np.ptp(seen, axis=0).max() + 0.26)  # a small move leaves the samples as they are
-    domain = planar_domain(1 if (seen is not None and not seen[:, 1].any() if line is None else line) else 2)
-    aim, pattern, count = regions.direction(theta_deg, phi_deg), parse_element(element), len(positions)
+    aim = regions.direction(theta_deg, phi_deg)
     region = regions.VISIBLE if main is None else parse_region(main, aim)
+    asked = _Asked(objective, weights, region, aim, parse_element(element), extent, ridge, sharpness)
+    if line is None and seen is None:
+        return lax.cond(
+            (lax.stop_gradient(positions[:, 1]) == 0).all(),
+            partial(_best, asked, 1),
+            partial(_best, asked, 2),
+            positions,
+        )
+    return _best(asked, 1 if (seen is not None and not seen[:, 1].any() if line is None else line) else 2, positions)
+
+
+class _Asked(NamedTuple):
+    objective: str
+    weights: str
+    region: regions.Region
+    aim: regions.Pair
+    pattern: Element
+    extent: float
+    ridge: float
+    sharpness: float
+
+
+def _best(asked: _Asked, rank: int, positions: Array) -> Array:
+    objective, weights, region, aim, pattern, extent, ridge, sharpness = asked
+    domain, count = planar_domain(rank), len(positions)
 
     def rows(directions: np.ndarray, scales: np.ndarray) -> Array:
         if len(directions) * count > _MOST_ENTRIES:
@@ -137,13 +165,16 @@ def best_weights(
 
 
 def _top_eigenvector(inside: Array, whole: Array, count: int) -> Array:
-    """The z with Az = λBz for the largest λ, as one Newton step from the solution, which carries its derivative."""
+    """The z with Az = λBz for the largest λ, with Newton steps from the solution, which carry its derivatives."""
     if len(whole) > count:  # the real form of a Hermitian matrix has each eigenvalue twice
         inside, whole = (lax.complex(gram[:count, :count], gram[count:, :count]) for gram in (inside, whole))
     known, inverse = lax.stop_gradient(inside), jnp.linalg.inv(jnp.linalg.cholesky(lax.stop_gradient(whole)))
     values, vectors = jnp.linalg.eigh(matmul(matmul(inverse, known), inverse.conj().T))
     z = matmul(inverse.conj().T, vectors[:, -1])
-    pencil, image = inside - values[-1] * whole, lax.stop_gradient(matmul(whole, z))[:, None]
-    bordered = jnp.block([[lax.stop_gradient(pencil), image], [image.conj().T, jnp.zeros((1, 1), z.dtype)]])
-    z = z - jnp.linalg.solve(bordered, jnp.append(matmul(pencil, z), 0))[:-1]
+    image, value = lax.stop_gradient(matmul(whole, z)), values[-1].astype(z.dtype)
+    for _ in range(_TRACED_STEPS):
+        pencil = inside - value * whole
+        bordered = jnp.block([[pencil, -matmul(whole, z)[:, None]], [image.conj()[None], jnp.zeros((1, 1), z.dtype)]])
+        move = jnp.linalg.solve(bordered, jnp.append(matmul(pencil, z), 0))
+        z, value = z - move[:-1], value - move[-1]
     return jnp.concatenate([z.real, z.imag]) if jnp.iscomplexobj(z) else z
