@@ -8,11 +8,12 @@ import numpy as np
 from jax import Array
 
 
-def elements(positions: Any, weights: Any) -> tuple[Array, Array]:
+def elements(positions: Any, weights: Any, axes: tuple[int, ...] = (2,)) -> tuple[Array, Array]:
     """Positions and weights as JAX arrays of one precision, or a ValueError that names the fault."""
     positions, weights = jnp.asarray(positions), jnp.asarray(weights)
-    if positions.ndim != 2 or positions.shape[1] != 2 or not len(positions):
-        raise ValueError(f"positions must have shape (n, 2) with n ≥ 1; got {positions.shape}")
+    if positions.ndim != 2 or positions.shape[1] not in axes or not len(positions):
+        shapes = " or ".join(f"(n, {count})" for count in axes)
+        raise ValueError(f"positions must have shape {shapes} with n ≥ 1; got {positions.shape}")
     if jnp.iscomplexobj(positions):
         raise ValueError(f"positions must be real; got {positions.dtype}")
     if weights.shape != positions.shape[:1]:

@@ -10,6 +10,7 @@ from jaxtyping import Array, ArrayLike, Complex, Float, Shaped
 
 from jaxarray.kernels import arguments, nufft
 from jaxarray.kernels.paths import by_path
+from jaxarray.kernels.ports import path_turns
 from jaxarray.kernels.tiling import TILE_ENTRIES, map_tiles, matmul, sum_tiles, tile_entries
 from jaxarray.kernels.trig import sincos
 from jaxarray.kernels.window import Window, nufft_is_cheaper
@@ -33,14 +34,15 @@ def _phasor_sum(turns: Array, weights: Array) -> Array:
 
 def _direct_on(on_gpu: bool, positions: Array, weights: Array, directions: Array) -> Array:
     def tile(rows: Array) -> Array:
-        turns = rows[:, :1] * positions[None, :, 0] + rows[:, 1:] * positions[None, :, 1]
+        turns = path_turns(rows, positions)
         return _phasor_sum(turns, weights) if on_gpu else _phasor_product(turns, weights)
 
     return map_tiles(tile, directions, tile_entries(on_gpu, positions.dtype) // len(positions))
 
 
 @jax.jit
-def _direct(positions: Array, weights: Array, directions: Array) -> Array:
+def direct(positions: Array, weights: Array, directions: Array) -> Array:
+    """Σ w·exp(j2π r·s) for positions (n, 2 or 3) and directions (m, 2 or 3)."""
     return by_path(_direct_on, positions, weights, directions)
 
 
@@ -51,7 +53,23 @@ def array_factor(
     positions, weights = arguments.elements(positions, weights)
     shape = jnp.broadcast_shapes(jnp.shape(u), jnp.shape(v))
     directions = jnp.stack([jnp.broadcast_to(jnp.asarray(axis, positions.dtype), shape) for axis in (u, v)], -1)
-    return _direct(positions, weights, directions.reshape(-1, 2)).reshape(shape)
+    return direct(positions, weights, directions.reshape(-1, 2)).reshape(shape)
+
+
+def _near_on(on_gpu: bool, positions: Array, weights: Array, points: Array) -> Array:
+    def tile(rows: Array) -> Array:
+        apart = jnp.sqrt(sum((rows[:, axis, None] - positions[None, :, axis]) ** 2 for axis in range(3)))
+        sine, cosine = sincos(-apart)
+        real, imag = weights.real[None, :] / apart, weights.imag[None, :] / apart
+        return lax.complex((cosine * real - sine * imag).sum(1), (cosine * imag + sine * real).sum(1))
+
+    return map_tiles(tile, points, tile_entries(on_gpu, positions.dtype) // len(positions))
+
+
+@jax.jit
+def near(positions: Array, weights: Array, points: Array) -> Array:
+    """Σ w·exp(−j2πd)/d at points (m, 3), with d the distance from each of the positions (n, 3)."""
+    return by_path(_near_on, positions, weights, points)
 
 
 def _separable_on(on_gpu: bool, positions: Array, weights: Array, u: Array, v: Array) -> Array:

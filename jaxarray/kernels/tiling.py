@@ -23,12 +23,12 @@ def matmul(left: Any, right: Any) -> Array:
     return jnp.matmul(left, right, precision=lax.Precision.HIGHEST)
 
 
-def tiles(rows: Array, most: int) -> Array:
-    """Split the first axis into equal tiles of at most `most` rows, padded with zeros."""
+def tiles(rows: Array, most: int, mode: str = "constant") -> Array:
+    """Split the first axis into equal tiles of at most `most` rows, padded with zeros or as `mode` says."""
     count = -(-len(rows) // max(most, 1))
     size = -(-len(rows) // count)
     padding = [(0, count * size - len(rows))] + [(0, 0)] * (rows.ndim - 1)
-    return jnp.pad(rows, padding).reshape(count, size, *rows.shape[1:])
+    return jnp.pad(rows, padding, mode).reshape(count, size, *rows.shape[1:])
 
 
 def map_tiles(function: Callable[[Any], Array], rows: Any, most: int) -> Array:
@@ -36,7 +36,7 @@ def map_tiles(function: Callable[[Any], Array], rows: Any, most: int) -> Array:
     count = len(jax.tree.leaves(rows)[0])
     if count <= max(most, 1):
         return function(rows)
-    done = lax.map(jax.checkpoint(function), jax.tree.map(lambda column: tiles(column, most), rows))
+    done = lax.map(jax.checkpoint(function), jax.tree.map(lambda column: tiles(column, most, "edge"), rows))
     return done.reshape(-1, *done.shape[2:])[:count]
 
 

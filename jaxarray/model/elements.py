@@ -130,11 +130,12 @@ class Element:
             power = power * xp.cos(math.pi / 2 * u) ** 2 / xp.maximum(1 - u * u, 1e-6)
         elif self.table is not None:
             power = self.table.at(xp.arctan2(xp.hypot(u, v), w * power), xp.arctan2(v * power, u), xp)
-        for factor in self._tile_factors(u, v, xp):
+        for factor in self.tile_factors(u, v, xp):
             power = power * factor**2
         return power
 
-    def _tile_factors(self, u: Any, v: Any, xp: Any = np) -> list[Any]:
+    def tile_factors(self, u: Any, v: Any, xp: Any = np) -> list[Any]:
+        """The array factor of a subarray tile along each axis on which it has several elements."""
         factors = []
         for s, count, spacing in zip((u, v), self.tile_count, self.tile_spacing, strict=True):
             if count > 1:
@@ -153,7 +154,7 @@ class Element:
             own = parts[:, 0] * down + parts[:, 1] * across
         else:
             own = np.sqrt(replace(self, tile_count=(1, 1)).power(u, v, w + 1e-12))[:, None]
-        return own * np.reshape(math.prod(self._tile_factors(u, v)), (-1, 1))
+        return own * np.reshape(math.prod(self.tile_factors(u, v)), (-1, 1))
 
     def gain(self, u: Any, v: Any) -> np.ndarray:
         """|g| in the front half-space."""

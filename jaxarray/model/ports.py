@@ -25,7 +25,7 @@ class FieldTable:
     values: np.ndarray
 
     @cached_property
-    def _spline(self) -> tuple[np.ndarray, np.ndarray]:
+    def spline(self) -> tuple[np.ndarray, np.ndarray]:
         """The knots in θ, and the coefficients (θ·φ, 4·ports) of a bicubic spline, as real numbers."""
         from scipy.interpolate import make_interp_spline
         from scipy.ndimage import spline_filter1d
@@ -48,7 +48,7 @@ class FieldTable:
         from scipy.interpolate import BSpline
         from scipy.sparse import csr_array
 
-        (knots, coefficients), (x, y, z), columns = self._spline, vectors.T, self.values.shape[1]
+        (knots, coefficients), (x, y, z), columns = self.spline, vectors.T, self.values.shape[1]
         if not len(vectors):
             return np.zeros((0, *self.values.shape[2:]), np.complex64)
         theta, last = np.arctan2(np.hypot(x, y), z), math.radians(self.theta_deg[-1])

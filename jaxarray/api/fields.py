@@ -1,0 +1,139 @@
+"""The far field of any array, and the near field, as pure JAX functions."""
+
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Complex, Float, Shaped
+
+from jaxarray.kernels import arguments, factor
+from jaxarray.kernels.paths import by_path
+from jaxarray.kernels.ports import path_turns
+from jaxarray.kernels.tiling import map_tiles, tile_entries
+from jaxarray.kernels.trig import phasors
+from jaxarray.model import units
+from jaxarray.model.elements import Element
+from jaxarray.model.ports import SAME_FREQUENCY, FieldTable, Ports
+from jaxarray.radiation import traced_patterns
+
+_ENTRIES_PER_TERM = 32
+"""A port's own pattern takes the taps of a spline, or a turned frame, for each term of the sum."""
+
+
+def _vectors(name: str, values: Any, dtype: Any) -> Array:
+    values = jnp.asarray(values, dtype)
+    if values.ndim != 2 or values.shape[1] != 3:
+        raise ValueError(f"{name} must have shape (m, 3); got {values.shape}")
+    return values
+
+
+@partial(jax.jit, static_argnums=0)
+def _port_by_port(
+    source: Element | FieldTable, positions: Array, weights: Array, vectors: Array, normals: Any
+) -> Array:
+    def on(on_gpu: bool, positions: Array, weights: Array, vectors: Array, normals: Any) -> Array:
+        def tile(rows: Array) -> Array:
+            if isinstance(source, FieldTable):
+                patterns = traced_patterns.table_fields(source, rows)
+            else:
+                patterns = traced_patterns.element_fields(source, rows, normals)
+            return (patterns * (weights * phasors(path_turns(rows, positions)))[:, None]).sum(-1)
+
+        each = _ENTRIES_PER_TERM if isinstance(source, FieldTable) or source.table else 2
+        return map_tiles(tile, vectors, tile_entries(on_gpu, positions.dtype) // (each * len(positions)))
+
+    return by_path(on, positions, weights, vectors, normals)
+
+
+def _solved_at(ports: Ports, frequency: float | str | None) -> int:
+    if frequency is None and len(ports.frequencies) > 1:
+        raise ValueError(f"the ports hold {len(ports.frequencies)} frequencies; name one with `frequency`")
+    hertz = ports.frequencies[0] if frequency is None else units.hertz(frequency)
+    if abs(ports.frequencies[index := ports.index_of(hertz)] / hertz - 1) > SAME_FREQUENCY:
+        raise ValueError(f"the ports have no patterns at {hertz / 1e9:g} GHz")
+    return index
+
+
+def far_field(
+    positions: Float[ArrayLike, "n axes"] | Ports,
+    weights: Shaped[ArrayLike, " n"],
+    directions: Float[ArrayLike, "m 3"],
+    *,
+    element: str | Element = "isotropic",
+    normals: Float[ArrayLike, "n 3"] | None = None,
+    frequency: float | str | None = None,
+) -> Complex[Array, "m ..."]:
+    """The far field Σ wₙ·gₙ(s)·exp(+j2π rₙ·s), summed in tiles so that memory is bounded in both passes.
+
+    Args:
+        positions: (n, 2) or (n, 3) in wavelengths, or what `load_ports` gives.
+        weights: (n,), real or complex, steering included. For ports, the waves that arrive, in √W.
+        directions: Unit vectors (m, 3).
+        element: A name such as "cos^2", or what `load_element` gives.
+        normals: (n, 3), the way that each element faces. By default all face +z.
+        frequency: For ports that were solved at several frequencies, the one to use, in Hz or as "28 GHz".
+
+    Returns:
+        The complex field (m,). For ports, and for an element with a polarisation, Eθ and Eφ as (m, 2).
+
+    Raises:
+        ValueError: A shape is wrong, or ports are given an element, normals or no frequency that they have.
+
+    Example:
+        >>> import jaxarray
+        >>> field = jaxarray.far_field([[0, 0, 0], [0, 0, 0.25]], [1, -1j], [[0, 0, 1], [0, 0, -1]])
+        >>> [round(float(size), 3) for size in abs(field)]
+        [2.0, 0.0]
+    """
+    if isinstance(ports := positions, Ports):
+        if normals is not None or element != "isotropic":
+            raise ValueError("ports have patterns of their own, and take no element and no normals")
+        index = _solved_at(ports, frequency)
+        places, weights = arguments.elements(
+            ports.positions / units.Wave(ports.frequencies[index]).metres, weights, (3,)
+        )
+        return _port_by_port(
+            ports.patterns[index], places, weights, _vectors("directions", directions, places.dtype), None
+        )
+    places, weights = arguments.elements(positions, weights, (2, 3))
+    vectors = _vectors("directions", directions, places.dtype)
+    element = Element.named(element) if isinstance(element, str) else element
+    if normals is not None and jnp.shape(normals := jnp.asarray(normals, places.dtype)) != (len(places), 3):
+        raise ValueError(f"normals must have shape ({len(places)}, 3); got {jnp.shape(normals)}")
+    if element == Element():
+        return factor.direct(places, weights, vectors)
+    if normals is None:
+        field = (
+            traced_patterns.element_fields(element, vectors, None)[..., 0]
+            * factor.direct(places, weights, vectors)[:, None]
+        )
+    else:
+        field = _port_by_port(element, places, weights, vectors, normals)
+    return field if element.polarised else field[:, 0]
+
+
+def near_field(
+    positions: Float[ArrayLike, "n axes"], weights: Shaped[ArrayLike, " n"], points: Float[ArrayLike, "m 3"]
+) -> Complex[Array, " m"]:
+    """The field Σ wₙ·exp(−j2πdₙ)/dₙ of point sources, with dₙ the distance in wavelengths.
+
+    Args:
+        positions: (n, 2) or (n, 3) in wavelengths.
+        weights: (n,), real or complex.
+        points: (m, 3) in wavelengths. In float32 a phase is good to about 1e-6 radians for each wavelength of distance.
+
+    Returns:
+        The complex field (m,). Memory is bounded in both passes.
+
+    Raises:
+        ValueError: A shape is wrong.
+
+    Example:
+        >>> import jaxarray
+        >>> round(float(abs(jaxarray.near_field([[0, 0]], [1], [[0, 0, 4]])[0])), 3)
+        0.25
+    """
+    places, weights = arguments.elements(positions, weights, (2, 3))
+    places = jnp.pad(places, ((0, 0), (0, 3 - places.shape[1])))
+    return factor.near(places, weights, _vectors("points", points, places.dtype))
