@@ -17,6 +17,7 @@ from jaxarray.radiation.array import response_of
 
 _LUDWIG_CONE = 0.3
 """x and y are offered only where cos θ is above this, since they are made for beams about boresight."""
+_TRIAL_SPREADS = (0.0, 0.02, 0.3, 0.9)
 _TIE = 1.02
 """A polarisation later in the list is taken only if its field is stronger by this factor."""
 
@@ -59,6 +60,43 @@ def resolved(spec: Spec, inputs: Inputs) -> Problem:
     return replace(problem, beams=beams_found)
 
 
+def _try_out(problem: Problem, name: str, function: UserFunction) -> None:
+    """Refuse a function of the user's that the search could not use. It is tried on and about the spec's layout."""
+    import jax
+
+    count, beams, random = len(problem.positions), len(problem.beams), np.random.default_rng(0)
+
+    def summed(positions: Any, weights: Any) -> tuple[Any, Any]:
+        value = function(positions, weights)
+        if getattr(value, "dtype", np.dtype(bool)).kind != "f" or (name == "objective" and value.size != 1):
+            wanted = "one real number" if name == "objective" else "an array of real numbers"
+            raise InputError(f"{name}: must return {wanted}; got {value!r:.80}")
+        return value.sum(), value
+
+    with jax.enable_x64(True):
+        both = jax.jit(jax.grad(summed, (0, 1), has_aux=True))
+        for spread in _TRIAL_SPREADS:
+            positions = problem.positions.copy()
+            positions[:, :2] += spread * problem.moves * random.normal(size=(count, 2)) * problem.free_axes
+            tapers = 1 - spread * ("weights" in problem.vary) * random.random((beams, count))
+            weights = tapers * np.array([beam.steering(positions) for beam in problem.beams])
+            try:
+                slopes, value = jax.block_until_ready(both(positions, weights[0] if beams == 1 else weights))
+            except InputError:
+                raise
+            except Exception as error:
+                cause = str(error).strip().splitlines()[0] if str(error).strip() else ""
+                shapes = f"positions {positions.shape} and weights {weights.shape[beams == 1 :]}"
+                raise InputError(
+                    f"{name}: traced by JAX with {shapes}, it raised {type(error).__name__}: {cause}"
+                ) from error
+            used = [slopes[0]] * problem.moves + [slopes[1]] * ("weights" in problem.vary)
+            if all(np.isfinite(part).all() for part in (value, *used)):
+                return
+    part = "gradient" if np.isfinite(value).all() else "value"
+    raise InputError(f"{name}: its {part} is NaN or infinite on the spec's layout, and on others near it")
+
+
 def problem_of(
     source: Source, objective: UserFunction | None = None, constraints: Sequence[UserFunction] = (), convex: Any = None
 ) -> Problem:
@@ -73,12 +111,10 @@ def problem_of(
         user_convex=convex,
         user_constraints=(constraints,) if callable(constraints) else tuple(constraints),
     )
-    for function in filter(None, (objective, *problem.user_constraints)):
-        import jax
-
-        count, beams = len(problem.positions), len(problem.beams)
-        weights = jax.ShapeDtypeStruct((count,) if beams == 1 else (beams, count), np.complex64)
-        shape = jax.eval_shape(function, jax.ShapeDtypeStruct(problem.positions.shape, np.float32), weights)
-        if getattr(shape, "dtype", np.dtype(bool)).kind != "f" or (function is objective and shape.size != 1):
-            raise InputError(f"an objective must return one real number, and a constraint real numbers; got {shape}")
+    for number, function in enumerate(problem.user_constraints, 1):
+        _try_out(problem, f"constraints[{number}]", function)
+    if objective is not None:
+        _try_out(problem, "objective", objective)
+    if convex is not None and not callable(convex):
+        raise InputError(f"convex: must be a function of (weights, field); got {convex!r:.60}")
     return problem

@@ -76,6 +76,8 @@ class Plan:
         needed = self._lowest < 1e-3 or self.method in _EXPENSIVE_METHODS
         if self.by_density and self.problem.rank == 1 and self.count >= LARGE:
             needed = True  # far from its middle, float32 cannot hold the small moves that a stiff penalty allows
+        if self.problem.has_own_functions:  # JAX cannot trace an array that they close over in both precisions
+            return True
         return needed if precision == "auto" else precision == "float64"
 
     @property
