@@ -311,6 +311,32 @@ def choose(problem: Problem, without: tuple[str, ...] = ()) -> str:
     return asked
 
 
+def for_gradients(problem: Problem) -> tuple[Problem, str, int]:
+    """The problem as one gradient search takes it, the name of that search, and the number of elements in a start."""
+    admission.admit(problem)
+    live = admission.usable(problem)
+    if not _smooth(live):
+        raise InputError("design.vary: a selection of given weights has no gradient; add 'positions' or 'weights'")
+    if problem.objective.narrows_main:
+        raise InputError(
+            "design.objective: 'beamwidth' is a series of programs, one for each width; give a main region and "
+            "the objective 'sidelobe_level'"
+        )
+    method = "density" if METHODS["density"].serves(live) and METHODS["density"].suits(live) else "auto"
+    count = int(min(live.keep or len(live.positions), live.capacity))
+    return staged.with_even_runs(live), method, count
+
+
+def finished(design: CheckedDesign, problem: Problem, run: Run) -> CheckedDesign:
+    """A design of what `for_gradients` gave, on the spec's steps and as one of the whole problem."""
+    design = design.under(admission.usable(problem))
+    if problem.spec.quantise is not None:
+        from jaxarray.synthesis.discrete import quantise
+
+        design = quantise.refine(design, run)
+    return as_whole(design, problem)
+
+
 def as_whole(design: CheckedDesign, problem: Problem) -> CheckedDesign:
     """A design on the usable elements as one of the whole problem. It is the same design, so its proof stands."""
     kept = admission.usable_sites(problem)

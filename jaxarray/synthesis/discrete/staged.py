@@ -43,6 +43,15 @@ def _labelled(problem: Problem, labels: list[np.ndarray | None]) -> Problem:
     return replace(problem, beams=tuple(map(own, problem.beams, labels)))
 
 
+def with_even_runs(problem: Problem) -> Problem:
+    """The problem in which runs are given, and equally long."""
+    labels = [None if beam.groups is None else beam.groups.labels for beam in problem.beams]
+    for index, beam in enumerate(problem.beams):
+        if beam.groups is not None and beam.groups.runs:
+            labels[index] = runs.even(problem, beam.groups.runs)
+    return _labelled(problem, labels)
+
+
 def _best_runs(problem: Problem, run: Run) -> CheckedDesign:
     """The runs for fixed positions, as far as the limits on each beam alone decide them."""
     plain = replace(problem, user_constraints=(), two_way=None)
@@ -51,16 +60,13 @@ def _best_runs(problem: Problem, run: Run) -> CheckedDesign:
 
 def with_runs(problem: Problem, run: Run, solve: Solver) -> CheckedDesign:
     """Runs to be found beside positions, a selection, or limits that tie beams and weights together."""
-    labels = [None if beam.groups is None else beam.groups.labels for beam in problem.beams]
-    for index, beam in enumerate(problem.beams):
-        if beam.groups is not None and beam.groups.runs:
-            labels[index] = runs.even(problem, beam.groups.runs)
+    even = with_even_runs(problem)
     if not (problem.moves or problem.selects):
         if problem.user_objective is None:
             found = _best_runs(problem, run)
-            labels = [found.group_labels(index) for index in range(len(labels))]
-        return solve(_labelled(problem, labels), run).under(problem)
-    first = solve(_labelled(problem, labels), replace(run, budget=run.budget.share(_LAYOUT_SHARE))).under(problem)
+            even = _labelled(problem, [found.group_labels(index) for index in range(len(problem.beams))])
+        return solve(even, run).under(problem)
+    first = solve(even, replace(run, budget=run.budget.share(_LAYOUT_SHARE))).under(problem)
     if problem.user_objective is not None or first.is_start:
         return first
     placed, kept = replace(problem, positions=first.positions), np.flatnonzero(first.live)

@@ -98,11 +98,17 @@ class Placement:
             real = (own[:, None] < own[None, :]) & active[:, None] & active[None, :]
         return limits | {"pairs": [jnp.where(real, row * scale, -1) for row in rows]}
 
+    def neighbours(self, positions: Array, active: Array) -> Any:
+        """The lists that `constraints` takes."""
+        if not self.listed:
+            return self.aux
+        return neighbours(positions, active, _LIST_REACH * self.geometry.clearance, _NEIGHBOURS)
+
     def relist(
         self, positions: Array, active: Array, old: Array, multipliers: list[Array]
     ) -> tuple[Array, list[Array]]:
         """New neighbour lists, and the multipliers of the pairs that stay on them."""
-        near = neighbours(positions, active, _LIST_REACH * self.geometry.clearance, _NEIGHBOURS)
+        near = self.neighbours(positions, active)
         same = near[:, :, None] == old[:, None, :]
         return near, [jnp.where(same, rows[:, None, :], 0).max(2) for rows in multipliers]
 

@@ -22,6 +22,8 @@ from jaxarray.synthesis.roles import FLOOR_SHARE, roles
 from jaxarray_solvers.program import Program
 
 _BYTES_PER_ELEMENT = {1: 200, 2: 950}
+_RANGE_ROOM = 0.011
+"""The variables keep off the bounds of a dynamic range, so a design needs a little more than its own."""
 _STRAY = 0.3
 """Soft constraints let elements stray this many pitches beyond the aperture."""
 _LONGEST_MOVE = 0.6
@@ -101,7 +103,7 @@ class SmoothProblem:
 
         longest = _LONGEST_MOVE * max(placement.unit, 0.5)
         return Program(
-            lambda x, near: self._evaluate(shared, frame, x, near), refresh, project, variables.outer, longest, bounds
+            lambda x, near: self.evaluate(shared, frame, x, near), refresh, project, variables.outer, longest, bounds
         )
 
     def _beams(self, frame: Frame, x: Array, positions: Array) -> list[TracedBeam]:
@@ -133,7 +135,8 @@ class SmoothProblem:
             rows.append(own.weights())
         return positions, rows[0] if len(rows) == 1 else jnp.stack(rows)
 
-    def _evaluate(self, shared: dict[str, Any], frame: Frame, x: Array, near: Array) -> tuple[Array, dict[str, Any]]:
+    def evaluate(self, shared: dict[str, Any], frame: Frame, x: Array, near: Array) -> tuple[Array, dict[str, Any]]:
+        """The objective and the tree of constraints. `near` lists each element's neighbours, if the placement does."""
         problem, variables = self.problem, self.variables
         positions, level = variables.places(x, frame, jnp), x[variables.coordinates]
         beams = self._beams(frame, x, positions)
@@ -174,6 +177,16 @@ class SmoothProblem:
         if len(values) == 1 or problem.lowers_range:
             return values[0], limits
         return level, limits | {"worst": values - level}
+
+    def level_of(self, design: Any) -> float:
+        """The level t that a checked design has."""
+        problem, form = self.problem, self.problem.objective.smooth
+        if problem.lowers_range:
+            return math.sqrt(math.log(design.figure)) * (1 + _RANGE_ROOM)
+        if form is None or problem.counting or problem.user_objective is not None:
+            return 0.0
+        limits = [beam.limits.get(problem.objective.name, 0.0) for beam in problem.beams if problem.aims_at(beam)]
+        return form.to_terms(design.figure - (limits[0] if problem.objective.level and len(limits) == 1 else 0))
 
     def first_level(self, count: int) -> float:
         """A level t from which to begin."""

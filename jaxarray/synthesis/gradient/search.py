@@ -108,6 +108,8 @@ class Search:
         self._compiling: Future[Any] | None = None
         self._stage = "first starts"
         run.facts |= {"device": found.kind, "devices": found.devices}
+        if plan.double and problem.spec.search.precision == "float32":
+            run.notes.append("search.precision was passed over: functions of your own are always traced in float64.")
         run.facts["search_precision"] = "float64" if plan.double else "float32"
 
     @cached_property
@@ -184,6 +186,19 @@ class Search:
         assert form is not None
         aimed = [beam.limits.get(problem.objective.name, 0.0) for beam in problem.beams if problem.aims_at(beam)]
         return form.from_terms(result.merit) + (aimed[0] if problem.objective.level and len(aimed) == 1 else 0.0)
+
+    def adopt(self, starts: list[tuple[Candidate, StartResult]], origin: str) -> None:
+        """Take starts that were run elsewhere as the population."""
+        for index, (candidate, result) in enumerate(starts):
+            proposal = Proposal(Task(result.x, candidate.frame, self.breeder.schedule), origin, candidate)
+            self.run.log_start(index, origin, result, candidate.count, "figure", self.estimate(result))
+            if math.isfinite(result.merit):
+                self.population.pool.append(Lineage(proposal, result, index))
+        self.population.pool.sort(key=lambda member: member.rank)
+
+    def fresh(self, count: int, seed: int) -> list[Proposal]:
+        """Starts that owe nothing to one another."""
+        return [self.breeder.fresh(index, np.random.default_rng([seed, index]), []) for index in range(count)]
 
     def _report(self, index: int, proposal: Proposal, result: StartResult) -> None:
         figure, counting = self.estimate(result), self.problem.counting

@@ -94,7 +94,7 @@ class TracedBeam:
         weights = self.taper * phasors(self._steering_turns([self.beam.aim] if aims is None else aims, ratio))
         return port_fields(self.positions * ratio, weights.T, *map(self.constant, probes))
 
-    def probed_apart(self, probes: Probes, ratios: Array, aims: Array) -> Array:
+    def probed_apart(self, probes: Probes, ratios: Any, aims: Any) -> Array:
         """The field (m, components) at probes that each have their own frequency and steering."""
         turns = path_turns(probes.vectors * ratios[:, None], self.positions)
         waves = self.taper * phasors(turns + self._steering_turns(aims, ratios[:, None]))

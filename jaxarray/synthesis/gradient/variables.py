@@ -86,6 +86,10 @@ class Variables:
         return self.coordinates + 1 + len(self.forms)
 
     @property
+    def size(self) -> int:
+        return self.outer + self.count * sum(_ROWS[form] for form in self.forms)
+
+    @property
     def real(self) -> bool:
         """Whether every taper is real, so that the pattern is symmetric about the beam."""
         given = [beam.taper for beam, form in zip(self.problem.beams, self.forms, strict=True) if form == "fixed"]
