@@ -11,9 +11,16 @@ from jaxarray.version import VERSION
 
 if TYPE_CHECKING:
     from jaxarray.api.analysis import analyze, check
+    from jaxarray.api.bench import Bench, Case, bench, case_names, load_case
+    from jaxarray.api.best_weights import best_weights
     from jaxarray.api.designing import design
+    from jaxarray.api.fields import far_field, near_field
+    from jaxarray.api.level import sidelobe_level
+    from jaxarray.api.powers import beam_efficiency, directivity
+    from jaxarray.api.program import Differentiable, differentiable
     from jaxarray.api.reading import load_element, load_ports, load_spec, load_table
     from jaxarray.api.result import Result, load_result
+    from jaxarray.api.studying import Study, study
     from jaxarray.api.sweeping import Sweep, sweep
     from jaxarray.kernels.factor import array_factor, array_factor_grid
     from jaxarray.kernels.paths import kernel_path
@@ -21,36 +28,51 @@ if TYPE_CHECKING:
     from jaxarray.model.result import Figures
     from jaxarray.model.spec import Spec
     from jaxarray.model.tapers import taper
-    from jaxarray.radiation.best_weights import best_weights
-    from jaxarray.radiation.differentiable import beam_efficiency, directivity
 
 __version__ = VERSION
 __all__ = [
+    "Bench",
+    "Case",
+    "Differentiable",
     "Figures",
     "InputError",
     "Result",
     "Spec",
+    "Study",
     "Sweep",
     "analyze",
     "array_factor",
     "array_factor_grid",
     "beam_efficiency",
+    "bench",
     "best_weights",
+    "case_names",
     "check",
     "design",
+    "differentiable",
     "directivity",
+    "far_field",
     "kernel_path",
+    "load_case",
     "load_element",
     "load_ports",
     "load_result",
     "load_spec",
     "load_table",
+    "near_field",
+    "sidelobe_level",
+    "study",
     "sweep",
     "taper",
 ]
 _HOMES = {
-    "radiation.differentiable": "beam_efficiency directivity",
-    "radiation.best_weights": "best_weights",
+    "api.powers": "beam_efficiency directivity",
+    "api.best_weights": "best_weights",
+    "api.bench": "Bench Case bench case_names load_case",
+    "api.fields": "far_field near_field",
+    "api.level": "sidelobe_level",
+    "api.program": "Differentiable differentiable",
+    "api.studying": "Study study",
     "kernels.paths": "kernel_path",
     "api.analysis": "analyze check",
     "api.designing": "design",

@@ -99,7 +99,10 @@ def test_layouts_keep_their_spacing(layout):
 
 @pytest.mark.parametrize(
     "path",
-    [*map(examples.path, examples.titles()), *sorted(set(reference.CASES.glob("*.toml")) - {reference.CASES / "published.toml"})],
+    [
+        *map(examples.path, examples.titles()),
+        *sorted(set(reference.CASES.glob("*.toml")) - {reference.CASES / "published.toml"}),
+    ],
     ids=lambda path: path.stem,
 )
 def test_bundled_specs_are_served_and_survive_a_round_trip(path):
