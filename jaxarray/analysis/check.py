@@ -136,7 +136,7 @@ class Inspection:
     def over_band(self, measure: Callable[[float], float], sense: int, dear: bool = False) -> float:
         """The highest (`sense` +1) or lowest value over the band: sampled, then refined about the worst sample.
 
-        A `dear` measure is not refined where it worsens right up to an edge of the band.
+        A `dear` measure, as all are in space, is not refined where it worsens right up to an edge of the band.
         """
         ratios = np.sort(self.ratios)
         values = np.array([sense * measure(float(ratio)) for ratio in ratios])
@@ -146,7 +146,11 @@ class Inspection:
 
             ends = ratios[max(at - 1, 0)], ratios[min(at + 1, len(ratios) - 1)]
             inward = ends[at == 0] if at in (0, len(ratios) - 1) else None
-            if dear and inward is not None and sense * measure(float(0.9 * ratios[at] + 0.1 * inward)) <= best:
+            if (
+                (dear or self.problem.in_space)
+                and inward is not None
+                and sense * measure(float(0.9 * ratios[at] + 0.1 * inward)) <= best
+            ):
                 return sense * best
             options = {"xatol": (ends[1] - ends[0]) / 100, "maxiter": 8}
             found = minimize_scalar(lambda ratio: -sense * measure(float(ratio)), bounds=ends, options=options)

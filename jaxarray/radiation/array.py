@@ -1,6 +1,9 @@
 """The domain and the response that a problem calls for."""
 
+import threading
+from collections import OrderedDict
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -16,8 +19,10 @@ from jaxarray.radiation.shared import SharedElement
 from jaxarray.radiation.spatial import Spatial
 from jaxarray.radiation.sphere import Circle, Sphere
 
-_KEPT_ARRAYS = 8
-"""Radiators hold their fields on a grid, which every design on the same array uses again."""
+_KEPT_ARRAYS, _KEPT_ENTRIES = 64, 2e8
+"""Radiators hold their fields on a grid, which every design on the same array uses again, at each frequency."""
+_kept: OrderedDict[tuple[Any, ...], Radiators] = OrderedDict()
+_lock = threading.Lock()
 
 
 def _sphere(beam: Beam) -> Sphere:
@@ -29,12 +34,19 @@ def domain_of(problem: Problem, beam: Beam) -> Domain:
     return _sphere(beam) if problem.in_space else planar_domain(problem.rank, beam.view)
 
 
-@lru_cache(_KEPT_ARRAYS)
-def _radiators(source: Element | FieldTable, count: int, positions: bytes, frames: bytes) -> Radiators:
-    points = np.frombuffer(positions).reshape(count, -1)
-    if isinstance(source, FieldTable):
-        return Embedded(points, source)
-    return Turned(points, source, np.frombuffer(frames).reshape(-1, 3, 3) if frames else None)
+def _radiators(source: Element | FieldTable, positions: np.ndarray, frames: np.ndarray | None) -> Radiators:
+    key = source, positions.shape, positions.tobytes(), None if frames is None else frames.tobytes()
+    with _lock:
+        if key not in _kept:
+            _kept[key] = (
+                Turned(positions, source, frames) if isinstance(source, Element) else Embedded(positions, source)
+            )
+        _kept.move_to_end(key)
+        while len(_kept) > 1 and (
+            len(_kept) > _KEPT_ARRAYS or sum(own.entries for own in _kept.values()) > _KEPT_ENTRIES
+        ):
+            _kept.popitem(last=False)
+        return _kept[key]
 
 
 @lru_cache(_KEPT_ARRAYS)
@@ -48,16 +60,14 @@ def response_of(problem: Problem, beam: Beam, positions: np.ndarray, ratio: floa
     squint = 1.0 if problem.true_delay else 1 / ratio
     if not problem.in_space:
         return SharedElement(planar_domain(problem.rank, beam.view), positions * ratio, element, squint)
-    places = (((positions - positions[0]) * ratio).round(11) + 0.0).tobytes()
+    places = ((positions - positions[0]) * ratio).round(11) + 0.0
     if ports is None:
         flat = problem.frames is None and not problem.heights.size and (beam.cut is None or beam.cut[0] == "phi")
-        radiators = _radiators(
-            element, len(positions), places, b"" if problem.frames is None else problem.frames.tobytes()
-        )
+        radiators = _radiators(element, places, problem.frames)
         return Spatial(
             _sphere(beam), radiators, beam.polarisation, _element_power(element), squint=squint if flat else 1.0
         )
     index = ports.index_of(ratio * (problem.frequency or 0))
     scattering = None if ports.scattering is None else ports.scattering[index]
-    radiators = _radiators(ports.patterns[index], len(positions), places, b"")
+    radiators = _radiators(ports.patterns[index], places, None)
     return Spatial(_sphere(beam), radiators, beam.polarisation, None, scattering)

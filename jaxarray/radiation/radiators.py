@@ -47,6 +47,11 @@ class Radiators(ABC):
         """The fields (m, components, ports) towards unit vectors (m, 3)."""
         return self.about_ports(vectors) * transform.phasors(vectors @ self.positions.T)[:, None]
 
+    @property
+    def entries(self) -> int:
+        """How many fields are being held."""
+        return self._on_grid.size if "_on_grid" in self.__dict__ else 0
+
     def chunks(self, count: int) -> Iterator[slice]:
         """Runs of `count` directions whose fields are few enough to hold at once."""
         size = max(_CHUNK_ENTRIES // self.count, 1)

@@ -376,8 +376,7 @@ def _solve(problem: Problem, run: Run, name: str) -> CheckedDesign:
         if better(best, stepped) is stepped:
             best, before = stepped, ideal.figure
         assert best is not None
-        # A search that keeps a journal of its starts runs once.
-        if best.met or not ideal.met or whole.spent or name != "convex":
+        if best.met or not ideal.met or whole.spent:
             break
     assert best is not None
     run.notes.append(f"Before quantisation, {problem.objective.name} was {before:.6g}.")

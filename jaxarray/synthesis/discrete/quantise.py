@@ -20,6 +20,7 @@ from jaxarray_solvers.budget import Budget
 _ROUNDINGS = 12
 """So many common phases are rounded, and the best _SEARCHED of them are searched."""
 _SEARCHED = 3
+_RANKING_SHARE = 0.3
 _SHORTLIST = 24
 _MOST_PORT_MOVES = 240
 _NOISE_SHARE = 0.7
@@ -106,6 +107,8 @@ def _improved(
             return CheckedDesign(options[0].problem, part.positions, weights)
 
         for option in options[:_SEARCHED]:
+            if budget.spent and best.met:
+                break
             best = better(best, tabu.search(option, cost, _steps_of(option, quantise), count, random, budget, checked))
         return best
     pricer, steering = IncrementalCost(part, False), feed.steering(part, beam, part.positions)
@@ -202,7 +205,11 @@ def refine(ideal: CheckedDesign, run: Run) -> CheckedDesign:
             CheckedDesign(judged, ideal.positions, steps.rounded(weights * np.exp(2j * np.pi * turn), quantise)[None])
             for turn in np.unique(turns.round(6))
         ]
-        options = sorted(options[: 1 if budget.spent or len(weights) > 2000 else None], key=lambda option: option.rank)
+        ranking, ranked = budget.share(_RANKING_SHARE), []
+        for option in options[: 1 if len(weights) > 2000 else None]:
+            if not ranked or not ranking.spent:
+                ranked.append((option.rank, len(ranked), option))
+        options = [option for _, _, option in sorted(ranked)]
         rows.append(_improved(options, part, random, budget).weights[0])
     design = CheckedDesign(final, ideal.positions, np.array(rows))
     return design.as_start() if ideal.is_start else design

@@ -12,6 +12,8 @@ from jaxarray.synthesis.roles import CEILINGS, FLOOR_SHARE, GAINS
 
 _POINT_WEIGHT = 2
 """A point on a border or a peak stands for several samples of the grid."""
+_STEEPEST_NULL = 50.0
+"""A deep null is held by its multiplier. As a share of its own limit it would be too steep to descend along."""
 _FLOOR_STIFFNESS = 0.5 / FLOOR_SHARE
 """A ripple of some per cent matters as much as a sidelobe of some dB, so floors are scaled up: a heuristic."""
 
@@ -80,5 +82,8 @@ def constraints(tables: dict[Any, Any], seen: Seen, scalars: Scalars) -> dict[An
                 * table.scales[kinds[0]]
                 for size, factor in zip(seen.crests[beams], (table.grid, table.points), strict=True)
             ]
+            if "fixed" in table.grid:
+                steepest = jnp.maximum(table.grid["fixed"].max(), _STEEPEST_NULL)
+                found["ceiling"][1] *= steepest / jnp.maximum(table.points["fixed"], steepest)
         limits[beams] = {name: [on_grid, _POINT_WEIGHT * on_points] for name, (on_grid, on_points) in found.items()}
     return limits

@@ -89,6 +89,7 @@ class Search:
         self.runner: Any = Cluster(job, run.client, lambda: _waiting(run)) if run.client else Engine(job, run.clock)
         breeder, size = Breeder(Starts(model, count, plan.by_density), plan.schedule, ancestors or []), plan.generation
         label = repr((problem.objective.objective, [beam.main for beam in problem.beams], len(problem.positions)))
+        label += repr([dict(beam.limits) for beam in problem.beams])
         if run.optimizer is not None:
             label += " with a user's optimizer"
         self.population = Population(
