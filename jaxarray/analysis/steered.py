@@ -220,6 +220,9 @@ class _ScanSearch:
             places.append(np.broadcast_to(here, after.shape))
             if self.rank == 1 or self.view.problem.in_space or ratio != 1:
                 places.append(scan.carried(here, before, after))
+            if self.rank == 2:  # a peak on a rim, at the edge of the scan, can only climb by turning with the steering
+                angles = np.angle((offsets @ [1, 1j]) * (seeds.offsets @ [1, -1j])[:, None])
+                places += [scan.spun(here, angles, about_beam) for about_beam in {False, bool(scan.aim[:2].any())}]
         peaks = self._peak(tops, after)
         after, offsets, tops, peaks = (
             np.concatenate([part] * len(places), 1) for part in (after, offsets, tops, peaks)

@@ -116,6 +116,15 @@ class Scan:
         pace = 1 if self.problem.true_delay else 1 / ratio
         return _with_uv(directions, directions[..., :2] + pace * (end - start)[..., :2])
 
+    def spun(self, directions: np.ndarray, angles: np.ndarray, about_beam: bool) -> np.ndarray:
+        """The directions turned about the beam's own direction, or about boresight."""
+        cos, sin = np.cos(angles)[..., None], np.sin(angles)[..., None]
+        if self.problem.in_space:
+            axis = self.aim if about_beam else np.array([0.0, 0.0, 1.0])
+            return directions * cos + np.cross(axis, directions) * sin + axis * _dot(axis, directions) * (1 - cos)
+        offsets = directions - self.aim * about_beam
+        return directions + offsets * (cos - 1) + offsets[..., ::-1] * [-1, 1] * sin
+
     def moved(self, directions: np.ndarray, steps: np.ndarray) -> np.ndarray:
         """The directions after small steps (…, 2) within the domain."""
         if not self.problem.in_space:
