@@ -80,6 +80,11 @@ class Checkpoint:
         if not data.endswith(b"\n"):
             self._append(b"\n")
 
+    @property
+    def goes_by_index(self) -> bool:
+        """Whether it holds starts whose keys, of the form "INDEX-digest", say nothing of where they came from."""
+        return any(key.partition("-")[0].isdigit() for key in self.known)
+
     def get(self, key: str, size: int | None = None) -> StartResult | None:
         """A start's outcome. One whose key has the form "INDEX-digest" is found by its index and `size` alone."""
         if key not in self.known and size is not None:

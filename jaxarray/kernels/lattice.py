@@ -71,14 +71,15 @@ class Lattice:
         accuracy: float,
         halved: bool,
         margin: int = 0,
+        quadrant: bool = False,
     ) -> "Lattice":
         """Samples 1/period apart out to ±reach and `margin` more. `halved` leaves out the negative half of
-        the last axis, which real weights make redundant."""
+        the last axis, which real weights make redundant, and `quadrant` that of both."""
         window = Window.of(accuracy, 1.5 if accuracy > 1e-8 else 2.0)
         axes = []
         for index, (half, period, reach) in enumerate(zip(half_lengths, periods, reaches, strict=True)):
             last = math.ceil(reach * period) + margin
-            first = -margin if halved and index == len(periods) - 1 else -last
+            first = -margin if quadrant or (halved and index == len(periods) - 1) else -last
             axes.append(Axis(half, 1 / period, first, last, window))
         return Lattice(tuple(axes))
 
@@ -139,7 +140,7 @@ class Lattice:
         blocks = both.reshape(2, across.last + 1, 2, -1)
         even = jnp.stack([blocks[0, :, 0], blocks[0, :, 1]])
         odd = jnp.stack([-blocks[1, :, 1], blocks[1, :, 0]])
-        return jnp.concatenate([(even - odd)[:, :0:-1], even + odd], 1)
+        return jnp.concatenate([(even - odd)[:, -across.first : 0 : -1], even + odd], 1)
 
     def stencils(self, directions: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
         """Lagrange stencils for (m, 2) directions: corners (m, axes) and weights (m, axes, width).

@@ -18,7 +18,7 @@ _RELEASE_ODDS = 0.3
 
 def released(model: SmoothProblem, candidate: Candidate) -> Candidate:
     """The candidate without a symmetry that the spec does not require."""
-    if model.problem.symmetry:
+    if model.problem.symmetry or model.sector:
         return candidate
     return replace(candidate, orbits=Orbits.free(len(candidate.active)), symmetry=None)
 

@@ -13,7 +13,7 @@ from jaxarray.kernels.spacing import neighbours
 from jaxarray.model.problem import Problem
 from jaxarray.model.shapes import Geometry, Shape
 
-_MOST_DENSE = 256
+_MOST_DENSE = 200
 """Up to this count all pairs cost less than lists of neighbours."""
 _NEIGHBOURS = 9
 _LIST_REACH = 1.7

@@ -9,6 +9,7 @@ import numpy as np
 from jaxarray.analysis import levels
 from jaxarray.model.problem import Problem
 from jaxarray.synthesis.gradient.program import SmoothProblem, smooth_limits
+from jaxarray.synthesis.gradient.sector import Sector
 from jaxarray.synthesis.gradient.starts import LARGE
 from jaxarray.synthesis.roles import roles
 from jaxarray_solvers.rounds import Schedule
@@ -37,6 +38,7 @@ class Plan:
     method: str
     count: int
     on_cpu: bool
+    sector: Sector | None = None
 
     @cached_property
     def _lowest(self) -> float:
@@ -46,7 +48,8 @@ class Plan:
 
     @cached_property
     def model(self) -> SmoothProblem:
-        return SmoothProblem.of(self.problem, self.problem.spec.search.accuracy or min(1e-4, self._lowest / 100), False)
+        accuracy = self.problem.spec.search.accuracy or min(1e-4, self._lowest / 100)
+        return SmoothProblem.of(self.problem, accuracy, False, self.sector)
 
     @cached_property
     def fine_model(self) -> SmoothProblem | None:

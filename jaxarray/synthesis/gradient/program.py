@@ -16,6 +16,7 @@ from jaxarray.synthesis.gradient.looking import Looking, powers_of
 from jaxarray.synthesis.gradient.placement import Placement
 from jaxarray.synthesis.gradient.port_sampling import PortSampling
 from jaxarray.synthesis.gradient.sampling import Sampling
+from jaxarray.synthesis.gradient.sector import Sector
 from jaxarray.synthesis.gradient.traced import TracedBeam, fed, square
 from jaxarray.synthesis.gradient.variables import Frame, Variables
 from jaxarray.synthesis.roles import FLOOR_SHARE, roles
@@ -46,9 +47,10 @@ class SmoothProblem:
     variables: Variables
     placement: Placement
     sampling: Looking
+    sector: Sector | None = None
 
     @staticmethod
-    def of(problem: Problem, accuracy: float, fine: bool) -> "SmoothProblem":
+    def of(problem: Problem, accuracy: float, fine: bool, sector: Sector | None = None) -> "SmoothProblem":
         variables, placement = Variables(problem), Placement(problem)
         # Soft constraints let elements stray a little beyond the aperture.
         halves = placement.box[1] + (_STRAY * placement.unit if problem.moves else 1e-3)
@@ -56,8 +58,8 @@ class SmoothProblem:
         if problem.by_ports:
             sampling = PortSampling.of(problem, halves, powers_of(problem), accuracy)
         else:
-            sampling = Sampling.of(problem, halves, variables.real, powers_of(problem), accuracy, fine)
-        return SmoothProblem(variables, placement, sampling)
+            sampling = Sampling.of(problem, halves, variables.real, powers_of(problem), accuracy, fine, sector=sector)
+        return SmoothProblem(variables, placement, sampling, sector)
 
     @property
     def problem(self) -> Problem:

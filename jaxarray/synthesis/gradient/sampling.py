@@ -25,6 +25,7 @@ from jaxarray.radiation.operating import Scan
 from jaxarray.radiation.planar import planar_domain
 from jaxarray.synthesis.checked import CheckedDesign
 from jaxarray.synthesis.gradient.looking import Peaks, Seen, Uses, scales_of
+from jaxarray.synthesis.gradient.sector import Sector
 from jaxarray.synthesis.gradient.traced import TracedBeam
 from jaxarray.synthesis.roles import extremes, factors, roles
 
@@ -65,6 +66,7 @@ class Sampling:
     accuracy: float
     powers: tuple[tuple[str, ...], ...]
     fine: bool
+    sector: Sector | None = None
 
     @staticmethod
     def of(
@@ -75,6 +77,7 @@ class Sampling:
         accuracy: float,
         fine: bool,
         least_density: float = 0.0,
+        sector: Sector | None = None,
     ) -> "Sampling":
         """For elements within `halves` of the origin. The polish is `fine`."""
         halves, high, width = halves[: problem.rank], problem.band[1], 8 if fine else 6
@@ -96,10 +99,12 @@ class Sampling:
                 spectral.gap_for(2 * half * low, period * low) for half, period in zip(halves, periods, strict=True)
             ]
             reach = reach + high * spectral.spill(min(gaps), accuracy / 10)
+        if sector is not None:
+            reach = reach * [1, math.sin(sector.angle)]
         margin = width // 2 if roles(problem) else 0
         sizes = [tuple(map(float, row)) for row in (halves, np.maximum(periods, _LEAST_PERIOD), reach)]
-        lattice = Lattice.covering(sizes[0], sizes[1], sizes[2], accuracy, real, margin)
-        return Sampling(problem, lattice, width, accuracy, powers, fine)
+        lattice = Lattice.covering(sizes[0], sizes[1], sizes[2], accuracy, real, margin, sector is not None)
+        return Sampling(problem, lattice, width, accuracy, powers, fine, sector)
 
     @property
     def samples(self) -> int:
@@ -157,11 +162,18 @@ class Sampling:
         problem, (u, v) = self.problem, self.lattice.directions()
         grid = {role: np.zeros(u.shape) for _, role in uses}
         own_half = (v if u.ndim == 2 else u) >= 0 if self.lattice.halved else True
+        step = self.lattice.axes[0].step
+        if self.sector is not None:
+            own_half = own_half & self.sector.holds(u, v, step / 2)
         places, values, whole_cells = [], [], np.ones(u.shape)
         for level, role in uses:
             beam = problem.beams[level.beams[0]]
             for ratio, steered, border in self._conditions(level):
                 aim = beam.aim if steered is None else steered
+                if self.sector is not None:
+                    border = border[
+                        self.sector.holds(*self.fold(taper_frame.to_taper(problem, aim, border, ratio)).T, step)
+                    ]
                 for sign in (1, -1) if self.lattice.halved else (1,):
                     su, sv = taper_frame.from_taper(problem, aim, sign * u, sign * v, ratio)
                     if steered is None:

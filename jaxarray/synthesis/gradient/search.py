@@ -18,6 +18,7 @@ from jaxarray.synthesis.checked import CheckedDesign, better, reaches
 from jaxarray.synthesis.gradient.breeding import Breeder
 from jaxarray.synthesis.gradient.plan import HUGE, Plan
 from jaxarray.synthesis.gradient.polish import BATCH, Polisher, settle
+from jaxarray.synthesis.gradient.sector import Sector, sector_of
 from jaxarray.synthesis.gradient.starts import Starts
 from jaxarray.synthesis.gradient.variables import Candidate
 from jaxarray.synthesis.run import Run
@@ -61,12 +62,18 @@ class Search:
     """A population of starts on one compiled program, and the means to finish its members."""
 
     def __init__(
-        self, problem: Problem, run: Run, method: str, count: int, ancestors: list[Candidate] | None = None
+        self,
+        problem: Problem,
+        run: Run,
+        method: str,
+        count: int,
+        ancestors: list[Candidate] | None = None,
+        sector: Sector | None = None,
     ) -> None:
         self.problem, self.run, found = problem, run, _hardware(run)
         forced = None if chosen_path() == "auto" else chosen_path() == "gpu"
         in_lanes = found.platform != "cpu" if forced is None else forced
-        plan, free = Plan(problem, method, count, not in_lanes), found.free
+        plan, free = Plan(problem, method, count, not in_lanes, sector), found.free
         if plan.bytes_per_start > _MEMORY_SHARE * free:
             raise InputError(
                 f"one start needs about {plan.bytes_per_start / 1e9:.1f} GB, and {free / 1e9:.1f} GB are free: reduce "
@@ -285,7 +292,8 @@ class Search:
             best = better(best, self.finish(min(pool, key=lambda member: member.result.merit)))
         if self.run.budget.interrupt.is_set() or math.isfinite(self.run.budget.deadline):
             best = better(best, self.checked)  # which starts were checked on the way depends on their timing
-        if not best.met and (given := self.breeder.starts.given(np.random.default_rng(0))) is not None:
+        starts = Starts(replace(self.model, sector=None), self.breeder.starts.count, self.breeder.starts.by_density)
+        if not best.met and (given := starts.given(np.random.default_rng(0))) is not None:
             return better(best, settle(self.model, given))  # it may be the only layout that the limits leave
         return best
 
@@ -297,7 +305,15 @@ class Search:
 
 def design(problem: Problem, run: Run, method: str, ancestors: list[Candidate] | None = None) -> CheckedDesign:
     """The best design that a search finds. `ancestors` are good candidates to start from."""
-    search = Search(problem, run, method, problem.keep or len(problem.positions), ancestors)
+    keeps_draws = run.journal is not None and run.journal.goes_by_index  # its starts must be drawn as they were
+    search = Search(
+        problem,
+        run,
+        method,
+        problem.keep or len(problem.positions),
+        ancestors,
+        None if keeps_draws else sector_of(problem),
+    )
     try:
         run.tell("first starts")
         while True:

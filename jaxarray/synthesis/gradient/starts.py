@@ -42,6 +42,8 @@ class Starts:
             return [None]
         if not problem.interchangeable:
             return [problem.symmetry]
+        if self.model.sector is not None:
+            return list(self.model.sector.symmetries)
         return seeds.symmetries(self.model.placement, self.count, not problem.counting)
 
     def random(self, index: int, random: Random, leaders: list[str | None]) -> tuple[Candidate, str] | None:
@@ -77,7 +79,12 @@ class Starts:
         orbits = Orbits.of(problem.positions, symmetry.group(problem.symmetry, problem.rank))
         stock = problem.spec.array.layout == "random" or (self.by_density and problem.spec.array.layout is not None)
         scattered = stock and self.count >= LARGE and problem.moves
-        if orbits is None or scattered or self.count < len(problem.positions):
+        if (
+            orbits is None
+            or scattered
+            or (self.model.sector and not problem.symmetry)
+            or self.count < len(problem.positions)
+        ):
             return None
         if not problem.moves and len(sites.conflicts(problem)):
             return None

@@ -1,0 +1,62 @@
+"""Where a layout's symmetry repeats its pattern, a search need look at one sector alone."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxarray.figures.sidelobe_level import SIDELOBE_LEVEL
+from jaxarray.model import symmetry
+from jaxarray.model.problem import Beam, Problem
+from jaxarray.synthesis.gradient import seeds
+from jaxarray.synthesis.gradient.placement import Placement
+
+_LEAST_COUNT = 200
+"""With fewer elements, layouts that have no symmetry do as well, and a search must be free to find them."""
+_NARROW = math.pi / 5
+"""Narrower sectors save little more, so starts may have any symmetry whose sector fits this one."""
+_SOME_TURN = symmetry.group("rotation-7")[1]
+
+
+class Sector(NamedTuple):
+    """The directions from u towards v up to `angle`. They show the whole pattern under any of `symmetries`."""
+
+    angle: float
+    symmetries: tuple[str, ...]
+
+    def holds(self, u: np.ndarray, v: np.ndarray, slack: float) -> np.ndarray:
+        return (v >= -slack) & (v * math.cos(self.angle) - u * math.sin(self.angle) <= slack)
+
+
+def _angle(name: str) -> float:
+    """Real weights add a half turn to the symmetry of a layout."""
+    if name.startswith("rotation-"):
+        order = len(symmetry.group(name))
+        return math.pi / order if order % 2 else 2 * math.pi / order
+    return {"point": math.pi, "quadrant": math.pi / 2, "octant": math.pi / 4}[name]
+
+
+def _is_round(beam: Beam) -> bool:
+    regions = [region for region in (beam.main, beam.guard, beam.view) if region is not None]
+    plain = (
+        beam.kind == "uniform"
+        and beam.taper is None
+        and not (beam.masks or beam.shaped or beam.limits.keys() - {"sll_db"})
+    )
+    centred = all(region.matches(region.turned(_SOME_TURN)) for region in regions)
+    return plain and centred and not any(beam.aim) and beam.scan[0] == beam.scan[1]
+
+
+def sector_of(problem: Problem) -> Sector | None:
+    """The sector of a search for the lowest sidelobes of equal elements, if all that it asks is round."""
+    plain = problem.vary == {"positions"} and problem.objective is SIDELOBE_LEVEL and not problem.has_own_functions
+    if not plain or problem.by_ports or problem.line or not problem.element.unchanged_by(_SOME_TURN):
+        return None
+    if not all(map(_is_round, problem.beams)) or (len(problem.positions) < _LEAST_COUNT and not problem.symmetry):
+        return None
+    names = [name for name in seeds.symmetries(Placement(problem), len(problem.positions), True) if name]
+    if not problem.symmetry:  # with an even order the field is real, and its sidelobes are higher
+        names = [name for name in names if len(symmetry.group(name)) % 2]
+    if not names or (angle := max(min(map(_angle, names)), _NARROW)) > math.pi / 2:
+        return None
+    return Sector(angle, tuple(name for name in names if _angle(name) <= angle + 1e-9))
