@@ -16,6 +16,8 @@ from jaxarray_solvers.rounds import Schedule
 
 SOFT, STIFF = 0.3, 2000.0
 """The first penalty lets elements pass one another, and the last nearly holds the limits."""
+_STIFF_FOR_PEAKS = 3e4
+"""In a plane few of many samples bind. Under less than this they end some tenths of a dB above the level."""
 _DENSITY_PENALTIES = {1: (1.0, 1e6), 2: (100.0, 1e5)}
 """By the rank. Near the best density few of many samples bind, and a chain of tight gaps adds its errors up."""
 HUGE = 5 * LARGE
@@ -65,9 +67,16 @@ class Plan:
         return self.method == "density"
 
     @property
+    def _lowers_peaks(self) -> bool:
+        problem = self.problem
+        return problem.rank == 2 and (problem.objective.level is not None or problem.counting)
+
+    @property
     def penalties(self) -> tuple[float, float]:
         """Those of the first round and of the last."""
-        return _DENSITY_PENALTIES[self.problem.rank] if self.by_density else (SOFT, STIFF)
+        if self.by_density:
+            return _DENSITY_PENALTIES[self.problem.rank]
+        return SOFT, _STIFF_FOR_PEAKS if self._lowers_peaks else STIFF
 
     @property
     def solver(self) -> str:
@@ -96,7 +105,13 @@ class Plan:
         model, total = self.model, 800.0 + 8 * min(self.model.variables.count, 1200)
         if not self.problem.spec.search.time_limit_s:
             total = min(total, max(_UNLIMITED_START_S / model.step_seconds, 150))
-        rounds = int(np.clip(total * model.step_seconds / _ROUND_S, 20 if model.placement.listed else 9, 60))
+        rounds = int(
+            np.clip(
+                total * model.step_seconds / _ROUND_S,
+                20 if model.placement.listed else 12 if self._lowers_peaks else 9,
+                60,
+            )
+        )
         rounds = min(rounds, max(int(total / 20), 6))
         if self.by_density and self.problem.rank == 1:  # a start enters late, and so takes only some of the rounds
             rounds, total = 2 * rounds, 2 * total

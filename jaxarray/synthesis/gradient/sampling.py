@@ -5,7 +5,6 @@ frequencies all become factors on one grid. Borders, and in the polish the true 
 """
 
 import math
-import os
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -30,7 +29,7 @@ from jaxarray.synthesis.gradient.traced import TracedBeam
 from jaxarray.synthesis.roles import extremes, factors, roles
 
 _SAMPLES = {1: 2e5, 2: 12_000}
-_DENSITIES = {1: (4, 12), 2: (float(os.environ.get("D0", 3.4)), float(os.environ.get("D1", 4.5)))}
+_DENSITIES = {1: (4, 12), 2: (3.4, 4.5)}
 """By the rank: a grid has about so many samples, within these densities to a lobe. With fewer, peaks are not quadratic."""
 _SHAPED_DENSITY = 4.5
 """Floors and tops are held at the samples alone."""
