@@ -21,6 +21,7 @@ class Export(NamedTuple):
     wave: Wave
     frames: np.ndarray | None = None
     names: tuple[str, ...] = ()
+    transmits: np.ndarray | None = None
 
     @staticmethod
     def of(positions: np.ndarray, weights: np.ndarray, wave: Wave, *more: Any) -> "Export":
@@ -44,11 +45,22 @@ class Export(NamedTuple):
         arrays: dict[str, Any] = {"frequency_hz": self.frequency, "wave_speed": self.wave.speed, "unit": "m"}
         if self.frames is not None:
             arrays |= {"normals": self.frames[:, 2], "roll_deg": turn_columns(self.frames)["roll_deg"]}
+        arrays |= {name: np.array(cells) for name, cells in role_column(self.transmits).items()}
         return arrays | ({"ports": np.array(self.names)} if self.names else {})
 
     @property
     def rows(self) -> list[list[float]]:
         return np.c_[self.positions, np.abs(self.weights), np.degrees(np.angle(self.weights))].tolist()
+
+
+def role_column(transmits: np.ndarray | None) -> dict[str, list[str]]:
+    """The column of a MIMO radar's table that says what each element does."""
+    return {} if transmits is None else {"role": ["tx" if own else "rx" for own in transmits]}
+
+
+def row_order(transmits: np.ndarray | None, count: int) -> np.ndarray:
+    """The order of the rows of a table: transmitters come first."""
+    return np.arange(count) if transmits is None else np.argsort(~transmits, kind="stable")
 
 
 def turn_columns(frames: np.ndarray | None) -> dict[str, list[float]]:
@@ -95,7 +107,9 @@ def _feko(table: Export) -> str:
 
 
 def _csv(table: Export) -> str:
-    more: dict[str, Any] = turn_columns(table.frames) | ({"port": table.names} if table.names else {})
+    more: dict[str, Any] = (
+        role_column(table.transmits) | turn_columns(table.frames) | ({"port": table.names} if table.names else {})
+    )
     rows = ([*row, *own] for row, *own in zip(table.rows, *more.values(), strict=True))
     return delimited([["x (m)", "y (m)", "z (m)", "amplitude", "phase (deg)", *more], *rows])
 

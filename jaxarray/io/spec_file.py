@@ -12,6 +12,7 @@ from jaxarray.model import units
 from jaxarray.model.errors import InputError, blame
 from jaxarray.model.ports import Ports
 from jaxarray.model.problem import Inputs
+from jaxarray.model.resolve import ROLE_COLUMN
 from jaxarray.model.spec import Array, ElementFile, Spec
 
 _HINTS = (
@@ -45,8 +46,11 @@ def wave_of(array: Array) -> units.Wave:
 
 
 def group_columns(spec: Spec) -> tuple[str, ...]:
-    """The columns of the table that name groups."""
-    return tuple(beam.groups.column.lower() for beam in spec.beam if beam.groups and beam.groups.column)
+    """The columns of the table that name groups, or say which elements transmit."""
+    groups = tuple(beam.groups.column.lower() for beam in spec.beam if beam.groups and beam.groups.column)
+    if spec.mimo is None:
+        return groups
+    return *groups, ROLE_COLUMN, str(spec.mimo.transmitters).lower()
 
 
 def _band_in_hertz(array: Array, frequency: float | None) -> tuple[float, float] | None:

@@ -18,7 +18,7 @@ from jaxarray.model.elements import PatternTable
 from jaxarray.model.errors import InputError, blame
 from jaxarray.model.ports import FieldTable
 from jaxarray.model.problem import Inputs, Problem
-from jaxarray.model.resolve import resolve
+from jaxarray.model.resolve import ROLE_COLUMN, resolve
 from jaxarray.model.result import Figures, Limit, Outcome, Proof
 from jaxarray.model.spec import Spec
 
@@ -34,7 +34,12 @@ def _text_columns(outcome: Outcome, tags: list[str]) -> dict[str, Any]:
         if beam.groups is not None and (labels := design.group_labels(index)) is not None:
             names = beam.groups.names
             columns["group" + tag] = [names[label] if names else label + 1 for label in labels.tolist()]
-    return columns | exports.turn_columns(problem.frames) | ({"port": problem.names} if problem.ports else {})
+    return (
+        columns
+        | exports.role_column(problem.transmits)
+        | exports.turn_columns(problem.frames)
+        | ({"port": problem.names} if problem.ports else {})
+    )
 
 
 def elements_csv(outcome: Outcome) -> str:
@@ -46,8 +51,9 @@ def elements_csv(outcome: Outcome) -> str:
     if positions.shape[1] == 3:
         header.insert(2, "z_lambda")
     numbers, more = (np.column_stack([positions, *parts]) + 0.0).tolist(), _text_columns(outcome, tags)
-    rows = ([*row, *own] for row, *own in zip(numbers, *more.values(), strict=True))
-    return exports.delimited([[*header, *more], *rows])
+    rows = [[*row, *own] for row, *own in zip(numbers, *more.values(), strict=True)]
+    order = exports.row_order(outcome.problem.transmits, len(rows))
+    return exports.delimited([[*header, *more], *(rows[index] for index in order)])
 
 
 def plain(value: Any) -> Any:
@@ -91,7 +97,7 @@ def inputs_of(problem: Problem) -> dict[str, Any]:
     fields = table.fields if table and problem.in_space else None
     optional = {
         "frames": pack(inputs.frames),
-        "names": list(inputs.names) if problem.spec.array.off else None,
+        "names": list(inputs.names) if problem.spec.array.off or problem.spec.limits.fixed else None,
         "columns": dict(inputs.columns),
         "fields": fields and {"theta_deg": pack(fields.theta_deg), "values": pack(fields.values)},
         "ports": inputs.ports and archive.record(inputs.ports),
@@ -189,7 +195,7 @@ def load(folder: Path) -> dict[str, Any]:
             raise
         except (ValueError, KeyError, TypeError, AttributeError, IndexError, RecursionError) as error:
             raise InputError(f"is not a result of jaxarray, or is damaged ({type(error).__name__}: {error})") from None
-    table = layouts.read(folder / "elements.csv", layouts.Options())
+    table = layouts.read(folder / "elements.csv", layouts.Options(wanted=(ROLE_COLUMN,)))
     weights = table.weights_for([beam.name for beam in problem.beams])
     text = files.decode(files.read_bytes(folder / "elements.csv"), [])
     if weights is None or hashlib.sha256(text.encode()).hexdigest() != digest:
@@ -198,9 +204,11 @@ def load(folder: Path) -> dict[str, Any]:
             "check it anew with `jaxarray analyze`, or export that file itself"
         )
     run = {key: value for key, value in record.items() if key not in ("bound", "gap")}
+    back = np.argsort(exports.row_order(problem.transmits, len(table.positions)))
+    weights = weights[:, back]
     return fields | {
         "problem": problem,
-        "positions": problem.positions if problem.in_space and not problem.moves else table.positions,
+        "positions": problem.positions if problem.in_space and not problem.moves else table.positions[back],
         "weights": weights[0] if len(weights) == 1 else weights,
         "run": run,
     }

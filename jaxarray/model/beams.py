@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxarray import figures
 from jaxarray.model import spec as tables
-from jaxarray.model import tapers
+from jaxarray.model import tapers, units
 from jaxarray.model.errors import InputError, blame
 from jaxarray.model.problem import Beam, Groups, Inputs, Mask, Profile
 from jaxarray.model.regions import Cap, Region, direction, unit_vector
@@ -143,16 +143,21 @@ def _view(table: tables.BeamTable, aim: Any, front_only: bool) -> Region | None:
     view: Region | None
     if seen is None:
         view = Cap.cone((0.0, 0.0, 1.0), math.pi / 2) if front_only and len(aim) == 3 else None
-    elif seen.shape != "cone" or seen.center or seen.theta_deg:
-        raise InputError('field_of_view: must be a cone about +z, as in { shape = "cone", half_angle_deg = 80 }')
+    elif seen.shape != "cone":
+        view = region(seen, (0.0, 0.0, 1.0)[: len(aim)])
+    elif seen.center or seen.theta_deg:
+        raise InputError(
+            "field_of_view: a cone lies about +z; for a view with its own centre, give a disk or a rectangle"
+        )
     elif len(aim) == 2:
         view = Region("disk", (math.sin(math.radians(seen.half_angle_deg or 0)),) * 2)
     else:
         view = Cap.cone((0.0, 0.0, 1.0), math.radians(seen.half_angle_deg or 0))
     if view is not None and not _holds(view, np.array([aim])):
+        reach = seen.half_angle_deg if seen else 90
+        which = f", which reaches {reach:g}° from boresight" if reach else ""
         raise InputError(
-            f"theta_deg: {table.theta_deg:g}° lies outside the field of view, which reaches "
-            f"{seen.half_angle_deg if seen else 90:g}° from boresight; field_of_view sets another"
+            f"theta_deg: {table.theta_deg:g}° lies outside the field of view{which}; field_of_view sets another"
         )
     return view
 
@@ -163,6 +168,11 @@ def _cut(table: tables.CutTable, aim: Any) -> tuple[str, float]:
     if abs(miss) > 1e-6:
         raise InputError("cut: does not pass through the beam's direction")
     return "theta" if table.phi_deg is None else "phi", angle
+
+
+def _differences(view: Region | None, aim: Any) -> Region:
+    """The beam's direction plus the difference of any two directions in view."""
+    return replace((view or Region("disk", (1.0, 1.0))).scaled(2), center=(aim[0], aim[1]))
 
 
 def _given_taper(
@@ -182,9 +192,15 @@ def _given_taper(
 
 
 def beam(
-    table: tables.BeamTable, spec: tables.Spec, positions: np.ndarray, inputs: Inputs, index: int, space: str
+    table: tables.BeamTable,
+    spec: tables.Spec,
+    positions: np.ndarray,
+    inputs: Inputs,
+    index: int,
+    space: str,
+    wave: units.Wave,
 ) -> Beam:
-    """The spec's beam of this index. `space` is "plane", or for an array in space "front" or "sphere"."""
+    """The spec's beam of this index. `space` is "plane", or for an array in space "line", "front" or "sphere"."""
     aim = _direction(table.theta_deg, table.phi_deg, space != "plane")
     main, guard = _main_and_guard(table, aim)
     scan = table.scan_deg if isinstance(table.scan_deg, tuple) else (table.scan_deg, table.scan_deg)
@@ -200,9 +216,16 @@ def beam(
         plane=_plane(table, aim),
         groups=_groups(table.groups, spec, positions, inputs) if table.groups else None,
         polarisation=table.polarisation,
-        view=_view(table, aim, space == "front"),
+        view=_view(table, aim, space in ("front", "line")),
         cut=_cut(table.cut, aim) if table.cut else None,
     )
+    if table.focus is not None:
+        with blame("focus"):
+            found = replace(found, focus=units.wavelengths(table.focus, wave))
+    if found.cut is None and space == "line":
+        found = replace(found, cut=_cut(tables.CutTable(phi_deg=0), aim))
+    if spec.mimo is not None:
+        found = replace(found, differences=_differences(found.view, aim))
     weights = None if inputs.weights is None else inputs.weights[min(index, len(inputs.weights) - 1)]
     taper = _given_taper(table, spec, found, positions, weights)
     return replace(found, taper=taper, kind=table.weights or ("uniform" if taper is None else tapers.kind_of(taper)))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -92,6 +93,8 @@ class Beam:
     vector. `plane` is the φ, in radians, along which a difference beam has its lobes. Levels count within `view`, and
     if there is a `cut`, ("phi" or "theta", radians), only on that circle. With `total_gain`, both polarisations count
     in gain, directivity and EIRP. A difference beam's halves part at the live elements' middle plus `middle`.
+    With a `focus` the pattern is read at that range. A MIMO radar's sidelobes count over `differences`, which holds
+    the beam's direction plus the difference of any two in its view.
     """
 
     name: str = ""
@@ -111,6 +114,7 @@ class Beam:
     view: Region | None = None
     cut: tuple[str, float] | None = None
     focus: float | None = None
+    differences: Region | None = None
     middle: np.ndarray | None = field(default=None, compare=False, repr=False)
 
     @property
@@ -154,10 +158,22 @@ class Beam:
         """The beam with no limit on these figures."""
         return replace(self, limits={name: limit for name, limit in self.limits.items() if name not in names})
 
+    def paths(self, positions: np.ndarray, aims: np.ndarray) -> np.ndarray:
+        """By how many wavelengths (m, n) each position is nearer than the origin to the beam's target at each aim."""
+        axes = min(positions.shape[1], aims.shape[1])
+        if self.focus is None:
+            return aims[:, :axes] @ positions[:, :axes].T
+        return self.focus - distances(self.focus * aims, positions)
+
     def steering(self, positions: np.ndarray) -> np.ndarray:
-        """The phases that point elements at these positions towards the beam's direction."""
-        axes = min(positions.shape[1], len(self.aim))
-        return np.exp(-2j * np.pi * (positions[:, :axes] @ np.array(self.aim[:axes])))
+        """The phases that point elements at these positions towards the beam's direction, or its focus."""
+        return np.exp(-2j * np.pi * self.paths(positions, np.array([self.aim]))[0])
+
+
+def distances(points: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """From each of the points (m, 3) to each of the positions (n, 2 or 3)."""
+    squares = (points**2).sum(1)[:, None] - 2 * points[:, : positions.shape[1]] @ positions.T + (positions**2).sum(1)
+    return np.sqrt(np.maximum(squares, 0))
 
 
 @dataclass(frozen=True)
@@ -191,7 +207,8 @@ class Problem:
     """`positions` is the start, or the candidates. `band` holds the band's edges over the design frequency.
 
     An array `in_space` is looked at over the sphere, port by port: it has `ports` with patterns of their own, or
-    elements turned to their `frames`, or it is not level. `off` marks the elements that are dead.
+    elements turned to their `frames`, or it is not level. `off` marks the elements that are dead, and
+    `transmits` those of a MIMO radar that do. Those marked `fixed` stay on, at the places `built`.
     """
 
     spec: Spec
@@ -216,6 +233,9 @@ class Problem:
     ports: Ports | None = None
     frames: np.ndarray | None = None
     off: np.ndarray | None = None
+    transmits: np.ndarray | None = None
+    fixed: np.ndarray | None = None
+    built: np.ndarray | None = None
 
     @property
     def wave(self) -> Wave:
@@ -260,7 +280,8 @@ class Problem:
     @property
     def keeps_rows(self) -> bool:
         """Whether an element that is left out keeps its row, since more than its place sets it apart."""
-        return self.in_space or self.user_convex is not None or any(beam.groups is not None for beam in self.beams)
+        named = self.user_convex is not None or self.transmits is not None
+        return self.in_space or named or any(beam.groups is not None for beam in self.beams)
 
     @property
     def interchangeable(self) -> bool:
@@ -322,6 +343,34 @@ class Problem:
         """The figures that this beam is designed for: the objective if it concerns the beam, and those with limits."""
         aimed = [self.objective] if self.aims_at(beam) else []
         return list(dict.fromkeys(aimed + [figure for figure, _ in beam.limited]))
+
+    @property
+    def stays(self) -> np.ndarray:
+        """A mask of the elements that neither move nor are switched off."""
+        return np.zeros(len(self.positions), bool) if self.fixed is None else self.fixed
+
+    def summed(self, positions: Any) -> Any:
+        """The virtual positions of a MIMO radar: each transmitter's plus each receiver's. Else the positions."""
+        if self.transmits is None:
+            return positions
+        first, second = (np.flatnonzero(own) for own in (self.transmits, ~self.transmits))
+        return (positions[first][:, None] + positions[second][None]).reshape(-1, positions.shape[1])
+
+    def multiplied(self, weights: Any) -> Any:
+        """The weights (…, n) that go with `summed`."""
+        if self.transmits is None:
+            return weights
+        first, second = (np.flatnonzero(own) for own in (self.transmits, ~self.transmits))
+        return (weights[..., first, None] * weights[..., None, second]).reshape(*weights.shape[:-1], -1)
+
+    @cached_property
+    def virtual(self) -> "Problem":
+        """The problem of the array that makes the pattern. For a MIMO radar that is its virtual array."""
+        if self.transmits is None:
+            return self
+        beams = tuple(replace(beam, groups=None, taper=None) for beam in self.beams)
+        places = self.summed(self.positions)
+        return replace(self, positions=places, beams=beams, transmits=None, off=None, fixed=None, built=None)
 
     def alone(self, index: int) -> "Problem":
         """The problem of one beam."""

@@ -16,6 +16,10 @@ from jaxarray.model.problem import Beam, Inputs, Problem, TwoWay
 from jaxarray.model.regions import Pair
 from jaxarray.model.shapes import Geometry, Shape
 
+ROLE_COLUMN = "role"
+_ROLES = dict.fromkeys(("tx", "t", "transmit", "transmitter"), True) | dict.fromkeys(
+    ("rx", "r", "receive", "receiver"), False
+)
 _LEVEL = 0.15
 """An array whose heights span less than this share of its width is analysed as a plane with heights."""
 
@@ -55,7 +59,12 @@ def _crosses_itself(points: np.ndarray) -> bool:
     return bool((straddles & straddles.T).any())
 
 
-def _geometry(limits: tables.Limits, wave: units.Wave) -> Geometry:
+def _geometry(spec: tables.Spec, wave: units.Wave) -> Geometry:
+    limits = spec.limits
+    with blame("limits.lattice"):
+        lattice = _lengths(limits.lattice, wave) if limits.lattice else None
+    with blame("mimo.separation"):
+        separation = units.wavelengths((spec.mimo and spec.mimo.separation) or 0.0, wave)
     with blame("limits.min_spacing"):
         spacing = units.wavelengths(limits.min_spacing or 0.0, wave)
     with blame("limits.footprint"):
@@ -63,7 +72,8 @@ def _geometry(limits: tables.Limits, wave: units.Wave) -> Geometry:
     with blame("limits.aperture"):
         aperture = _shape(limits.aperture, wave) if limits.aperture else None
     with blame("limits.keep_out"):
-        return Geometry(spacing, footprint, aperture, tuple(_shape(shape, wave) for shape in limits.keep_out))
+        keep_out = tuple(_shape(shape, wave) for shape in limits.keep_out)
+    return Geometry(spacing, footprint, aperture, keep_out, lattice, separation)
 
 
 def _cylinder(array: tables.Array, wave: units.Wave) -> tuple[np.ndarray, np.ndarray]:
@@ -84,31 +94,71 @@ def _frames(array: tables.Array, wave: units.Wave) -> np.ndarray | None:
     return None if array.normals is None else layouts.frames(np.array(array.normals))
 
 
-def _off(array: tables.Array, names: tuple[str, ...], count: int) -> np.ndarray | None:
-    if not array.off:
+def _marked(key: str, items: tuple[int | str, ...] | None, names: tuple[str, ...], count: int) -> np.ndarray | None:
+    """A mask of the elements that a key gives by row or by name."""
+    if not items:
         return None
-    off = np.zeros(count, bool)
-    for item in array.off:
+    marked = np.zeros(count, bool)
+    for item in items:
         if isinstance(item, int):
             rows = [item - 1] if item <= count else []
         else:  # HFSS puts the mode's number after a port's name
             rows = [k for k, name in enumerate(names) if item.lower() in (name.lower(), name.lower().split(":")[0])]
         if not rows:
             known = f"the names {', '.join(names[:3])}…" if names else "no names"
-            raise InputError(f"array.off: there is no {item!r}; the array has the rows 1 to {count}, and {known}")
-        off[rows] = True
-    if off.all():
-        raise InputError("array.off: leaves no element on")
-    return off
+            raise InputError(f"{key}: there is no {item!r}; the array has the rows 1 to {count}, and {known}")
+        marked[rows] = True
+    return marked
+
+
+def _transmits(table: tables.MimoTable, inputs: Inputs, live: np.ndarray) -> np.ndarray:
+    """A mask of the transmitters. A table that the product wrote has them in its column `role`."""
+    if isinstance(table.transmitters, int):
+        transmits = np.arange(len(live)) < table.transmitters
+    elif (cells := inputs.columns.get(ROLE_COLUMN) or inputs.columns.get(table.transmitters.lower())) is None:
+        raise InputError(f"mimo.transmitters: array.file has no column {table.transmitters!r}")
+    else:
+        roles = [_ROLES.get(cell.strip().lower()) for cell in cells]
+        if None in roles:
+            raise InputError(
+                f"mimo.transmitters: element {roles.index(None) + 1} is {cells[roles.index(None)]!r}, not tx or rx"
+            )
+        transmits = np.array(roles)
+    for role, own in (("transmitter", transmits), ("receiver", ~transmits)):
+        if not (own & live).any():
+            raise InputError(f"mimo.transmitters: leaves no {role} among the {len(live)} elements")
+    return transmits
+
+
+def _mimo(problem: Problem) -> None:
+    """Refuse what has no meaning for a virtual array."""
+    if problem.in_space:
+        raise InputError(
+            "mimo: a virtual array exists only in the far field of level elements that share one pattern, so it takes "
+            "no heights, normals, embedded patterns, cut, polarisation or focus; field_of_view narrows what is judged"
+        )
+    for beam in problem.beams:
+        if beam.scans:
+            raise InputError("beam.scan_deg: under [mimo] a target may be anywhere in field_of_view; give that instead")
+        if beam.flips_half or beam.steers_groups:
+            key = "kind" if beam.flips_half else "groups.share"
+            raise InputError(
+                f"beam.{key}: under [mimo] each channel is sampled on its own, so there is no feed that joins them"
+            )
 
 
 def _space(spec: tables.Spec, positions: np.ndarray, facing_own_ways: bool) -> str:
-    """Where the pattern is looked at: over the "plane" of (u, v), or in space over the "front" or the "sphere"."""
+    """Where the pattern is looked at: over the "plane" of (u, v), or in space over the "front" or the "sphere".
+
+    A "line" that is focused is in space too, and is looked at in the plane φ = 0 as any line is.
+    """
     if facing_own_ways:
         return "sphere"
     behind = any(beam.field_of_view and (beam.field_of_view.half_angle_deg or 0) > 90 for beam in spec.beam)
     if behind or any(beam.cut or beam.polarisation for beam in spec.beam):
         return "front"
+    if any(beam.focus is not None for beam in spec.beam):
+        return "front" if positions[:, 1:].any() else "line"
     if positions.shape[1] == 2:
         return "plane"
     extent = np.ptp(positions, axis=0)
@@ -196,7 +246,7 @@ def resolve(spec: tables.Spec, inputs: Inputs | None = None) -> Problem:
     if ports is not None:
         frequency = ports.frequencies[ports.index_of(frequency or 0)]
     wave = units.Wave(frequency, units.metres_per_second(spec.array.wave_speed))
-    geometry, band = _geometry(spec.limits, wave), _band(spec.array, frequency)
+    geometry, band = _geometry(spec, wave), _band(spec.array, frequency)
     if ports is not None:
         positions = ports.positions[:, : 3 if ports.positions[:, 2].any() else 2] / wave.metres
         band = _solved_band(band, ports.frequencies, frequency or 0)
@@ -211,8 +261,15 @@ def resolve(spec: tables.Spec, inputs: Inputs | None = None) -> Problem:
     space, found = _space(spec, positions, ports is not None or frames is not None), []
     for index, table in enumerate(spec.beam):
         with blame("beam" if len(names) == 1 else f"beam[{index + 1}]"):
-            found.append(beams.beam(table, spec, positions, inputs, index, space))
-    design = spec.design
+            found.append(beams.beam(table, spec, positions, inputs, index, space, wave))
+    design, labels = spec.design, inputs.names if ports is None else ports.names
+    off = _marked("array.off", spec.array.off, labels, len(positions))
+    fixed = _marked("limits.fixed", spec.limits.fixed, labels, len(positions))
+    live = np.ones(len(positions), bool) if off is None else ~off
+    if not live.any():
+        raise InputError("array.off: leaves no element on")
+    if fixed is not None and (fixed & ~live).any():
+        raise InputError(f"limits.fixed: element {(fixed & ~live).argmax() + 1} is also named in array.off")
     problem = Problem(
         spec=spec,
         positions=positions,
@@ -232,8 +289,13 @@ def resolve(spec: tables.Spec, inputs: Inputs | None = None) -> Problem:
         in_space=space != "plane",
         ports=ports,
         frames=frames,
-        off=_off(spec.array, inputs.names if ports is None else ports.names, len(positions)),
+        off=off,
+        transmits=None if spec.mimo is None else _transmits(spec.mimo, inputs, live),
+        fixed=fixed,
+        built=None if fixed is None else positions[fixed],
     )
+    if spec.mimo is not None:
+        _mimo(problem)
     for beam in problem.beams:
         if beam.polarisation and not problem.polarised:
             raise InputError(

@@ -80,12 +80,14 @@ def _signed_area(points: np.ndarray) -> float:
 
 @dataclass(frozen=True)
 class Geometry:
-    """What the element centres must respect."""
+    """What the element centres must respect. `separation` holds between a transmitter and a receiver."""
 
     min_spacing: float = 0.0
     footprint: Pair | None = None
     aperture: Shape | None = None
     keep_out: tuple[Shape, ...] = ()
+    lattice: Pair | None = None
+    separation: float = 0.0
 
     @property
     def clearance(self) -> float:
@@ -113,6 +115,11 @@ class Geometry:
         if self.footprint:
             rows.append(xp.minimum(self.footprint[0] - abs(dx), self.footprint[1] - abs(dy)))
         return rows
+
+    def off_lattice(self, points: np.ndarray) -> np.ndarray:
+        """How far each point (n, 2) is from a site of the lattice."""
+        pitches = np.array(self.lattice)
+        return np.abs(points - np.rint(points / pitches) * pitches).max(1)
 
     def capacity(self, rank: int) -> float:
         """A number of elements that cannot be exceeded.

@@ -36,7 +36,7 @@ MOST_ELEMENTS = 2_000_000
 OBJECTIVES = tuple(figures.OBJECTIVES)
 METHODS = (
     *("auto", "bfgs", "lbfgs", "sqp", "augmented", "projected", "nested", "adam", "lbfgsb", "density"),
-    *("convex", "branch-and-bound", "reweighted", "milp", "swap", "runs", "prune"),
+    *("convex", "branch-and-bound", "reweighted", "milp", "swap", "runs", "prune", "lattice"),
 )
 POLARISATIONS = ("x", "y", "theta", "phi", "rhcp", "lhcp")
 LAYOUTS = ("line", "grid", "triangular", "rings", "sunflower", "random", "ring", "cylinder")
@@ -94,6 +94,12 @@ def _name(value: Any) -> str:
 
 def _element_name(value: Any) -> int | str:
     return value.strip() if isinstance(value, str) else whole(1, MOST_ELEMENTS)(value)
+
+
+def _transmitters(value: Any) -> int | str:
+    if value == 0:
+        raise InputError("there must be at least one transmitter")
+    return _name(value) if isinstance(value, str) else whole(1, MOST_ELEMENTS)(value)
 
 
 _BELOW_PEAK = number(lambda x: -300 <= x <= 0, "a level in dB below the peak, not positive")
@@ -202,6 +208,13 @@ class Limits(SpecTable):
     aperture: ShapeTable | None = None
     keep_out: Annotated[tuple[ShapeTable, ...], checked(listed)] = ()
     count: Count | None = None
+    lattice: Spacing | None = None
+    fixed: Annotated[tuple[Annotated[int | str, checked(_element_name)], ...], checked(listed)] | None = None
+
+
+class MimoTable(SpecTable):
+    transmitters: Annotated[int | str, checked(_transmitters)]
+    separation: Size | None = None
 
 
 class RegionTable(SpecTable):
@@ -311,6 +324,7 @@ class BeamTable(_FigureLimits):
     polarisation: Annotated[str, one_of(*POLARISATIONS)] | None = None
     field_of_view: RegionTable | None = None
     cut: CutTable | None = None
+    focus: Size | None = None
 
 
 class TwoWayTable(SpecTable):
@@ -365,6 +379,7 @@ class Spec(SpecTable):
     limits: Limits = Limits.model_construct()
     beam: Annotated[tuple[BeamTable, ...], checked(listed)] = (BeamTable.model_construct(),)
     two_way: TwoWayTable | None = None
+    mimo: MimoTable | None = None
     design: Design | None = None
     search: SearchTable = SearchTable.model_construct()
     quantise: Quantise | None = None
