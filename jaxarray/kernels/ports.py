@@ -1,5 +1,7 @@
 """The field of ports that each have a pattern of their own, as a sum in tiles."""
 
+from typing import Any
+
 import jax.numpy as jnp
 from jax import Array
 
@@ -14,7 +16,18 @@ def path_turns(vectors: Array, positions: Array) -> Array:
     return jnp.asarray(sum(vectors[:, axis, None] * positions[None, :, axis] for axis in axes))
 
 
-def port_fields(positions: Array, weights: Array, vectors: Array, patterns: Array) -> Array:
+def waves(vectors: Array, positions: Array, focus: Any = None) -> tuple[Array, Any]:
+    """The phase (m, n) in turns, and the size, of each position's wave: far away, or at the range `focus`."""
+    turns = path_turns(vectors, positions)
+    if focus is None:
+        return turns, 1.0
+    # The difference of two long distances is found without forming it.
+    excess = (positions**2).sum(1)[None] - 2 * focus * turns
+    apart = jnp.sqrt(focus**2 + excess)
+    return -excess / (apart + focus), focus / apart
+
+
+def port_fields(positions: Array, weights: Array, vectors: Array, patterns: Array, focus: float | None = None) -> Array:
     """The field (m, components, k) of k sets of weights (n, k) towards `vectors` (m, 3).
 
     `patterns` (m, components, n or 1) holds each port's own field there, with its phase about its own place.
@@ -22,10 +35,10 @@ def port_fields(positions: Array, weights: Array, vectors: Array, patterns: Arra
 
     def on(on_gpu: bool, positions: Array, weights: Array, vectors: Array, patterns: Array) -> Array:
         def tile(rows: tuple[Array, Array]) -> Array:
-            waves, own = phasors(path_turns(rows[0], positions)), rows[1]
+            (turns, sizes), own = waves(rows[0], positions, focus), rows[1]
             if own.shape[2] == 1:
-                return own * matmul(waves, weights)[:, None]
-            return matmul(own * waves[:, None], weights)
+                return own * matmul(phasors(turns) * sizes, weights)[:, None]
+            return matmul(own * (phasors(turns) * sizes)[:, None], weights)
 
         entries = tile_entries(on_gpu, weights.dtype) // patterns.shape[1]
         return map_tiles(tile, (vectors, patterns), entries // len(positions))

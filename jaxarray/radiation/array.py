@@ -13,7 +13,7 @@ from jaxarray.model.problem import Beam, Problem
 from jaxarray.model.regions import SPHERE
 from jaxarray.radiation.domain import Domain
 from jaxarray.radiation.planar import planar_domain
-from jaxarray.radiation.radiators import Embedded, Radiators, Turned
+from jaxarray.radiation.radiators import Embedded, Focused, Radiators, Turned
 from jaxarray.radiation.response import Response
 from jaxarray.radiation.shared import SharedElement
 from jaxarray.radiation.spatial import Spatial
@@ -34,13 +34,15 @@ def domain_of(problem: Problem, beam: Beam) -> Domain:
     return _sphere(beam) if problem.in_space else planar_domain(problem.rank, beam.view)
 
 
-def _radiators(source: Element | FieldTable, positions: np.ndarray, frames: np.ndarray | None) -> Radiators:
-    key = source, positions.shape, positions.tobytes(), None if frames is None else frames.tobytes()
+def _radiators(
+    source: Element | FieldTable, positions: np.ndarray, frames: np.ndarray | None, focus: float | None
+) -> Radiators:
+    places = (positions - positions[0] * (focus is None)).round(11) + 0.0
+    key = source, places.shape, places.tobytes(), None if frames is None else frames.tobytes(), focus
     with _lock:
         if key not in _kept:
-            _kept[key] = (
-                Turned(positions, source, frames) if isinstance(source, Element) else Embedded(positions, source)
-            )
+            far = Turned(places, source, frames) if isinstance(source, Element) else Embedded(places, source)
+            _kept[key] = far if focus is None else Focused(far, places, focus)
         _kept.move_to_end(key)
         while len(_kept) > 1 and (
             len(_kept) > _KEPT_ARRAYS or sum(own.entries for own in _kept.values()) > _KEPT_ENTRIES
@@ -59,15 +61,18 @@ def response_of(problem: Problem, beam: Beam, positions: np.ndarray, ratio: floa
     element, ports = problem.element.at_frequency(ratio), problem.ports
     squint = 1.0 if problem.true_delay else 1 / ratio
     if not problem.in_space:
-        return SharedElement(planar_domain(problem.rank, beam.view), positions * ratio, element, squint)
-    places = ((positions - positions[0]) * ratio).round(11) + 0.0
+        return SharedElement(
+            planar_domain(problem.rank, beam.view), positions * ratio, element, squint, differences=beam.differences
+        )
+    places, focus = positions * ratio, beam.focus and beam.focus * ratio
     if ports is None:
         flat = problem.frames is None and not problem.heights.size and (beam.cut is None or beam.cut[0] == "phi")
-        radiators = _radiators(element, places, problem.frames)
+        flat = flat and beam.focus is None
+        radiators = _radiators(element, places, problem.frames, focus)
         return Spatial(
             _sphere(beam), radiators, beam.polarisation, _element_power(element), squint=squint if flat else 1.0
         )
     index = ports.index_of(ratio * (problem.frequency or 0))
     scattering = None if ports.scattering is None else ports.scattering[index]
-    radiators = _radiators(ports.patterns[index], places, None)
+    radiators = _radiators(ports.patterns[index], places, None, focus)
     return Spatial(_sphere(beam), radiators, beam.polarisation, None, scattering)

@@ -80,16 +80,16 @@ def steering_turns(problem: Problem, beam: Beam, positions: np.ndarray, aims: np
 
     A phase shifter gives the same phase at every frequency, and a delay one that grows with it.
     """
-    places, axes = steered_places(problem, beam, positions), min(positions.shape[1], len(beam.aim))
-    return (beam.aim - aims)[:, :axes] @ (places[:, :axes].T * (ratio if problem.true_delay else 1))
+    paths = beam.paths(steered_places(problem, beam, positions), np.vstack([beam.aim, aims]))
+    return (paths[0] - paths[1:]) * (ratio if problem.true_delay else 1)
 
 
 def delays(problem: Problem, beam: Beam, positions: np.ndarray, ratio: float) -> np.ndarray | float:
     """The factors that turn weights into those at `ratio` times the design frequency."""
-    return (
-        beam.steering(steered_places(problem, beam, positions) * (ratio - 1))
-        if problem.true_delay and ratio != 1
-        else 1.0
+    if not problem.true_delay or ratio == 1:
+        return 1.0
+    return np.exp(
+        -2j * np.pi * (ratio - 1) * beam.paths(steered_places(problem, beam, positions), np.array([beam.aim]))[0]
     )
 
 

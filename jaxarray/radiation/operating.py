@@ -32,8 +32,11 @@ def scan_is_shift(problem: Problem, beam: Beam) -> bool:
     if beam.view is None:
         return True
     is_round = problem.rank == 1 or beam.scan[0] == beam.scan[1]
-    peak_reach = math.hypot(*beam.aim) + max(beam.scan) + (beam.main.radius if beam.main and beam.shaped else 0)
-    return is_round and beam.view.shape == "disk" and peak_reach <= beam.view.size[0]
+    peak_reach = (
+        math.dist(beam.aim, beam.view.center) + max(beam.scan) + (beam.main.radius if beam.main and beam.shaped else 0)
+    )
+    in_front = math.hypot(*beam.view.center) + beam.view.size[0] <= 1
+    return is_round and beam.view.shape == "disk" and in_front and peak_reach <= beam.view.size[0]
 
 
 def _unit(vectors: np.ndarray) -> np.ndarray:
@@ -111,7 +114,7 @@ class Scan:
     def followed(self, directions: np.ndarray, start: np.ndarray, end: np.ndarray, ratio: float) -> np.ndarray:
         """Where lobes go meanwhile, at `ratio` times the design frequency: exactly so for a level array's factor."""
         on_cone = isinstance(self.domain, Circle) and self.domain.held == "theta"
-        if on_cone or self.problem.frames is not None or self.problem.heights.size:
+        if on_cone or self.beam.focus or self.problem.frames is not None or self.problem.heights.size:
             return self.carried(directions, start, end)
         pace = 1 if self.problem.true_delay else 1 / ratio
         return _with_uv(directions, directions[..., :2] + pace * (end - start)[..., :2])
@@ -163,9 +166,12 @@ class Scan:
     def _borders(self, zone: Zone, aims: np.ndarray) -> list[tuple[Region, int, np.ndarray | None]]:
         """Each region of a zone, +1 if the zone lies inside it, and its steering. The field of view stays put."""
         whole = self.domain.whole
-        sided = [(region, -1) for region in zone.outside] + [(region, 1) for region in zone.inside if region != whole]
-        view = [] if whole == SPHERE else [(Region("disk", (1.0, 1.0)) if whole == VISIBLE else whole, 1, None)]
-        return [*((region, side, aims) for region, side in sided), *view]
+        sided = [(region, -1) for region in zone.outside] + [
+            (own, 1) for own in zone.inside if own not in (whole, VISIBLE)
+        ]
+        views = [] if whole in (SPHERE, VISIBLE) else [whole]
+        views += [Region("disk", (1.0, 1.0))] if whole == VISIBLE or VISIBLE in zone.inside else []
+        return [*((region, side, aims) for region, side in sided), *((view, 1, None) for view in views)]
 
     def holds(self, zone: Zone, directions: np.ndarray, aims: np.ndarray) -> np.ndarray:
         """Whether each direction lies in the zone of the beam that is steered to its aim."""
@@ -185,7 +191,7 @@ class Scan:
 
     def rims(self, zone: Zone, step: float, aims: np.ndarray) -> np.ndarray:
         """Directions (aims, m, ·) along the borders of the regions that move with the beam."""
-        moving = [region for region in zone.inside + zone.outside if region != self.domain.whole]
+        moving = [region for region in zone.inside + zone.outside if region not in (self.domain.whole, VISIBLE)]
         own = np.vstack([Zone(self.domain, (region,)).borders(step) for region in moving])
         if self.problem.in_space and not isinstance(moving[0], Cap) and not isinstance(self.domain, Circle):
             rims = _with_uv(own[None], own[None, :, :2] + (aims - self.aim)[:, None, :2])

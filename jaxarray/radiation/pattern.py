@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from jaxarray.model.elements import Element
-from jaxarray.model.regions import Pair
+from jaxarray.model.regions import Pair, Region
 from jaxarray.radiation import transform
 from jaxarray.radiation.domain import TooLarge
 
@@ -42,19 +42,34 @@ class Surface(Protocol):
     def at(self, *direction: Any) -> np.ndarray: ...
 
 
+def window(view: Region, scan: Pair) -> tuple[Pair, Pair]:
+    """The reach in u and v, and the centre, of the grid that covers a view at every steering of a scan."""
+    reach = np.ptp(view.box, axis=1) / 2 + scan
+    return (float(reach[0]), float(reach[1])), view.center
+
+
 class Pattern:
-    """|AF| times the element's gain, out to `reach` in u and v. Positions are (n, 2), or (n, 3) with heights."""
+    """|AF| times the element's gain. Positions are (n, 2), or (n, 3) with heights.
+
+    It is sampled out to `reach` from `center`, in u and v, and summed directly beyond.
+    """
 
     exact_peaks = 16
     """So many of the worst extremes are summed directly; the others are read from the spline."""
 
     def __init__(
-        self, positions: np.ndarray, weights: np.ndarray, element: Element, line: bool, reach: Pair = (1, 1)
+        self,
+        positions: np.ndarray,
+        weights: np.ndarray,
+        element: Element,
+        line: bool,
+        reach: Pair = (1, 1),
+        center: Pair = (0.0, 0.0),
     ) -> None:
         centred = positions - (positions.min(0) + positions.max(0)) / 2
         self.positions = centred if centred[:, 2:].any() else centred[:, :2]
         self.weights, self.element, self.line, self.reach = weights.astype(complex), element, line, reach
-        self.raised = self.positions.shape[1] == 3
+        self.center, self.raised = center, self.positions.shape[1] == 3
         self.lengths = np.ptp(self.positions, axis=0)
         self.span = 2 * float(np.linalg.norm(self.positions, axis=1).max())
 
@@ -83,7 +98,7 @@ class Pattern:
         u, v = (
             np.arange(-count, count + 1) / (density * length) for count, length in zip(counts, lengths, strict=True)
         )
-        return u, np.zeros(1) if self.line else v
+        return u + self.center[0], np.zeros(1) if self.line else v + self.center[1]
 
     @cached_property
     def searchable(self) -> bool:
@@ -153,7 +168,16 @@ class Pattern:
             (s - axis[0]) / (axis[1] - axis[0]) for s, axis in zip((u, v), self.axes, strict=True) if len(axis) > 1
         ]
         parts = (ndimage.map_coordinates(part, cells, order=5, mode="mirror", prefilter=False) for part in self._spline)
-        return np.hypot(*parts) * self.element.gain(u, v)
+        sizes = np.hypot(*parts) * self.element.gain(u, v)
+        beyond = np.abs(u - self.center[0]) > self.reach[0] + self._margins[0]
+        beyond = beyond if self.line else beyond | (np.abs(v - self.center[1]) > self.reach[1] + self._margins[1])
+        if beyond.any():
+            sizes[beyond] = self.at(u[beyond], np.broadcast_to(v, u.shape)[beyond])
+        return sizes
+
+    @property
+    def _margins(self) -> list[float]:
+        return [_EDGE / 2 * (axis[-1] - axis[0]) / len(axis) for axis in self.axes]
 
 
 class _Derived:

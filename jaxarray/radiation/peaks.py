@@ -1,5 +1,6 @@
 """The true extremes of a pattern over a zone: inside it, along its borders, and at their corners."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -148,7 +149,7 @@ def extremes(surface: Surface, zone: Zone, sense: int, window: float) -> Extreme
         return np.transpose(region.rim(found[:, 0])), values
 
     seeds = np.vstack([_grid_seeds(surface, zone, sense, window), [zone.inside[0].center]])
-    if sense > 0:
+    if sense > 0 and math.hypot(*(np.abs(axis).max() for axis in surface.axes)) >= 1:
         seeds = np.vstack([seeds, _horizon_seeds(score, steps, window * score(seeds).max(initial=0))])
     if surface.line:
         found, values = climb(score, seeds[:, :1], steps[:1], 16)

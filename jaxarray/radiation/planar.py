@@ -17,6 +17,8 @@ _SLACK = 1e-12
 _FIRST_STEP = 0.4
 """The first step of a climb to the summit, in lobes."""
 _CUT_SAMPLES_PER_LOBE = 8
+_NARROW_VIEW = 0.2
+"""A cut through a view with less than this radius ends where the view does."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,16 @@ class Planar(Domain):
         """What comes into view at some steering of the scan."""
         if self.whole == VISIBLE:
             return Region("visible", scan)
-        return Region("disk", (self.whole.size[0] + max(scan),) * 2)
+        return Region("disk", (self.whole.size[0] + max(scan),) * 2, self.whole.center) if any(scan) else self.whole
+
+    def within(self, region: Region) -> Zone:
+        """A view of (u, v) may reach past the horizon, and what lies there cannot be seen."""
+        return Zone(self, (region, self.whole, *self._horizon))
+
+    @property
+    def _horizon(self) -> tuple[Region, ...]:
+        passes = self.whole != VISIBLE and np.hypot(*self.whole.rim(self.whole.rim_angles(0.01))).max() > 1 + _SLACK
+        return (VISIBLE,) if passes else ()
 
     def measure(self, region: Region, element: Element, both_sides: bool = False, uv: bool = False) -> Measure:
         """The rule that integrates the element's power over a region. A line has no measure du dv."""
@@ -88,11 +99,16 @@ class Planar(Domain):
         return [self.cut(pattern, through, least, axis) for axis in range(self.rank)]
 
     def cut(self, pattern: Pattern, through: Direction, least: int, axis: int) -> Cut:
-        """From horizon to horizon along u (`axis` 0) or v, with the other held."""
+        """From horizon to horizon, or across a narrow view, along u (`axis` 0) or v, with the other held."""
         held, name = through[1 - axis], "uv"[axis]
         edge = math.asin(math.sqrt(max(1 - held**2, 0)))
-        count = int(min(max(least, 2 * _CUT_SAMPLES_PER_LOBE * pattern.lengths[axis]), 8 * least)) | 1
-        angles = np.linspace(-edge, edge, count)
+        ends = np.array([-edge, edge])
+        if self.whole.radius < _NARROW_VIEW:
+            ends = np.arcsin(self.whole.box[axis].clip(-1, 1)).clip(-edge, edge)
+        count = (
+            int(min(max(least, _CUT_SAMPLES_PER_LOBE * np.ptp(np.sin(ends)) * pattern.lengths[axis]), 8 * least)) | 1
+        )
+        angles = np.linspace(ends[0], ends[1], count)
         directions = np.full((count, 2), held)
         directions[:, axis] = np.sin(angles)
         return Cut(name, f"arcsin {name}", np.degrees(angles), directions)
@@ -113,7 +129,7 @@ class Interval(Planar):
     rank: ClassVar[int] = 1  # type: ignore[misc]
 
     def sidelobes(self, guards: tuple[Region, ...], scan: Pair = (0.0, 0.0)) -> Zone:
-        return Zone(self, (self._swept((scan[0], 0.0)),), guards)
+        return Zone(self, (self._swept((scan[0], 0.0)), *self._horizon), guards)
 
     def _within(self, region: Region, u: np.ndarray, v: np.ndarray, slack: float) -> np.ndarray:
         low, high = region.interval
@@ -132,7 +148,7 @@ class Disk(Planar):
     rank: ClassVar[int] = 2  # type: ignore[misc]
 
     def sidelobes(self, guards: tuple[Region, ...], scan: Pair = (0.0, 0.0)) -> Zone:
-        return Zone(self, (self._swept(scan),), guards)
+        return Zone(self, (self._swept(scan), *self._horizon), guards)
 
     def borders(self, zone: Zone, step: float) -> np.ndarray:
         points = np.vstack([np.transpose(region.rim(region.rim_angles(step))) for region in zone.inside + zone.outside])

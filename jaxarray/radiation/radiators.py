@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxarray.model.elements import Element
 from jaxarray.model.ports import FieldTable
+from jaxarray.model.problem import distances
 from jaxarray.model.regions import SPHERE, local_axes
 from jaxarray.radiation import transform
 from jaxarray.radiation.domain import TooLarge
@@ -122,3 +123,20 @@ class Embedded(Radiators):
 
     def about_ports(self, vectors: np.ndarray) -> np.ndarray:
         return self.table.at(vectors)
+
+
+class Focused(Radiators):
+    """Other radiators, read on the sphere of radius `focus` about the origin of their true `places`.
+
+    Each port keeps its pattern, and has its own distance in phase and in spreading. Far away this is the far field.
+    """
+
+    def __init__(self, others: Radiators, places: np.ndarray, focus: float) -> None:
+        super().__init__(places, others.components, 0.0)
+        self.others, self.places, self.focus = others, places, focus
+        self.length = others.length + 2 * float(np.linalg.norm(places.min(0) + places.max(0))) / 2
+
+    def about_ports(self, vectors: np.ndarray) -> np.ndarray:
+        apart = distances(self.focus * vectors, self.places)
+        turns = self.focus - apart - vectors @ self.positions.T
+        return self.others.about_ports(vectors) * (transform.phasors(turns) * self.focus / apart)[:, None]

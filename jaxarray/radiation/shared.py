@@ -11,7 +11,7 @@ from jaxarray.model.problem import Beam
 from jaxarray.model.regions import VISIBLE, Pair, Region, lifted
 from jaxarray.radiation import power
 from jaxarray.radiation.domain import Peak, Zone
-from jaxarray.radiation.pattern import Pattern, Weighted
+from jaxarray.radiation.pattern import Pattern, Weighted, window
 from jaxarray.radiation.peaks import climb, padded
 from jaxarray.radiation.planar import Planar
 from jaxarray.radiation.response import Probes, Response
@@ -24,7 +24,7 @@ _LEAST_LENGTH = 1.5
 class SharedElement(Response):
     """`positions` are in wavelengths at this frequency. A beam steered by phase lies at `squint` times its aim.
 
-    `gain`, if given, stands in for the element's.
+    `gain`, if given, stands in for the element's. `differences` is where the sidelobes of a MIMO radar count.
     """
 
     domain: Planar
@@ -36,7 +36,9 @@ class SharedElement(Response):
         element: Element,
         squint: float = 1.0,
         gain: Callable[..., np.ndarray] | None = None,
+        differences: Region | None = None,
     ) -> None:
+        self.differences = differences
         self.domain, self.positions, self.element, self.squint = domain, positions, element, squint
         self.gain, self.count = gain or element.gain, len(positions)
         extent = np.ptp(positions, axis=0)
@@ -51,7 +53,13 @@ class SharedElement(Response):
         return Probes(lifted(nodes), np.sqrt(shares)[:, None, None])
 
     def pattern(self, weights: np.ndarray, scan: Pair = (0.0, 0.0), part: str = "total") -> Pattern:
-        return Pattern(self.positions, weights, self.element, self.domain.rank == 1, (1 + scan[0], 1 + scan[1]))
+        return Pattern(
+            self.positions,
+            weights,
+            self.element,
+            self.domain.rank == 1,
+            *window(self.differences or self.domain.whole, scan),
+        )
 
     def gram(self, region: Region | None, uv: bool = False) -> np.ndarray:
         return power.gram(self.positions, self.domain.measure(region or VISIBLE, self.element, region is None, uv))
@@ -82,6 +90,9 @@ class SharedElement(Response):
         return aims * self.squint
 
     def over_scan(self, beam: Beam) -> Response:
+        if self.differences is not None:
+            on_aim = float(self.element.gain(*beam.aim))
+            return SharedElement(self.domain, self.positions, self.element, self.squint, lambda u, v: on_aim + 0 * u)
         if self.element.flat or not any(beam.scan):
             return self
         worst = envelope(self.element, beam.aim, beam.scan, self.domain.rank)
@@ -89,10 +100,12 @@ class SharedElement(Response):
         return SharedElement(self.domain, self.positions, self.element, self.squint, lambda u, v: on_aim * worst(u, v))
 
     def worst_over_scan(self, pattern: Pattern, beam: Beam, main: Region, peak: Peak) -> Any:
-        if self.element.flat or not any(beam.scan):
+        if self.element.flat or not (beam.scans or self.differences):
             return None
-        bare = Pattern(pattern.positions, pattern.weights, Element(), pattern.line, pattern.reach)
+        bare = Pattern(pattern.positions, pattern.weights, Element(), pattern.line, pattern.reach, pattern.center)
         bare.axes = pattern.axes
+        if self.differences is not None:  # a radar tells two directions apart by phase, whatever its element gives
+            return Weighted(bare, 1 / (Zone(self.domain, (main,)).extremes(bare).worst or 1e-300))
         rank, zone = self.domain.rank, Zone(self.domain, (main,))
 
         def steered_peak(du: np.ndarray, dv: np.ndarray) -> np.ndarray:
