@@ -24,6 +24,7 @@ from jaxarray.radiation.operating import Scan
 _MISS_WEIGHTS = {"dB": 1.0, "λ": 100.0, "": 10.0}
 """A heuristic: how many dB a miss of one unit of each kind is worth when attempts are compared."""
 _UNKNOWN_MISS = 1e6
+_SAME_PLACE = 1e-4
 
 
 class Inspection:
@@ -38,7 +39,7 @@ class Inspection:
         self.problem: Problem = problem
         self.positions, self.weights, self.window = positions, weights, window
         self.levels: list[Level] = levels.levels_of(problem)
-        self.ratios = levels.frequencies(problem, float(np.linalg.norm(np.ptp(positions, axis=0))))
+        self.ratios = levels.frequencies(problem, float(np.linalg.norm(np.ptp(problem.summed(positions), axis=0))))
         self._views: dict[float, list[View]] = {}
         self._readings: dict[tuple[Level, float], Extremes] = {}
         self._figures: dict[tuple[Figure, int], float | None] = {}
@@ -98,7 +99,13 @@ class Inspection:
 
     @property
     def hull_area(self) -> float:
-        return layout.hull_area(self.positions)
+        return layout.hull_area(self.problem.summed(self.positions))
+
+    @property
+    def virtual_count(self) -> int:
+        """The number of distinct places in a MIMO radar's virtual array."""
+        places = self.problem.summed(self.positions)[self.problem.multiplied(self.live * 1) > 0]
+        return len(np.unique(np.rint(places / _SAME_PLACE), axis=0))
 
     @property
     def tapers(self) -> np.ndarray:
@@ -278,7 +285,10 @@ class Inspection:
         return self._all_limits()
 
     def _all_limits(self) -> tuple[Limit, ...]:
-        limits = layout.check_layout(self.problem, self._placed)
+        transmits = self.problem.transmits
+        if transmits is not None and (self.problem.selects or self.problem.moves):
+            transmits = transmits[self.live]
+        limits = layout.check_layout(self.problem, self._placed, transmits)
         limits += filter(None, (self._level_limit(level) for level in self.levels if level.profile is not None))
         for index, beam in enumerate(self.problem.beams):
             # With no main region a level has no zone of its own, and is checked as any other figure is.

@@ -31,8 +31,8 @@ def bounded(name: str, value: float | None, limit: float, sense: int, tolerance:
     )
 
 
-def check_layout(problem: Problem, positions: np.ndarray) -> list[Limit]:
-    """The check of every geometric limit."""
+def check_layout(problem: Problem, positions: np.ndarray, transmits: np.ndarray | None = None) -> list[Limit]:
+    """The check of every geometric limit. `transmits` marks the transmitters among these positions."""
     geometry, plane, limits = problem.geometry, positions[:, :2], []
 
     def length(name: str, value: float | None, limit: float, sense: int) -> None:
@@ -47,6 +47,17 @@ def check_layout(problem: Problem, positions: np.ndarray) -> list[Limit]:
         length("aperture (excess)", geometry.aperture.distance(plane).max(), 0.0, 1)
     for index, shape in enumerate(geometry.keep_out, 1):
         length(f"keep_out[{index}] (clearance)", shape.distance(plane).min(), 0.0, -1)
+    if transmits is not None and geometry.separation and transmits.any() and not transmits.all():
+        length(
+            "separation", cKDTree(positions[transmits]).query(positions[~transmits])[0].min(), geometry.separation, -1
+        )
+    free = np.ones(len(positions), bool)
+    if problem.built is not None:
+        gaps, nearest = cKDTree(plane).query(problem.built[:, :2])
+        length("fixed (moved)", gaps.max(), 0.0, 1)
+        free[nearest[gaps <= LENGTH_TOLERANCE]] = False
+    if geometry.lattice:
+        length("lattice (error)", geometry.off_lattice(plane[free]).max(initial=0), 0.0, 1)
     if problem.symmetry:
         length("symmetry (error)", symmetry.images(plane, symmetry.group(problem.symmetry, problem.rank))[1], 0.0, 1)
     if problem.keep is not None:

@@ -71,6 +71,8 @@ def _of_figure(problem: Problem, index: int, figure: Figure) -> Level | None:
 def beyond(problem: Problem, name: str, beams: tuple[int, ...], guards: tuple[Region, ...]) -> Level:
     """The level outside these guards, over the scan range, of one beam or of the product of two."""
     beam = problem.beams[beams[0]]
+    if beam.differences is not None:
+        return Level(name, beams, Zone(domain_of(problem, beam), (beam.differences,), guards), shifted=True)
     shifted = beam.scans and all(scan_is_shift(problem, problem.beams[index]) for index in beams)
     zone = domain_of(problem, beam).sidelobes(guards, beam.scan if shifted else (0.0, 0.0))
     return Level(name, beams, zone, shifted=shifted, steered=beam.scans and not shifted)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from jaxarray.model.elements import Element
+from jaxarray.model.regions import Region
 from jaxarray.radiation.planar import planar_domain
 from jaxarray.radiation.response import Response
 from jaxarray.radiation.shared import SharedElement
@@ -21,7 +22,7 @@ def find_in_space(response: Response, weights: np.ndarray) -> tuple[float, float
     return response.domain.angles(tuple(highest[(highest @ [0.01, 0.001, 1]).argmax()]))
 
 
-def find(positions: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
+def find(positions: np.ndarray, weights: np.ndarray, view: Region | None = None) -> tuple[float, float]:
     """θ and φ in degrees: the array factor's highest point, and of equal ones that nearest boresight.
 
     Real weights cannot steer, so their beam is at boresight unless it is more than 3 dB down there.
@@ -29,7 +30,7 @@ def find(positions: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
     level = positions.shape[1] == 2
     if level and abs(weights.sum()) >= np.abs(weights).sum() * (1 - 1e-9):
         return 0.0, 0.0
-    domain = planar_domain(2 if positions[:, 1:].any() else 1)
+    domain = planar_domain(2 if positions[:, 1:].any() else 1, view)
     found = domain.sidelobes(()).extremes(SharedElement(domain, positions, Element()).pattern(weights))
     real = np.abs((weights / weights[np.abs(weights).argmax()]).imag).max() < 1e-9
     if real and abs(weights.sum()) >= (_NEAR_PEAK if level else _AT_PEAK) * found.values[0]:

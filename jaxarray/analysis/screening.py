@@ -23,7 +23,13 @@ def _at(positions: jax.Array, weights: jax.Array, directions: jax.Array) -> jax.
 def serves(problem: Problem, view: View) -> bool:
     """Whether a beam's samples settle its levels to within DOUBT_DB."""
     pattern = view.pattern
-    if problem.band != (1, 1) or not view.response.reversible or not pattern.searchable or view.beam.difference:
+    if (
+        problem.transmits is not None
+        or problem.band != (1, 1)
+        or not view.response.reversible
+        or not pattern.searchable
+        or view.beam.difference
+    ):
         return False
     fine = (pattern.axes[0][1] - pattern.axes[0][0]) * pattern.lengths[0] <= 1 / _LEAST_SAMPLES_PER_LOBE
     return fine and (not view.beam.scans or (problem.element.flat and scan_is_shift(problem, view.beam)))

@@ -16,7 +16,7 @@ from jaxarray.model.elements import Element
 from jaxarray.radiation import feed, transform
 from jaxarray.radiation.domain import Extremes, Zone
 from jaxarray.radiation.operating import Scan
-from jaxarray.radiation.pattern import Pattern
+from jaxarray.radiation.pattern import Pattern, window
 
 _DENSITY = {1: 8.0, 2: 3.0}
 """Samples to a lobe in the table, by the rank of the domain."""
@@ -60,8 +60,9 @@ class _SteeredField:
         view = self.view
         if view.problem.by_ports or view.positions.shape[1] == 3 or len(view.positions) <= _MOST_SUMMED:
             return None
-        reach = 1 + np.array(view.beam.scan) / min(view.ratio, 1)
-        return Pattern(view.response.positions, view.weights, Element(), view.pattern.line, tuple(reach))
+        scan = np.array(view.beam.scan) / min(view.ratio, 1)
+        sampled = window(view.domain.whole, tuple(scan))
+        return Pattern(view.response.positions, view.weights, Element(), view.pattern.line, *sampled)
 
     def _chunks(self, count: int) -> list[slice]:
         size = max(_CHUNK_ENTRIES // len(self.view.weights), 1)

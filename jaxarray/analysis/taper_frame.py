@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxarray.analysis.levels import Level
 from jaxarray.model.problem import Problem
+from jaxarray.model.regions import VISIBLE
 from jaxarray.radiation.scan import envelope
 
 
@@ -29,10 +30,28 @@ def factor(problem: Problem, level: Level, u: np.ndarray, v: np.ndarray, ratio: 
     `aims` (…, 2) holds the steering, if it is not the beam's own.
     """
     beam, element = problem.beams[level.beams[0]], problem.element.at_frequency(ratio)
-    if element.flat:
+    if element.flat or (level.shifted and beam.differences is not None):
         gain = np.ones(u.shape)
     elif level.shifted:
         gain = envelope(element, beam.aim, beam.scan, problem.rank).rough(u, v)
     else:
         gain = element.gain(u, v) / np.maximum(element.gain(*np.transpose(beam.aim if aims is None else aims)), 1e-6)
     return gain ** len(level.beams) / (level.profile.amplitude(u, v) if level.profile else 1)
+
+
+def reach_of(problem: Problem, everywhere: bool = False) -> np.ndarray:
+    """How far, in u and v, the bare taper's array factor is looked at: within the views, or `everywhere` in front."""
+    if problem.in_space:
+        return np.ones(2)
+    corners = [np.zeros(2)]
+    for beam in problem.beams:
+        regions = [
+            beam.view or VISIBLE,
+            *([beam.differences] if beam.differences else []),
+            *([VISIBLE] if everywhere else []),
+        ]
+        regions += [mask.region for mask in beam.masks if not mask.region.radius]
+        box = np.hstack([region.box for region in regions]).T
+        for ratio in problem.band:
+            corners.append(np.abs(to_taper(problem, beam.aim, box, ratio)).max(0) + np.array(beam.scan) * max(ratio, 1))
+    return np.max(corners, 0)

@@ -51,7 +51,7 @@ def _as_built(problem: Problem) -> Problem:
     """The problem without its limits on layout and weights, to which errors of manufacture are not held."""
     beams = tuple(replace(beam.without("drr", "q_factor"), kind="complex") for beam in problem.beams)
     spec = problem.spec.model_copy(update={"quantise": None})
-    problem = replace(problem, user_constraints=(), user_convex=None)
+    problem = replace(problem, user_constraints=(), user_convex=None, built=None)
     return replace(problem, spec=spec, beams=beams, geometry=Geometry(), symmetry=None, keep=None)
 
 

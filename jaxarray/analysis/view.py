@@ -19,14 +19,17 @@ _LOBE_WINDOW = 0.1
 
 
 class View:
-    """`ratio` is the frequency over the design frequency. A figure out of reach raises TooLarge."""
+    """`ratio` is the frequency over the design frequency. A figure out of reach raises TooLarge.
+
+    For a MIMO radar, `positions` and `weights` are those of the virtual array.
+    """
 
     def __init__(
         self, problem: Problem, beam: Beam, positions: np.ndarray, weights: np.ndarray, ratio: float = 1.0
     ) -> None:
-        self.problem, self.beam, self.positions, self.ratio = problem, beam, positions, ratio
-        self.weights = weights * feed.delays(problem, beam, positions, ratio)
-        self.response = response_of(problem, beam, positions, ratio)
+        self.problem, self.beam, self.positions, self.ratio = problem, beam, problem.summed(positions), ratio
+        self.weights = problem.multiplied(weights * feed.delays(problem, beam, positions, ratio))
+        self.response = response_of(problem, beam, self.positions, ratio)
         self.domain = self.response.domain
         self.pattern: Any = self.response.pattern(self.weights, beam.scan)
         self._parts = dict.fromkeys(("total",) if problem.polarised else ("total", "co"), self.pattern)
@@ -117,7 +120,7 @@ class View:
 
     def cuts(self, least: int, every_axis: bool = False) -> list[Cut]:
         """The cuts through the beam's direction; with `every_axis` also across a line."""
-        domain = Disk() if every_axis and isinstance(self.domain, Interval) else self.domain
+        domain = Disk(self.domain.whole) if every_axis and isinstance(self.domain, Interval) else self.domain
         return domain.cuts(self.pattern, self.beam.aim, least)
 
     def magnitude_integral(self) -> float:

@@ -20,7 +20,7 @@ from jaxarray.model.elements import Element
 from jaxarray.model.errors import InputError
 from jaxarray.model.ports import Ports
 from jaxarray.model.problem import Problem
-from jaxarray.model.resolve import resolve
+from jaxarray.model.resolve import ROLE_COLUMN, resolve
 from jaxarray.model.result import Figures
 from jaxarray.model.spec import Spec
 from jaxarray.radiation import feed
@@ -86,13 +86,20 @@ def _drops_dead_rows(source: Source, table: Layout) -> bool:
     return not own.keeps_rows and len(table.positions) < len(own.positions)
 
 
-def _spec_for(table: Layout, source: Source | None, array: dict[str, Any], beam: dict[str, Any]) -> Spec:
+def _spec_for(
+    table: Layout, source: Source | None, array: dict[str, Any], beam: dict[str, Any], mimo: int | None
+) -> Spec:
     """The source's spec with the table for its array, or else a spec with a beam for each set of weights."""
     count = 1 if table.weights is None else len(table.weights)
     plain = [{"weights": "complex"} | ({"name": table.names[k]} if count > 1 else {}) for k in range(count)]
     data: dict[str, Any] = source.spec.to_dict() if source else {"array": {}, "beam": plain}
     if source is not None and _drops_dead_rows(source, table):
         del data["array"]["off"]
+    data.get("limits", {}).pop("fixed", None)  # its rows are those of the spec's own array
+    if mimo is not None or (source is None and ROLE_COLUMN in table.columns):
+        data["mimo"] = data.get("mimo", {}) | {"transmitters": mimo or ROLE_COLUMN}
+    elif "mimo" in data and ROLE_COLUMN in table.columns:
+        data["mimo"]["transmitters"] = ROLE_COLUMN
     stated, beams = data["array"], data["beam"] if isinstance(data["beam"], list) else [data["beam"]]
     data["array"] = {key: value for key, value in stated.items() if key not in _SOURCE_KEYS}
     data["array"] |= {"file": "elements.csv"} | array
@@ -115,7 +122,7 @@ def _pointed(problem: Problem, rows: np.ndarray, notes: list[str]) -> Spec:
                 theta, phi = pointing.find_in_space(response_of(problem, beam, problem.positions), row)
                 theta = min(theta, math.degrees(beam.view.radius)) if beam.view else theta
             else:
-                theta, phi = pointing.find(problem.positions, row)
+                theta, phi = pointing.find(problem.summed(problem.positions), problem.multiplied(row), beam.view)
         except TooLarge:
             theta, phi = 0.0, 0.0
             notes.append(
@@ -133,6 +140,7 @@ def inspect(
     beam: Mapping[str, Any],
     element: Element | None = None,
     ports: Ports | None = None,
+    transmitters: int | None = None,
 ) -> Result:
     """Check a table against a spec, or against none. `array` and `beam` hold keys that replace the spec's."""
     array, beam = ({key: value for key, value in keys.items() if value is not None} for keys in (array, beam))
@@ -146,7 +154,7 @@ def inspect(
         array |= {} if source and source.spec.array.embedded else {"embedded": {"index": "ports"}}
     if table.positions.shape[1] == 2 and not np.ptp(table.positions[:, 1]):
         table = replace(table, positions=table.positions * [1, 0])
-    spec = _spec_for(table, source, array, beam)
+    spec = _spec_for(table, source, array, beam, transmitters)
     if table.names == tuple(str(k + 1) for k in range(len(spec.beam))):
         table = replace(table, names=tuple(str(one.name) for one in spec.beam))
     inputs = spec_file.read_inputs(spec, source.folder if source else Path(), table, ports)
@@ -158,8 +166,10 @@ def inspect(
     if source is None and "theta_deg" not in beam:
         spec = _pointed(resolve(spec, inputs), weights, notes)
     problem = resolved(spec, inputs)
+    if source is not None and source.spec.limits.fixed:
+        problem = replace(problem, built=own_problem(source, ports).built)
     if inputs.weights is None and (source is not None or "theta_deg" in beam):
-        centred = problem.positions - problem.positions.mean(0)
+        centred = problem.positions - problem.positions.mean(0) * all(one.focus is None for one in problem.beams)
         weights = np.array([feed.steering(problem, one, centred) for one in problem.beams])
         weights *= 1 if problem.off is None or len(problem.off) != len(centred) else ~problem.off
     if source and isinstance(count := source.spec.array.count, int | tuple) and "selection" not in problem.vary:
@@ -186,6 +196,8 @@ def analyze(
     frequency: float | str | None = None,
     cut: Mapping[str, Any] | None = None,
     field_of_view: Mapping[str, Any] | None = None,
+    focus: float | str | None = None,
+    transmitters: int | None = None,
 ) -> Figures:
     """The figures of an array: positions in wavelengths, or what `load_ports` gives. The weights include any steering.
 
@@ -200,7 +212,9 @@ def analyze(
         raise InputError(f"element: must be a name such as 'cos^2', or come from load_element; got {element!r}")
     array = {"element": element if named else None, "frequency": frequency}
     table = _layout(positions, weights, normals)
-    result = inspect(table, source, array, beam | {"field_of_view": field_of_view}, own, ports)
+    result = inspect(
+        table, source, array, beam | {"field_of_view": field_of_view, "focus": focus}, own, ports, transmitters
+    )
     return Figures(result.figures, notes=list(result.notes))
 
 

@@ -134,7 +134,10 @@ class Result(Outcome):
         if format.lower() not in exports.FORMATS:
             raise InputError(f"format: {format} is a list of sources, and needs an array with embedded patterns")
         wave = self.problem.wave._replace(frequency=hertz)
-        table = exports.Export.of(self.positions, weights, wave, self.problem.frames, ports.names if ports else ())
+        transmits, names = self.problem.transmits, ports.names if ports else ()
+        order = exports.row_order(transmits, len(weights))
+        roles = None if transmits is None else transmits[order]
+        table = exports.Export.of(self.positions[order], weights[order], wave, self.problem.frames, names, roles)
         return files.write(Path(path), exports.FORMATS[format.lower()][1](table))
 
 

@@ -15,6 +15,7 @@ from jaxarray.io.ports import sources
 from jaxarray.model import units
 from jaxarray.model.elements import Element
 from jaxarray.model.errors import InputError, blame
+from jaxarray.model.resolve import ROLE_COLUMN
 
 
 def element_key(element: str | None, pattern: Mapping[str, Any]) -> Any:
@@ -52,7 +53,7 @@ def inspect_file(
             )
         path = (path if path.is_dir() else path.parent) / "elements.csv"
     source = None if spec is None else source_of(spec)
-    ports = None
+    ports, options = None, replace(options, wanted=(ROLE_COLUMN,))
     if source is not None:
         wave, wanted = spec_file.wave_of(source.spec.array), spec_file.group_columns(source.spec)
         speed = wave.speed if options.speed == units.SPEED_OF_LIGHT else options.speed
@@ -61,7 +62,10 @@ def inspect_file(
     array: dict[str, Any] = {"element": element, "frequency": options.frequency and f"{options.frequency!r} Hz"}
     array["wave_speed"] = None if options.speed == units.SPEED_OF_LIGHT else options.speed
     if ports is None:
-        return inspect(layouts.read(path, options), source, array, beam)
+        table = layouts.read(path, options)
+        if source is None and not {cell.lower() for cell in table.columns.get(ROLE_COLUMN, ())} >= {"tx", "rx"}:
+            table = layouts.read(path, replace(options, wanted=())) if table.columns else table
+        return inspect(table, source, array, beam)
     with blame(path):
         data = files.read_bytes(path)
         weights = None if data.startswith((b"PK", b"MATLAB")) else sources.read(files.decode(data, []), ports)

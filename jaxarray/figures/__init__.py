@@ -23,11 +23,13 @@ from jaxarray.figures import (
     ripple,
     sidelobe_level,
     sidelobe_power,
+    virtual_array,
 )
 from jaxarray.figures.figure import Figure
 
 TABLE: tuple[Figure, ...] = (
     count.COUNT,
+    virtual_array.VIRTUAL_COUNT,
     min_spacing.MIN_SPACING,
     drr.DRR,
     directivity.DIRECTIVITY,
@@ -48,6 +50,7 @@ TABLE: tuple[Figure, ...] = (
     sidelobe_power.SIDELOBE_POWER,
     sidelobe_power.RMS_SIDELOBES,
     *lobe_widths.WIDTHS,
+    *virtual_array.RESOLUTIONS,
     l1.L1,
     aperture_efficiency.APERTURE_EFFICIENCY,
     beamwidth.HALF_WIDTH,

@@ -20,7 +20,7 @@ def _exact(view: MeasuredBeam) -> float:
 
 def _rms(view: MeasuredBeam) -> float | None:
     solid_angle = view.domain.solid_angle(view.domain.whole) - view.domain.solid_angle(view.guard)
-    if solid_angle < 1e-6 or (level := _exact(view) / solid_angle) < 1e-14:
+    if solid_angle < 1e-6 * view.domain.solid_angle(view.domain.whole) or (level := _exact(view) / solid_angle) < 1e-14:
         return None
     return decibels(math.sqrt(level) * view.reference / view.peak.height)
 

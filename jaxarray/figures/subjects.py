@@ -33,6 +33,7 @@ class AskedProblem(Protocol):
     vary: frozenset[str]
     ports: Any
     two_way: Any
+    transmits: Any
     user_objective: Any
     in_space: bool
     on_interval: bool
@@ -87,6 +88,7 @@ class MeasuredDesign(Protocol):
     weights: np.ndarray
     count: int
     candidates: int
+    virtual_count: int
     hull_area: float
     min_spacing: float | None
     levels: list[Any]
