@@ -80,7 +80,7 @@ def extremes(design: CheckedDesign, level: Level, role: str) -> tuple[np.ndarray
             problem, beam.aim if found.aims is None else found.aims, found.directions, ratio
         )
         scale = factors(problem, level, found.directions, ratio, found.aims)
-        if role in CEILINGS and (level.steered or (pencil and not problem.element.flat)):
+        if role in CEILINGS and (level.steered or (pencil and not problem.element.flat and problem.transmits is None)):
             # The tables' factors are rough where the beam scans.
             scale = np.maximum(scale, _measured_factors(design, level, found, directions))
         rows.append((directions, scale, urgency))

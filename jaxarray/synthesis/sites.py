@@ -10,11 +10,13 @@ from scipy.spatial import cKDTree
 
 from jaxarray.model import symmetry
 from jaxarray.model.problem import Beam, Problem, UserFunction
+from jaxarray.model.shapes import Geometry
 from jaxarray.model.symmetry import Orbits
 from jaxarray.radiation import feed
 from jaxarray.synthesis.checked import CheckedDesign
 
 _FAINTEST = 1e-6
+_MOST_LISTED_SITES = 4e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +65,8 @@ def restricted(problem: Problem, kept: np.ndarray) -> Problem:
         ports=None if problem.ports is None else problem.ports.take(kept),
         frames=None if problem.frames is None else problem.frames[kept],
         off=None,
+        transmits=None if problem.transmits is None else problem.transmits[kept],
+        fixed=None if problem.fixed is None else problem.fixed[kept],
         user_objective=problem.user_objective and widened(problem.user_objective),
         user_constraints=tuple(map(widened, problem.user_constraints)),
         user_convex=problem.user_convex and convex_on_every_row,
@@ -97,14 +101,26 @@ def orbits_of(problem: Problem) -> Orbits:
     return found or Orbits.free(len(problem.positions))
 
 
+def clash(geometry: Geometry, apart: Any, other_role: Any, xp: Any = np, slack: float = 1e-7) -> Any:
+    """Whether elements so far apart (…, 2 or 3) are too close, or in one place. `other_role` marks a pair of a
+    transmitter and a receiver."""
+    dx, dy, dz = apart[..., 0], apart[..., 1], apart[..., 2:].sum(-1)
+    distance = xp.sqrt(dx * dx + dy * dy + dz * dz)
+    close = (distance < geometry.separation * other_role - slack) | (distance < slack)
+    for overlap in geometry.overlaps(dx, dy, dz, xp):
+        close = close | (overlap > slack)
+    return close
+
+
 @lru_cache(4)
 def conflicts(problem: Problem) -> np.ndarray:
     """The pairs (m, 2) of sites that are too close to be used together."""
     geometry, points = problem.geometry, problem.positions
-    if not geometry.pitch:
+    if not (geometry.pitch or geometry.separation):
         return np.zeros((0, 2), int)
-    pairs = cKDTree(points).query_pairs(geometry.clearance, output_type="ndarray")
-    return pairs[np.max(geometry.overlaps(*(points[pairs[:, 0]] - points[pairs[:, 1]]).T), 0) > 1e-7]
+    pairs = cKDTree(points[:, :2]).query_pairs(max(geometry.clearance, geometry.separation), output_type="ndarray")
+    roles = np.zeros(len(points)) if problem.transmits is None else problem.transmits
+    return pairs[clash(geometry, points[pairs[:, 0]] - points[pairs[:, 1]], roles[pairs[:, 0]] != roles[pairs[:, 1]])]
 
 
 @lru_cache(4)
@@ -115,8 +131,20 @@ def rivals(problem: Problem) -> sparse.csr_array:
     return half + half.T
 
 
+def kept_on(problem: Problem, priority: np.ndarray) -> np.ndarray:
+    """A mask of what no selection may leave out: fixed elements, and each role's element of least `priority`."""
+    kept = problem.stays.copy()
+    for role in () if problem.transmits is None else (problem.transmits, ~problem.transmits):
+        kept[np.where(role, np.where(kept, -np.inf, priority), np.inf).argmin()] = True
+    return kept
+
+
 def choose(problem: Problem, orbits: Orbits, priority: np.ndarray, count: int) -> np.ndarray:
-    """A mask of at most `count` sites: whole orbits that do not conflict, those of least `priority` first."""
+    """A mask of at most `count` sites: whole orbits that do not conflict, those of least `priority` first.
+
+    Fixed elements come before all, and a MIMO radar gets an element of each role.
+    """
+    priority = np.where(kept_on(problem, priority), -np.inf, priority)
     active, barred, matrix = np.zeros(len(priority), bool), np.zeros(len(priority), bool), rivals(problem)
     if count >= len(priority) and not matrix.nnz:
         return ~active
@@ -124,10 +152,24 @@ def choose(problem: Problem, orbits: Orbits, priority: np.ndarray, count: int) -
     groups = np.split(order, np.flatnonzero(np.diff(orbits.source[order])) + 1)
     least = min((len(group) for group in groups if len(group) > 1), default=1)
     for group in sorted(
-        groups, key=lambda group: -np.inf if len(group) < least and count % least else priority[group[0]]
+        groups, key=lambda group: -np.inf if len(group) < least and count % least else priority[group].min()
     ):
         against = matrix[group].indices if matrix.nnz else group[:0]
         odd_centre = len(group) < least and not count % least
         if len(group) <= count and not odd_centre and not barred[group].any() and not np.isin(against, group).any():
             active[group], barred[against], count = True, True, count - len(group)
     return active
+
+
+def lattice_sites(problem: Problem) -> np.ndarray | None:
+    """The sites (m, 2) of the lattice that the aperture and the fixed elements leave; None if they are very many."""
+    geometry = problem.geometry
+    if geometry.aperture is None or geometry.lattice is None:
+        return None
+    outline = geometry.aperture.outline() * problem.free_axes / geometry.lattice
+    low, high = np.ceil(outline.min(0) - 1e-9), np.floor(outline.max(0) + 1e-9)
+    if np.prod(high - low + 1) * max(problem.stays.sum(), 1) > _MOST_LISTED_SITES:
+        return None
+    points = np.mgrid[low[0] : high[0] + 1, low[1] : high[1] + 1].reshape(2, -1).T * geometry.lattice
+    points = points[geometry.allows(points, 1e-7)]
+    return points[~clash(geometry, points[:, None] - problem.plan[problem.stays], False).any(1)]

@@ -12,7 +12,7 @@ _TOLERANCE = 1e-9
 
 
 def _keeps_beam(beam: Beam, turn: np.ndarray) -> bool:
-    regions = [region for region in (beam.main, beam.guard, Region("visible", beam.scan)) if region]
+    regions = [region for region in (beam.main, beam.guard, beam.view, Region("visible", beam.scan)) if region]
     if not np.allclose(turn @ beam.aim, beam.aim, rtol=0, atol=1e-12):
         return False
     if beam.plane is not None:

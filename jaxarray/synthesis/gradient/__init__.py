@@ -1,9 +1,11 @@
 """The gradient family: batches of starts on a compiled program. This is its front door, and it imports JAX."""
 
+from jaxarray.synthesis.gradient.placement import Placement
 from jaxarray.synthesis.gradient.polish import settle
+from jaxarray.synthesis.gradient.program import SmoothProblem
 from jaxarray.synthesis.gradient.sampling import Sampling
 from jaxarray.synthesis.gradient.search import Search, design
 from jaxarray.synthesis.gradient.variables import Candidate
 from jaxarray.synthesis.gradient.vectors import Vectors
 
-__all__ = ["Candidate", "Sampling", "Search", "Vectors", "design", "settle"]
+__all__ = ["Candidate", "Placement", "Sampling", "Search", "SmoothProblem", "Vectors", "design", "settle"]

@@ -14,6 +14,7 @@ from jaxarray.synthesis.gradient.seeds import Random
 from jaxarray.synthesis.gradient.variables import Candidate
 
 _RELEASE_ODDS = 0.3
+_NEVER_WEAK = -1e9
 
 
 def released(model: SmoothProblem, candidate: Candidate) -> Candidate:
@@ -23,23 +24,24 @@ def released(model: SmoothProblem, candidate: Candidate) -> Candidate:
     return replace(candidate, orbits=Orbits.free(len(candidate.active)), symmetry=None)
 
 
-def _weakness(candidate: Candidate, random: Random) -> np.ndarray:
+def _weakness(model: SmoothProblem, candidate: Candidate, random: Random) -> np.ndarray:
     """A noisy order in which to give elements up, the first with the highest value."""
     sizes = np.abs(candidate.tapers) / np.abs(candidate.tapers).max(1, keepdims=True)
     noise = random.choice([0.05, 0.3, 0.8]) * random.normal(size=len(candidate.active))
-    return np.where(candidate.active, noise - np.log(np.sqrt((sizes**2).sum(0)) + 1e-9), np.inf)
+    weakness = np.where(candidate.active, noise - np.log(np.sqrt((sizes**2).sum(0)) + 1e-9), np.inf)
+    return np.where(sites.kept_on(model.problem, weakness), _NEVER_WEAK, weakness)
 
 
 def shrunk(model: SmoothProblem, candidate: Candidate, count: int, random: Random) -> Candidate:
     """The candidate without its weakest orbits, down to `count` elements."""
     if candidate.symmetry and random.random() < _RELEASE_ODDS:
         candidate = released(model, candidate)
-    active, weakness = candidate.active.copy(), _weakness(candidate, random)[candidate.orbits.source]
+    active, weakness = candidate.active.copy(), _weakness(model, candidate, random)[candidate.orbits.source]
     while active.sum() > count:
         smaller = active & (
             candidate.orbits.source != candidate.orbits.source[np.where(active, weakness, -np.inf).argmax()]
         )
-        if not smaller.any():
+        if not smaller.any() or weakness[active & ~smaller].min() == _NEVER_WEAK:
             break
         active = smaller
     return replace(candidate, active=active)
@@ -48,7 +50,7 @@ def shrunk(model: SmoothProblem, candidate: Candidate, count: int, random: Rando
 def moved(model: SmoothProblem, candidate: Candidate, random: Random) -> tuple[Candidate, str]:
     """The candidate with all or some elements shaken, or a few put elsewhere; and the name of the move."""
     placement, positions, tapers = model.placement, candidate.positions.copy(), candidate.tapers.copy()
-    unit, present = max(placement.unit, 0.5), np.flatnonzero(candidate.active)
+    unit, present = placement.stride, np.flatnonzero(candidate.active)
     noise = random.normal(size=positions.shape) * model.problem.free_axes * unit
     move = random.choice(["shaken", "shaken in part", "relocated"], p=[0.4, 0.25, 0.35])
     if move == "shaken":
@@ -58,7 +60,7 @@ def moved(model: SmoothProblem, candidate: Candidate, random: Random) -> tuple[C
         near = distance <= np.quantile(distance[present], random.uniform(0.05, 0.3))
         positions[candidate.orbits.source[near]] += 0.8 * noise[near]
     else:
-        weakness = _weakness(candidate, random)
+        weakness = _weakness(model, candidate, random)
         sources = [
             index for index in present[np.argsort(-weakness[present])] if candidate.orbits.source[index] == index
         ]
@@ -73,13 +75,18 @@ def moved(model: SmoothProblem, candidate: Candidate, random: Random) -> tuple[C
 
 def nudged(model: SmoothProblem, candidate: Candidate, random: Random) -> Candidate:
     """The candidate with every element moved by a few hundredths of a wavelength, which keeps what it has gained."""
-    noise = random.normal(size=candidate.positions.shape) * model.problem.free_axes * 10 ** random.uniform(-2.5, -1.3)
+    noise = (
+        random.normal(size=candidate.positions.shape)
+        * model.problem.free_axes
+        * 10 ** random.uniform(-2.5, -1.3)
+        * model.variables.unit
+    )
     return replace(candidate, positions=candidate.orbits.place(candidate.positions + noise))
 
 
 def swapped(model: SmoothProblem, candidate: Candidate, count: int, random: Random) -> Candidate:
     """Give up a few weak elements, and take others at random."""
-    weakness, source = _weakness(candidate, random), candidate.orbits.source
+    weakness, source = _weakness(model, candidate, random), candidate.orbits.source
     sources = np.unique(source[candidate.active])
     lost = np.isin(source, sources[np.argsort(-weakness[sources])[: random.geometric(0.6)]])
     priority = np.where(lost, 2.0, np.where(candidate.active, -1.0, random.random(len(source))))

@@ -9,9 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxarray.kernels.spacing import neighbours
+from jaxarray.kernels.spacing import distance, neighbours
 from jaxarray.model.problem import Problem
 from jaxarray.model.shapes import Geometry, Shape
+from jaxarray.synthesis.gradient.variables import Variables
 
 _MOST_DENSE = 200
 """Up to this count all pairs cost less than lists of neighbours."""
@@ -64,11 +65,16 @@ class Placement:
         """The length on which elements get in one another's way."""
         return self.geometry.pitch or 0.5
 
+    @cached_property
+    def stride(self) -> float:
+        """The length of a move that changes the pattern, or that takes an element past another."""
+        return max(self.unit, 0.5 * Variables(self.problem).unit)
+
     @property
     def listed(self) -> bool:
         """Whether spacing is held by neighbour lists, as it is for large planar arrays."""
         problem = self.problem
-        is_plane = not problem.line and not problem.heights.size
+        is_plane = not problem.line and not problem.heights.size and not self.geometry.separation
         return problem.moves and bool(self.geometry.pitch) and is_plane and len(problem.positions) > _MOST_DENSE
 
     @property
@@ -82,6 +88,11 @@ class Placement:
         count, geometry = len(x), self.geometry
         scale = 1 / (math.sqrt(count) * self.unit)
         limits = {"place": [jnp.where(active[None], row * scale, -1) for row in geometry.trespass(x, y, jnp)]}
+        if geometry.separation and (roles := self.problem.transmits) is not None:
+            first, second = np.flatnonzero(roles), np.flatnonzero(~roles)
+            apart = distance(x[first][:, None] - x[second][None], y[first][:, None] - y[second][None])
+            both = active[first][:, None] & active[second][None]
+            limits["separation"] = [jnp.where(both, (geometry.separation - apart) * scale, -1)]
         if not geometry.pitch or count < 2:
             return limits
         own = jnp.arange(count)

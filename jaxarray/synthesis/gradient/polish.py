@@ -49,7 +49,12 @@ def settle(model: SmoothProblem, candidate: Candidate) -> CheckedDesign:
     problem, kept = model.problem, np.flatnonzero(candidate.active)
     positions = np.hstack([candidate.positions, problem.heights])
     if problem.moves:
-        positions[kept] = repair(problem.geometry, positions[kept], candidate.orbits.take(kept), problem.rank)
+        marks = {
+            name: own[kept]
+            for name, own in (("fixed", problem.fixed), ("transmits", problem.transmits))
+            if own is not None
+        }
+        positions[kept] = repair(problem.geometry, positions[kept], candidate.orbits.take(kept), problem.rank, **marks)
     if problem.keeps_rows:
         tapers = sites.all_on(candidate.tapers) if problem.selects else candidate.tapers
         return CheckedDesign.of(problem, positions, tapers * candidate.active)

@@ -5,7 +5,7 @@ each have an operating point of their own. Every size is scaled to the beam at i
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -99,7 +99,8 @@ class PortSampling:
         return PortSampling(problem, widest, accuracy, powers)
 
     def _response(self, index: int, ratio: float = 1.0) -> Response:
-        return response_of(self.problem, self.problem.beams[index], self.widest, ratio)
+        """That of the far field, since the traced sum adds each element's distance from a focus."""
+        return response_of(self.problem, replace(self.problem.beams[index], focus=None), self.widest, ratio)
 
     def _steps(self, index: int) -> np.ndarray:
         response = self._response(index, self.problem.band[1])
@@ -144,7 +145,7 @@ class PortSampling:
         """Where the beam lies (frequencies, steerings, ·), or its aim if it has squinted out of its main region."""
         main, rows = scan.domain.within(scan.beam.main or scan.domain.whole), []
         for ratio in self.problem.held_ratios:
-            lying = self._response(index, ratio).squinted(aims)
+            lying = aims if scan.beam.focus else self._response(index, ratio).squinted(aims)
             rows.append(np.where(scan.holds(main, lying, aims)[:, None], lying, aims))
         return np.array(rows)
 
@@ -206,7 +207,8 @@ class PortSampling:
                 region = {"total": None, "seen": responses[0].domain.whole, "main": beam.main, "guard": beam.guard}
                 tables[name] = [own.quadrature(region[name], name == "main" and beam.uv_measure) for own in responses]
             else:
-                tables[name] = [own.named_gram(name, beam) for own in responses]
+                focused = (response_of(self.problem, beam, self.widest, ratio) for ratio in self.problem.held_ratios)
+                tables[name] = [own.named_gram(name, beam) for own in focused]
         return tables
 
     def _power(self, beam: TracedBeam, table: Any, ratio: float) -> Array:

@@ -53,9 +53,13 @@ class SmoothProblem:
     def of(problem: Problem, accuracy: float, fine: bool, sector: Sector | None = None) -> "SmoothProblem":
         variables, placement = Variables(problem), Placement(problem)
         # Soft constraints let elements stray a little beyond the aperture.
-        halves = placement.box[1] + (_STRAY * placement.unit if problem.moves else 1e-3)
+        halves = placement.box[1] + (
+            _STRAY * max(placement.unit, placement.stride if variables.unit > 1 else 0) if problem.moves else 1e-3
+        )
         sampling: Looking
-        if problem.by_ports:
+        if problem.transmits is not None:
+            sampling = Sampling.of(problem.virtual, 2 * halves, variables.real, powers_of(problem), accuracy, fine)
+        elif problem.by_ports:
             sampling = PortSampling.of(problem, halves, powers_of(problem), accuracy)
         else:
             sampling = Sampling.of(problem, halves, variables.real, powers_of(problem), accuracy, fine, sector=sector)
@@ -96,14 +100,18 @@ class SmoothProblem:
 
         def project(x: Array) -> Array:
             head = variables.coordinates
-            return jnp.concatenate([placement.project(x[:head]), x[head:]]) if head else x
+            return (
+                jnp.concatenate([placement.project(x[:head] * variables.unit) / variables.unit, x[head:]])
+                if head
+                else x
+            )
 
         def bounds(x: Array) -> tuple[Array, Array]:
             head, free = variables.coordinates, np.full(len(x) - variables.coordinates, np.inf)
-            low, high = placement.bounds()
+            low, high = np.array(placement.bounds()) / variables.unit
             return jnp.asarray(np.r_[low[:head], -free], x.dtype), jnp.asarray(np.r_[high[:head], free], x.dtype)
 
-        longest = _LONGEST_MOVE * max(placement.unit, 0.5)
+        longest = _LONGEST_MOVE * placement.stride / variables.unit
         return Program(
             lambda x, near: self.evaluate(shared, frame, x, near), refresh, project, variables.outer, longest, bounds
         )
@@ -112,6 +120,7 @@ class SmoothProblem:
         """Each beam of the design in x, with phases about the middle of the aperture."""
         problem, variables, beams = self.problem, self.variables, []
         middle = np.pad(self.placement.box[0], (0, problem.heights.shape[1]))
+        middle *= all(beam.focus is None for beam in problem.beams)  # a focus is measured from the origin
         if problem.moves:
             centred = positions - middle[None].astype(x.dtype)
         else:
@@ -120,9 +129,12 @@ class SmoothProblem:
             # Below the cube root of the smallest float32, the derivative of a ratio of powers would overflow.
             places, taper = fed(problem, beam, centred, taper / lax.stop_gradient(jnp.abs(taper).sum()), frame.active)
             level = x[variables.coordinates]
-            beams.append(
-                TracedBeam(problem=problem, beam=beam, positions=centred, places=places, taper=taper, level=level)
-            )
+            virtual = {
+                "positions": problem.summed(centred),
+                "places": problem.summed(places),
+                "taper": problem.multiplied(taper),
+            }
+            beams.append(TracedBeam(problem=problem.virtual, beam=beam, level=level, **virtual))
         return beams
 
     def design_of(self, frame: Frame, x: Array) -> tuple[Array, Array]:
@@ -195,5 +207,7 @@ class SmoothProblem:
         problem = self.problem
         if problem.objective.level is not None:
             limit = min(beam.limits.get(problem.objective.name, 0.0) for beam in problem.beams if problem.aims_at(beam))
-            return -0.5 * math.log(count) - float(np.log(10 ** (limit / 20)))
+            return -0.5 * math.log(count if problem.transmits is None else len(problem.virtual.positions)) - float(
+                np.log(10 ** (limit / 20))
+            )
         return 1.0 if problem.lowers_range else 0.0

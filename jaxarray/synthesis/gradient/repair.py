@@ -12,6 +12,7 @@ from jaxarray.model.symmetry import Orbits
 
 Rows = Callable[..., list[Any]]
 _STEP = 1e-7
+_MOST_STEPS = 30
 
 
 def _linearised(rows: Rows, at: np.ndarray, reach: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -41,11 +42,18 @@ def _relief(matrix: Any, values: np.ndarray, most: int) -> np.ndarray:
     return move
 
 
-def repair(geometry: Geometry, positions: np.ndarray, orbits: Orbits, rank: int, most: int = 30) -> np.ndarray:
+def repair(
+    geometry: Geometry,
+    positions: np.ndarray,
+    orbits: Orbits,
+    rank: int,
+    fixed: np.ndarray | None = None,
+    transmits: np.ndarray | None = None,
+) -> np.ndarray:
     """Steps on the linearised constraints. Those that nearly bind count too, so that a push can travel through a
     tight packing in one step. Where the limits leave no room, the result is the least broken layout."""
     best, least, stalled, reach = positions, np.inf, 0, 1.1 * geometry.clearance
-    for _ in range(most):
+    for _ in range(_MOST_STEPS):
         # Each family: its constraints, where they are read, the two elements of each, and whether the second moves.
         families: list[tuple[Rows, np.ndarray, np.ndarray, int]] = []
         if geometry.aperture or geometry.keep_out:
@@ -54,6 +62,11 @@ def repair(geometry: Geometry, positions: np.ndarray, orbits: Orbits, rank: int,
             )
         if geometry.pitch and len(pairs := cKDTree(positions).query_pairs(reach, output_type="ndarray")):
             families.append((geometry.overlaps, positions[pairs[:, 0]] - positions[pairs[:, 1]], pairs, 1))
+        if geometry.separation and transmits is not None:
+            pairs = np.argwhere(transmits[:, None] & ~transmits)
+            families.append(
+                (Geometry(geometry.separation).overlaps, positions[pairs[:, 0]] - positions[pairs[:, 1]], pairs, 1)
+            )
         worst = max((np.vstack(rows(*at.T)).max() for rows, at, _, _ in families), default=-1)
         stalled = 0 if worst < 0.9 * least else stalled + 1
         if worst < least:
@@ -67,6 +80,8 @@ def repair(geometry: Geometry, positions: np.ndarray, orbits: Orbits, rank: int,
             parts.append((members[which], values, np.c_[slopes, -mutual * slopes]))
         owners, values, slopes = (np.concatenate(column) for column in zip(*parts, strict=True))
         columns, slopes = (2 * owners[:, :, None] + np.arange(2)).ravel(), slopes * np.tile(np.arange(2) < rank, 2)
+        if fixed is not None:
+            slopes = slopes * ~fixed[owners].repeat(2, 1)
         matrix = sparse.csr_array(
             (slopes.ravel(), (np.arange(columns.size) // 4, columns)), (len(values), 2 * len(positions))
         )

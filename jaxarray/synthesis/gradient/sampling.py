@@ -30,12 +30,14 @@ from jaxarray.synthesis.roles import extremes, factors, roles
 
 _SAMPLES = {1: 2e5, 2: 12_000}
 _DENSITIES = {1: (4, 12), 2: (3.4, 4.5)}
-"""By the rank: a grid has about so many samples, within these densities to a lobe. With fewer, peaks are not quadratic."""
+"""By the rank: about so many samples, within these densities to a lobe. With fewer, peaks are not quadratic."""
 _SHAPED_DENSITY = 4.5
 """Floors and tops are held at the samples alone."""
 _FINE_EXTRA = 1.5
 _LEAST_PERIOD = 8
 _STEERING_RINGS = 2
+_DISTINCT = 50
+"""Peaks within a step of the grid over this are the same."""
 _RIM_SAMPLES = 7
 """To a lobe."""
 
@@ -80,15 +82,14 @@ class Sampling:
     ) -> "Sampling":
         """For elements within `halves` of the origin. The polish is `fine`."""
         halves, high, width = halves[: problem.rank], problem.band[1], 8 if fine else 6
-        aims = np.array([beam.aim for beam in problem.beams])
-        scans = np.array([beam.scan for beam in problem.beams])
-        reach = (high * (1 + scans) + np.abs(aims) * (high if problem.true_delay else 1)).max(0)[: len(halves)]
+        forms = [figure.smooth for beam in problem.beams for figure in problem.figures_of(beam) if figure.smooth]
+        everywhere = any("total" in own for own in powers) or any(form.samples_per_lobe for form in forms)
+        reach = taper_frame.reach_of(problem, everywhere)[: len(halves)]
         lengths = np.maximum(2 * halves, 1.5) + problem.element.detail / 2
         lobes = float(np.prod(2 * reach * lengths)) / (2 if real else 1)
         share = _SAMPLES[problem.rank] / lobes
         density = float(np.clip(share if problem.rank == 1 else math.sqrt(share), *_DENSITIES[problem.rank]))
         density = max(density, least_density, _SHAPED_DENSITY if any(beam.shaped for beam in problem.beams) else 0)
-        forms = [figure.smooth for beam in problem.beams for figure in problem.figures_of(beam) if figure.smooth]
         wanted = max((form.samples_per_lobe for form in forms), default=0.0)
         periods = lengths * max(wanted, density + (_FINE_EXTRA if fine else 0) if roles(problem) else 0)
         if any(powers):
@@ -170,9 +171,8 @@ class Sampling:
             for ratio, steered, border in self._conditions(level):
                 aim = beam.aim if steered is None else steered
                 if self.sector is not None:
-                    border = border[
-                        self.sector.holds(*self.fold(taper_frame.to_taper(problem, aim, border, ratio)).T, step)
-                    ]
+                    folded = self.fold(taper_frame.to_taper(problem, aim, border, ratio))
+                    border = border[self.sector.holds(folded[:, 0], folded[:, 1], step)]
                 for sign in (1, -1) if self.lattice.halved else (1,):
                     su, sv = taper_frame.from_taper(problem, aim, sign * u, sign * v, ratio)
                     if steered is None:
@@ -186,7 +186,7 @@ class Sampling:
                 self._cut_cells(whole_cells, taper_frame.to_taper(problem, aim, inner, ratio))
                 own = factors(problem, level, border, ratio, steered)
                 values.append(np.outer(own, [name == role for name in grid]))
-        directions, where = np.unique(np.vstack(places).round(9), axis=0, return_inverse=True)
+        directions, where = np.unique(np.vstack(places).round(_digits(step)), axis=0, return_inverse=True)
         merged = np.zeros((len(directions) + spare + 1, len(grid)))
         np.maximum.at(merged, where.ravel(), np.vstack(values))
         directions = np.vstack([directions, np.zeros((spare + 1, 2))])
@@ -231,11 +231,20 @@ class Sampling:
         """The distinct extremes of a level, in the taper's directions."""
         directions, scale, urgency = extremes(design, level, role)
         directions, order = self.fold(directions), np.argsort(-urgency)
-        distinct = order[np.unique(directions[order].round(4) + 0.0, axis=0, return_index=True)[1]]
+        distinct = order[
+            np.unique(
+                np.rint(directions[order] * _DISTINCT / self.lattice.axes[0].step) + 0.0, axis=0, return_index=True
+            )[1]
+        ]
         return Peaks(urgency[distinct], scale[distinct], (directions[distinct],))
 
     def place(self, table: SampleTable, beams: tuple[int, ...], slots: np.ndarray, columns: tuple[Any, ...]) -> None:
         table.corners[slots], table.stencils[slots] = self.lattice.stencils(columns[0], self.width)
+
+
+def _digits(step: float) -> int:
+    """The decimals to which directions are told apart."""
+    return 7 - math.floor(math.log10(step))
 
 
 def _rims(zone: Zone, regions: tuple[Any, ...], step: float) -> np.ndarray:

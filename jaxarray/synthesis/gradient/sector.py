@@ -50,7 +50,9 @@ def _is_round(beam: Beam) -> bool:
 def sector_of(problem: Problem) -> Sector | None:
     """The sector of a search for the lowest sidelobes of equal elements, if all that it asks is round."""
     plain = problem.vary == {"positions"} and problem.objective is SIDELOBE_LEVEL and not problem.has_own_functions
-    if not plain or problem.by_ports or problem.line or not problem.element.unchanged_by(_SOME_TURN):
+    if not plain or problem.fixed is not None or problem.transmits is not None:
+        return None
+    if problem.by_ports or problem.line or not problem.element.unchanged_by(_SOME_TURN):
         return None
     if not all(map(_is_round, problem.beams)) or (len(problem.positions) < _LEAST_COUNT and not problem.symmetry):
         return None

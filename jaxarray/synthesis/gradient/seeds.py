@@ -174,8 +174,17 @@ def shaken(placement: Placement, random: Random) -> np.ndarray:
     plan, (middle, halves) = placement.problem.plan, placement.box
     centred = plan - (plan.min(0) + plan.max(0)) / 2
     room = min(float(halves.max() / max(np.abs(centred).max(), 1e-9)), 2.0)
-    noise = random.normal(size=plan.shape) * placement.problem.free_axes * placement.unit * random.uniform(0.02, 0.3)
+    noise = random.normal(size=plan.shape) * placement.problem.free_axes * placement.stride * random.uniform(0.02, 0.3)
     return middle + centred * random.uniform(min(room, 0.9), room) + noise
+
+
+def in_roles(problem: Problem, points: np.ndarray, random: Random) -> np.ndarray:
+    """The points in a random order, in which each fixed element has taken the place of the one nearest it."""
+    left, placed = list(random.permutation(len(points))), problem.plan.copy()
+    for place in placed[problem.stays]:
+        left.pop(int(np.hypot(*(points[left] - place).T).argmin()))
+    placed[~problem.stays] = points[left]
+    return placed
 
 
 def places(placement: Placement, count: int, random: Random) -> np.ndarray:

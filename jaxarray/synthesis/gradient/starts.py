@@ -40,7 +40,7 @@ class Starts:
         problem = self.model.problem
         if not problem.moves and not problem.selects:
             return [None]
-        if not problem.interchangeable:
+        if not problem.interchangeable or problem.fixed is not None or problem.transmits is not None:
             return [problem.symmetry]
         if self.model.sector is not None:
             return list(self.model.sector.symmetries)
@@ -99,7 +99,8 @@ class Starts:
 
     def _drawn(self, name: str | None, family: str, random: Random) -> Candidate | None:
         problem, slots = self.model.problem, self.model.variables.count
-        if not problem.moves or not problem.interchangeable:
+        in_roles = problem.fixed is not None or problem.transmits is not None
+        if not problem.moves or not problem.interchangeable or (in_roles and (problem.symmetry or problem.selects)):
             orbits = Orbits.of(problem.positions, symmetry.group(name, problem.rank)) or Orbits.free(slots)
             tapers = self._tapers(problem.positions, random)
             priority = -np.abs(tapers).max(0) * random.uniform(0.3, 1, slots)
@@ -107,6 +108,7 @@ class Starts:
                 return Candidate(
                     problem.plan, tapers, sites.choose(problem, orbits, priority, self.count), orbits, name
                 )
+            priority[sites.kept_on(problem, priority)] = -np.inf
             active = np.isin(np.arange(slots), seeds.take_orbits(orbits, priority, self.count))
             return Candidate(orbits.place(seeds.shaken(self.model.placement, random)), tapers, active, orbits, name)
         if family == "density":
@@ -121,6 +123,10 @@ class Starts:
             old, new = (p[:, 0] if problem.line else np.hypot(*(p - p.mean(0)).T) for p in (problem.positions, points))
             order = np.argsort(new)[np.argsort(np.argsort(old))]
             points, orbits = points[order], orbits.take(order)
+        if in_roles:
+            if len(points) < slots:
+                return None
+            points = seeds.in_roles(problem, points, random)
         spare = slots - len(points)
         orbits = Orbits(
             np.r_[orbits.source, np.arange(len(points), slots)], np.r_[orbits.matrix, Orbits.free(spare).matrix]

@@ -1,7 +1,7 @@
 """One beam of a design inside a traced program: what the differentiable form of a figure is written on."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from dataclasses import field as own_default
 from functools import cached_property
 from typing import Any, ClassVar
@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxarray.kernels.ports import path_turns, port_fields
+from jaxarray.kernels.ports import port_fields, waves
 from jaxarray.kernels.trig import phasors
 from jaxarray.model.problem import Beam, Problem
 from jaxarray.radiation import feed
@@ -79,11 +79,11 @@ class TracedBeam:
 
     def response(self, ratio: float = 1.0) -> Response:
         """That of the spec's layout, which serves for all that does not depend on where elements stand."""
-        return response_of(self.problem, self.beam, self.problem.positions, ratio)
+        return response_of(self.problem, replace(self.beam, focus=None), self.problem.positions, ratio)
 
     def _steering_turns(self, aims: Any, ratios: Any) -> Array:
         """The phases (aims, n) of the steering at these frequencies."""
-        return -path_turns(self.constant(aims) * (ratios if self.problem.true_delay else 1), self.places)
+        return -waves(self.constant(aims), self.places, self.beam.focus)[0] * (ratios if self.problem.true_delay else 1)
 
     def weights(self, ratio: float = 1.0) -> Array:
         """The weights (n,), steering included."""
@@ -92,13 +92,16 @@ class TracedBeam:
     def probed(self, probes: Probes, ratio: float, aims: Any = None) -> Array:
         """The field (m, components, steerings) at probes, by default with the beam's own steering alone."""
         weights = self.taper * phasors(self._steering_turns([self.beam.aim] if aims is None else aims, ratio))
-        return port_fields(self.positions * ratio, weights.T, *map(self.constant, probes))
+        vectors, patterns = map(self.constant, probes)
+        return port_fields(
+            self.positions * ratio, weights.T, vectors, patterns, self.beam.focus and self.beam.focus * ratio
+        )
 
     def probed_apart(self, probes: Probes, ratios: Any, aims: Any) -> Array:
         """The field (m, components) at probes that each have their own frequency and steering."""
-        turns = path_turns(probes.vectors * ratios[:, None], self.positions)
-        waves = self.taper * phasors(turns + self._steering_turns(aims, ratios[:, None]))
-        return (probes.patterns * waves[:, None]).sum(-1)
+        turns, sizes = waves(jnp.asarray(probes.vectors), self.positions, self.beam.focus)
+        each = self.taper * sizes * phasors(turns * ratios[:, None] + self._steering_turns(aims, ratios[:, None]))
+        return (probes.patterns * each[:, None]).sum(-1)
 
     def field(self, directions: np.ndarray, ratio: float = 1.0) -> Array:
         """The field (m, components) in a few fixed directions. The first component is co-polar."""

@@ -11,12 +11,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxarray.analysis.taper_frame import reach_of
 from jaxarray.model.problem import Beam, Problem
 from jaxarray.model.symmetry import Orbits
 from jaxarray.radiation import feed
 
 _TAPER_SCALE = 3.0
 """A wavelength of movement turns a phase by several radians; this makes a unit of taper matter as much."""
+_NARROW_REACH = 0.25
 _FIRST_TOP = 0.05
 _INSIDE = 0.98
 _LEAST_START = 0.01
@@ -71,6 +73,12 @@ class Variables:
     def forms(self) -> tuple[str, ...]:
         return tuple(_form(self.problem, beam) for beam in self.problem.beams)
 
+    @cached_property
+    def unit(self) -> float:
+        """The wavelengths in a unit of position. Within a narrow view it takes a long move to turn a phase."""
+        reach = float(reach_of(self.problem).max())
+        return 1 / reach if reach < _NARROW_REACH else 1.0
+
     @property
     def count(self) -> int:
         return len(self.problem.positions)
@@ -102,7 +110,11 @@ class Variables:
             return xp.asarray(np.array(self.problem.plan, x.dtype))
         free = x[: self.coordinates].reshape(-1, self.count)[:, frame.source]
         rows = [sum(frame.matrix[:, i, j] * free[j] for j in range(len(free))) for i in range(len(free))]
-        return xp.stack(rows if len(rows) == 2 else [rows[0], xp.zeros_like(rows[0])], 1)
+        plan = xp.stack(rows if len(rows) == 2 else [rows[0], xp.zeros_like(rows[0])], 1)
+        plan = plan if self.unit == 1 else plan * self.unit
+        if (fixed := self.problem.fixed) is None:
+            return plan
+        return xp.where(fixed[:, None].copy(), np.array(self.problem.plan, x.dtype), plan)
 
     def places(self, x: Any, frame: Frame, xp: Any = np) -> Any:
         """The positions in x, with their heights if they have any."""
@@ -140,7 +152,7 @@ class Variables:
     def pack(self, candidate: Candidate, level: float) -> np.ndarray:
         """The vector of a candidate, with this level."""
         parts: list[Any] = [
-            candidate.positions.T.ravel()[: self.coordinates],
+            candidate.positions.T.ravel()[: self.coordinates] / self.unit,
             [level],
             np.full(len(self.forms), _FIRST_TOP),
         ]
