@@ -1,6 +1,7 @@
 """What is refused before any work: specs that contradict themselves, cannot be met, or are too large."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,10 +11,11 @@ from jaxarray.figures.figure import LOW
 from jaxarray.model import symmetry
 from jaxarray.model.errors import InputError
 from jaxarray.model.problem import Beam, Problem
+from jaxarray.model.regions import VISIBLE
 from jaxarray.model.symmetry import Orbits
 from jaxarray.radiation.array import response_of
 from jaxarray.radiation.domain import TooLarge
-from jaxarray.radiation.pattern import Pattern
+from jaxarray.radiation.pattern import Pattern, window
 from jaxarray.synthesis import roles, sites
 
 _MOST_UNSEARCHED_AREA = 4e6
@@ -43,6 +45,8 @@ def usable_sites(problem: Problem) -> np.ndarray:
     allowed = np.ones(len(problem.positions), bool) if problem.off is None else ~problem.off
     if "selection" in problem.vary and not problem.moves:
         allowed &= problem.geometry.allows(problem.plan, 1e-6)
+        if problem.geometry.lattice:
+            allowed &= (problem.geometry.off_lattice(problem.plan) <= layout.LENGTH_TOLERANCE) | problem.stays
     return np.flatnonzero(allowed)
 
 
@@ -109,6 +113,8 @@ def _beam(problem: Problem, beam: Beam) -> None:
         raise InputError(f'beam.main: {cause} needs a main region, such as {{ shape = "cone", half_angle_deg = 5 }}')
     if problem.on_interval and abs(beam.aim[1]) > 1e-9:
         raise InputError("beam.phi_deg: a line array on x steers only in the plane φ = 0 or 180")
+    if beam.focus is not None:
+        _focus(problem, beam)
     if problem.in_space:
         _beam_in_space(problem, beam)
         return
@@ -147,6 +153,50 @@ def _beam_in_space(problem: Problem, beam: Beam) -> None:
         raise InputError("beam.main: covers every visible direction, which leaves no sidelobes to lower")
 
 
+def _focus(problem: Problem, beam: Beam) -> None:
+    aperture = problem.geometry.aperture
+    if problem.moves and aperture is None:
+        raise InputError("beam.focus: elements that move need limits.aperture, to keep them clear of the focus")
+    points = np.vstack([problem.plan, aperture.outline()]) if problem.moves and aperture else problem.plan
+    reach = math.hypot(np.hypot(*points.T).max(), np.abs(problem.heights).max(initial=0))
+    if (beam.focus or 0) <= reach * (1 + 1e-6):
+        raise InputError(
+            f"beam.focus: at {beam.focus:.4g} wavelengths from the origin, its sphere passes among the elements, "
+            f"which reach {reach:.4g}"
+        )
+
+
+def _built(problem: Problem) -> None:
+    """The fixed elements must keep the limits among themselves."""
+    if problem.fixed is None:
+        return
+    roles = None if problem.transmits is None else problem.transmits[problem.fixed]
+    alone = replace(problem, symmetry=None, keep=None)
+    for limit in layout.check_layout(alone, problem.positions[problem.fixed], roles):
+        if not limit.met:
+            raise InputError(
+                f"limits.fixed: these elements miss {limit.name} by {-(limit.margin or 0):.4g} wavelengths"
+            )
+    if problem.keep is not None and problem.keep < problem.fixed.sum():
+        raise InputError(
+            f"limits.count: {problem.keep} is fewer than the {problem.fixed.sum()} elements that are fixed"
+        )
+    if problem.fixed.all() and "weights" not in problem.vary:
+        raise InputError("limits.fixed: names every element, which leaves nothing to vary")
+
+
+def _lattice(problem: Problem) -> None:
+    geometry = problem.geometry
+    if geometry.lattice is None or not problem.moves:
+        return
+    images = symmetry.group(problem.symmetry, problem.rank) @ np.diag(geometry.lattice)
+    if geometry.off_lattice(images.transpose(0, 2, 1).reshape(-1, 2)).max() > layout.LENGTH_TOLERANCE:
+        raise InputError(f"limits.lattice: its sites lack {problem.symmetry} symmetry, which design.symmetry asks for")
+    wanted = (problem.keep or (1 if problem.selects else len(usable_sites(problem)))) - int(problem.stays.sum())
+    if (free := sites.lattice_sites(problem)) is not None and len(free) < wanted and not problem.heights.size:
+        raise InputError(f"limits.lattice: only {len(free)} of its sites lie within the limits, for {wanted} elements")
+
+
 def _layout(problem: Problem) -> None:
     positions, geometry, selecting = problem.positions, problem.geometry, "selection" in problem.vary
     count = problem.keep or len(usable_sites(problem)) or len(positions)
@@ -175,7 +225,7 @@ def _layout(problem: Problem) -> None:
         raise InputError(
             f"design.symmetry: the positions that are given lack {problem.symmetry} symmetry about the origin"
         )
-    for limit in () if selecting or problem.moves else layout.check_layout(problem, positions):
+    for limit in () if selecting or problem.moves else layout.check_layout(problem, positions, problem.transmits):
         if not limit.met:
             raise InputError(
                 f"limits.{limit.name}: the fixed positions miss it by {-(limit.margin or 0):.4g} wavelengths; "
@@ -189,6 +239,10 @@ def _own_convex(problem: Problem) -> None:
     if problem.moves:
         raise InputError(
             "convex: the field is not linear in positions; leave 'positions' out of design.vary, or use constraints="
+        )
+    if problem.transmits is not None:
+        raise InputError(
+            "convex: under [mimo] the pattern is a product, and is not linear in the weights; use constraints="
         )
     if problem.has_own_functions or (problem.two_way and problem.two_way.sll_db is not None):
         raise InputError(
@@ -208,13 +262,16 @@ def _size(problem: Problem) -> None:
     """The check must be able to search the pattern of whatever is found."""
     aperture = problem.geometry.aperture
     points = aperture.outline() if problem.moves and aperture else problem.positions
-    scan = np.max([beam.scan for beam in problem.beams], 0)
-    pattern = Pattern(points * problem.band[1], np.ones(len(points)), problem.element, problem.line, tuple(1 + scan))
+    points = points * problem.band[1] * (1 if problem.transmits is None else 2)
+    reach = np.max([window(beam.differences or beam.view or VISIBLE, beam.scan)[0] for beam in problem.beams], 0)
+    pattern = Pattern(points, np.ones(len(points)), problem.element, problem.line, tuple(reach))
     try:
         pattern.axes  # noqa: B018
     except TooLarge as error:
         if roles.roles(problem) or math.prod(np.maximum(pattern.lengths, 1)) > _MOST_UNSEARCHED_AREA:
-            raise InputError(f"array: {error}; reduce the aperture, the scan range or the band") from None
+            raise InputError(
+                f"array: {error}; reduce the aperture, beam.field_of_view, the scan range or the band"
+            ) from None
 
 
 def admit(problem: Problem) -> None:
@@ -228,6 +285,8 @@ def admit(problem: Problem) -> None:
     for beam in problem.beams:
         _feed(problem, beam)
         _beam(problem, beam)
+    _built(problem)
     _layout(problem)
+    _lattice(problem)
     if not problem.in_space:
         _size(problem)

@@ -56,6 +56,8 @@ def _has_runs(problem: Problem) -> bool:
 def _conic(problem: Problem) -> bool:
     if not (_fixed(problem) and _plain(problem)) or _has_runs(problem):
         return False
+    if problem.transmits is not None and "weights" in problem.vary:  # the pattern is a product of two factors
+        return False
     awkward = any(map(problem.on_circles, problem.beams)) or (problem.band != (1, 1) and _powered(problem))
     return problem.by_ports or problem.user_convex is not None or not awkward
 
@@ -97,7 +99,8 @@ def _equal_elements_move(problem: Problem) -> bool:
     beam = problem.beams[0]
     equal = len(problem.beams) == 1 and beam.kind == "uniform" and beam.taper is None and not beam.shaped
     confined = problem.geometry.aperture is not None and problem.vary == {"positions"}
-    return equal and confined and not problem.by_ports and problem.objective is SIDELOBE_LEVEL
+    free = problem.fixed is None and problem.transmits is None
+    return equal and confined and free and not problem.by_ports and problem.objective is SIDELOBE_LEVEL
 
 
 def _thinned(problem: Problem) -> bool:
@@ -137,6 +140,21 @@ def _integer(problem: Problem) -> bool:
     return _thinned(problem) and served and linear_beams and conic and integer.is_exact(problem)
 
 
+def _on_lattice(problem: Problem) -> bool:
+    return problem.moves and problem.geometry.lattice is not None
+
+
+def _any(problem: Problem, run: Run, _: str = "auto") -> CheckedDesign:
+    """By whichever method suits."""
+    return METHODS[_best_for(problem)].run(problem, run, "auto")
+
+
+def _lattice(problem: Problem, run: Run, _: str) -> CheckedDesign:
+    from jaxarray.synthesis.discrete import on_lattice
+
+    return on_lattice.design(problem, run, _any)
+
+
 def _as_candidate(design: CheckedDesign) -> Any:
     from jaxarray.synthesis import gradient
 
@@ -157,6 +175,12 @@ def _gradient(problem: Problem, run: Run, method: str) -> CheckedDesign:
     from jaxarray.synthesis import gradient
     from jaxarray.synthesis.discrete import removal
 
+    if _on_lattice(problem):
+        from jaxarray.synthesis.discrete import on_lattice
+
+        return on_lattice.design(
+            problem, run, lambda own, run: _gradient(own, run, method) if own.moves else _any(own, run)
+        )
     if _has_runs(problem):
         return staged.with_runs(problem, run, partial(_gradient, method=method))
     if problem.counting and problem.selects:
@@ -200,9 +224,9 @@ def _swap(problem: Problem, run: Run, _: str) -> CheckedDesign:
 
 
 def _runs(problem: Problem, run: Run, _: str) -> CheckedDesign:
-    if _fixed(problem) and _plain(problem):
+    if _fixed(problem) and _plain(problem) and problem.transmits is None:
         return runs.design(problem, run)
-    return staged.with_runs(problem, run, lambda own, run: METHODS[_best_for(own)].run(own, run, "auto"))
+    return staged.with_runs(problem, run, _any)
 
 
 def _prune(problem: Problem, run: Run, _: str) -> CheckedDesign:
@@ -230,6 +254,7 @@ class MethodEntry(NamedTuple):
 
 _SMOOTH = "positions or weights to vary"
 METHODS = {
+    "lattice": MethodEntry(_lattice, _on_lattice, "positions that vary, and limits.lattice", lambda _: True),
     "branch-and-bound": MethodEntry(
         _convex, lambda p: _conic(p) and _signed(p), "fixed positions, and real weights with a DRR limit", _small
     ),
@@ -315,6 +340,7 @@ def for_gradients(problem: Problem) -> tuple[Problem, str, int]:
     """The problem as one gradient search takes it, the name of that search, and the number of elements in a start."""
     admission.admit(problem)
     live = admission.usable(problem)
+    live = replace(live, geometry=replace(live.geometry, lattice=None))
     if not _smooth(live):
         raise InputError("design.vary: a selection of given weights has no gradient; add 'positions' or 'weights'")
     if problem.objective.narrows_main:
@@ -330,6 +356,10 @@ def for_gradients(problem: Problem) -> tuple[Problem, str, int]:
 def finished(design: CheckedDesign, problem: Problem, run: Run) -> CheckedDesign:
     """A design of what `for_gradients` gave, on the spec's steps and as one of the whole problem."""
     design = design.under(admission.usable(problem))
+    if _on_lattice(problem):
+        from jaxarray.synthesis.discrete import on_lattice
+
+        design = on_lattice.settled(design, run, _any)
     if problem.spec.quantise is not None:
         from jaxarray.synthesis.discrete import quantise
 

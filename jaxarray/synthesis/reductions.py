@@ -58,7 +58,7 @@ class EveryElement(Reduction):
 
     def apply(self) -> Problem:
         vary = self.problem.vary - {"selection"}
-        return replace(self.problem, vary=vary, keep=None, geometry=Geometry(), symmetry=None)
+        return replace(self.problem, vary=vary, keep=None, geometry=Geometry(), symmetry=None, built=None)
 
     def _may_be_zero(self, beam: Beam) -> bool:
         return self.problem.weighs(beam) and beam.kind != "phase" and beam.groups is None and not beam.flips_half

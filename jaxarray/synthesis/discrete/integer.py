@@ -64,6 +64,8 @@ class _Selection:
         self.on = on = members @ self.orbits
         self.cost: Any = cp.sum(on) if self.counting else self.level
         self.constraints = [cp.sum(on) == problem.keep if problem.keep else cp.sum(on) >= 1]
+        if problem.fixed is not None:
+            self.constraints.append(on[problem.fixed] >= 1)
         if len(pairs := sites.conflicts(problem)):
             self.constraints.append(np.unique(members[pairs[:, 0]] + members[pairs[:, 1]], axis=0) @ self.orbits <= 1)
         self.tapers = [len(members) * self._taper(beam) for beam in problem.beams]

@@ -50,7 +50,8 @@ class _Pruner:
 
     def _allowed(self, masks: np.ndarray) -> np.ndarray:
         pairs = sites.conflicts(self.problem)
-        return masks[~(masks[:, pairs[:, 0]] & masks[:, pairs[:, 1]]).any(1)]
+        allowed = ~(masks[:, pairs[:, 0]] & masks[:, pairs[:, 1]]).any(1) & masks[:, self.problem.stays].all(1)
+        return masks[allowed & self.problem.multiplied(masks).any(1)]
 
     def _swapped(self, on: np.ndarray, random: np.random.Generator) -> np.ndarray:
         """Selections of as many elements, with one orbit exchanged."""
@@ -116,7 +117,9 @@ class _Pruner:
     def weakest(self, design: CheckedDesign) -> np.ndarray:
         """The orbits (m, sites) that are on, the one that is missed least first."""
         mask = _mask(design)
-        orbits, weights = self.members[(self.members & mask).any(1)], _on_sites(design)
+        weights = _on_sites(design)
+        kept = sites.kept_on(self.problem, -np.abs(weights).sum(0))
+        orbits = self.members[(self.members & mask).any(1) & ~(self.members & kept).any(1)]
         if self.cost is None:
             return orbits[np.argsort(orbits @ (np.abs(weights * self._reach) ** 2).sum(0) / orbits.sum(1))]
         return orbits[np.argsort(self.cost(np.vstack([weights[None], ~orbits[:, None] * weights]))[1:])]

@@ -100,7 +100,7 @@ def _improved(
     assert quantise is not None
     count = int(np.clip(6 * len(part.positions), 200, 3000))
     plain = not (part.in_space or beam.groups or beam.difference or part.lowers_range or part.has_own_functions)
-    if not plain or any(mask.against != "peak" for mask in beam.masks):
+    if not plain or part.transmits is not None or any(mask.against != "peak" for mask in beam.masks):
         cost, count = tabu.DesignCost(replace(part, beams=best.fed.beams)), min(count, _MOST_PORT_MOVES)
 
         def checked(weights: np.ndarray) -> CheckedDesign:
@@ -205,7 +205,8 @@ def refine(ideal: CheckedDesign, run: Run) -> CheckedDesign:
             CheckedDesign(judged, ideal.positions, steps.rounded(weights * np.exp(2j * np.pi * turn), quantise)[None])
             for turn in np.unique(turns.round(6))
         ]
-        ranking, ranked = budget.share(_RANKING_SHARE), []
+        ranking = budget.share(_RANKING_SHARE)
+        ranked: list[tuple[tuple[float, float], int, CheckedDesign]] = []
         for option in options[: 1 if len(weights) > 2000 else None]:
             if not ranked or not ranking.spent:
                 ranked.append((option.rank, len(ranked), option))

@@ -50,7 +50,7 @@ def supports(problem: Problem, budget: Budget) -> list[tuple[np.ndarray, np.ndar
             break
         tapers = np.array([own.linear.feed.taper(point[f"z{tag}"]) for tag, own in enumerate(statements)], complex)
         sizes = np.abs(tapers).max(0) / np.abs(tapers).max()
-        used = sizes > _USED
+        used = (sizes > _USED) | problem.stays
         active = sites.choose(problem, sites.orbits_of(problem), -sizes, int(used.sum()))
         found.append((tapers, active & used if (active & used).any() else active))
         for tag, (statement, work) in enumerate(zip(statements, works, strict=True)):

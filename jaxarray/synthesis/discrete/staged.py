@@ -62,12 +62,12 @@ def with_runs(problem: Problem, run: Run, solve: Solver) -> CheckedDesign:
     """Runs to be found beside positions, a selection, or limits that tie beams and weights together."""
     even = with_even_runs(problem)
     if not (problem.moves or problem.selects):
-        if problem.user_objective is None:
+        if problem.user_objective is None and problem.transmits is None:
             found = _best_runs(problem, run)
             even = _labelled(problem, [found.group_labels(index) for index in range(len(problem.beams))])
         return solve(even, run).under(problem)
     first = solve(even, replace(run, budget=run.budget.share(_LAYOUT_SHARE))).under(problem)
-    if problem.user_objective is not None or first.is_start:
+    if problem.user_objective is not None or problem.transmits is not None or first.is_start:
         return first
     placed, kept = replace(problem, positions=first.positions), np.flatnonzero(first.live)
     part = replace(sites.selected(placed, kept), vary=frozenset({"weights"}))

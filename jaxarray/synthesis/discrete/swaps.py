@@ -39,6 +39,7 @@ class Thinner:
         slots = np.arange(self.sizes.max())
         self.sites = order[(self.sizes.cumsum() - self.sizes)[:, None] + np.minimum(slots, self.sizes[:, None] - 1)]
         self.shares, self.sources = slots < self.sizes[:, None], sources
+        self.may_go = ~problem.stays[self.sites].any(1)
         self.rivals = site_rules.rivals(problem)
         self.usable = (
             np.array([not self.rivals[row][:, row].nnz for row in self.sites]) if self.rivals.nnz else self.sizes > 0
@@ -65,7 +66,7 @@ class Thinner:
                 slopes += (pricer.slopes() * taper).real
             on, gains = active[self.sources], (slopes[self.sites] * self.shares).sum(1) / self.sizes
             order = np.argsort(gains + 1e3 * (np.abs(gains).max() + 1) * (until > move) * np.where(on, -1, 1))
-            outs = order[on[order]][::-1][:_SHORTLIST]
+            outs = order[on[order] & self.may_go[order]][::-1][:_SHORTLIST]
             crowd = (self.rivals @ active)[self.sites].max(1) if self.rivals.nnz else np.zeros(len(on))
             free_sites = order[~on[order] & self.usable[order] & (crowd[order] <= 1)]
             ins = free_sites[: 2 * _SHORTLIST if self.rivals.nnz else _SHORTLIST]
@@ -74,7 +75,7 @@ class Thinner:
             ]
             for b in ins[crowd[ins] > 0]:  # a site with one rival can only take its place
                 blocking = np.flatnonzero(on & np.isin(self.sites, self.rivals[self.sites[b]].indices).any(1))
-                if len(blocking) == 1 and self.sizes[blocking[0]] == self.sizes[b]:
+                if len(blocking) == 1 and self.may_go[blocking[0]] and self.sizes[blocking[0]] == self.sizes[b]:
                     pairs.append((blocking[0], b, 1, 1))
             if free:
                 pairs += [(a, a, 1, 0) for a in outs if on.sum() > 1] + [(b, b, 0, 1) for b in ins if not crowd[b]]

@@ -118,10 +118,13 @@ class DesignCost:
     """The cost of each of the weights (k, beams, n): that of every beam, and of the user's own functions."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.beams = problem, [PortCost(problem.alone(index)) for index in range(len(problem.beams))]
+        self.problem, self.beams = (
+            problem,
+            [PortCost(problem.virtual.alone(index)) for index in range(len(problem.beams))],
+        )
 
     def learn(self, weights: np.ndarray) -> None:
-        for cost, row in zip(self.beams, weights, strict=True):
+        for cost, row in zip(self.beams, self.problem.multiplied(weights), strict=True):
             cost.learn(row)
 
     def _own(self, options: np.ndarray) -> np.ndarray:
@@ -137,7 +140,7 @@ class DesignCost:
         return cost
 
     def __call__(self, options: np.ndarray) -> np.ndarray:
-        cost = np.sum([own(options[:, index]) for index, own in enumerate(self.beams)], 0)
+        cost = np.sum([own(self.problem.multiplied(options[:, index])) for index, own in enumerate(self.beams)], 0)
         return np.nan_to_num(cost + (self._own(options) if self.problem.has_own_functions else 0), nan=np.inf)
 
 
