@@ -110,7 +110,7 @@ class Annealer:
         highs, lows = scale * (size + jnp.abs(weight)) ** 2, scale * (size - jnp.abs(weight)) ** 2
         pull = (_sharpened(highs / highs.max()) - _sharpened(lows / highs.max())) / size * rest.conj() * weight
         x, y = (corner[k] + jnp.arange(self.window[k], dtype=f32) * f32(self.pitches[k]) for k in (0, 1))
-        across, along = phasors(jnp.outer(x, self.u.astype(f32))), phasors(jnp.outer(self.v.astype(f32), y))
+        across, along = phasors(jnp.outer(x, jnp.asarray(self.u, f32))), phasors(jnp.outer(jnp.asarray(self.v, f32), y))
         scores = matmul(across, matmul(pull, along)).real.ravel()
         places = jnp.stack(jnp.meshgrid(x, y, indexing="ij"), -1).reshape(-1, 2)
         roles = jnp.asarray(self.roles)

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+from scipy.ndimage import minimum_filter
 
 from jaxarray.analysis import levels, taper_frame
 from jaxarray.analysis.levels import Level
@@ -190,6 +191,8 @@ class Sampling:
         merged = np.zeros((len(directions) + spare + 1, len(grid)))
         np.maximum.at(merged, where.ravel(), np.vstack(values))
         directions = np.vstack([directions, np.zeros((spare + 1, 2))])
+        if self.fine:  # a quadratic through the main lobe's skirt rises too far, and the polish has the true peaks
+            whole_cells = minimum_filter(whole_cells, 3)
         stencils = self.lattice.stencils(directions, self.width)
         points = dict(zip(grid, merged.T, strict=True))
         return SampleTable(grid, points, directions, *stencils, scales_of(grid, points), whole_cells)

@@ -40,7 +40,7 @@ def fed(problem: Problem, beam: Beam, positions: Array, taper: Array, active: Ar
     if not beam.flips_half:
         return places, taper
     across = feed.across_null(problem, beam)[: positions.shape[1]]
-    along = (positions * np.array(across, positions.dtype)).sum(1)
+    along = (positions * np.array([across], positions.dtype)).sum(1)
     counted = jnp.ones_like(active) if problem.keeps_rows else active
     middle = (along * counted).sum() / counted.sum() + (0.0 if beam.middle is None else float(beam.middle @ across))
     return places, taper * jnp.where(along < middle - 1e-6, -1, 1)
