@@ -254,7 +254,7 @@ class Statement:
         if isinstance(form, Moduli) and form.under is not None:
             return aligned(linear.of_ports(form.under(linear.response(ratio), self.beam), ratio), about)
         if self.beam.difference and work.anchors is not None:
-            return aligned(work.anchors[:1], about)
+            return aligned(work.anchors, about).mean(0, keepdims=True)
         return aligned(self._on_aim(ratio)[None], None if self.convex_limits and ratio == 1 else about)
 
     def _ratio(
