@@ -19,12 +19,13 @@ class PatternTable:
     """Relative power on an even grid: θ from 0 to 180° inclusive by rows, φ from 0 up to 360° by columns.
 
     The number of columns is even. The source gave values out to `coverage_deg` from boresight. `fields` holds the
-    polarisation and phase, if it gave them too.
+    polarisation and phase, if it gave them too. `loses_phase` marks a source with a sign or phase and no whole field.
     """
 
     power: np.ndarray
     coverage_deg: float = 180.0
     fields: FieldTable | None = None
+    loses_phase: bool = False
 
     @cached_property
     def _spline(self) -> np.ndarray:

@@ -258,6 +258,11 @@ def resolve(spec: tables.Spec, inputs: Inputs | None = None) -> Problem:
     if not names or (len(names) > 1 and (None in names or len(set(names)) < len(names))):
         raise InputError("beam.name: there must be one beam, or several that each have a name of their own")
     frames = _frames(spec.array, wave) if inputs.frames is None else inputs.frames
+    if inputs.element and inputs.element.loses_phase and frames is not None and np.ptp(frames, axis=0).max() > 1e-9:
+        raise InputError(
+            "array.element: the pattern has negative values or a phase, which elements that face different ways do "
+            "not share, and only its size could be read; give both parts of the field, over θ and φ all round"
+        )
     space, found = _space(spec, positions, ports is not None or frames is not None), []
     for index, table in enumerate(spec.beam):
         with blame("beam" if len(names) == 1 else f"beam[{index + 1}]"):

@@ -114,6 +114,7 @@ class ElementFile(SpecTable):
     block: Annotated[int, checked(whole(1, 10**6))] | None = None
     boresight: Annotated[str, one_of(*BORESIGHTS)] = "+z"
     values: Annotated[str, one_of("db", "power", "field")] | None = None
+    time_convention: Annotated[str, one_of("+jwt", "-iwt")] | None = None
 
 
 class Subarray(SpecTable):
@@ -126,6 +127,8 @@ class EmbeddedTable(SpecTable):
     files: Annotated[tuple[FileName, ...], checked(listed)] | None = None
     touchstone: FileName | None = None
     phase_reference: Annotated[str, one_of("origin", "port")] | None = None
+    time_convention: Annotated[str, one_of("+jwt", "-iwt")] | None = None
+    power_w: Annotated[float, checked(number(lambda x: x > 0, "a positive power in watts"))] | None = None
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

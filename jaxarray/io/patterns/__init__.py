@@ -23,7 +23,7 @@ _FORMATS = (
     (nec.matches, nec.read, ()),
 )
 """How each format is told by its content, its reader, and the endings that say whose error a damaged file gets."""
-_TOUCHSTONE = re.compile(r"(?im)^\s*(#\s*[kmg]?hz\s+[syzgh]\s|\[number of ports\])")
+_TOUCHSTONE = re.compile(r"(?im)^\s*(#\s*[kmg]?hz\s+[syzgh]\s|#\s*[syzgh]\s+[kmg]?hz\s|\[number of ports\])")
 
 
 def _fullest(blocks: list[Block], notes: list[str]) -> list[Block]:
@@ -54,6 +54,13 @@ def blocks_of(path: Path, values: str | None, notes: list[str]) -> list[Block]:
     if not blocks:
         raise InputError("holds no pattern")
     return blocks
+
+
+def in_convention(block: Block, time_convention: str | None) -> Block:
+    """The block as it is where time goes as exp(+jωt), from a file in which it goes as `time_convention` says."""
+    if time_convention == "-iwt" and block.field is not None:
+        return block._replace(field=block.field.conj())
+    return block
 
 
 def _pick(blocks: list[Block], choice: ElementFile, design_frequency: float | None, notes: list[str]) -> Block:
@@ -90,4 +97,4 @@ def read(path: Path, choice: ElementFile, design_frequency: float | None, notes:
     """The element pattern that a spec's `element` table chooses."""
     with blame(path), np.errstate(all="ignore"):
         block = _pick(blocks_of(path, choice.values, notes), choice, design_frequency, notes)
-        return sphere.table(block, choice.boresight, notes)
+        return sphere.table(in_convention(block, choice.time_convention), choice.boresight, notes)

@@ -4,8 +4,12 @@ import re
 
 import numpy as np
 
-from jaxarray.io.patterns.samples import IMPEDANCE, Block, Lines, from_ludwig, whole
+from jaxarray.io.patterns import bases
+from jaxarray.io.patterns.headings import volts_of
+from jaxarray.io.patterns.samples import NO_MISMATCH, Block, Lines, whole
 from jaxarray.model.errors import InputError
+
+_COMPONENTS = {"the": "theta", "phi": "phi", "rig": "right", "lef": "left", "hor": "ludwig_x", "ver": "ludwig_y"}
 
 
 def matches_source(text: str) -> bool:
@@ -25,18 +29,19 @@ def read_source(text: str) -> list[Block]:
     if (kind := lines.take()).lower() != "farfield":
         raise InputError(f"holds {kind[:40]!r} data; only 'Farfield' can be read")
     count = whole(lines.numbers(1)[0], "frequencies")
-    lines.rows(3, 3)  # the position and the axes: the pattern is used in its own frame
+    origin = tuple(lines.rows(3, 3)[0].tolist())  # the axes follow, and the pattern is used in their frame
     blocks = []
     for *_, stimulated, frequency in lines.rows(4 * count, 1).reshape(-1, 4).tolist():
         across, along = (whole(value, "samples") for value in lines.numbers(2))
         rows = lines.rows(across * along, 6)
         watts = stimulated if stimulated > 0 else None
-        blocks.append(Block.of_field(rows[:, 1], rows[:, 0], rows[:, 2:], max(frequency, 0) or None, watts=watts))
+        block = Block.of_field(rows[:, 1], rows[:, 0], rows[:, 2:], max(frequency, 0) or None)
+        blocks.append(block._replace(watts=watts, origin=origin))
     return blocks
 
 
 def read_ascii(text: str) -> list[Block]:
-    """The one block of the file. It has complex fields if they are θ and φ, or horizontal and vertical."""
+    """The one block of the file. It has complex fields if it holds two parts, each with its phase."""
     lines = Lines(text, ("#", "//", "---"))
     while "abs" not in (header := lines.take().lower()):
         continue
@@ -52,19 +57,23 @@ def read_ascii(text: str) -> list[Block]:
     # The two polarisations are trusted over the total, which some files leave at zero.
     parts = sizes[1:3] if len(sizes) >= 3 else sizes[:1]
     is_power = any(word in names[sizes[0]] for word in ("dir", "gain", "grlz", "(p)", "power"))
-    powers = (
-        10 ** (rows[:, parts] / 10) if "db" in columns[parts[0]][1] else abs(rows[:, parts]) ** (1 if is_power else 2)
-    )
+    powers = np.transpose([_power(rows[:, k], columns[k][1], is_power) for k in parts])
     theta, phi = rows[:, names.index("theta")], rows[:, names.index("phi")]
-    block, basis = Block(theta, phi, powers.sum(1)), names[parts[0]][4:7]
-    if (
-        len(parts) < 2
-        or basis not in ("the", "hor")
-        or not all("phase" in "".join(names[k + 1 : k + 2]) for k in parts)
-    ):
-        return [block]
-    field = np.sqrt(powers * (IMPEDANCE / (2 * np.pi) if is_power else 1)) * np.exp(
-        1j * np.radians(rows[:, np.add(parts, 1)])
-    )
+    components = [_COMPONENTS.get(names[k][4:7]) for k in parts]
+    basis = next((own for own in bases.BASES if set(own) == set(components)), None)
+    phased = all("phase" in "".join(names[k + 1 : k + 2]) for k in parts)
+    if basis is None or not phased:
+        return [Block(theta, phi, powers.sum(1), loses_phase=phased)]
+    field = np.sqrt(powers) * np.exp(1j * np.radians(rows[:, np.add(parts, 1)]))
+    field = field[:, [components.index(name) for name in basis]] * (bases.VOLTS_PER_ROOT_GAIN if is_power else 1)
     realised = any(word in names[sizes[0]] for word in ("grlz", "realized", "realised"))
-    return [block._replace(field=field if basis == "the" else from_ludwig(field, phi), watts=1.0 if realised else None)]
+    notes = [NO_MISMATCH] if is_power and not realised else []
+    field = bases.spherical(basis, field, theta, phi, notes)
+    return [Block.of_field(theta, phi, field, None, watts=1.0 if is_power else None, notes=tuple(notes))]
+
+
+def _power(values: np.ndarray, unit: str, is_power: bool) -> np.ndarray:
+    """A column as a gain, or as the square of a field in volts."""
+    if "db" in unit:
+        return 10 ** (values / 10) * volts_of(unit) ** 2
+    return abs(values) if is_power else (values * volts_of(unit)) ** 2

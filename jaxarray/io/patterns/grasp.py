@@ -4,7 +4,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from jaxarray.io.patterns.samples import IMPEDANCE, Block, Lines, cells_of, from_ludwig, whole
+from jaxarray.io.patterns.bases import VOLTS_PER_ROOT_GAIN, from_hands, from_ludwig
+from jaxarray.io.patterns.samples import Block, Lines, cells_of, whole
 from jaxarray.model.errors import InputError
 
 
@@ -21,9 +22,9 @@ def matches(text: str) -> bool:
 
 def _field(rows: np.ndarray, basis: float, phi: np.ndarray) -> np.ndarray:
     """rEθ and rEφ for 1 W, from values whose square is the gain; NaN for the bases that do not give them."""
-    field = np.ascontiguousarray(rows).view(complex) * np.sqrt(IMPEDANCE / (2 * np.pi))
+    field = np.ascontiguousarray(rows).view(complex) * VOLTS_PER_ROOT_GAIN
     if basis == 2:
-        field = np.c_[field.sum(1), -1j * (field[:, 0] - field[:, 1])] / np.sqrt(2)
+        field = from_hands(field)
     return field if basis == 1 else from_ludwig(field, phi) if basis in (2, 3) else field * np.nan
 
 

@@ -12,7 +12,7 @@ _UNIT_WORDS = {"deg", "degs", "degree", "degrees", "rad", "radian", "radians", "
 _ANGLES = {"theta": "theta", "th": "theta", "angle": "theta", "ang": "theta", "phi": "phi", "ph": "phi"}
 _QUANTITY = (
     r"gain|dir|power|level|field|\bamp|mag|volt|pattern|norm|plane|cut|intensity|"
-    r"\b(db\w*|lin\w*|r?e(theta|phi|total)?|v|w|s21)\b"
+    r"\b(db\w*|lin\w*|r?e(theta|phi|total)?|[kmuµμ]?v|w|s21)\b"
 )
 _COMPONENTS = {
     "total": r"total",
@@ -20,16 +20,23 @@ _COMPONENTS = {
     "phi": r"phi",
     "right": r"rhcp|right",
     "left": r"lhcp|left",
-    "cross": r"cross|x.?pol|l3y",
-    "co": r"co.?pol|\bco\b|l3x",
+    "ludwig_x": r"l3x|ludwig\W*3?\W*x|horiz\w*\)",
+    "ludwig_y": r"l3y|ludwig\W*3?\W*y|verti\w*\)",
+    "cross": r"cross|x.?pol",
+    "co": r"co.?pol|\bco\b",
+    "x": r"(\br?e ?|gain)x\b",
+    "y": r"(\br?e ?|gain)y\b",
+    "z": r"(\br?e ?|gain)z\b",
 }
+_VOLTS = re.compile(r"(?:\b|(?<=db))([kmunµμ])v\b")
+_PREFIXES = {"k": 1e3, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9}
 
 
 class Heading(NamedTuple):
     """`role` is "theta", "phi", "frequency", "value", "real", "imag", "phase", or None if it is not known.
 
-    `scale` turns the column into degrees or hertz. `kind` is "db", "power" or "field", if the heading says. `held`
-    has the angle or frequency that a whole column is for.
+    `scale` turns the column into degrees, hertz or volts. `kind` is "db", "power" or "field", if the heading says.
+    `held` has the angle or frequency that a whole column is for.
     """
 
     text: str
@@ -38,6 +45,17 @@ class Heading(NamedTuple):
     kind: str | None = None
     component: str | None = None
     held: tuple[tuple[str, float], ...] = ()
+
+    @property
+    def is_gain(self) -> bool:
+        """Whether the column is a gain or a directivity, and no field."""
+        return bool(re.search(r"(?i)gain|dir|dbi", self.text))
+
+
+def volts_of(text: str) -> float:
+    """The volts in the unit that a heading in lower case names, such as mV or dBµV; one if it names none."""
+    found = _VOLTS.search(text)
+    return _PREFIXES[found[1]] if found else 1.0
 
 
 def _held(name: str, value: str, unit: str) -> tuple[str, float]:
@@ -52,7 +70,7 @@ def _kind(name: str) -> str | None:
         return "db"
     if re.search(r"(gain|dir)(total|theta|phi|[lr]hcp|l3)|(mag|abs) ?\(\W*(real\w*)?(gain|dir)|\b(m?w|watts?)\b", name):
         return "power"
-    if re.search(r"field|volt|\b(m?v|re(theta|phi|total))\b", name):
+    if re.search(r"field|volt|\b([kmuµμ]?v|re(theta|phi|total))\b", name):
         return "field"
     if re.search(r"gain|dir|power|intensity", name):
         return "power" if re.search(r"lin|ratio|mag|abs|power", name) else None
@@ -75,6 +93,6 @@ def heading(text: str) -> Heading:
     component = next((key for key, pattern in _COMPONENTS.items() if re.search(pattern, name)), None)
     for role, marks in (("real", {"re", "real"}), ("imag", {"im", "imag"}), ("phase", {"phase", "ang", "cang", "arg"})):
         if marks & set(words) and not (role == "real" and re.search(r"(mag|db|abs)\w*\(", name)):
-            return Heading(text, role, scale, "field", component, held)
+            return Heading(text, role, scale if role == "phase" else volts_of(name), "field", component, held)
     is_value = (held or re.search(_QUANTITY, name)) and not re.search(r"ax(ial)?\W*ratio", name)
-    return Heading(text, "value" if is_value else None, 1.0, _kind(name), component, held)
+    return Heading(text, "value" if is_value else None, volts_of(name), _kind(name), component, held)

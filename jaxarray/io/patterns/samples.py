@@ -9,12 +9,15 @@ from jaxarray.model.errors import InputError
 
 IMPEDANCE = 376.730313
 """Of free space, in ohms."""
+NO_MISMATCH = "The patterns hold gain or directivity, which leave out the mismatch; export the realised gain."
 
 
 class Block(NamedTuple):
     """Relative power at angles in degrees. θ may be negative. `cuts` marks one or two planes that stand for all.
 
     `field` (m, 2), if the file has it, holds rEθ and rEφ in peak volts, with `watts` arriving if the file says so.
+    Its phase is about `origin`, in metres. `source` names what was driven, and `ohms` is the resistance behind it.
+    `loses_phase` marks a power that came from values with a sign or phase, which is not in `field`.
     """
 
     theta: np.ndarray
@@ -25,6 +28,10 @@ class Block(NamedTuple):
     field: np.ndarray | None = None
     watts: float | None = None
     notes: tuple[str, ...] = ()
+    origin: tuple[float, ...] = (0.0, 0.0, 0.0)
+    source: str | None = None
+    ohms: float | None = None
+    loses_phase: bool = False
 
     @staticmethod
     def of_field(
@@ -33,12 +40,6 @@ class Block(NamedTuple):
         """From complex fields (m, 2), or their real and imaginary parts (m, 4)."""
         field = field if np.iscomplexobj(field) else np.ascontiguousarray(field).view(complex)
         return Block(theta, phi, (field.real**2 + field.imag**2).sum(1), frequency, field=field, **more)
-
-
-def from_ludwig(field: np.ndarray, phi_deg: np.ndarray) -> np.ndarray:
-    """Eθ and Eφ (m, 2) from the x and y of Ludwig's third definition."""
-    (x, y), cos, sin = field.T, np.cos(np.radians(phi_deg)), np.sin(np.radians(phi_deg))
-    return np.c_[x * cos + y * sin, y * cos - x * sin]
 
 
 def cells_of(line: str) -> list[str]:

@@ -98,4 +98,6 @@ def table(block: Block, boresight: str, notes: list[str]) -> PatternTable:
             "The element pattern is over 10 dB down at boresight; "
             "if the file's beam is along another axis, set --boresight."
         )
-    return PatternTable(result.round(12), coverage, element_fields(block, turn))
+    fields = element_fields(block, turn)
+    loses_phase = block.loses_phase and fields is None
+    return PatternTable(result.round(12), coverage, fields, loses_phase)

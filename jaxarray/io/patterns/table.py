@@ -10,12 +10,14 @@ from dataclasses import replace
 import numpy as np
 
 from jaxarray.io.grid import Grid, number
+from jaxarray.io.patterns import bases
 from jaxarray.io.patterns.headings import Heading, heading
-from jaxarray.io.patterns.samples import Block
+from jaxarray.io.patterns.samples import NO_MISMATCH, Block
 from jaxarray.model.errors import InputError
 
 _SETTLE = "head it gain_db, gain_linear or field, or give --element-values db, power or field (array.element.values)"
-_PAIRS = (("theta", "phi"), ("right", "left"), ("co", "cross"))
+_WHOLE = (*bases.BASES, ("co", "cross"))
+"""The sets of components whose powers add to the total."""
 Column = tuple[Heading, np.ndarray]
 
 
@@ -28,7 +30,19 @@ def _with_numbered_columns(table: Grid) -> Grid:
     return replace(table, header=["theta", *(f"{corner} phi={cell}" for cell in rest)], rows=table.rows[1:])
 
 
-def _by_order(table: Grid) -> list[Heading]:
+def _is_phi_first(table: Grid) -> bool:
+    """Whether the second of three bare columns is θ: where it is zero there is one level, as at a pole."""
+    first, second, level = (table.column(index)[0] for index in range(3))
+
+    def is_pole(angle: np.ndarray) -> bool:
+        return (angle == 0).sum() > 2 and np.ptp(level[angle == 0]) <= 0.01 * np.ptp(level)
+
+    if is_pole(first) != is_pole(second):
+        return is_pole(second) and np.ptp(first) > 180
+    return bool(first.min() >= 0 and first.max() > 180 >= second.max())
+
+
+def _by_order(table: Grid, notes: list[str]) -> list[Heading]:
     """With no names for the angles: θ, φ and a value, or an angle and one or two cuts."""
     if table.width not in (2, 3):
         raise InputError(
@@ -37,6 +51,9 @@ def _by_order(table: Grid) -> list[Heading]:
         )
     first = table.column(0)[0]
     angles = ["theta", "phi"][: 2 if table.width == 3 and len(np.unique(first)) < len(first) else 1]
+    if len(angles) == 2:
+        angles = angles[::-1] if _is_phi_first(table) else angles
+        notes.append(f"No heading names the element file's angles; they were read as {angles[0]}, then {angles[1]}.")
     named = [heading(name) for name in table.header or [""] * table.width]
     return [own._replace(role=angles[k] if k < len(angles) else "value") for k, own in enumerate(named)]
 
@@ -51,28 +68,54 @@ def _power(column: Column, given: str | None, is_cut: bool, notes: list[str]) ->
         if could_be_linear:
             raise InputError(f"{called} is never negative and states no unit; {_SETTLE}")
         notes.append(f"The element file states no unit for {called}, so dB was taken; --element-values sets another.")
-    return values if kind == "power" else values**2 if kind == "field" else 10 ** (values / 10)
+    if kind == "power":
+        return values
+    return name.scale**2 * (values**2 if kind == "field" else 10 ** (values / 10))
 
 
 def _field(columns: list[Column], component: str | None, given: str | None) -> np.ndarray | None:
-    """One complex component, from its real and imaginary parts or its size and phase."""
+    """One complex component in volts, from its real and imaginary parts or its size and phase."""
     own = {name.role: (name, values) for name, values in reversed(columns) if name.component == component}
     if "real" in own and "imag" in own:
-        return own["real"][1] + 1j * own["imag"][1]
-    if "value" in own and "phase" in own and (given or own["value"][0].kind):
-        phase = np.radians(own["phase"][1] * own["phase"][0].scale)
-        return np.sqrt(_power(own["value"], given, False, [])) * np.exp(1j * phase)
-    return None
+        return own["real"][1] * own["real"][0].scale + 1j * own["imag"][1] * own["imag"][0].scale
+    if "value" not in own or "phase" not in own or not (given or own["value"][0].kind):
+        return None
+    name, values = own["value"]
+    sizes = np.sqrt(_power(own["value"], given, False, [])) * (bases.VOLTS_PER_ROOT_GAIN if name.is_gain else 1)
+    signs = np.sign(values) if _is_signed(own["value"], given) else 1
+    return signs * sizes * np.exp(1j * np.radians(own["phase"][1] * own["phase"][0].scale))
 
 
-def _total(columns: list[Column], given: str | None, is_cut: bool, notes: list[str]) -> Block:
-    """The power, and the field if it is there, of the columns for one φ and frequency. The angles are left empty."""
-    fields = {name.component: _field(columns, name.component, given) for name, _ in columns}
-    first, second, none = fields.get("theta"), fields.get("phi"), np.zeros(0)
-    if first is not None and second is not None:
-        return Block.of_field(none, none, np.c_[first, second], None)
+def _is_signed(column: Column, given: str | None) -> bool:
+    """Whether a column is a field that changes its sign."""
+    name, values = column
+    return (given == "field" or (not given and name.kind == "field")) and values.min() < 0 < values.max()
+
+
+def _block(
+    columns: list[Column], theta: np.ndarray, phi: np.ndarray, given: str | None, is_cut: bool, notes: list[str]
+) -> Block:
+    """The power, and the field if it is there, of the columns for one φ and frequency."""
+    found = {name.component: _field(columns, name.component, given) for name, _ in columns}
+    fields = {component: field for component, field in found.items() if field is not None}
+    basis = next((own for own in bases.BASES if set(own) <= set(fields)), None)
+    if basis is None:
+        signed = any(_is_signed(column, given) for column in columns if column[0].role == "value")
+        return Block(theta, phi, _total(columns, fields, given, is_cut, notes), loses_phase=signed or bool(fields))
+    field = bases.spherical(basis, np.transpose([fields[name] for name in basis]), theta, phi, notes)
+    block = Block.of_field(theta, phi, field, None)
+    gains = [name.text.lower() for name, _ in columns if name.component in basis and name.is_gain]
+    if not gains:
+        return block
+    return block._replace(watts=1.0, notes=() if any("reali" in text for text in gains) else (NO_MISMATCH,))
+
+
+def _total(
+    columns: list[Column], fields: dict[str | None, np.ndarray], given: str | None, is_cut: bool, notes: list[str]
+) -> np.ndarray:
+    """The power of columns that do not hold the whole field."""
     values = [column for column in columns if column[0].role == "value"]
-    powers = {component: abs(field) ** 2 for component, field in fields.items() if field is not None}
+    powers = {component: abs(field) ** 2 for component, field in fields.items()}
     for column in sorted(values, key=lambda column: column[0].kind is None):
         if column[0].component not in powers:
             powers[column[0].component] = _power(column, given, is_cut, notes)
@@ -80,13 +123,13 @@ def _total(columns: list[Column], given: str | None, is_cut: bool, notes: list[s
             raise InputError(f"has several columns of levels that differ, such as {column[0].text!r}; keep one")
     if not powers:
         raise InputError("has no column of gain, level or field, or that column is empty")
-    pair = next((pair for pair in _PAIRS if set(pair) <= set(powers)), None)
-    if pair is not None and "total" not in powers:
-        return Block(none, none, powers[pair[0]] + powers[pair[1]])
+    parts = next((parts for parts in _WHOLE if set(parts) <= set(powers)), None)
+    if parts is not None and "total" not in powers:
+        return np.sum([powers[part] for part in parts], 0)
     chosen = next(name for name in ("total", None, *powers) if name in powers)
     if chosen not in ("total", None):
         notes.append(f"The element file has only the {chosen} part of the field, which was taken for all of it.")
-    return Block(none, none, powers[chosen])
+    return powers[chosen]
 
 
 def _repeats(column: Column, power: np.ndarray, given: str | None) -> bool:
@@ -128,7 +171,7 @@ def read(table: Grid, given: str | None, notes: list[str]) -> list[Block]:
     notes += table.notes
     names = [heading(name) for name in table.header or ()]
     if not any(name.role == "theta" or "theta" in dict(name.held) for name in names):
-        names = _by_order(table)
+        names = _by_order(table, notes)
     if not any(name.role in ("value", "real") for name in names):
         names = [name if name.role or table.is_text(k) else name._replace(role="value") for k, name in enumerate(names)]
     if ignored := [name.text for name in names if name.role is None]:
@@ -144,10 +187,13 @@ def read(table: Grid, given: str | None, notes: list[str]) -> list[Block]:
         places = {"phi": 0.0, "frequency": 0.0} | axes | dict(held)
         if "theta" not in places:
             raise InputError("has a column of levels for which no θ is given")
-        block = _total([column for column in columns if column[0].held == held], given, "phi" not in axes, notes)
+        theta, phi = (np.broadcast_to(places[name], len(table.rows)) for name in ("theta", "phi"))
+        own = [column for column in columns if column[0].held == held]
+        block = _block(own, theta, phi, given, "phi" not in axes, notes)
         field = np.full((len(block.power), 2), np.nan) if block.field is None else block.field
         parts.append(np.broadcast_arrays(places["frequency"], places["theta"], places["phi"], block.power, *field.T))
-    return _blocks(np.hstack([np.array(part, complex) for part in parts]), "phi" not in axes)
+    blocks = _blocks(np.hstack([np.array(part, complex) for part in parts]), "phi" not in axes)
+    return [own._replace(watts=block.watts, notes=block.notes, loses_phase=block.loses_phase) for own in blocks]
 
 
 def _blocks(samples: np.ndarray, as_cuts: bool) -> list[Block]:
