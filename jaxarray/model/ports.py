@@ -67,6 +67,7 @@ class Ports:
     """A solved array. At each frequency, in hertz, the pattern of each port for 1 W arriving with the others matched.
 
     `positions` are in metres, and each pattern's phase is about its own. `scattering` is (frequencies, n, n).
+    `impedances` are the ports' own, in ohms, where they differ; `impedance` is then their mean.
     """
 
     names: tuple[str, ...]
@@ -77,9 +78,15 @@ class Ports:
     impedance: float = 50.0
     notes: tuple[str, ...] = ()
     memo: dict[str, Any] = field(default_factory=dict, repr=False)
+    impedances: tuple[float, ...] | None = field(default=None, repr=False)
 
     def __len__(self) -> int:
         return len(self.names)
+
+    @property
+    def ohms(self) -> np.ndarray:
+        """The reference impedance of each port."""
+        return np.broadcast_to(self.impedances or self.impedance, len(self))
 
     def index_of(self, frequency: float) -> int:
         """That of the nearest frequency."""
@@ -94,4 +101,5 @@ class Ports:
             patterns=tuple(FieldTable(table.theta_deg, table.values[..., kept]) for table in self.patterns),
             scattering=None if self.scattering is None else self.scattering[:, kept][:, :, kept],
             memo={},
+            impedances=self.impedances and tuple(self.ohms[kept].tolist()),
         )

@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import io
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +37,7 @@ def record(ports: Ports) -> dict[str, Any]:
         "frequencies_hz": list(ports.frequencies),
         "impedance": ports.impedance,
         "sha256": ports.memo["digest"],
-    }
+    } | ({"impedances": list(ports.impedances)} if ports.impedances else {})
 
 
 def save(ports: Ports, folder: Path) -> None:
@@ -60,6 +61,7 @@ def load(stored: dict[str, Any], folder: Path) -> Ports:
                 tables = tuple(FieldTable(arrays[f"theta_{k}"], arrays[f"field_{k}"]) for k in range(len(frequencies)))
                 names, scattering = tuple(stored["names"]), arrays.get("scattering")
                 ports = Ports(names, arrays["positions"], frequencies, tables, scattering, stored["impedance"])
+                ports = replace(ports, impedances=tuple(stored.get("impedances", ())) or None)
         except Exception as error:  # zip and NumPy raise many kinds for a damaged file
             raise InputError(f"is damaged ({type(error).__name__})") from None
         if record(ports)["sha256"] != stored["sha256"]:

@@ -15,12 +15,16 @@ _INDEX_NAMES = ("exportelement.txt", "*metadata.json", "*.xml")
 
 
 class Entry(NamedTuple):
-    """A port, its pattern's file and, if they are known, its place in metres and the power that its pattern is for."""
+    """A port, its pattern's file and, if they are known, its place in metres and the power that its pattern is for.
+
+    `source` tells its patterns from those of other ports in the same file.
+    """
 
     name: str
     path: Path
     place: tuple[float, ...] | None = None
     watts: float | None = None
+    source: str | None = None
 
 
 Row = tuple[str, str, tuple[float, ...], float | None]

@@ -32,8 +32,9 @@ def _cst(ports: Ports, weights: np.ndarray) -> str:
 
 def _volts(ports: Ports, weights: np.ndarray) -> str:
     """FEKO and NEC drive a port by a voltage behind its reference impedance Z, which is √(8Z) for 1 W."""
-    note = f"# Each source has {ports.impedance:g} ohms in series.\n"
-    return note + delimited([_VOLTS, *_rows(ports, np.abs(weights) * math.sqrt(8 * ports.impedance), weights)])
+    ohms = ", ".join(f"{own:g}" for own in ports.impedances or [ports.impedance])
+    note = f"# Each source has {ohms} ohms in series{', in this order' if ports.impedances else ''}.\n"
+    return note + delimited([_VOLTS, *_rows(ports, np.abs(weights) * np.sqrt(8 * ports.ohms), weights)])
 
 
 FORMATS: dict[str, tuple[str, Callable[[Ports, np.ndarray], str]]] = {
@@ -63,4 +64,5 @@ def read(text: str, ports: Ports) -> np.ndarray | None:
     }
     if odd := set(by_name) ^ {name.lower() for name in ports.names}:
         raise InputError(f"its sources are not the array's ports; they differ in {', '.join(sorted(odd)[:5])}")
-    return np.array([by_name[name.lower()] for name in ports.names])
+    weights = np.array([by_name[name.lower()] for name in ports.names])
+    return weights * np.sqrt(ports.impedance / ports.ohms) if "voltage" in first else weights
