@@ -119,12 +119,14 @@ def load_element(
     block: int | None = None,
     boresight: str = "+z",
     values: str | None = None,
+    time_convention: str | None = None,
 ) -> Element:
     """An element pattern, to pass as `element` to `analyze`, `directivity` or `beam_efficiency`.
 
     Its `notes` say what was assumed in reading it, and `analyze` passes them on.
     """
     keys = {"file": path, "frequency": frequency, "block": block, "boresight": boresight, "values": values}
+    keys["time_convention"] = time_convention
     choice = Spec.parse(
         {"array": {"positions": [[0, 0]], "element": {k: v for k, v in keys.items() if v is not None}}}
     ).array.element
@@ -142,12 +144,15 @@ def load_ports(
     frequency: float | str | None = None,
     phase_reference: str | None = None,
     positions: Any = None,
+    time_convention: str | None = None,
+    power_w: float | None = None,
 ) -> Ports:
     """A pattern for each port, to pass to `analyze` or `check` in the place of positions. The keys are those of
     `array.embedded`; `positions` are in metres. With no `frequency`, all that the files have are read."""
     if isinstance(index, list | tuple) or (index is not None and not Path(index).exists() and "*" in str(index)):
         index, files = None, index
-    keys = {"index": index, "files": files, "touchstone": touchstone, "phase_reference": phase_reference}
+    keys: dict[str, Any] = {"index": index, "files": files, "touchstone": touchstone}
+    keys |= {"phase_reference": phase_reference, "time_convention": time_convention, "power_w": power_w}
     array = Spec.parse({"array": {"embedded": {key: value for key, value in keys.items() if value is not None}}}).array
     assert array.embedded is not None
     wave, places = options_of(frequency, None, None, None, None).wave, None

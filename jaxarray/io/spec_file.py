@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from jaxarray.io import files, layouts, patterns, ports
+from jaxarray.io.ports import collecting
 from jaxarray.model import units
 from jaxarray.model.errors import InputError, blame
 from jaxarray.model.ports import Ports
@@ -71,7 +72,7 @@ def _ports(
     band = _band_in_hertz(array, wave.frequency)
     if given is not None:
         with blame("the ports"):
-            ports.chosen(list(given.frequencies), wave.frequency, band, notes)
+            collecting.chosen(list(given.frequencies), wave.frequency, band, notes)
         return given
     assert array.embedded is not None
     if table is not None or array.positions is not None:
