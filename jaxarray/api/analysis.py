@@ -11,11 +11,11 @@ import numpy as np
 from jaxarray.analysis import pointing
 from jaxarray.analysis.check import Inspection
 from jaxarray.api.problems import resolved
-from jaxarray.api.reading import Source, SpecLike, source_of
+from jaxarray.api.reading import Source, SpecLike, options_of, source_of
 from jaxarray.api.result import Result, conclude
 from jaxarray.io import spec_file
-from jaxarray.io.layouts.common import Layout, assemble
-from jaxarray.model import layouts
+from jaxarray.io.layouts.common import Layout, Options, assemble
+from jaxarray.model import layouts, units
 from jaxarray.model.elements import Element
 from jaxarray.model.errors import InputError
 from jaxarray.model.ports import Ports
@@ -53,6 +53,15 @@ def _layout(positions: Any, weights: Any, normals: Any = None) -> Layout:
             raise InputError(f"normals must have shape ({len(points)}, 3), be finite, and none may be zero")
         frames = layouts.frames(normals)
     return assemble(list(points.T), rows_, [str(k + 1) for k in range(len(rows_))], None, [], frames=frames)
+
+
+def _in_wavelengths(table: Layout, options: Options, source: Source | None) -> Layout:
+    """Positions that were given in the unit of `options`. With no unit they are in wavelengths already."""
+    if options.unit is None:
+        said = 'The positions were taken to be in wavelengths, though a frequency is given; unit="m" makes them metres.'
+        return replace(table, notes=(said,)) if options.frequency else table
+    wave = options.wave if options.frequency or source is None else spec_file.wave_of(source.spec.array)
+    return replace(table, positions=table.positions * units.wavelengths_per(options.unit, wave))
 
 
 def own_problem(source: Source, ports: Ports | None = None) -> Problem:
@@ -198,6 +207,8 @@ def analyze(
     field_of_view: Mapping[str, Any] | None = None,
     focus: float | str | None = None,
     transmitters: int | None = None,
+    unit: str | None = None,
+    wave_speed: float | str | None = None,
 ) -> Figures:
     """The figures of an array: positions in wavelengths, or what `load_ports` gives. The weights include any steering.
 
@@ -210,8 +221,10 @@ def analyze(
     own, ports = element if isinstance(element, Element) else None, positions if isinstance(positions, Ports) else None
     if not (element is None or named or own):
         raise InputError(f"element: must be a name such as 'cos^2', or come from load_element; got {element!r}")
-    array = {"element": element if named else None, "frequency": frequency}
+    array = {"element": element if named else None, "frequency": frequency, "wave_speed": wave_speed}
     table = _layout(positions, weights, normals)
+    if ports is None:
+        table = _in_wavelengths(table, options_of(frequency, unit, None, None, None, wave_speed), source)
     result = inspect(
         table, source, array, beam | {"field_of_view": field_of_view, "focus": focus}, own, ports, transmitters
     )

@@ -12,6 +12,7 @@ from jaxarray.model.spec import MOST_ELEMENTS
 
 COMMENT = ("#", "!", "%", "//")
 _REAL = r"(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?"
+_DEGREES_AND_MORE = re.compile(r"\d[°º]|\dd\s*\d+m|\d:\d+:\d")
 _NUMBER = re.compile(rf"([-+]?{_REAL})\s?([a-zλµμ°]*)")
 _COMPLEX = re.compile(rf"\(?([-+]?{_REAL}(?=[-+]))?([-+]?{_REAL})\*?[ij]\)?")
 PLAIN = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u200b": "", "\u2009": " "})
@@ -26,6 +27,18 @@ MOST_CELLS = 4000
 Row = tuple[int, list[str]]
 
 
+def sexagesimal(text: str) -> float | None:
+    """The degrees in a cell such as 52°54'32.1"N, -26:42:11.9 or 6d52m11s E; None if it holds no such angle."""
+    cell = re.sub(r"(m\s*[\d.]+)\s*s", r"\1 ", text[:80].strip().replace(",", "."))  # this s is for seconds
+    cell = re.sub(r"(?<=\d)\s*(deg|[dm°º'′’\"″”:])+", " ", cell).upper().strip()
+    found = re.fullmatch(r"([-+NSEW]?)\s*((?:\d+(?:\.\d*)?(?:\s+|(?=[NSEW])|$)){1,3})([NSEW]?)", cell)
+    parts = [float(part) for part in found[2].split()] if found else []
+    if not found or max(parts[1:], default=0) > 60:
+        return None
+    sign = -1 if {found[1], found[3]} & set("-SW") else 1
+    return sign * sum(part / 60**k for k, part in enumerate(parts))
+
+
 def number(cell: str) -> tuple[complex, str] | None:
     """A cell's value and its unit, or None if it is no number."""
     text = cell.lower().removeprefix("'")
@@ -35,6 +48,8 @@ def number(cell: str) -> tuple[complex, str] | None:
         return float(match[1].replace("d", "e")), match[2]
     if match := _COMPLEX.fullmatch(text.replace(" ", "")):
         return complex(float((match[1] or "0").replace("d", "e")), float(match[2].replace("d", "e"))), ""
+    if _DEGREES_AND_MORE.search(text) and (degrees := sexagesimal(cell)) is not None:
+        return degrees, "deg"
     return None
 
 

@@ -19,6 +19,9 @@ _WORDS = {
     "normal_y": "normaly ny",
     "normal_z": "normalz nz",
     "roll": "",
+    "radius": "r rho radial",
+    "azimuth": "az azi",
+    "attenuation": "att atten attn",
     "amplitude": "amplitude amp ampl magnitude mag abs weight weights w gain taper excitation weightmag",
     "phase": "phase pha ph phs arg angle weightphase",
     "real": "real re realpart weightreal wreal wre rew",
@@ -85,6 +88,42 @@ def _own(header: list[str]) -> list[Column] | None:
     return list(map(column, header))
 
 
+def _polar(header: list[str], columns: list[Column], notes: list[str]) -> list[Column]:
+    """Beside a radius and with no x, a column of angles is each element's azimuth."""
+    roles = {column.role for column in columns}
+    if "radius" not in roles or "azimuth" in roles:
+        return columns
+    for index, name in enumerate(header):
+        if found := re.match(r"(?i)\s*(angle|phi|theta|[φθ])(?![a-z])", name):
+            notes.append(f"The column {name!r} was read as the angle round the centre, from x towards y.")
+            return [*columns[:index], _column("azimuth" + name[found.end() :]), *columns[index + 1 :]]
+    return columns
+
+
+def _without_doubt(header: list[str], columns: list[Column], notes: list[str]) -> list[Column]:
+    """A column headed "angle" is a phase only beside an amplitude, and where no other is."""
+    roles, settled = [column.role for column in columns], []
+    for name, column in zip(header, columns, strict=True):
+        word = re.split(r"[\W_]", name.strip().lower())[0]
+        if word == "angle" and column.role == "phase" and ("amplitude" not in roles or roles.count("phase") > 1):
+            column = Column(None)
+        elif word in ("angle", "gain") and column.role in ("phase", "amplitude"):
+            notes.append(f"The column {name!r} was read as the weights' {column.role}; --columns sets another meaning.")
+        settled.append(column)
+    return settled
+
+
+def unit_in(name: str, role: str | None) -> str | None:
+    """The unit with which a heading ends, if a column of this role can have it."""
+    words = re.findall(r"[^\W_]+|°", name.lower())
+    unit = _unit(words[-1]) if len(words) > 1 else None
+    if role in ("x", "y", "z", "radius"):
+        return unit if unit not in _OTHER_UNITS else None
+    if role in ("amplitude", "attenuation"):
+        return unit if unit in ("db", "linear") else None
+    return unit if unit in ("deg", "rad") else None
+
+
 def named(header: list[str], notes: list[str], wanted: tuple[str, ...] = ()) -> list[Column] | None:
     """None if the row names no x. The `wanted` columns are kept as text, whatever their names suggest."""
     columns = _own(header) or [Column("-") if name.lower() in wanted else _column(name) for name in header]
@@ -95,8 +134,13 @@ def named(header: list[str], notes: list[str], wanted: tuple[str, ...] = ()) -> 
         else "y"
     )
     columns = [column._replace(role=north) if column.role == "north" else column for column in columns]
-    if not any(column.role in ("x", "longitude") for column in columns):
-        return None
+    if any(column.role in ("x", "longitude") for column in columns):
+        columns = [Column(None) if column.role in ("radius", "azimuth") else column for column in columns]
+    else:
+        columns = _polar(header, columns, notes)
+        if not {"radius", "azimuth"} <= {column.role for column in columns}:
+            return None
+    columns = _without_doubt(header, columns, notes)
     if tuple(name.lower() for name in header) == CST:
         return [*columns[:5], Column("phase", "deg"), *map(Column, EULER)]
     if ignored := [name for name, column in zip(header, columns, strict=True) if column.role is None]:
@@ -116,11 +160,11 @@ def given(text: str, width: int) -> list[Column]:
     columns = [_column(name) for name in names]
     if unknown := [name for name, column in zip(names, columns, strict=True) if column.role in (None, "north")]:
         raise InputError(
-            f"--columns: {unknown[0]!r} is none of x, y, z, amplitude, phase, real, imag, "
-            "longitude, latitude, normal_x, normal_y, normal_z, roll, name and - (to skip one)"
+            f"--columns: {unknown[0]!r} is none of x, y, z, amplitude, phase, real, imag, attenuation, "
+            "radius, azimuth, longitude, latitude, normal_x, normal_y, normal_z, roll, name and - (to skip one)"
         )
     if len(columns) > width or named(names, []) is None:
-        raise InputError(f"--columns: must name x, and at most the {width} columns that the table has")
+        raise InputError(f"--columns: must name x, or radius and azimuth, and at most the {width} columns there are")
     return columns + [Column("-")] * (width - len(columns))
 
 

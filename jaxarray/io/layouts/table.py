@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxarray.io.grid import Grid, is_comment
+from jaxarray.io.grid import Grid, is_comment, sexagesimal
 from jaxarray.io.layouts import columns, earth
 from jaxarray.io.layouts.columns import Column
 from jaxarray.io.layouts.common import Layout, Options, assemble, default_unit
 from jaxarray.model import layouts, units
 from jaxarray.model.errors import InputError
 
+_WEIGHT_ROLES = ("amplitude", "attenuation", "phase", "real", "imag")
 _VOLTS = {"": 1.0, "v": 1.0, "mv": 1e-3, "uv": 1e-6}
 _PEER = ["element", "x", "y", "weight_real", "weight_imag", "weight_mag", "weight_phase_deg"]
 
@@ -74,6 +75,14 @@ def _amplitude(values: np.ndarray, suffixes: np.ndarray, unit: str | None, notes
     return values * np.array([_VOLTS[suffix] for suffix in suffixes])
 
 
+def _attenuated(values: np.ndarray, suffixes: np.ndarray, unit: str | None, notes: list[str]) -> np.ndarray:
+    """The amplitudes that attenuations in dB leave."""
+    if unit not in (None, "db") or np.iscomplexobj(values) or values.min() < 0 < values.max():
+        raise InputError("attenuations must be in dB, and all of one sign")
+    notes.append("The weights were read as attenuations in dB: the larger, the weaker the element.")
+    return _amplitude(-np.abs(values), suffixes, "db", notes)
+
+
 def _is_casa(grid: Grid) -> bool:
     """Whether this is a CASA antenna list: x, y, z, the dish's diameter and the pad."""
     declared = re.search(r"(?i)\b(coordsys|observatory)\s*=", "\n".join(grid.preamble))
@@ -86,11 +95,10 @@ def _meanings(grid: Grid, options: Options, notes: list[str]) -> tuple[list[Colu
     notes += [note for note in grid.notes if not (hfss and "above the table" in note)]
     if options.columns:
         meanings = columns.given(options.columns, grid.width)
-        headed = columns.named(grid.header, []) if grid.header and not hfss else None
-        pairs = zip(meanings, headed or meanings, strict=True)
-        return [
-            own._replace(unit=own.unit or (other.unit if other.role == own.role else None)) for own, other in pairs
-        ], None
+        if not grid.header or hfss:
+            return meanings, None
+        pairs = zip(meanings, grid.header, strict=False)
+        return [own._replace(unit=own.unit or columns.unit_in(name, own.role)) for own, name in pairs], None
     if hfss:
         notes.append(f"Read as an HFSS custom array, with any bare phase in {options.phase_unit or 'rad'}.")
         bare = any(((suffixes == "") & (values != 0)).any() for values, suffixes in map(grid.column, range(3)))
@@ -123,7 +131,7 @@ class _Reader:
         self.grid, self.notes, self.options = grid, notes, replace(options, frequency=options.frequency or frequency)
         self.meanings, implied = _meanings(grid, options, notes)
         self.where = {(own.role, own.beam): index for index, own in reversed(list(enumerate(self.meanings)))}
-        lengths = (own.unit for own in self.meanings if own.role in ("x", "y", "z") and own.unit)
+        lengths = (own.unit for own in self.meanings if own.role in ("x", "y", "z", "radius") and own.unit)
         self.unit = next(lengths, stated or implied)
         if self.unit and options.unit and self.unit != options.unit:
             raise InputError(f"states its lengths in {self.unit}, but the unit {options.unit} was asked for")
@@ -137,6 +145,11 @@ class _Reader:
 
     def angle(self, role: str) -> np.ndarray:
         """In radians, from degrees unless the header says otherwise."""
+        if role in ("longitude", "latitude") and self.grid.is_text(self.where[role, ""]):
+            cells = self.text(self.where[role, ""])
+            if None in (angles := list(map(sexagesimal, cells))):
+                raise InputError(f"the {role} {cells[angles.index(None)][:40]!r} is no degrees, minutes and seconds")
+            return np.radians(np.array(angles))
         in_radians = (role, "") in self.where and self.meanings[self.where[role, ""]].unit == "rad"
         return self.real(role) if in_radians else np.radians(self.real(role))
 
@@ -156,6 +169,11 @@ class _Reader:
     def positions(self) -> np.ndarray:
         """In wavelengths, and in a local frame if they were given on the Earth."""
         wave, said = self.options.wave, " ".join([*self.grid.preamble, *(self.grid.header or ())]).lower()
+        if ("radius", "") in self.where and ("x", "") not in self.where:
+            radius, azimuth = self._length("radius"), self.angle("azimuth")
+            if self.meanings[self.where["azimuth", ""]].unit is None:
+                self.notes.append("The angles round the centre state no unit, and were read in degrees from x to y.")
+            return np.c_[radius * np.cos(azimuth), radius * np.sin(azimuth), self._length("z")]
         if ("x", "") not in self.where:
             if ("latitude", "") not in self.where:
                 raise InputError("has a longitude, but no latitude")
@@ -202,7 +220,7 @@ def read(grid: Grid, options: Options) -> Layout:
     notes: list[str] = []
     reader = _Reader(grid, options, notes)
     meanings, where, coordinates, weights = reader.meanings, reader.where, list(reader.positions().T), []
-    names = list(dict.fromkeys(beam for role, _, beam in meanings if role in ("amplitude", "phase", "real", "imag")))
+    names = list(dict.fromkeys(beam for role, _, beam in meanings if role in _WEIGHT_ROLES))
     for name in names:
         if ("real", name) in where or ("imag", name) in where:
             weights.append(
@@ -216,6 +234,8 @@ def read(grid: Grid, options: Options) -> Layout:
         weight = np.ones(len(grid.rows), complex)
         if (at := where.get(("amplitude", name))) is not None:
             weight = weight * _amplitude(*grid.column(at), meanings[at].unit, notes)
+        if (at := where.get(("attenuation", name))) is not None:
+            weight = weight * _attenuated(*grid.column(at), meanings[at].unit, notes)
         if (at := where.get(("phase", name))) is not None:
             weight = weight * np.exp(1j * _phase(*grid.column(at), meanings[at].unit or options.phase_unit, notes))
         weights.append(weight)
