@@ -71,7 +71,19 @@ class Region:
             return self._cone_reach(cos, sin, xp)
         if self.shape == "disk" or (self.shape == "visible" and a == b):
             return 0 * cos + (a if self.shape == "disk" else a + 1)
-        return np.interp(np.arctan2(sin, cos), *self._polar_table, period=2 * np.pi)
+        angles = np.arctan2(sin, cos)
+        reach = np.interp(angles, *self._polar_table, period=2 * np.pi)
+        if self.radii is None:
+            return reach
+        # Between two rays that end on the horizon, the rim is the horizon and no chord of it.
+        is_open = np.interp(angles, self._polar_table[0], self._open_rays, period=2 * np.pi) > 1 - 1e-9
+        return np.where(is_open, to_horizon(self.center, cos, sin), reach)
+
+    @cached_property
+    def _open_rays(self) -> np.ndarray:
+        """One for each of a lobe's rays that meets no minimum before the horizon, and else zero."""
+        angles, radii = self._polar_table
+        return 1.0 * (radii >= to_horizon(self.center, np.cos(angles), np.sin(angles)) - 1e-9)
 
     def _cone_reach(self, cos: Any, sin: Any, xp: Any) -> Any:
         square = self.center[0] ** 2 + self.center[1] ** 2
