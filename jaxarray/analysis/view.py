@@ -63,6 +63,15 @@ class View:
         part = self.pattern if self.beam.total_gain else self.part("co")
         return float(part.at(*(self.peak.direction if self.beam.difference else self.beam.aim)))
 
+    @property
+    def parts_on_aim(self) -> np.ndarray:
+        """The two parts of the field in the beam's direction. A level array's are those of its element."""
+        table = self.problem.element.table
+        if self.problem.polarised or table is None or table.fields is None:
+            return self.response.ports(np.array([self.beam.aim]))[0] @ self.weights
+        u, v = self.beam.aim[:2]
+        return table.fields.at(np.array([[u, v, math.sqrt(max(1 - u * u - v * v, 0))]]))[0, :, 0]
+
     @cached_property
     def copolar_peak(self) -> float:
         on_aim = 0.0 if self.beam.total_gain else self.on_aim

@@ -37,7 +37,7 @@ def _cross_level(view: MeasuredBeam) -> float:
 
 
 def _axial_ratio(view: MeasuredBeam) -> float:
-    first, second = view.response.ports(np.array([view.beam.aim]))[0] @ view.weights
+    first, second = view.parts_on_aim
     if view.beam.polarisation not in _HANDS:
         first, second = first + 1j * second, first - 1j * second
     major = float(abs(first) + abs(second))
@@ -88,7 +88,7 @@ AXIAL_RATIO = Figure(
     name="axial_ratio_db",
     exact=worst_over_band(_axial_ratio, LOW),
     unit="dB",
-    shown=lambda problem, beam: problem.polarised and not beam.difference,
+    shown=lambda problem, beam: problem.has_ellipse and not beam.difference,
     worst_of_beams=True,
     allowed=POSITIVE,
     refusal=_needs_hand,

@@ -38,6 +38,7 @@ class AskedProblem(Protocol):
     in_space: bool
     on_interval: bool
     polarised: bool
+    has_ellipse: bool
     rank: int
     rank_of: Callable[[Any], int]
     figures_of: Callable[[Any], list[Any]]
@@ -68,6 +69,8 @@ class MeasuredBeam(Protocol):
     on_aim: float
     total_on_aim: float
     copolar_peak: float
+    parts_on_aim: np.ndarray
+    rms_on_cut: float | None
     reference: float
     isotropic: float
     inner_lobe: float | None

@@ -242,6 +242,11 @@ class Problem:
         return Wave(self.frequency, metres_per_second(self.spec.array.wave_speed))
 
     @property
+    def has_ellipse(self) -> bool:
+        """Whether the polarisation in the beam's direction is known, as it is from an element's file with fields."""
+        return self.polarised or (self.element.table is not None and self.element.table.fields is not None)
+
+    @property
     def polarised(self) -> bool:
         """Whether the field has two components."""
         return self.ports is not None or (self.in_space and self.element.polarised)
