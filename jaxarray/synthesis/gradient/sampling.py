@@ -46,7 +46,7 @@ _RIM_SAMPLES = 7
 class SampleTable(NamedTuple):
     """The samples of one pattern. Each role maps to factors for the grid and for the points between its samples.
 
-    `whole_cells` is one where no border of a ceiling crosses a sample's cell, so that all of the cell counts.
+    `whole_cells` is one where no border of a ceiling crosses a sample's cell or its neighbours'.
     """
 
     grid: dict[str, Any]
@@ -191,8 +191,7 @@ class Sampling:
         merged = np.zeros((len(directions) + spare + 1, len(grid)))
         np.maximum.at(merged, where.ravel(), np.vstack(values))
         directions = np.vstack([directions, np.zeros((spare + 1, 2))])
-        if self.fine:  # a quadratic through the main lobe's skirt rises too far, and the polish has the true peaks
-            whole_cells = minimum_filter(whole_cells, 3)
+        whole_cells = minimum_filter(whole_cells, 3)  # a quadratic through the main lobe's skirt would rise too far
         stencils = self.lattice.stencils(directions, self.width)
         points = dict(zip(grid, merged.T, strict=True))
         return SampleTable(grid, points, directions, *stencils, scales_of(grid, points), whole_cells)
