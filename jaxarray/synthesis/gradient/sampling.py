@@ -183,7 +183,9 @@ class Sampling:
                     own = factors(problem, level, np.c_[su[held], sv[held]], ratio, steered)
                     grid[role][held] = np.maximum(grid[role][held], own)
                 places.append(self.fold(taper_frame.to_taper(problem, aim, border, ratio)))
-                inner = border if self.fine or steered is not None else self._inner_border(level)
+                # Elements that stay on a grid may have a grating lobe just beyond the outer border.
+                is_steep = self.fine or steered is not None or not problem.moves
+                inner = border if is_steep else self._inner_border(level)
                 self._cut_cells(whole_cells, taper_frame.to_taper(problem, aim, inner, ratio))
                 own = factors(problem, level, border, ratio, steered)
                 values.append(np.outer(own, [name == role for name in grid]))
