@@ -50,7 +50,7 @@ class TracedPeaks:
     """For positions that span at most `extent` wavelengths along x and y."""
 
     def __init__(self, positions: Array, weights: Array, element: Element, extent: float, rank: int) -> None:
-        self.positions = positions - lax.stop_gradient(positions.min(0) + positions.max(0)) / 2
+        self.positions = positions - lax.stop_gradient(positions.min(0) + positions.max(0))[None] / 2
         self.weights, self.element, self.rank = weights, element, rank
         self.lobe = 1 / (max(extent, 1.5) + element.detail)
         count = math.ceil(_DENSITY[rank] / self.lobe)
