@@ -16,6 +16,7 @@ from jaxarray.radiation.pattern import Product, Weighted
 from jaxarray.radiation.planar import Disk, Interval
 
 _LOBE_WINDOW = 0.1
+_CUT_SAMPLES = 3601
 
 
 class View:
@@ -131,6 +132,13 @@ class View:
         """The cuts through the beam's direction; with `every_axis` also across a line."""
         domain = Disk(self.domain.whole) if every_axis and isinstance(self.domain, Interval) else self.domain
         return domain.cuts(self.pattern, self.beam.aim, least)
+
+    @property
+    def rms_on_cut(self) -> float | None:
+        """The root mean square of the sidelobes along the beam's cut, as a share of the peak."""
+        directions = self.cuts(_CUT_SAMPLES)[0].directions
+        outside = directions[self.domain.sidelobes((self.guard,)).contains(*directions.T)]
+        return math.sqrt(np.mean(self.pattern.at(*outside.T) ** 2)) / self.peak.height if len(outside) else None
 
     def magnitude_integral(self) -> float:
         """∫|pattern| du, for a line."""

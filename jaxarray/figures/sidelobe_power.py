@@ -19,6 +19,8 @@ def _exact(view: MeasuredBeam) -> float:
 
 
 def _rms(view: MeasuredBeam) -> float | None:
+    if view.beam.cut:
+        return view.rms_on_cut and decibels(view.rms_on_cut)
     solid_angle = view.domain.solid_angle(view.domain.whole) - view.domain.solid_angle(view.guard)
     if solid_angle < 1e-6 * view.domain.solid_angle(view.domain.whole) or (level := _exact(view) / solid_angle) < 1e-14:
         return None

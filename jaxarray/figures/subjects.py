@@ -23,6 +23,7 @@ class AskedBeam(Protocol):
     sll_db: float | None
     shaped: bool
     difference: bool
+    cut: Any
 
 
 class AskedProblem(Protocol):
