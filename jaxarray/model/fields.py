@@ -5,7 +5,7 @@ import math
 import numbers
 import os
 from collections.abc import Callable, Iterable, Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
@@ -63,6 +63,8 @@ def pair(check: Callable[[Any], Any], single: bool = False) -> Callable[[Any], A
 
 
 def one_of(*words: str) -> BeforeValidator:
+    """A validator of one of these words, in any letter case."""
+
     def check(value: Any) -> str:
         word = value.strip().lower() if isinstance(value, str) else None
         if word not in words:
@@ -71,7 +73,7 @@ def one_of(*words: str) -> BeforeValidator:
             )
         return str(word)
 
-    return BeforeValidator(check)
+    return BeforeValidator(check, json_schema_input_type=Literal[words])
 
 
 def frequency(value: Any) -> float | str:
