@@ -23,12 +23,42 @@ from jaxarray.model.result import Outcome
 from jaxarray.model.spec import Spec
 from jaxarray.version import VERSION
 
-PLOTS = ("layout", "pattern", "cut", "cut_v", "convergence", "starts", "cross_polar", "reflection")
+PLOTS = (
+    "layout",
+    "pattern",
+    "cut",
+    "cut_v",
+    "convergence",
+    "starts",
+    "polar",
+    "amplitude",
+    "phase",
+    "virtual",
+    "cross_polar",
+    "reflection",
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Result(Outcome):
-    """A checked design. docs/python.md lists its fields."""
+    """A checked design, as `design`, `check` and `load_result` give it.
+
+    Attributes:
+        positions: (n, 2) in wavelengths, or (n, 3) off the xy plane.
+        weights: Complex (n,), or (beams, n) for several beams, with the steering in them and a largest of one.
+        status: "met", "not_found", "impossible" or "interrupted".
+        met: Whether every limit holds on the continuous pattern.
+        figures: The `Figures`.
+        limits: Each has `name`, `value`, `limit`, `margin`, `unit` and `met`.
+        proof: Has `kind`, `basis`, `assumptions`, `figure`, `bound`, `gap` and `nodes`.
+        method: The name of the method that made it.
+        starts: A row for each start of a search.
+        history: Seconds, and the best checked figure by then.
+        run: The seed, device and versions, and `seconds` with its parts `compile_seconds`, `device_seconds` and
+            `host_seconds`.
+        notes: All that was assumed, left out or given up.
+        tolerance: The outcome of a Monte Carlo, if the spec asks for one.
+    """
 
     @property
     def spec(self) -> Spec:
@@ -55,12 +85,27 @@ class Result(Outcome):
             files.write(Path(folder) / "report.html", page.html(self, self._design))
         return moved
 
-    def plot(self, kind: str | None = None, ax: Any = None, beam: int | str = 0) -> Any:
-        """Draw one of `PLOTS` on the matplotlib axis `ax`, or on a new one, and return the axis.
+    def _repr_html_(self) -> str:
+        from jaxarray.report import page
 
-        With neither `kind` nor `ax`, return a figure of the layout, the pattern and a cut.
+        return page.card(self, self._design)
+
+    def plot(self, kind: str | None = None, ax: Any = None, beam: int | str = 0) -> Any:
+        """Draw a plot.
+
+        Args:
+            kind: "layout", "pattern", "cut", "cut_v", "polar", "amplitude", "phase", "virtual", "cross_polar",
+                "reflection", "convergence" or "starts".
+            ax: A matplotlib axis; by default a new one.
+            beam: Its name or index.
+
+        Returns:
+            The axis; or with neither `kind` nor `ax`, a figure of the layout, the pattern and a cut.
+
+        Raises:
+            InputError: This array has no such plot.
         """
-        from jaxarray.report import charts, plots
+        from jaxarray.report import charts, drive, plots
 
         if kind not in (None, *PLOTS):
             raise InputError(f"kind: must be one of {', '.join(PLOTS)}; got {kind!r}")
@@ -69,12 +114,17 @@ class Result(Outcome):
         if ax is None:
             import matplotlib.pyplot as plt
 
-            figure, ax = plt.subplots(1, 1 if kind else 3, figsize=(5.4 if kind else 14, 4.2), layout="constrained")
+            size, own = (5.4 if kind else 14, 4.2), {"polar": kind == "polar"}
+            figure, ax = plt.subplots(1, 1 if kind else 3, figsize=size, layout="constrained", subplot_kw=own)
             if kind is None:
                 for name, axis in zip(PLOTS, ax, strict=False):
                     self.plot(name, axis, beam)
                 return figure
-        if kind in ("convergence", "starts"):
+        if kind == "polar" and ax.name != "polar":
+            raise InputError("ax: a polar cut needs an axis with the polar projection")
+        if kind in ("amplitude", "phase"):
+            getattr(drive, kind)(self._design, ax, self._beam(beam))
+        elif kind in ("convergence", "starts"):
             getattr(charts, kind)(self, ax)
         elif kind in ("cut", "cut_v"):
             plots.cut(self._design, ax, self._beam(beam), 1 if kind == "cut_v" else 0, self.tolerance)
@@ -183,6 +233,22 @@ def conclude(design: Inspection, status: str | None = None, interrupted: Any = l
 
 
 def load_result(folder: FilePath) -> Result:
-    """The result that `Result.save` or `jaxarray design` wrote."""
+    """Open a result that `Result.save` or `jaxarray design` wrote, with this release or an earlier one.
+
+    Args:
+        folder: The folder, or its result.json.
+
+    Returns:
+        A `Result`.
+
+    Raises:
+        InputError: A file is missing, damaged or has been edited.
+
+    Example:
+        >>> import jaxarray
+        >>> _ = jaxarray.design("example:line-drr", out="line")
+        >>> jaxarray.load_result("line").met
+        True
+    """
     path = Path(folder)
     return Result(**store.load(path.parent if path.name == "result.json" else path))

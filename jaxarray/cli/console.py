@@ -29,19 +29,20 @@ def notes(lines: Iterable[str]) -> None:
 
 
 def summary(outcome: "Outcome") -> None:
-    from jaxarray.report import wording
+    from jaxarray.report import glossary, wording
 
-    say(aligned(wording.figure_cells(outcome)))
+    if objective := wording.objective(outcome):
+        say(objective)
     if outcome.limits:
-        say(
-            "\n"
-            + aligned([["limit", "value", "required", "margin", ""], *map(wording.limit_cells, outcome.limits)])
-            + "\n"
-        )
+        heading = ["Limit", "Value", "Required", "Margin", ""]
+        say(f"\n{aligned([heading, *map(wording.limit_cells, outcome.limits)])}\n")
     if outcome.tolerance:
         say(wording.tolerance(outcome.tolerance))
     if outcome.limits or outcome.method:
         say(wording.status(outcome) + (f"\n{wording.proof(outcome)}" if outcome.method else ""))
+    say("\n" + aligned([row[:3] for row in glossary.rows(outcome.figures)]))
+    if not outcome.method and (ports := wording.port_cells(outcome)):
+        say("\n" + aligned(ports))
     notes(wording.notes(outcome))
     for limit in outcome.limits:
         if not limit.met:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from jaxarray.analysis.check import Inspection
 
-BLUE, RED, GREY = "#1f5fa8", "#c62828", "#666666"
+BLUE, RED, GREEN, GREY = "#1f5fa8", "#c62828", "#2e7d32", "#666666"
 
 
 def decibels(amplitude: Any) -> Any:

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jaxarray.model.result import Outcome
+from jaxarray.report import glossary
 from jaxarray.report.canvas import BLUE, GREY, RED, label
 
 
@@ -23,17 +24,17 @@ def convergence(outcome: Outcome, ax: Axes) -> None:
             [*values, values[-1]],
             where="post",
             color=BLUE,
-            label="as the search saw it",
+            label="best checked design",
         )
     if (final := outcome.figures.get(_figure_name(outcome))) is not None:
-        ax.plot(outcome.run.get("seconds", 0), final, "o", color=BLUE, label="checked")
+        ax.plot(outcome.run.get("seconds", 0), final, "o", color=BLUE, label="result")
     if outcome.proof.bound is not None:
         ax.axhline(outcome.proof.bound, color=RED, linestyle="--", linewidth=1, label="proved bound")
     ax.ticklabel_format(useOffset=False)
     ax.set_xlim(left=0)
     if ax.lines:
         ax.legend(fontsize=8)
-    label(ax, "Best so far", "time (s)", _figure_name(outcome))
+    label(ax, "Best so far", "time (s)", glossary.axis_label(_figure_name(outcome)))
 
 
 def starts(outcome: Outcome, ax: Axes) -> None:
@@ -53,7 +54,7 @@ def starts(outcome: Outcome, ax: Axes) -> None:
         ax,
         title,
         "elements" if counting else "start",
-        "excess over the limits (dB)" if counting else _figure_name(outcome),
+        "excess over the limits (dB)" if counting else glossary.axis_label(_figure_name(outcome)),
     )
 
 

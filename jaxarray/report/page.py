@@ -1,4 +1,4 @@
-"""report.html: one page with no script and nothing to fetch."""
+"""report.html: one page with nothing to fetch."""
 
 import base64
 import json
@@ -6,12 +6,13 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from html import escape
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jaxarray.analysis.check import Inspection
 from jaxarray.model.result import Outcome
-from jaxarray.report import canvas, charts, plots, wording
+from jaxarray.report import canvas, charts, drive, glossary, plots, wording, zoom
 
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1c1c1c; background: #fff }
@@ -25,28 +26,38 @@ img { width: 100% }
 table { border-collapse: collapse }
 td, th { padding: .2rem 1.4rem .2rem 0; text-align: left; border-bottom: 1px solid #ddd }
 tr.bad { color: #c62828; font-weight: 600 }
-.figures { columns: 19rem }
-.figures td:first-child { width: 100% }
+.objective { font-size: 1.25rem; font-weight: 600 }
+.figures td:nth-child(2) { white-space: nowrap; font-weight: 600 }
+.figures td:nth-child(n+3) { color: #666; font-size: .88em }
+.figures td:nth-child(3) { font-family: monospace }
+figure.zoom { margin: 1rem 0 }
+figcaption { color: #666 }
+canvas { width: 100%; cursor: crosshair; touch-action: pan-y }
 pre { overflow-x: auto; background: #f5f5f5; padding: 1rem }
 """
 
 
+_CHIEF_FIGURES = ("count", "drr", "directivity_dbi", "gain_dbi", "sll_db", "efficiency", "half_power_width_deg")
 _MARGINS = {"left": 0.15, "right": 0.96, "bottom": 0.13, "top": 0.92}
 """Fixed, since a layout that fits the labels draws each plot twice."""
 
 
-def _table(header: list[str], rows: Iterable[list[str]]) -> str:
-    head = "<tr>" + "".join(f"<th>{name}</th>" for name in header) + "</tr>" if header else ""
+def table(header: list[str], rows: Iterable[list[str]]) -> str:
+    """An HTML table of text, in which a limit that is missed stands out."""
+    head = "<tr>" + "".join(f"<th>{escape(name)}</th>" for name in header) + "</tr>" if header else ""
     marks = {True: '<tr class="bad">', False: "<tr>"}
     body = (marks[row[-1] == "NOT MET"] + "".join(f"<td>{escape(cell)}</td>" for cell in row) + "</tr>" for row in rows)
     return f"<table>{head}{''.join(body)}</table>"
 
 
-def _pictures(draws: Iterable[Callable[[Axes], None]]) -> str:
+def pictures(draws: Iterable[Callable[[Axes], None]]) -> str:
+    """A grid of images, one for each function that draws on an axis."""
     images = []
     for draw in draws:
         figure = Figure((5.4, 4.2))
-        draw(ax := figure.subplots(gridspec_kw=_MARGINS))
+        is_polar = getattr(draw, "func", None) is plots.polar
+        margins = _MARGINS | {"top": 0.85, "bottom": 0.08} if is_polar else _MARGINS
+        draw(ax := figure.subplots(gridspec_kw=margins, subplot_kw={"polar": is_polar}))
         images.append(
             f'<img alt="{escape(ax.get_title())}" '
             f'src="data:image/png;base64,{base64.b64encode(canvas.png(figure)).decode()}">'
@@ -54,48 +65,84 @@ def _pictures(draws: Iterable[Callable[[Axes], None]]) -> str:
     return f'<div class="plots">{"".join(images)}</div>'
 
 
-def html(outcome: Outcome, design: Inspection) -> str:
+def document(title: str, parts: Iterable[str]) -> str:
+    """A whole page."""
+    head = (
+        f'<meta charset="utf-8"><meta name="viewport" content="width=device-width"><title>{escape(title)}</title>'
+        f"<style>{_STYLE}</style>"
+    )
+    body = "\n".join([f"<h1>{escape(title)}</h1>", *parts, zoom.script()])
+    return f'<!doctype html>\n<html lang="en"><head>{head}</head><body>\n{body}\n</body></html>\n'
+
+
+def _draws(outcome: Outcome, design: Inspection) -> list[Callable[[Axes], None]]:
     problem, draws = outcome.problem, list[Callable[[Axes], None]]()
-    for beam in range(len(problem.beams)):
-        draws += [partial(plots.layout, design, beam=beam), partial(plots.pattern, design, beam=beam)]
-        for kind in ("cross_polar", "reflection"):
-            if not plots.lacking(problem, kind, beam):
-                draws.append(partial(getattr(plots, kind), design, beam=beam))
+    for beam, weights in enumerate(design.weights):
+        kinds = [kind for kind in ("layout", "virtual", "pattern") if not plots.lacking(problem, kind, beam)]
+        kinds += [kind for kind in ("cross_polar", "reflection") if not plots.lacking(problem, kind, beam)]
+        draws += [partial(getattr(plots, kind), design, beam=beam) for kind in kinds]
         draws += [
             partial(plots.cut, design, beam=beam, axis=axis, spread=outcome.tolerance)
             for axis in range(problem.rank_of(problem.beams[beam]))
         ]
+        draws.append(partial(plots.polar, design, beam=beam))
+        if np.abs(weights - weights[0]).max() > 1e-9:
+            draws += [partial(drive.amplitude, design, beam=beam), partial(drive.phase, design, beam=beam)]
     if outcome.history:
         draws.append(partial(charts.convergence, outcome))
     if outcome.starts:
         draws.append(partial(charts.starts, outcome))
-    title = escape(problem.spec.title or ("Array design" if outcome.method else "Array analysis"))
+    return draws
+
+
+def _zooms(design: Inspection) -> Iterable[str]:
+    for beam, own in enumerate(design.problem.beams):
+        for axis in range(design.problem.rank_of(own)):
+            path, levels = plots.cut_levels(design, beam, axis)
+            title = canvas.named(design, beam, f"Level against {path.label}, cut {path.name}")
+            yield zoom.figure(title, path.angles, {"level": levels}, plots.floor_db(design, levels))
+
+
+def _lead(outcome: Outcome) -> list[str]:
+    """The objective, the verdict, the limits and the notes."""
     good = outcome.met and outcome.status != "interrupted"
     verdict = wording.status(outcome) + (f" {wording.proof(outcome)}" if outcome.method else "")
-    parts = [f"<h1>{title}</h1>", f'<p class="status{"" if good else " bad"}">{escape(verdict)}</p>']
+    parts = [f'<p class="objective">{escape(text)}</p>' for text in filter(None, [wording.objective(outcome)])]
+    parts.append(f'<p class="status{"" if good else " bad"}">{escape(verdict)}</p>')
+    if outcome.limits:
+        parts.append(table(["Limit", "Value", "Required", "Margin", ""], map(wording.limit_cells, outcome.limits)))
     if notes := wording.notes(outcome):
         parts.append("<ul>" + "".join(f"<li>{escape(note)}</li>" for note in notes) + "</ul>")
-    if outcome.limits:
-        parts += [
-            "<h2>Limits</h2>",
-            _table(["Limit", "Value", "Required", "Margin", ""], map(wording.limit_cells, outcome.limits)),
-        ]
+    return parts
+
+
+def html(outcome: Outcome, design: Inspection) -> str:
+    """The report of a design."""
+    parts, spec = _lead(outcome), outcome.problem.spec
     if outcome.tolerance:
         parts += ["<h2>As built</h2>", f"<p>{escape(wording.tolerance(outcome.tolerance))}</p>"]
-    parts += [
-        "<h2>Plots</h2>",
-        _pictures(draws),
-        "<h2>Figures</h2>",
-        f'<div class="figures">{_table([], wording.figure_cells(outcome))}</div>',
-    ]
-    details = {"method": outcome.method, **outcome.run, "spec": problem.spec.to_dict()}
+    parts += ["<h2>Plots</h2>", pictures(_draws(outcome, design)), "<h2>Cuts to zoom</h2>", *_zooms(design)]
+    figures = table(["Figure", "Value", "Key", "Meaning"], glossary.rows(outcome.figures))
+    parts += ["<h2>Figures</h2>", f'<div class="figures">{figures}</div>']
+    if ports := wording.port_cells(outcome):
+        parts.append(f"<h2>Ports</h2><details><summary>For 1 W at each</summary>{table(ports[0], ports[1:])}</details>")
+    details = {"method": outcome.method, **outcome.run, "spec": spec.to_dict()}
     parts += [
         "<h2>Run</h2>",
         "<details><summary>Method, versions and spec</summary>"
         f"<pre>{escape(json.dumps(details, indent=1, ensure_ascii=False))}</pre></details>",
     ]
-    head = (
-        f'<meta charset="utf-8"><meta name="viewport" content="width=device-width"><title>{title}</title>'
-        f"<style>{_STYLE}</style>"
+    return document(spec.title or ("Array design" if outcome.method else "Array analysis"), parts)
+
+
+def card(outcome: Outcome, design: Inspection) -> str:
+    """What a notebook shows of a design: its verdict, its chief figures and a picture."""
+    figure = Figure((10, 3.2), layout="constrained")
+    left, right = figure.subplots(1, 2)
+    plots.layout(design, left)
+    plots.cut(design, right)
+    rows = [row[:2] for row in glossary.rows(outcome.figures) if row[2] in _CHIEF_FIGURES]
+    image = base64.b64encode(canvas.png(figure, 80)).decode()
+    return "".join(
+        [*_lead(outcome), table([], rows), f'<img alt="Layout and cut" src="data:image/png;base64,{image}">']
     )
-    return f'<!doctype html>\n<html lang="en"><head>{head}</head><body>\n' + "\n".join(parts) + "\n</body></html>\n"

@@ -14,13 +14,17 @@ from jaxarray.model.problem import Problem
 from jaxarray.model.regions import VISIBLE
 from jaxarray.radiation.domain import Cut
 from jaxarray.report import space
-from jaxarray.report.canvas import BLUE, GREY, RED, decibels, label, named
+from jaxarray.report.canvas import BLUE, GREEN, GREY, RED, decibels, label, named
+
+_CORNERS = np.array([[1, 1], [-1, 1], [-1, -1], [1, -1]])
 
 
 def lacking(problem: Problem, kind: str, beam: int) -> str | None:
     """Why a kind of plot cannot be drawn for this array, if it cannot."""
     if kind == "cross_polar" and not problem.polarised:
         return "needs an array with a polarisation"
+    if kind == "virtual" and problem.transmits is None:
+        return "needs [mimo]"
     if kind == "reflection" and (problem.ports is None or problem.ports.scattering is None):
         return "needs S-parameters"
     return "needs a beam with no cut" if kind == "cut_v" and problem.beams[beam].cut else None
@@ -36,7 +40,7 @@ def reflection(design: Inspection, ax: Axes, beam: int = 0) -> None:
     space.reflection(design, ax, beam)
 
 
-def _floor(design: Inspection, levels_db: np.ndarray) -> float:
+def floor_db(design: Inspection, levels_db: np.ndarray) -> float:
     """The bottom of a plot: below every limit, and well below the typical sidelobe."""
     stated = [level.profile.lowest_db for level in design.levels if level.profile and level.against == "peak"]
     return float(
@@ -47,12 +51,38 @@ def _floor(design: Inspection, levels_db: np.ndarray) -> float:
     )
 
 
+def _board(design: Inspection, ax: Axes) -> None:
+    """The real elements of a MIMO radar, by role."""
+    transmits, footprint = np.asarray(design.problem.transmits), design.problem.geometry.footprint
+    for own, color, marker, name in ((transmits, RED, "^", "transmitters"), (~transmits, BLUE, "o", "receivers")):
+        x, y = design.positions[own, :2].T
+        ax.scatter(x, y, s=28, color=color, marker=marker, label=f"{own.sum()} {name}")
+    if footprint:
+        corners = design.positions[:, None, :2] + _CORNERS * footprint / 2
+        ax.add_collection(PolyCollection(list(corners), facecolors="none", edgecolors=GREY, linewidths=0.5))
+    ax.margins(0.2)
+    ax.set_aspect("equal", "datalim")
+    ax.legend(fontsize=8, ncols=2, loc="upper center")
+    label(ax, "Real array", "x (λ)", "y (λ)")
+
+
+def virtual(design: Inspection, ax: Axes, beam: int = 0) -> None:
+    """The virtual array of a MIMO radar. A larger dot stands for several pairs in one place."""
+    places, counts = np.unique(design.views()[beam].positions[:, :2].round(6), axis=0, return_counts=True)
+    ax.scatter(places[:, 0], places[:, 1], s=counts * np.clip(2500 / len(places), 1, 20), color=GREEN, linewidths=0)
+    ax.margins(0.08)
+    ax.set_aspect("equal", "datalim")
+    label(ax, f"Virtual array: {len(places):,} distinct elements", "x (λ)", "y (λ)")
+
+
 def layout(design: Inspection, ax: Axes, beam: int = 0) -> None:
     """The weights along a line, or the elements in their plane or in space."""
     if design.problem.in_space:
         return space.layout(design, ax, beam)
     problem, sizes = design.problem, np.abs(design.weights[beam]) / np.abs(design.weights[beam]).max()
     x, y = design.positions[:, :2].T
+    if problem.transmits is not None:
+        return _board(design, ax)
     if problem.on_interval:
         taper = design.tapers[beam]
         taper = taper / taper[np.abs(taper).argmax()]
@@ -65,7 +95,7 @@ def layout(design: Inspection, ax: Axes, beam: int = 0) -> None:
     if "selection" in problem.vary and not problem.moves:
         ax.scatter(problem.positions[:, 0], problem.positions[:, 1], s=dot / 6, color="#c4c4c4", linewidths=0)
     if geometry.footprint:
-        corners = np.array([[1, 1], [-1, 1], [-1, -1], [1, -1]]) * geometry.footprint / 2
+        corners = _CORNERS * geometry.footprint / 2
         ax.add_collection(
             PolyCollection(
                 list(design.positions[:, None, :2] + corners), facecolors="none", edgecolors=GREY, linewidths=0.5
@@ -76,6 +106,12 @@ def layout(design: Inspection, ax: Axes, beam: int = 0) -> None:
     else:
         dots = ax.scatter(x, y, s=dot, c=sizes, vmin=0, vmax=1, linewidths=0)
         ax.figure.colorbar(dots, ax=ax, label="amplitude", shrink=0.85)
+    if problem.built is not None:
+        built = problem.built
+        ax.scatter(
+            built[:, 0], built[:, 1], s=3 * dot, facecolors="none", edgecolors=RED, linewidths=0.7, label="built"
+        )
+        ax.legend(fontsize=8)
     if geometry.aperture:
         ax.plot(*geometry.aperture.outline().T, color=GREY, linewidth=1)
     for shape in geometry.keep_out:
@@ -91,7 +127,8 @@ def pattern(design: Inspection, ax: Axes, beam: int = 0) -> None:
         return space.pattern(design, ax, beam)
     view = design.views()[beam]
     if view.pattern.line:
-        u = v = np.linspace(-1, 1, 1201)
+        low, high = view.domain.whole.box[0].clip(-1, 1)
+        u = v = np.linspace(low, high, 1201)
         sizes = np.abs(view.pattern.field(u, 0))[:, None] * view.pattern.element.gain(u[:, None], v[::4])
         v = v[::4]
     elif view.pattern.searchable and len(view.pattern.axes[0]) > 500:
@@ -99,16 +136,15 @@ def pattern(design: Inspection, ax: Axes, beam: int = 0) -> None:
         steps = [-(-len(axis) // 700) for axis in (u, v)]
         sizes, u, v = maximum_filter(sizes, steps)[:: steps[0], :: steps[1]], u[:: steps[0]], v[:: steps[1]]
     else:
-        reach = 1 if view.pattern.searchable else min(15 / view.pattern.span, 1)
-        u, v = (
-            np.linspace(-reach, reach, 401 if view.pattern.searchable else 161) + (at if reach < 1 else 0)
-            for at in view.beam.aim
-        )
+        box = view.domain.whole.box.clip(-1, 1)
+        if not view.pattern.searchable:
+            box = np.add.outer(view.beam.aim, np.array([-1, 1]) * min(15 / view.pattern.span, 1))
+        u, v = (np.linspace(low, high, 401 if view.pattern.searchable else 161) for low, high in box)
         grid = [axis.ravel() for axis in np.meshgrid(u, v, indexing="ij")]
         sizes = (view.pattern.near if view.pattern.searchable else view.pattern.at)(*grid).reshape(len(u), len(v))
     levels = np.where(np.hypot(u[:, None], v) <= 1, decibels(sizes / max(view.peak.height, 1e-300)), np.nan)
     image = ax.imshow(
-        levels.T, origin="lower", extent=(u[0], u[-1], v[0], v[-1]), vmin=_floor(design, levels), vmax=0, cmap="magma"
+        levels.T, origin="lower", extent=(u[0], u[-1], v[0], v[-1]), vmin=floor_db(design, levels), vmax=0, cmap="magma"
     )
     ax.figure.colorbar(image, ax=ax, label="dB", shrink=0.85)
     drawn = [(VISIBLE, GREY, "-"), (view.beam.guard, "#4dd0e1", "--"), (view.beam.main, "#4dd0e1", "-")]
@@ -119,7 +155,8 @@ def pattern(design: Inspection, ax: Axes, beam: int = 0) -> None:
             rim = np.array(region.rim(np.r_[region.rim_angles(min(0.01, region.radius / 10 + 1e-4)), 0]))
             ax.plot(*rim, color=color, linestyle=style, linewidth=1, marker="" if region.radius else "x")
     ax.locator_params(nbins=5)
-    ax.set(xlim=(max(u[0], -1.02), min(u[-1], 1.02)), ylim=(max(v[0], -1.02), min(v[-1], 1.02)))
+    seen = 1.02 * view.domain.whole.box.clip(-1, 1)[[0, 0] if view.pattern.line else [0, 1]]
+    ax.set(xlim=np.clip([u[0], u[-1]], *seen[0]), ylim=np.clip([v[0], v[-1]], *seen[1]))
     label(
         ax,
         named(design, beam, "Pattern" if view.pattern.searchable or view.pattern.line else "Pattern about the beam"),
@@ -143,12 +180,20 @@ def _draw_limit(ax: Axes, view: View, level: Level, path: Cut, first: bool) -> N
         ax.plot(path.angles[apart.argmin()], limits[apart.argmin()], "v", color=RED)
 
 
+def cut_levels(design: Inspection, beam: int, axis: int) -> tuple[Cut, np.ndarray]:
+    """A cut through the beam, and the level along it in dB below the peak."""
+    view = design.views()[beam]
+    path = view.cuts(1801, every_axis=True)[axis]
+    directions = path.directions.T
+    if not view.pattern.searchable or (view.beam.view and not design.problem.in_space):
+        return path, decibels(view.pattern.at(*directions) / max(view.peak.height, 1e-300))
+    return path, decibels(view.pattern.near(*directions) / max(view.peak.height, 1e-300))
+
+
 def cut(design: Inspection, ax: Axes, beam: int = 0, axis: int = 0, spread: dict[str, Any] | None = None) -> None:
     """A cut through the beam with its limits, and the percentiles of a Monte Carlo if there is a `spread`."""
     view = design.views()[beam]
-    path = view.cuts(1801, every_axis=True)[axis]
-    read = view.pattern.near if view.pattern.searchable else view.pattern.at
-    levels = decibels(read(*path.directions.T) / max(view.peak.height, 1e-300))
+    path, levels = cut_levels(design, beam, axis)
     for band in spread["cuts"] if spread else ():
         if (band["beam"], band["axis"]) == (view.beam.name, path.name):
             ax.fill_between(
@@ -163,7 +208,7 @@ def cut(design: Inspection, ax: Axes, beam: int = 0, axis: int = 0, spread: dict
     ax.plot(path.angles, levels, color=BLUE, linewidth=0.9, label="design")
     if design.problem.polarised:
         cross = decibels(view.part("cross").at(*path.directions.T) / max(view.peak.height, 1e-300))
-        ax.plot(path.angles, cross, "--", color="#2e7d32", linewidth=0.9, label="cross-polar")
+        ax.plot(path.angles, cross, "--", color=GREEN, linewidth=0.9, label="cross-polar")
     for count, level in enumerate(level for level in design.levels if level.beams == (beam,) and level.profile):
         _draw_limit(ax, view, level, path, not count)
     if (main := view.beam.main) is not None:
@@ -171,8 +216,30 @@ def cut(design: Inspection, ax: Axes, beam: int = 0, axis: int = 0, spread: dict
         shade: dict[str, Any] = {"color": GREY, "alpha": 0.12, "linewidth": 0, "transform": ax.get_xaxis_transform()}
         ax.fill_between(path.angles, 0, 1, where=inside, label="main region", **shade)
     end, top = 180 if design.problem.in_space else 90, max(3, levels.max() + 1)
-    ax.set(xlim=(-end, end), ylim=(_floor(design, levels), top), xticks=range(-end, end + 1, end // 3))
+    ax.set(xlim=(-end, end), ylim=(floor_db(design, levels), top))
+    if np.ptp(path.angles) < end / 2:
+        ax.set_xlim(path.angles[0], path.angles[-1])
+    else:
+        ax.set_xticks(range(-end, end + 1, end // 3))
+    if view.beam.view is not None:
+        unseen = ~view.domain.within(view.domain.whole).contains(*path.directions.T)
+        veil: dict[str, Any] = {"color": "white", "alpha": 0.7, "linewidth": 0, "transform": ax.get_xaxis_transform()}
+        ax.fill_between(path.angles, 0, 1, where=unseen, zorder=2.5, **veil)
     ax.grid(alpha=0.25)
     ax.legend(loc="upper right" if path.angles[levels.argmax()] <= 1 else "upper left", fontsize=8)
     title = f"Cut {'at' if view.beam.cut else 'along'} {path.name}"
     label(ax, named(design, beam, title), f"{path.label} (°)", "level (dB)")
+
+
+def polar(design: Inspection, ax: Any, beam: int = 0) -> None:
+    """The first cut, on an axis with the polar projection."""
+    path, levels = cut_levels(design, beam, 0)
+    floor = floor_db(design, levels)
+    ax.plot(np.radians(path.angles), np.maximum(levels, floor), color=BLUE, linewidth=0.9)
+    ax.set(theta_zero_location="N", theta_direction=-1, rlim=(floor, max(levels.max(), 0)))
+    end = 180 if design.problem.in_space else 90
+    ax.set_thetalim(-np.radians(end), np.radians(end))
+    ax.set_thetagrids(range(-end + 30 * (end == 180), end + 1, 30))
+    ax.set_rticks(np.arange(0, floor, -20 if floor < -50 else -10))
+    ax.tick_params(labelsize=8)
+    ax.set_title(named(design, beam, f"Polar cut, {path.name} (dB)"), parse_math=False, fontsize=11)

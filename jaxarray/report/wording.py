@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
+from jaxarray.model import port_power
 from jaxarray.model.result import Limit, Outcome
+from jaxarray.report import glossary
 
 _STATUS = {
     "met": "Every limit is met on the continuous pattern.",
@@ -39,7 +41,7 @@ def proof(outcome: Outcome) -> str:
     }
     parts = [f"{opening.get(found.kind, 'Local: the result of')} {found.basis}."]
     if found.bound is not None:
-        parts.append(f"Bound on {found.figure}: {number(found.bound)}.")
+        parts.append(f"The bound is {glossary.value_text(str(found.figure), found.bound)}.")
     if found.gap is not None:
         parts.append(f"Gap: {found.gap:.3g}.")
     if found.nodes:
@@ -49,17 +51,38 @@ def proof(outcome: Outcome) -> str:
 
 def limit_cells(limit: Limit) -> list[str]:
     """Name, value, limit, margin, verdict."""
-    margin = None if limit.margin is None else round(limit.margin, 4 if limit.unit == "dB" else 8)
+    places = 3 if limit.unit == "dB" else 8
+    margin = None if limit.margin is None else round(limit.margin, places)
     values = [
         f"{number(value)} {limit.unit}".strip()
-        for value in (limit.value and round(limit.value, 8), limit.limit, margin)
+        for value in (limit.value and round(limit.value, places), limit.limit, margin)
     ]
-    return [limit.name, *values, "met" if limit.met else "NOT MET"]
+    words = glossary.term_of(limit.name)[1].words
+    return [words if words == limit.name else f"{words} ({limit.name})", *values, "met" if limit.met else "NOT MET"]
 
 
-def figure_cells(outcome: Outcome) -> list[list[str]]:
-    """The name and value of each figure."""
-    return [[name, number(value)] for name, value in outcome.figures.items() if name != "notes"]
+def objective(outcome: Outcome) -> str | None:
+    """The sentence that gives the figure for which the array was designed."""
+    key = outcome.problem.objective.name
+    if (text := glossary.value_text(key, outcome.figures.get(key))) is None:
+        return None
+    return f"{glossary.term_of(key)[1].words}: {text} (the objective)."
+
+
+def port_cells(outcome: Outcome) -> list[list[str]]:
+    """For a solved array, a heading and each port's power for 1 W arriving with the others matched."""
+    if (ports := outcome.problem.ports) is None:
+        return []
+    rows = [
+        [
+            own.name,
+            "" if own.accepted is None else f"{own.accepted:.3f}",
+            f"{own.radiated:.3f}",
+            f"{own.efficiency:.1%}",
+        ]
+        for own in port_power.account(ports, ports.index_of(outcome.problem.frequency or 0))
+    ]
+    return [["Port", "Accepts (W)", "Radiates (W)", "Efficiency"], *rows]
 
 
 def notes(outcome: Outcome) -> list[str]:
