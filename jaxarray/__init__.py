@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from jaxarray.api.analysis import analyze, check
     from jaxarray.api.bench import Bench, Case, bench, case_names, load_case
     from jaxarray.api.best_weights import best_weights
+    from jaxarray.api.comparing import Comparison, compare
     from jaxarray.api.designing import design
     from jaxarray.api.fields import far_field, near_field
     from jaxarray.api.level import sidelobe_level
@@ -33,6 +34,7 @@ __version__ = VERSION
 __all__ = [
     "Bench",
     "Case",
+    "Comparison",
     "Differentiable",
     "Figures",
     "InputError",
@@ -48,6 +50,7 @@ __all__ = [
     "best_weights",
     "case_names",
     "check",
+    "compare",
     "design",
     "differentiable",
     "directivity",
@@ -75,6 +78,7 @@ _HOMES = {
     "api.studying": "Study study",
     "kernels.paths": "kernel_path",
     "api.analysis": "analyze check",
+    "api.comparing": "Comparison compare",
     "api.designing": "design",
     "api.reading": "load_element load_ports load_spec load_table",
     "api.result": "Result load_result",

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaxarray.api.analysis import inspect, own_problem
-from jaxarray.api.reading import source_of
+from jaxarray.api.reading import SpecLike, source_of
 from jaxarray.api.result import Result, conclude, file_tag, load_result, suffix_of
 from jaxarray.io import files, layouts, spec_file
 from jaxarray.io.ports import sources
@@ -36,8 +36,18 @@ def _is_result(path: Path) -> bool:
     return path.is_dir() or path.name == "result.json"
 
 
+def layout_of(result: Result) -> layouts.Layout:
+    """A result as the table of its elements."""
+    problem, weights = result.problem, np.atleast_2d(result.weights)
+    names = tuple(beam.name for beam in problem.beams)
+    roles = (
+        {} if problem.transmits is None else {ROLE_COLUMN: tuple("tx" if own else "rx" for own in problem.transmits)}
+    )
+    return layouts.Layout(result.positions, weights, names, frames=problem.frames, columns=roles)
+
+
 def inspect_file(
-    path: Path, options: layouts.Options, spec: str | None, element: Any, beam: Mapping[str, Any]
+    path: Path, options: layouts.Options, spec: SpecLike | None, element: Any, beam: Mapping[str, Any]
 ) -> Result:
     """A result folder is checked against its own spec, unless something else is asked for."""
     if _is_result(path):
@@ -45,9 +55,7 @@ def inspect_file(
         if spec is None and element is None and all(value is None for value in beam.values()):
             return conclude(stored._design)
         if stored.problem.ports is not None and spec is None:
-            own = layouts.Layout(
-                stored.positions, np.atleast_2d(stored.weights), tuple(one.name for one in stored.problem.beams)
-            )
+            own = layout_of(stored)
             return inspect(
                 own, source_of(stored.spec)._replace(inputs=stored.problem.inputs), {}, beam, ports=stored.problem.ports
             )

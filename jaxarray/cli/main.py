@@ -150,6 +150,9 @@ def analyze(
     element_values: Annotated[
         str | None, typer.Option(help="What a pattern table's values are.", metavar="db|power|field")
     ] = None,
+    time_convention: Annotated[
+        str | None, typer.Option(help="The sign of time in the pattern file.", metavar="+jwt|-iwt")
+    ] = None,
     polarisation: Annotated[str | None, typer.Option(help="The co-polar part: x, y, theta, phi, rhcp or lhcp.")] = None,
     wave_speed: flags.WaveSpeed = None,
 ) -> None:
@@ -157,9 +160,11 @@ def analyze(
     from jaxarray.api import tables
     from jaxarray.api.reading import options_of
     from jaxarray.io.store import plain
+    from jaxarray.model import port_power
     from jaxarray.report import wording
 
     pattern = {"frequency": element_frequency, "block": element_block, "boresight": boresight, "values": element_values}
+    pattern["time_convention"] = time_convention
     options = options_of(frequency, unit, phase_unit, columns, encoding, wave_speed)
     result = tables.inspect_file(
         file,
@@ -173,10 +178,41 @@ def analyze(
     if as_json:
         limits = {"limits": [vars(limit) for limit in result.limits]} if result.limits else {}
         spread = {"yield": result.tolerance["yield"]} if result.tolerance else {}
+        if (ports := result.problem.ports) is not None:
+            account = port_power.account(ports, ports.index_of(result.problem.frequency or 0))
+            limits["ports"] = [own._asdict() | {"efficiency": own.efficiency} for own in account]
         print(json.dumps(plain(result.figures | {"notes": wording.notes(result)} | limits | spread), indent=1))
     else:
         console.summary(result)
     _finish([result])
+
+
+@app.command()
+def compare(
+    designs: Annotated[list[Path], typer.Argument(help="Two or more result folders or tables.")],
+    spec: Annotated[str | None, typer.Option(help="Judge them all by this spec.", metavar="FILE")] = None,
+    out: Annotated[Path, typer.Option(help="The page to write.", metavar="FILE")] = Path("comparison.html"),
+    frequency: flags.Frequency = None,
+    unit: flags.Unit = None,
+    wave_speed: flags.WaveSpeed = None,
+) -> None:
+    """Set designs side by side: their figures, and a page with their layouts and cuts."""
+    from jaxarray.report import comparison
+
+    if out.suffix.lower() not in (".html", ".htm") and not out.is_dir() and out.suffix:
+        raise InputError(f"--out: must name an .html file or a folder; got {out}")
+    found = jaxarray.compare(list(designs), spec=spec, frequency=frequency, unit=unit, wave_speed=wave_speed)
+    console.say(console.aligned(comparison.cells(found.results)))
+    console.notes(found.notes)
+    console.say(f"Wrote {found.save(out / 'comparison.html' if out.is_dir() or not out.suffix else out)}.")
+
+
+@app.command()
+def schema() -> None:
+    """Print the JSON Schema of a spec, with which an editor completes and checks one."""
+    from jaxarray.model.schema import spec_schema
+
+    print(json.dumps(spec_schema(), indent=1))
 
 
 @app.command()

@@ -1,0 +1,87 @@
+"""Several designs side by side: their figures, and their cuts over one another."""
+
+from collections.abc import Mapping
+from functools import partial
+from html import escape
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from jaxarray.analysis.check import Inspection
+from jaxarray.model.result import Outcome
+from jaxarray.report import glossary, page, plots, wording, zoom
+from jaxarray.report.canvas import label
+
+
+def cells(outcomes: Mapping[str, Outcome]) -> list[list[str]]:
+    """A heading, and a row for each figure that any of the designs has."""
+    keys = dict.fromkeys(key for own in outcomes.values() for key in own.figures if key != "notes")
+    rows = [["", *outcomes]]
+    if any(own.limits for own in outcomes.values()):
+        rows.append(
+            ["Limits", *("none" if not own.limits else "met" if own.met else "NOT MET" for own in outcomes.values())]
+        )
+    for key in keys:
+        texts = [glossary.value_text(key, own.figures.get(key)) or "" for own in outcomes.values()]
+        if any(texts):
+            rows.append([glossary.term_of(key)[1].words, *texts])
+    return rows
+
+
+def notes(outcomes: Mapping[str, Outcome]) -> list[str]:
+    """Each design's notes, and a warning where their levels are not taken over the same directions."""
+    said = [f"{name}: {note}" for name, own in outcomes.items() for note in wording.notes(own)]
+    measures = {
+        repr([(beam.guard, beam.view, beam.scan, beam.cut) for beam in own.problem.beams] + [own.problem.band])
+        for own in outcomes.values()
+    }
+    if len(measures) > 1:
+        said.append("The designs have different regions, scans or bands; give one spec to judge them all alike.")
+    return said
+
+
+def _cuts(designs: Mapping[str, Inspection], axis: int) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    """The angles and levels of each design that has a cut along this axis."""
+    having = {name: own for name, own in designs.items() if axis < own.problem.rank_of(own.problem.beams[0])}
+    found = {name: plots.cut_levels(own, 0, axis) for name, own in having.items()}
+    return {name: (path.angles, levels) for name, (path, levels) in found.items()}
+
+
+def _floor_db(designs: Mapping[str, Inspection], cuts: dict[str, tuple[np.ndarray, np.ndarray]]) -> float:
+    return min((plots.floor_db(designs[name], levels) for name, (_, levels) in cuts.items()), default=-40)
+
+
+def overlay(designs: Mapping[str, Inspection], ax: Axes, axis: int = 0) -> None:
+    """The cut of each design's first beam, towards x (`axis` 0) or y."""
+    cuts = _cuts(designs, axis)
+    lines = [
+        ax.plot(angles, levels, color=zoom.COLORS[list(designs).index(name) % len(zoom.COLORS)], linewidth=0.9)[0]
+        for name, (angles, levels) in cuts.items()
+    ]
+    for text in ax.legend(lines, list(cuts), fontsize=8, loc="upper right").get_texts():
+        text.set_parse_math(False)
+    ax.set_ylim(_floor_db(designs, cuts), 3)
+    ax.grid(alpha=0.25)
+    label(ax, f"Cuts towards {'xy'[axis]}", "angle (°)", "level (dB)")
+
+
+def html(outcomes: Mapping[str, Outcome], designs: Mapping[str, Inspection]) -> str:
+    """comparison.html."""
+    rows, axes = cells(outcomes), [axis for axis in (0, 1) if _cuts(designs, axis)]
+
+    def layout(name: str, ax: Axes) -> None:
+        plots.layout(designs[name], ax)
+        ax.set_title(name, parse_math=False, fontsize=11)
+
+    draws = [partial(overlay, designs, axis=axis) for axis in axes] + [partial(layout, name) for name in designs]
+    parts = [page.table(rows[0], rows[1:]), *(f"<p>{escape(note)}</p>" for note in notes(outcomes))]
+    parts.append(page.pictures(draws))
+    for axis in axes:
+        cuts = _cuts(designs, axis)
+        ends = [(own[0], own[-1]) for own, _ in cuts.values()]
+        angles = np.linspace(
+            max(low for low, _ in ends), min(high for _, high in ends), max(len(own) for own, _ in cuts.values())
+        )
+        levels = {name: np.interp(angles, own, found) for name, (own, found) in cuts.items()}
+        parts.append(zoom.figure(f"Cuts towards {'xy'[axis]}", angles, levels, _floor_db(designs, cuts)))
+    return page.document("Comparison", parts)
