@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
+from jaxarray.api.notebook import Bar
 from jaxarray.api.problems import problem_of
 from jaxarray.api.reading import FilePath, Source, SpecLike, source_of
 from jaxarray.api.result import Result, conclude
@@ -110,13 +111,41 @@ def design(
     solver: str | None = None,
     convex: Callable[[Any, Any], Any] | None = None,
 ) -> Result:
-    """Design the array that `spec` (a path, a dict or a Spec) asks for, and check it.
+    """Design the array that a spec asks for, and check it on the continuous pattern.
 
-    The next four keywords after `out` replace those of the spec's [search]. With `out`, finished starts are
-    checkpointed there and the result is saved. `client` is a Dask client or a scheduler's address.
-    `objective` is minimised and each of `constraints` is held at or below zero; they are JAX functions of
-    positions and weights. `optimizer`, an optax transformation or a jaxopt solver class, takes the steps of the
-    gradient search. Ctrl-C returns the best so far, with the status "interrupted".
+    Ctrl-C or SIGTERM returns the best checked design so far, with the status "interrupted".
+
+    Args:
+        spec: A path, a dict, a `Spec`, "example:NAME" or "case:NAME".
+        out: A folder. Finished starts are checkpointed there, and the result is saved.
+        time_limit_s: In seconds. This and `starts`, `seed`, `method` and `solver` replace the keys of [search].
+        starts: How many starts to run. With no time limit, a run then repeats exactly.
+        seed: Of the random starts.
+        method: "auto", or a name from the manual's page on methods.
+        device: "cpu" or "gpu"; by default JAX's own choice.
+        resume: Take the finished starts from the checkpoint in `out`.
+        client: A Dask client, or a scheduler's address.
+        objective: For the objective "custom": a JAX function of positions (n, 2) in wavelengths and complex
+            weights, which is minimised.
+        constraints: Such functions, each held at or below zero.
+        progress: Called with one argument, which has `stage`, `figure`, `best`, `starts` and `seconds_left`.
+            In a notebook the default is a bar.
+        optimizer: An optax transformation or a jaxopt solver's class, to take the steps of the gradient search.
+        solver: The name of an installed cvxpy solver for the convex programs; by default the dense one.
+        convex: A function of a cvxpy expression for the weights (n,) and of the positions, which returns cvxpy
+            constraints. The weights are scaled so that the field in the beam's direction is one.
+
+    Returns:
+        A `Result`. A limit that is missed raises nothing: look at `met` and `status`.
+
+    Raises:
+        InputError: The spec, a file or an argument cannot be used.
+
+    Example:
+        >>> import jaxarray
+        >>> result = jaxarray.design("example:line-drr")
+        >>> result.status, result.proof.kind
+        ('met', 'optimal')
     """
     began, source = time.monotonic(), source_of(spec)
     replaced = {"time_limit_s": time_limit_s, "starts": starts, "seed": seed, "method": method, "solver": solver}
@@ -139,7 +168,7 @@ def design(
         began=began,
         notes=[*source.notes, *problem.inputs.notes],
     )
-    run.progress = progress or run.progress
+    run.progress = progress or Bar.if_in_notebook() or run.progress
     with ExitStack() as stack:
         stack.enter_context(interruptible(budget.interrupt))
         if isinstance(client, str):
