@@ -1,3 +1,3 @@
 """The release's number, which the package and its build both read here."""
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"
