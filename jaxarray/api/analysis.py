@@ -210,11 +210,37 @@ def analyze(
     unit: str | None = None,
     wave_speed: float | str | None = None,
 ) -> Figures:
-    """The figures of an array: positions in wavelengths, or what `load_ports` gives. The weights include any steering.
+    """The figures of an array.
 
-    The beam's direction is found from the weights unless it is given; without weights, equal ones are steered
-    there. `main` is a region as in a spec; without it the main lobe ends at its first minima. A `spec` supplies
-    the element, the beams and their regions.
+    Args:
+        positions: (n,), (n, 2) or (n, 3), in wavelengths unless `unit` is given; or what `load_ports` gives.
+        weights: (n,) or (beams, n), with any steering phase. Without them, equal ones are steered to the beam.
+        element: "isotropic", "hemisphere", "dipole", "cos^q", or what `load_element` gives.
+        theta_deg: The beam's angle from boresight; by default it is found from the weights.
+        phi_deg: Its angle from x towards y.
+        main: The main region, as in a spec. Without it the main lobe ends at its first minima.
+        spec: A spec that supplies the element, the beams and their regions.
+        normals: (n, 3), the way that each element faces.
+        polarisation: The co-polar part: "x", "y", "theta", "phi", "rhcp" or "lhcp".
+        frequency: In hertz, or text such as "28 GHz".
+        cut: As in a spec: levels count only on this circle.
+        field_of_view: As in a spec: levels count only in this region.
+        focus: The distance at which the beam is focused, in wavelengths or as text such as "40 mm".
+        transmitters: For a MIMO radar: the first so many elements transmit, and the others receive.
+        unit: That of `positions`, such as "m" or "mm". It needs a frequency.
+        wave_speed: In m/s, or text such as "343 m/s"; by default light's.
+
+    Returns:
+        `Figures`, whose `notes` have all that was assumed.
+
+    Raises:
+        InputError: An argument has the wrong shape or cannot be used.
+
+    Example:
+        >>> import numpy as np, jaxarray
+        >>> positions = np.c_[np.arange(8) / 2, np.zeros(8)]
+        >>> round(jaxarray.analyze(positions).directivity_dbi, 2)
+        9.03
     """
     source, named = None if spec is None else source_of(spec), isinstance(element, str)
     beam = {"theta_deg": theta_deg, "phi_deg": phi_deg, "main": main, "polarisation": polarisation, "cut": cut}
@@ -232,9 +258,26 @@ def analyze(
 
 
 def check(spec: SpecLike, positions: Any, weights: Any = None) -> Result:
-    """Any design against a spec's limits: a Result whose status is "met" or "not_found".
+    """Hold any design against a spec's limits.
 
-    `positions` may be what `load_ports` gives, and then the spec needs no [array].
+    Args:
+        spec: A path, a dict, a `Spec`, "example:NAME" or "case:NAME".
+        positions: (n, 2) or (n, 3) in wavelengths; or what `load_ports` gives, and then the spec needs no [array].
+        weights: (n,) or (beams, n), with any steering phase; by default equal ones, steered.
+
+    Returns:
+        A `Result` whose status is "met" or "not_found", with the yield if the spec has [tolerance].
+
+    Raises:
+        InputError: The spec is wrong, or the arrays do not fit it.
+
+    Example:
+        >>> import numpy as np, jaxarray
+        >>> positions = np.c_[np.arange(8) / 2, np.zeros(8)]
+        >>> spec = {"array": {"layout": "line", "count": 8}, "beam": {"sll_db": -20, "weights": "real"}}
+        >>> spec["beam"]["main"] = {"shape": "disk", "radius": 0.3}
+        >>> jaxarray.check(spec, positions).met
+        False
     """
     ports = positions if isinstance(positions, Ports) else None
     if ports is not None and isinstance(spec, Mapping):

@@ -46,6 +46,9 @@ class Case(NamedTuple):
 def case_names() -> list[str]:
     """The names of the benchmark cases. Wherever a spec is taken, "case:NAME" stands for one.
 
+    Returns:
+        The names.
+
     Example:
         >>> import jaxarray
         >>> "sidelobes-disk-100" in jaxarray.case_names()

@@ -93,11 +93,36 @@ def best_weights(
     ridge: float = 1e-8,
     sharpness: float = 400.0,
 ) -> Complex[Array, " n"]:
-    """The weights, steering included, that are best for `objective`, with an array factor of one towards (θ, φ).
+    """The best weights for these positions, differentiable in them through the conditions of optimality.
 
-    The objective is "directivity" (the default with no `main` region), "sidelobe_level" (the default with one),
-    "sidelobe_power" or "efficiency". The level is a norm of order `sharpness` over samples. `ridge` is the cost of
-    the weights' size. Under `jit` or `vmap`, `extent` must promise the array's width, and `line` say if it is one.
+    It uses dense algebra, so it suits up to a few hundred elements. Use float64.
+
+    Args:
+        positions: (n, 2), in wavelengths.
+        main: The main region, as in a spec.
+        theta_deg: The beam's angle from boresight.
+        phi_deg: Its angle from x towards y.
+        objective: "directivity" (the default with no `main`), "sidelobe_level" (the default with one),
+            "sidelobe_power" or "efficiency".
+        weights: "complex" or "real".
+        element: A name such as "cos^1", or what `load_element` gives.
+        line: Whether the array is a line; it must be given under `jit` or `vmap`.
+        extent: A promise of the array's width in wavelengths; it must be given under `jit` or `vmap`.
+        ridge: The cost of the weights' size.
+        sharpness: The level is a norm of this order over samples. 400 is within about 0.1 dB of the least level.
+
+    Returns:
+        Complex weights (n,), steering included, whose array factor is one towards (θ, φ).
+
+    Raises:
+        ValueError: A name is unknown, or what cannot be seen under `jit` was not given.
+
+    Example:
+        >>> import numpy as np, jaxarray
+        >>> positions = np.c_[np.arange(8) / 2, np.zeros(8)]
+        >>> weights = jaxarray.best_weights(positions)
+        >>> bool(np.allclose(weights, 1 / 8, atol=1e-3))
+        True
     """
     positions, _ = arguments.elements(positions, jnp.ones(jnp.shape(positions)[:1], jnp.float32))
     objective = objective or ("directivity" if main is None else "sidelobe_level")

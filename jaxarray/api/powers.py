@@ -132,12 +132,31 @@ def directivity(
     extent: float | None = None,
     accuracy: float | None = None,
 ) -> Float[Array, ""]:
-    """The directivity, as a ratio, towards (θ, φ). The weights include any steering phase.
+    """The directivity towards (θ, φ), differentiably.
 
-    Power is found by `method`: "exact" (a sum over pairs, or Gauss quadrature for an element with a pattern),
-    "spectral" (a weighted sum over a non-uniform FFT, to a relative `accuracy`), or "auto" for the cheaper.
-    `extent` promises that the array is at most that wide in x and in y. It lets large traced arrays use one
-    fitted grid, which matters under `vmap`; if the promise is broken the spectral result is NaN.
+    Args:
+        positions: (n, 2), in wavelengths.
+        weights: (n,), real or complex, with any steering phase.
+        theta_deg: From boresight.
+        phi_deg: From x towards y.
+        element: A name such as "cos^1", or what `load_element` gives.
+        method: How power is found: "exact" (over pairs, or by Gauss's rule for an element with a pattern),
+            "spectral" (from a non-uniform FFT), or "auto" for the cheaper.
+        extent: A promise that the array is at most so many wavelengths wide in x and in y. It gives large traced
+            arrays one fitted grid, which matters under `vmap`. If it is broken, the spectral result is NaN.
+        accuracy: Relative, of "spectral"; by default 1e-8 in float64 and 1e-6 in float32.
+
+    Returns:
+        A ratio, not in dB.
+
+    Raises:
+        ValueError: The shapes do not fit, or a name is unknown.
+
+    Example:
+        >>> import numpy as np, jaxarray
+        >>> positions = np.c_[np.arange(8) / 2, np.zeros(8)]
+        >>> round(float(jaxarray.directivity(positions, np.ones(8))), 3)
+        8.0
     """
     positions, weights = arguments.elements(positions, weights)
     element = parse_element(element)
@@ -173,11 +192,34 @@ def beam_efficiency(
     extent: float | None = None,
     accuracy: float | None = None,
 ) -> Float[Array, ""]:
-    """The power in `region`, about (θ, φ), over the power in the front half-space.
+    """The power in a region over the power in the front half-space, differentiably.
 
-    `region` is as in a spec, such as {"shape": "cone", "half_angle_deg": 5}; it and the angles are constants.
-    For a `line` array the region is its interval in u. By default an array is a line if every y is zero.
-    The other keywords are those of `directivity`.
+    Args:
+        positions: (n, 2), in wavelengths.
+        weights: (n,), real or complex, with any steering phase.
+        region: As in a spec, such as {"shape": "cone", "half_angle_deg": 5}. It and the angles are constants.
+        theta_deg: Of the region's middle, from boresight.
+        phi_deg: Of its middle, from x towards y.
+        measure: "solid_angle", or "uv" to integrate the region over du dv.
+        line: Whether the region is an interval of u. By default an array is a line if every y is zero.
+        element: A name such as "cos^1", or what `load_element` gives.
+        method: How power is found: "exact" (over pairs, or by Gauss's rule for an element with a pattern),
+            "spectral" (from a non-uniform FFT), or "auto" for the cheaper.
+        extent: A promise that the array is at most so many wavelengths wide in x and in y. It gives large traced
+            arrays one fitted grid, which matters under `vmap`. If it is broken, the spectral result is NaN.
+        accuracy: Relative, of "spectral"; by default 1e-8 in float64 and 1e-6 in float32.
+
+    Returns:
+        A fraction.
+
+    Raises:
+        ValueError: The shapes do not fit, or the region is wrong.
+
+    Example:
+        >>> import numpy as np, jaxarray
+        >>> positions = np.c_[np.arange(8) / 2, np.zeros(8)]
+        >>> round(float(jaxarray.beam_efficiency(positions, np.ones(8), {"shape": "disk", "radius": 0.25})), 2)
+        0.91
     """
     positions, weights = arguments.elements(positions, weights)
     if measure not in ("solid_angle", "uv"):

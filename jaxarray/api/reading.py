@@ -49,7 +49,22 @@ def source_of(spec: SpecLike | Source, encoding: str | None = None) -> Source:
 
 
 def load_spec(spec: SpecLike) -> Spec:
-    """A checked spec from a TOML file, a dict or "example:NAME". The files that it names become absolute paths."""
+    """Read and check a spec. The files that it names become absolute paths.
+
+    Args:
+        spec: A path, a dict, a `Spec`, "example:NAME" or "case:NAME".
+
+    Returns:
+        A `Spec`.
+
+    Raises:
+        InputError: The file cannot be read, or a key is unknown or wrong.
+
+    Example:
+        >>> import jaxarray
+        >>> jaxarray.load_spec("example:line-drr").array.layout
+        'line'
+    """
     found, folder = source_of(spec)[:2]
     if found.array.file is not None:
         found = found.with_value("array.file", str((folder / found.array.file).absolute()))
@@ -104,7 +119,29 @@ def load_table(
     encoding: str | None = None,
     wave_speed: float | str | None = None,
 ) -> Table:
-    """Positions and weights from any of the formats in docs/files.md."""
+    """Read positions and weights from a table or a solver's file.
+
+    Args:
+        path: The file; its format is told from its content.
+        frequency: In hertz, or text such as "28 GHz". Lengths with a unit need it.
+        unit: Of lengths that state none. By default metres with a frequency, and else wavelengths.
+        phase_unit: "deg" or "rad", for phases that state none.
+        columns: What each column is, such as "-,x,y,amplitude_db".
+        encoding: Of a file that is not Unicode.
+        wave_speed: In m/s, or text such as "343 m/s"; by default light's.
+
+    Returns:
+        `positions` (n, 2) or (n, 3) in wavelengths, `weights` (n,), (beams, n) or None, and `notes`.
+
+    Raises:
+        InputError: The file is damaged, or could be read in two ways.
+
+    Example:
+        >>> import pathlib, jaxarray
+        >>> _ = pathlib.Path("pair.csv").write_text("x (mm),y (mm)\\n0,0\\n171.5,0\\n")
+        >>> jaxarray.load_table("pair.csv", frequency="1 kHz", wave_speed=343).positions.round(3).tolist()
+        [[0.0, 0.0], [0.5, 0.0]]
+    """
     options = options_of(frequency, unit, phase_unit, columns, encoding, wave_speed)
     found = layouts.read(Path(path), options)
     doubts = units.doubts(units.Wave(found.frequency, options.speed), float(np.ptp(found.positions, axis=0).max()))
@@ -121,9 +158,28 @@ def load_element(
     values: str | None = None,
     time_convention: str | None = None,
 ) -> Element:
-    """An element pattern, to pass as `element` to `analyze`, `directivity` or `beam_efficiency`.
+    """Read an element's pattern, to pass as `element` to `analyze` and the kernels.
 
-    Its `notes` say what was assumed in reading it, and `analyze` passes them on.
+    Args:
+        path: The file; its format is told from its content.
+        frequency: In hertz, or text such as "28 GHz". It picks one of the file's patterns.
+        block: Picks one by its number, from 1.
+        boresight: The file's axis that becomes +z.
+        values: What a table's values are: "db", "power" or "field".
+        time_convention: "+jwt" (the default), or "-iwt" for files in which time goes as exp(−iωt).
+
+    Returns:
+        An element, whose `notes` say what was assumed.
+
+    Raises:
+        InputError: The file is damaged, or could be read in two ways.
+
+    Example:
+        >>> import pathlib, jaxarray
+        >>> rows = [f"{theta},{-12 * (theta / 65) ** 2}" for theta in range(0, 181, 5)]
+        >>> _ = pathlib.Path("patch.csv").write_text("\\n".join(["theta,gain_db", *rows]))
+        >>> round(jaxarray.analyze([0.0], element=jaxarray.load_element("patch.csv")).half_power_width_deg)
+        65
     """
     keys = {"file": path, "frequency": frequency, "block": block, "boresight": boresight, "values": values}
     keys["time_convention"] = time_convention
@@ -147,8 +203,30 @@ def load_ports(
     time_convention: str | None = None,
     power_w: float | None = None,
 ) -> Ports:
-    """A pattern for each port, to pass to `analyze` or `check` in the place of positions. The keys are those of
-    `array.embedded`; `positions` are in metres. With no `frequency`, all that the files have are read."""
+    """Read a pattern for each port of a solved array, to pass to `analyze` or `check` in the place of positions.
+
+    Args:
+        index: HFSS's or PyAEDT's list of the patterns.
+        touchstone: The S-parameters.
+        files: In the place of an index: the patterns, as a list or a glob.
+        frequency: In hertz, or text such as "28 GHz". Without it, all that the files have are read.
+        phase_reference: Whether each pattern's phase is about the "origin" or its own "port".
+        positions: Of the ports, (n, 2) or (n, 3), in metres.
+        time_convention: "+jwt" (the default), or "-iwt" for files in which time goes as exp(−iωt).
+        power_w: The power in watts that each pattern is for, in the place of what the files say.
+
+    Returns:
+        The ports, with `names`, `positions` in metres, `frequencies` in hertz, `scattering`, `ohms` and `notes`.
+
+    Raises:
+        InputError: A file is missing or damaged, or holds what no passive array can do.
+
+    Example:
+        >>> import jaxarray
+        >>> embedded = jaxarray.load_spec("example:coupled-dipoles").array.embedded
+        >>> len(jaxarray.load_ports(embedded.index, embedded.touchstone))
+        8
+    """
     if isinstance(index, list | tuple) or (index is not None and not Path(index).exists() and "*" in str(index)):
         index, files = None, index
     keys: dict[str, Any] = {"index": index, "files": files, "touchstone": touchstone}

@@ -110,10 +110,27 @@ def sweep(
     each: Callable[[Any, Result], None] | None = None,
     **options: Any,
 ) -> Sweep:
-    """Design once for each value of the dotted `key`, such as "beam.drr". `options` go to `design`.
+    """Design once for each value of one key. Every value is checked before the first design begins.
 
-    Every value is checked before the first design begins. With `out`, design k is saved in the subfolder k,
-    beside the table and the plot. `each(value, result)` hears of each design as it ends.
+    Args:
+        spec: A path, a dict, a `Spec`, "example:NAME" or "case:NAME".
+        key: Dotted, such as "beam.drr"; with several beams, "beam.NAME.drr".
+        values: In the key's own unit.
+        out: A folder for the table and the plot, with design k in the subfolder k.
+        each: Called with the value and the result of each design as it ends.
+        **options: Passed on to `design`.
+
+    Returns:
+        A `Sweep`, with `values`, `results`, `table`, `plot()` and `save()`.
+
+    Raises:
+        InputError: The key is unknown, or a value does not fit it.
+
+    Example:
+        >>> import jaxarray
+        >>> tight, loose = jaxarray.sweep("example:line-drr", "beam.drr", [3, 10]).results
+        >>> loose.figures.sll_db < tight.figures.sll_db
+        True
     """
     source, values, sources = source_of(spec), tuple(store.plain(list(values))), []
     if not values:

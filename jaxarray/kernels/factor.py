@@ -49,7 +49,26 @@ def direct(positions: Array, weights: Array, directions: Array) -> Array:
 def array_factor(
     positions: Float[ArrayLike, "n 2"], weights: Shaped[ArrayLike, " n"], u: ArrayLike, v: ArrayLike
 ) -> Complex[Array, "..."]:
-    """AF(u, v) = Σ wₙ exp(+j2π(xₙu + yₙv)), summed directly. `u` and `v` broadcast together."""
+    """AF(u, v) = Σ wₙ exp(+j2π(xₙu + yₙv)), summed directly.
+
+    Args:
+        positions: (n, 2), in wavelengths.
+        weights: (n,), real or complex, with any steering phase.
+        u: Direction cosines, of any shape.
+        v: Direction cosines that broadcast with `u`.
+
+    Returns:
+        The complex field, in the shape of `u` and `v`.
+
+    Raises:
+        ValueError: The shapes do not fit.
+
+    Example:
+        >>> import numpy as np, jaxarray
+        >>> positions = np.c_[np.arange(8) / 2, np.zeros(8)]
+        >>> float(abs(jaxarray.array_factor(positions, np.ones(8), 0.0, 0.0)))
+        8.0
+    """
     positions, weights = arguments.elements(positions, weights)
     shape = jnp.broadcast_shapes(jnp.shape(u), jnp.shape(v))
     directions = jnp.stack([jnp.broadcast_to(jnp.asarray(axis, positions.dtype), shape) for axis in (u, v)], -1)
@@ -109,9 +128,26 @@ def array_factor_grid(
 ) -> Complex[Array, "nu nv"]:
     """The array factor at every pair of `u` and `v`.
 
-    "separable" is exact: Eᵤ diag(w) Eᵥᵀ. "nufft" needs evenly spaced axes, and errs by about `accuracy`·Σ|w|
-    at most (default 1e-10 in float64 and 1e-6 in float32). "auto" takes the cheaper one. It cannot see whether
-    traced axes are even, so under `jit` close over the axes or name the method.
+    Args:
+        positions: (n, 2), in wavelengths.
+        weights: (n,), real or complex, with any steering phase.
+        u: Direction cosines (k,).
+        v: Direction cosines (m,).
+        method: "separable" is exact, "nufft" needs evenly spaced axes, and "auto" takes the cheaper. It cannot see
+            whether traced axes are even, so under `jit` close over the axes or name the method.
+        accuracy: The most error of "nufft", as a share of Σ|w|; by default 1e-10 in float64 and 1e-6 in float32.
+
+    Returns:
+        The complex field (k, m).
+
+    Raises:
+        ValueError: The shapes do not fit, or "nufft" is asked for uneven axes.
+
+    Example:
+        >>> import numpy as np, jaxarray
+        >>> positions = np.c_[np.arange(8) / 2, np.zeros(8)]
+        >>> jaxarray.array_factor_grid(positions, np.ones(8), np.linspace(-1, 1, 5), np.zeros(1)).shape
+        (5, 1)
     """
     positions, weights = arguments.elements(positions, weights)
     if method not in ("auto", "separable", "nufft"):

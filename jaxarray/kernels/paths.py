@@ -19,7 +19,24 @@ def _valid(path: str) -> str:
 
 
 def kernel_path(path: str) -> Any:
-    """A context in which kernels and searches take the path "cpu" or "gpu" on any device, or "auto" their own."""
+    """A context in which kernels and searches take one device's path on any device.
+
+    Args:
+        path: "cpu", "gpu", or "auto" for the device's own. `JAXARRAY_KERNEL_PATH` sets the default.
+
+    Returns:
+        A context manager.
+
+    Raises:
+        ValueError: The path is none of these.
+
+    Example:
+        >>> import numpy as np, jaxarray
+        >>> positions = np.c_[np.arange(8) / 2, np.zeros(8)]
+        >>> with jaxarray.kernel_path("gpu"):
+        ...     float(abs(jaxarray.array_factor(positions, np.ones(8), 0.0, 0.0)))
+        8.0
+    """
     return _chosen(_valid(path))
 
 

@@ -375,7 +375,14 @@ class Tolerance(SpecTable):
 
 
 class Spec(SpecTable):
-    """What the array must do."""
+    """What the array must do: checked, and immutable. The manual's page on the spec has every key.
+
+    Example:
+        >>> import jaxarray
+        >>> spec = jaxarray.Spec.parse({"array": {"layout": "line", "count": 8}})
+        >>> spec.with_value("array.count", 12).to_dict()["array"]["count"]
+        12
+    """
 
     title: str = ""
     array: Array

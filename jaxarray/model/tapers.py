@@ -19,10 +19,26 @@ _DEFAULTS = {"sll_db": -30.0, "nbar": 4, "nw": 1.5, "beta": 3.0, "sigma": 0.5, "
 
 
 def taper(name: str, count: int | tuple[int, int], **parameters: float) -> np.ndarray:
-    """The weights of a line, or for `count` = (nx, ny) the separable taper of a grid, x running fastest.
+    """A classical taper.
 
-    "chebyshev" takes `sll_db`; "taylor" `sll_db` and `nbar`; "dpss" `nw`, the product of count, spacing and
-    half-width in u; "kaiser" `beta`; "gaussian" `sigma`, in half-lengths; "gegenbauer" `sll_db` and `alpha`.
+    Args:
+        name: "chebyshev", "taylor", "dpss", "kaiser", "gaussian" or "gegenbauer".
+        count: The elements of a line, or (nx, ny) for the separable taper of a grid, x running fastest.
+        **parameters: "chebyshev" takes `sll_db`; "taylor" `sll_db` and `nbar`; "dpss" `nw`, the product of count,
+            spacing and half-width in u; "kaiser" `beta`; "gaussian" `sigma`, in half-lengths; "gegenbauer" `sll_db`
+            and `alpha`.
+
+    Returns:
+        Real weights (n,).
+
+    Raises:
+        InputError: The name is unknown, or a parameter is missing.
+
+    Example:
+        >>> import numpy as np, jaxarray
+        >>> positions = np.c_[np.arange(8) / 2, np.zeros(8)]
+        >>> round(jaxarray.analyze(positions, jaxarray.taper("chebyshev", 8, sll_db=-30)).sll_db, 2)
+        -30.0
     """
     if name not in PARAMETERS:
         raise InputError(f"a taper is one of {', '.join(PARAMETERS)}; got {name!r}")
