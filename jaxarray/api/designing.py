@@ -132,8 +132,9 @@ def design(
             In a notebook the default is a bar.
         optimizer: An optax transformation or a jaxopt solver's class, to take the steps of the gradient search.
         solver: The name of an installed cvxpy solver for the convex programs; by default the dense one.
-        convex: A function of a cvxpy expression for the weights (n,) and of the positions, which returns cvxpy
-            constraints. The weights are scaled so that the field in the beam's direction is one.
+        convex: A function of `weights` and `field` that returns cvxpy constraints. `weights` is a complex cvxpy
+            vector (n,), scaled so that the field in the beam's direction is one, and `field(theta_deg, phi_deg=0)`
+            is the complex field on the same scale.
 
     Returns:
         A `Result`. A limit that is missed raises nothing: look at `met` and `status`.

@@ -40,7 +40,9 @@ class OwnCones:
         found = [slack[: dims.zero] == 0] if dims.zero else []
         found += [slack[dims.zero : first] >= 0] if dims.nonneg else []
         for cone in (own for own in self.data[settings.PARAM_PROB].constraints if type(own) is SOC):
-            rows = cp.reshape(slack[first : first + cone.size], (cone.num_cones(), -1), order="C")
-            found.append(cp.SOC(rows[:, 0], rows[:, 1:], axis=1))
+            # DenseCone keeps the rows as they were stated: all heads, and then the tails by columns.
+            middle = first + cone.num_cones()
+            tails = cp.reshape(slack[middle : first + cone.size], cone.args[1].shape, order="F")
+            found.append(cp.SOC(slack[first:middle], tails, axis=cone.axis))
             first += cone.size
         return found
