@@ -119,7 +119,7 @@ def refine(
         design = statement.linear.design(z, _WINDOW)
         peaks = statement.sampler.peaks(design, z)
         strains = statement.strains(peaks, work, solved)
-        edges = statement.cells.split(work.edges, z, SLACK / 4) if statement.cells and work.edges is not None else None
+        edges = statement.cells.split(work.edges, z, SLACK / 40) if statement.cells and work.edges is not None else None
         error = max(strains.max(initial=0) - 1, 0.0)
         change = 0.0 if statement.exact else abs(solved.value - last.value) / max(solved.value, _LEAST_SCALE)
         in_scale = 0.02 < solved.value / work.scale < 50 or work.scale <= _LEAST_SCALE
