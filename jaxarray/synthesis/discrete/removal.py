@@ -21,6 +21,8 @@ _MARGINAL_PERIOD = 3
 """Every so many idle generations, starts that only just seem to meet the limits are polished too."""
 _PACKING = 0.9
 """The first count leaves this much of the aperture's capacity taken, since a full one cannot move."""
+_FIRST_STRIDE = 0.04
+"""On a grid, this share of the elements goes at once at first. A limit that always binds leaves no slack to go by."""
 _PATIENCE = 6
 """Generations spent on a count, where neither starts nor a time limit say how long to search."""
 
@@ -70,11 +72,12 @@ def design(problem: Problem, run: Run, method: str) -> CheckedDesign:
         if whole.proof.kind == "impossible" and every.accepts(whole.proof):
             return every.invert(whole.proof, whole.under(problem))
     count = min((candidate.count for candidate in ancestors), default=len(problem.positions))
+    stride = 1.0 if problem.moves else max(_FIRST_STRIDE * count, 1.0)
     if first is not None and first.met:
-        count -= 1
+        count -= int(stride)
     count = max(int(min(count, _PACKING * problem.capacity + 1)), 1)
     search = Search(problem, run, "auto" if method == "reweighted" else method, count, ancestors)
-    population, descent, stale, stride = search.population, _Descent(search, first), 0, 1.0
+    population, descent, stale = search.population, _Descent(search, first), 0
     unbounded = not (problem.spec.search.starts or problem.spec.search.time_limit_s)
     search.most = math.inf if unbounded else search.most
     try:

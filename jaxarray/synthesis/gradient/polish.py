@@ -40,6 +40,7 @@ _MOST_SPARE = 6000
 _ROUND_S = 0.5
 _PENALTY_GROWTH, _MOST_GROWTH = 1.3, 30
 _LEAST_GAIN_DB, _LEAST_GAIN_SHARE = 1e-3, 2e-6
+_MOST_COUNT_ROUNDS = 12
 _HOPELESS_LEVEL = 0.002
 """A count whose limits still give way by this much after a few rounds will not be reached."""
 
@@ -98,7 +99,8 @@ class Polisher:
         design of each round.
         """
         designs: dict[int, CheckedDesign] = {}
-        runs = [self._rounds(candidate, x, budget, grace, seen) for candidate, x in starts]
+        met_counts: list[int] = []
+        runs = [self._rounds(candidate, x, budget, grace, seen, met_counts) for candidate, x in starts]
 
         def resume(index: int, carry: Any) -> Any:
             try:
@@ -122,9 +124,9 @@ class Polisher:
         return [designs[index] for index in range(len(runs))]
 
     def _rounds(
-        self, candidate: Candidate, x: np.ndarray, budget: Budget, grace: Budget, seen: Listener
+        self, candidate: Candidate, x: np.ndarray, budget: Budget, grace: Budget, seen: Listener, met_counts: list[int]
     ) -> Generator[tuple[Any, Task, Carry], Carry, CheckedDesign]:
-        """Yields what each round is to work on, and is sent its outcome."""
+        """Yields what each round is to work on, and is sent its outcome. All runs share `met_counts`."""
         task, problem = self._task(candidate)._replace(x=x), self.model.problem
         shared = copy.deepcopy(self.engine.job.shared)
         carry, best, idle_rounds = self.engine.begin(task), None, 0
@@ -136,10 +138,10 @@ class Polisher:
             best = better(best, design)
             seen(best)
             idle_rounds = 0 if gained or (self.uses and carry.round < _WARM_UP_ROUNDS) else idle_rounds + 1
-            done = best.met and (
-                idle_rounds > (3 if self.uses else 2) or (problem.counting and best.safe) or best.good_enough
-            )
-            hopeless = problem.counting and carry.round >= 4 and carry.value > _HOPELESS_LEVEL
+            done = best.met and (idle_rounds > (3 if self.uses else 2) or problem.counting or best.good_enough)
+            met_counts += [best.count] * best.met
+            is_stuck = carry.round >= (4 if carry.value > _HOPELESS_LEVEL else _MOST_COUNT_ROUNDS)
+            hopeless = problem.counting and (is_stuck or min(met_counts, default=np.inf) <= best.count)
             if done or hopeless or carry.status != Status.RUNNING or (budget if best.met else grace).spent:
                 return best
             if carry.round == 0 or problem.counting:

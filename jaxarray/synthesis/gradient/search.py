@@ -258,7 +258,7 @@ class Search:
             if member.index in self._polished:
                 continue
             design = settle(self.model, self.breeder.candidate(member))
-            settled = (self._compiling is None and design.good_enough) or (self.problem.counting and design.safe)
+            settled = (self._compiling is None and design.good_enough) or (self.problem.counting and design.met)
             if self.polisher is None or settled or not self._can_polish(grace):
                 self._polished[member.index] = design
                 self.offer(design)
