@@ -69,7 +69,7 @@ class TracedPeaks:
         positions, weights = (
             lax.stop_gradient((self.positions, self.weights)) if held else (self.positions, self.weights)
         )
-        field = (weights * phasors((positions * direction).sum(1))).sum()
+        field = (weights * phasors((positions * direction[None]).sum(1))).sum()
         return (field.real**2 + field.imag**2) * _gain(self.element, direction)
 
     def _holds(self, zone: Zone, directions: Array) -> Array:

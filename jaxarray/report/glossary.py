@@ -55,7 +55,7 @@ TERMS = {
     "share_above_mask": Term("Share above the mask", "%", ".2f", "Of the angle along the worse principal cut"),
     "two_way_sll_db": Term("Two-way sidelobe level", "dB", ".2f", "Of the product of the two beams' patterns"),
     "share_saved": Term("Elements saved", "%", ".1f", "The share of the usable candidates that are off"),
-    "custom": Term("Your objective", "", ".6g", "The value of the function that was minimised"),
+    "objective": Term("Your objective", "", ".6g", "The value of the function that was minimised"),
 }
 
 

@@ -91,7 +91,7 @@ class Annealer:
         """Of each place: its wave along u, along v, and at the points of the rims."""
         u, v, directions = (np.array(own, np.float32) for own in (self.u, self.v, self.directions))
         x, y = places[:, :1], places[:, 1:]
-        return phasors(x * u), phasors(y * v), phasors(x * directions[:, 0] + y * directions[:, 1])
+        return phasors(x * u[None]), phasors(y * v[None]), phasors(x * directions.T[:1] + y * directions.T[1:])
 
     def _factors(self, plan: Array) -> tuple[Array, Array]:
         """The array factor of each role, on the grid and on the rims."""
@@ -114,8 +114,10 @@ class Annealer:
         scores = matmul(across, matmul(pull, along)).real.ravel()
         places = jnp.stack(jnp.meshgrid(x, y, indexing="ij"), -1).reshape(-1, 2)
         roles = jnp.asarray(self.roles)
-        close = sites.clash(self.geometry, places[:, None] - plan, roles != roles[moving], jnp, _SLACK)
-        barred = (close & (jnp.arange(len(plan)) != moving)).any(1) | (jnp.abs(places - plan[moving]).max(1) < _SLACK)
+        close = sites.clash(self.geometry, places[:, None] - plan[None], (roles != roles[moving])[None], jnp, _SLACK)
+        barred = (close & (jnp.arange(len(plan)) != moving)[None]).any(1) | (
+            jnp.abs(places - plan[moving][None]).max(1) < _SLACK
+        )
         barred |= jnp.vstack(self.geometry.trespass(places[:, 0], places[:, 1], jnp)).max(0) > _SLACK
         merits, picks = (
             jnp.where(barred, -jnp.inf, _NOISE * scores.std() * jax.random.gumbel(key, scores.shape) - scores),
@@ -147,12 +149,12 @@ class Annealer:
         places, allowed = jnp.vstack([chain.plan[moving], places]), jnp.append(True, allowed)
         across, along, on_rim = self._waves(places)
         across, typical = across * weight, jnp.minimum(chain.least, 1)
-        powers = _power(rest + across[:, :, None] * along[:, None]) * (scale / typical)
-        on_rims = _power(rim_rest + weight * on_rim) * (rim_scale / typical)
+        powers = _power(rest[None] + across[:, :, None] * along[:, None]) * (scale / typical)[None]
+        on_rims = _power(rim_rest[None] + weight * on_rim) * (rim_scale / typical)[None]
         costs = jnp.log(_sharpened(jnp.minimum(powers, 100)).sum((1, 2)) + _sharpened(jnp.minimum(on_rims, 100)).sum(1))
         pick = jnp.where(allowed, jax.random.gumbel(draw, costs.shape) - costs / chain.temperature, -jnp.inf).argmax()
         plan = chain.plan.at[moving].set(places[pick])
-        grid = grid.at[role].set(rest + across[pick][:, None] * along[pick])
+        grid = grid.at[role].set(rest + jnp.outer(across[pick], along[pick]))
         rim = rim.at[role].set(rim_rest + weight * on_rim[pick])
         level = self._highest(grid, rim)
         temperature = jnp.clip(
