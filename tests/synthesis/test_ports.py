@@ -119,6 +119,12 @@ def test_fewest_ports(array):
     assert result.met and result.figures.count == 3
 
 
+def test_a_scan_of_ports_is_the_worst_of_its_steerings(array):
+    result = design(array, "sidelobe_level", scan_deg=5)
+    assert result.met and result.figures.unscanned_sll_db == pytest.approx(sll_db(result.weights), abs=0.03)
+    assert result.figures.sll_db >= result.figures.unscanned_sll_db
+
+
 def test_quantisation_and_tolerance(array):
     more = {"quantise": {"phase_bits": 5, "amplitude_step_db": 0.5}, "tolerance": {"phase_deg": 0.01, "trials": 3}}
     result = design(array, more=more, sll_db=-20)
@@ -131,7 +137,6 @@ def test_quantisation_and_tolerance(array):
     ("keys", "reason"),
     [
         ({"vary": "positions weights"}, "cannot move"),
-        ({"scan_deg": 20}, "codebook"),
         ({"axial_ratio_db": 1}, "rhcp or lhcp"),
     ],
 )
