@@ -14,6 +14,7 @@ from reference import disk, spec
 
 import jaxarray
 from jaxarray import examples
+from jaxarray.report import zoom
 
 LINE = spec(8, "sidelobe_level", "weights", main=0.3, weights="real")
 
@@ -116,7 +117,8 @@ def test_a_result_reads_back_whole(saved):
 def test_users_text_stays_text(saved, tmp_path):
     result, folder = saved
     page = (folder / "report.html").read_text()
-    assert "<script" not in page and "&lt;script&gt;x" in page and 'src="http' not in page
+    assert page.count("<script") == 1 and zoom.script() in page  # the page's own, which holds none of the user's text
+    assert "&lt;script&gt;x" in page and 'src="http' not in page
     assert all(cell[0] not in "=+-@" for cell in next(csv.reader((folder / "elements.csv").read_text().splitlines())))
     figure, ax = plt.subplots()
     assert (
