@@ -1,10 +1,9 @@
 import re
 import runpy
 import shlex
-import subprocess
-import sys
 import tomllib
 
+import jax
 import matplotlib.pyplot as plt
 import pytest
 from reference import ROOT
@@ -20,7 +19,9 @@ def blocks(page):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if any(kind != "text" for kind, _ in blocks(page))], ids=lambda page: page.name
+    "page",
+    [page for page in PAGES if any(kind not in ("text", "math") for kind, _ in blocks(page))],
+    ids=lambda page: page.name,
 )
 def test_the_code_in_a_page_runs(page, command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -39,9 +40,13 @@ def test_the_code_in_a_page_runs(page, command, tmp_path, monkeypatch):
     plt.close("all")
 
 
-@pytest.mark.parametrize("name", ["gradient", "custom_objective", "batch_of_starts"])
-def test_short_scripts(name):
-    assert subprocess.run([sys.executable, ROOT / "scripts" / f"{name}.py"], capture_output=True, check=True).stdout
+@pytest.mark.parametrize(
+    "name", ["gradient", "custom_objective", "batch_of_starts", "new_optimiser", "proposing_network", "near_field_spot"]
+)
+def test_short_scripts(name, capsys):
+    with jax.numpy_rank_promotion("allow"):
+        runpy.run_path(str(ROOT / "scripts" / f"{name}.py"), run_name="__main__")
+    assert capsys.readouterr().out
 
 
 def test_the_published_tables_in_the_docs_are_what_the_script_prints():
@@ -59,4 +64,5 @@ def test_every_key_and_name_is_documented():
     text = (ROOT / "docs" / "spec.md").read_text("utf-8")
     tables = [table for table in vars(spec).values() if isinstance(table, type) and issubclass(table, fields.SpecTable)]
     assert [key for table in tables for key in table.model_fields if not re.search(rf"\b{key}\b", text)] == []
-    assert [name for name in jaxarray.__all__ if name not in (ROOT / "docs" / "python.md").read_text("utf-8")] == []
+    reference = (ROOT / "docs" / "reference.md").read_text("utf-8")
+    assert [name for name in jaxarray.__all__ if f".{name}\n" not in reference] == []
