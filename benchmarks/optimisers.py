@@ -1,23 +1,31 @@
-"""The steps of the gradient search, side by side on the same starts."""
+"""Optimisers side by side on the same starts, and the cost of a user's own loop."""
 
+import jax
 import numpy as np
 import optax
-from timing import CASES, Rows
+from timing import Rows, disk_spec, timed
 
 import jaxarray
-from jaxarray_solvers.outside import jaxopt
 
-STARTS = 8
+STARTS, STEPS = 4, 200
 
 
 def optimisers() -> Rows:
-    """The same eight fresh starts on efficiency-line-32, before and after the polish"""
-    steps = {name: {"method": name} for name in ("augmented", "bfgs", "projected", "adam", "lbfgsb")}
-    steps |= {"optax.rmsprop(3e-3)": {"optimizer": optax.rmsprop(3e-3)}, "jaxopt.LBFGS": {"optimizer": jaxopt().LBFGS}}
-    spec, rows = jaxarray.load_spec(CASES / "efficiency-line-32.toml").with_value("search.population", STARTS), []
-    for name, keys in steps.items():
-        result = jaxarray.design(spec, starts=STARTS, **keys)
-        figures, seconds = ([row[key] or 0 for row in result.starts] for key in ("figure", "seconds"))
-        row = {"step": name, "median start": f"{np.median(figures):.5f}", "checked": f"{result.figures.efficiency:.5f}"}
-        rows.append(row | {"ms a start": 1e3 * np.median(seconds), "compile s": result.run["compile_seconds"]})
-    return [row | {"time / first row": row["ms a start"] / rows[0]["ms a start"]} for row in rows]
+    """`bench` with four starts and no polish. A start is near the best if it comes within 0.01 nepers of it"""
+    return jaxarray.bench(["directivity-49", "efficiency-line-32"], starts=STARTS).table
+
+
+def loop() -> Rows:
+    """A step of Adam on `loss` in the user's own scan, beside a step of the search, for 1,000 elements"""
+    spec, optimiser = disk_spec(1000), optax.adam(1e-3)
+    program = jaxarray.differentiable(spec)
+
+    def step(carry: tuple, _: None) -> tuple[tuple, None]:
+        updates, state = optimiser.update(jax.grad(program.loss)(carry[0]), carry[1])
+        return (carry[0] + updates, state), None
+
+    descend = jax.jit(lambda x: jax.lax.scan(step, (x, optimiser.init(x)), length=STEPS)[0][0])
+    start = program.starts(1)[0].astype(np.float32)
+    own, searched = timed(lambda: descend(start)), jaxarray.design(spec, starts=1).starts[0]
+    ours, theirs = searched["seconds"] / searched["steps"], own.seconds / STEPS
+    return [{"own loop, ms": 1e3 * theirs, "compile s": own.compile, "search, ms": 1e3 * ours, "ratio": theirs / ours}]

@@ -1,11 +1,8 @@
-"""The time to the best weights, against plain cvxpy and the first release, and the cost of starting up."""
+"""The time to the best weights, against plain cvxpy, and the cost of starting up."""
 
-import io
 import json
-import os
 import subprocess
 import sys
-import tarfile
 import tempfile
 import time
 import warnings
@@ -18,18 +15,10 @@ import jaxarray
 from jaxarray.api.problems import problem_of
 from jaxarray.api.reading import source_of
 
-FIRST_RELEASE = "4e0d379"
 SAMPLES_PER_LOBE = 12
 """A peak between such samples is up to 0.07 dB higher along each axis, so 0.05 dB needs at least this many."""
-CAP_RATIO = {"cvxpy": 15, "release": 40}
+CAP_RATIO = 15
 """A baseline is stopped at this many times our own time, and its ratio is then a lower bound."""
-_RELEASE = """
-import json, sys, time, jaxarray, cvxpy
-jaxarray.design("example:line-drr")
-print(flush=True)
-began, result = time.perf_counter(), jaxarray.design(sys.argv[1])
-print(json.dumps([time.perf_counter() - began, result.figures.sll_db]))
-"""
 
 
 def plain(name: str) -> float:
@@ -55,9 +44,9 @@ def plain(name: str) -> float:
         return 20 * np.log10(cp.Problem(cp.Minimize(level), rules).solve("CLARABEL"))
 
 
-def capped(line: list[str], seconds: float, **options: object) -> tuple[float, float | str]:
+def capped(line: list[str], seconds: float) -> tuple[float, float | str]:
     """The seconds and the figure that a process prints. Its first line says that it has started up."""
-    with subprocess.Popen(line, stdout=subprocess.PIPE, text=True, **options) as process:
+    with subprocess.Popen(line, stdout=subprocess.PIPE, text=True) as process:
         process.stdout.readline()
         try:
             process.wait(seconds)
@@ -71,26 +60,12 @@ def everyday() -> Rows:
     """Time to proved weights, without start-up. A baseline that was stopped gives a lower bound"""
     jaxarray.design("example:line-drr")
     rows = []
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.run(
-            ["git", "archive", FIRST_RELEASE], cwd=CASES.parents[1], capture_output=True, check=True
-        )
-        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as tree:
-            tree.extractall(folder, filter="data")
-        old = {"cwd": folder, "env": os.environ | {"PYTHONPATH": os.pathsep.join([folder, f"{folder}/solvers"])}}
-        for name in ("steered-null-12", "dead-16"):
-            began, result = time.perf_counter(), jaxarray.design(CASES / f"{name}.toml")
-            ours = time.perf_counter() - began
-            row = {"case": name, "proof": result.proof.kind, "sll_db": result.figures.sll_db, "seconds": ours}
-            baselines = {
-                "cvxpy": capped([sys.executable, __file__, name], CAP_RATIO["cvxpy"] * ours),
-                FIRST_RELEASE: capped(
-                    [sys.executable, "-c", _RELEASE, str(CASES / f"{name}.toml")], CAP_RATIO["release"] * ours, **old
-                ),
-            }
-            for baseline, (seconds, level) in baselines.items():
-                row |= {f"{baseline} sll_db": level, f"times as fast as {baseline}": seconds / ours}
-            rows.append(row)
+    for name in ("steered-null-12", "dead-16"):
+        began, result = time.perf_counter(), jaxarray.design(CASES / f"{name}.toml")
+        ours = time.perf_counter() - began
+        seconds, level = capped([sys.executable, __file__, name], CAP_RATIO * ours)
+        row = {"case": name, "proof": result.proof.kind, "sll_db": result.figures.sll_db, "seconds": ours}
+        rows.append(row | {"cvxpy sll_db": level, "times as fast": seconds / ours})
     return rows
 
 
