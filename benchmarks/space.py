@@ -9,7 +9,7 @@ import jaxarray
 
 
 def far() -> Rows:
-    """Value and gradient of the power for 4,096 elements in 16,384 directions, in float32. Memory is the compiler's plan"""
+    """Value and gradient of the power for 4,096 elements in 16,384 directions, in float32. MB is XLA's plan"""
     random, (plan, weights) = np.random.default_rng(0), scattered(4096)
     positions, directions = np.c_[plan, random.random(4096)].astype(np.float32), random.normal(size=(16_384, 3))
     directions = (directions / np.linalg.norm(directions, axis=1, keepdims=True)).astype(np.float32)

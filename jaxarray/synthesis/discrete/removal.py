@@ -60,6 +60,8 @@ class _Descent:
                 self.best, self.leader = design, replace(member)
             if not design.met:
                 self.refuted.add(member.index)
+            # On a grid a limit may always bind, so that no start has a wider margin than the one that failed.
+            if not design.met and self.search.problem.moves:
                 self.margin = max(self.margin, -1.2 * member.result.merit)
 
 
