@@ -61,4 +61,6 @@ def sector_of(problem: Problem) -> Sector | None:
         names = [name for name in names if len(symmetry.group(name)) % 2]
     if not names or (angle := max(min(map(_angle, names)), _NARROW)) > math.pi / 2:
         return None
-    return Sector(angle, tuple(name for name in names if _angle(name) <= angle + 1e-9))
+    fitting = [name for name in names if _angle(name) <= angle + 1e-9]
+    widest = max(map(_angle, fitting))  # a much higher order has fewer free elements, and costs the same
+    return Sector(angle, tuple(name for name in fitting if _angle(name) > widest / 2))
