@@ -22,8 +22,7 @@ from jaxarray.radiation.quadrature import Measure
 _DENSITY = {1: 12, 2: 5}
 _RIM_DENSITY = 8
 _SEEDS = {1: 48, 2: 32}
-_CLIMBS, _TRACED_STEPS = 6, 2
-"""From a peak, two Newton steps have the derivatives of its place up to the third order."""
+_CLIMBS = 6
 _SLACK = 1e-6
 Chart = Callable[[Array], Array]
 """From parameters (…, k) to directions (…, 2)."""
@@ -81,10 +80,8 @@ class TracedPeaks:
     def _newton(self, chart: Chart, at: Array, longest: float, held: bool) -> tuple[Array, Array]:
         """A step uphill, and whether it is Newton's own, as it is near a peak."""
 
-        def power(at: Array) -> Array:
-            return self._power(chart(at), held)
-
-        slope, bend = jax.grad(power)(at), jax.jacfwd(jax.grad(power))(at)
+        slope = jax.grad(lambda at: self._power(chart(at), held))(at)
+        bend = jax.hessian(lambda at: self._power(chart(at), True))(at)
         steepest, least = lax.stop_gradient((jnp.linalg.norm(slope), -jnp.linalg.eigvalsh(bend)[-1]))
         damping = jnp.maximum(steepest / longest - least, 0) + (least <= 0) * 1e-12
         return jnp.linalg.solve(damping * jnp.eye(len(at), dtype=at.dtype) - bend, slope), damping == 0
@@ -97,9 +94,9 @@ class TracedPeaks:
         peaks = jax.vmap(lambda seed: lax.scan(climb, seed, length=_CLIMBS)[0])(seeds)
         peaks, usable = jnp.vstack([peaks, seeds]), jnp.tile(usable, 2)
         at = peaks[jnp.where(usable, jax.vmap(lambda at: self._power(chart(at), True))(peaks), -1).argmax()]
-        for _ in range(_TRACED_STEPS):
-            step, near = self._newton(chart, at, longest / 100, False)
-            at = at + jnp.where(near, step - lax.stop_gradient(step), 0)
+        # One traced step gives the peak's place its first derivative, and so its height the first three.
+        step, near = self._newton(chart, lax.stop_gradient(at), longest / 100, False)
+        at = lax.stop_gradient(at) + jnp.where(near, step - lax.stop_gradient(step), 0)
         return jnp.where(usable.any(), self._power(chart(at)), 0)
 
     def _inside(self, zone: Zone) -> Array:
