@@ -1,6 +1,6 @@
 """What must hold of any passive array, whatever the format of its files, and the likely cause where it does not."""
 
-from itertools import combinations
+from itertools import combinations, permutations
 
 import numpy as np
 
@@ -15,6 +15,7 @@ _MOST_EXCESS = 0.1
 """By how many watts a drive of 1 W may seem to radiate more than it gives the array."""
 _MOST_PORTS, _WIDEST_REACH = 48, 6.0
 """The power of every drive is checked on so many ports about the middle, within so many wavelengths of it."""
+_MOST_PERMUTED = 6
 _USUAL_OHMS = (25.0, 50.0, 75.0, 100.0, 200.0, 300.0)
 _LEAST_STRAY, _STRAY_SHARE = 0.25, 0.6
 """Phase centres have strayed if they are this far from their ports in wavelengths, and as a share of their spread."""
@@ -106,8 +107,10 @@ def _excess(gram: np.ndarray, scattering: np.ndarray, kept: np.ndarray) -> float
 
 
 def _reordered_excess(gram: np.ndarray, scattering: np.ndarray, kept: np.ndarray) -> float:
-    """The excess after the exchanges of two ports that bring G nearest to I − SᴴS."""
+    """The excess in the best order of the ports; among many, after exchanges that bring G nearest to I − SᴴS."""
     accepted, order = np.eye(len(kept)) - scattering[:, kept].conj().T @ scattering[:, kept], np.arange(len(kept))
+    if len(kept) <= _MOST_PERMUTED:
+        return min(_excess(gram, scattering, np.array(own)) for own in permutations(kept))
     for _ in range(len(kept) if len(kept) <= _MOST_PORTS // 3 else 0):
         options = [order]
         for first, second in combinations(range(len(kept)), 2):
