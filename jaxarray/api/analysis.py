@@ -236,7 +236,7 @@ def analyze(
     Raises:
         InputError: An argument has the wrong shape or cannot be used.
 
-    Example:
+    Examples:
         >>> import numpy as np, jaxarray
         >>> positions = np.c_[np.arange(8) / 2, np.zeros(8)]
         >>> round(jaxarray.analyze(positions).directivity_dbi, 2)
@@ -271,7 +271,7 @@ def check(spec: SpecLike, positions: Any, weights: Any = None) -> Result:
     Raises:
         InputError: The spec is wrong, or the arrays do not fit it.
 
-    Example:
+    Examples:
         >>> import numpy as np, jaxarray
         >>> positions = np.c_[np.arange(8) / 2, np.zeros(8)]
         >>> spec = {"array": {"layout": "line", "count": 8}, "beam": {"sll_db": -20, "weights": "real"}}

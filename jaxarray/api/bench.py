@@ -49,7 +49,7 @@ def case_names() -> list[str]:
     Returns:
         The names.
 
-    Example:
+    Examples:
         >>> import jaxarray
         >>> "sidelobes-disk-100" in jaxarray.case_names()
         True
@@ -69,7 +69,7 @@ def load_case(name: str) -> Case:
     Raises:
         InputError: There is no such case.
 
-    Example:
+    Examples:
         >>> import jaxarray
         >>> jaxarray.load_case("sidelobes-disk-100").published
         -28.97
@@ -199,7 +199,7 @@ def bench(
     Raises:
         InputError: A case or an optimiser is unknown, or a spec has nothing that a gradient can move.
 
-    Example:
+    Examples:
         >>> import jaxarray
         >>> found = jaxarray.bench(["efficiency-line-10"], {"ours": "lbfgs", "idle": lambda program, x: x}, starts=2)
         >>> [row["share near the best"] for row in found.table]

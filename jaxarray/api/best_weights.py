@@ -117,7 +117,7 @@ def best_weights(
     Raises:
         ValueError: A name is unknown, or what cannot be seen under `jit` was not given.
 
-    Example:
+    Examples:
         >>> import numpy as np, jaxarray
         >>> positions = np.c_[np.arange(8) / 2, np.zeros(8)]
         >>> weights = jaxarray.best_weights(positions)

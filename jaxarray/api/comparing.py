@@ -90,7 +90,7 @@ def compare(
     Raises:
         InputError: There are fewer than two designs, or one cannot be read.
 
-    Example:
+    Examples:
         >>> import jaxarray
         >>> spec = jaxarray.load_spec("example:line-drr")
         >>> both = {"tight": jaxarray.design(spec), "loose": jaxarray.design(spec.with_value("beam.drr", 10))}

@@ -142,7 +142,7 @@ def design(
     Raises:
         InputError: The spec, a file or an argument cannot be used.
 
-    Example:
+    Examples:
         >>> import jaxarray
         >>> result = jaxarray.design("example:line-drr")
         >>> result.status, result.proof.kind

@@ -80,7 +80,7 @@ def far_field(
     Raises:
         ValueError: A shape is wrong, or ports are given an element, normals or no frequency that they have.
 
-    Example:
+    Examples:
         >>> import jaxarray
         >>> field = jaxarray.far_field([[0, 0, 0], [0, 0, 0.25]], [1, -1j], [[0, 0, 1], [0, 0, -1]])
         >>> [round(float(size), 3) for size in abs(field)]
@@ -129,7 +129,7 @@ def near_field(
     Raises:
         ValueError: A shape is wrong.
 
-    Example:
+    Examples:
         >>> import jaxarray
         >>> round(float(abs(jaxarray.near_field([[0, 0]], [1], [[0, 0, 4]])[0])), 3)
         0.25

@@ -56,7 +56,7 @@ def sidelobe_level(
     Raises:
         ValueError: A shape or the region is wrong, or the positions are traced and there is no `extent`.
 
-    Example:
+    Examples:
         >>> import numpy as np, jaxarray
         >>> line = np.c_[np.arange(16) / 2, np.zeros(16)]
         >>> round(float(jaxarray.sidelobe_level(line, np.ones(16), {"shape": "disk", "radius": 0.125})), 1)

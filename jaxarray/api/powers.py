@@ -152,7 +152,7 @@ def directivity(
     Raises:
         ValueError: The shapes do not fit, or a name is unknown.
 
-    Example:
+    Examples:
         >>> import numpy as np, jaxarray
         >>> positions = np.c_[np.arange(8) / 2, np.zeros(8)]
         >>> round(float(jaxarray.directivity(positions, np.ones(8))), 3)
@@ -215,7 +215,7 @@ def beam_efficiency(
     Raises:
         ValueError: The shapes do not fit, or the region is wrong.
 
-    Example:
+    Examples:
         >>> import numpy as np, jaxarray
         >>> positions = np.c_[np.arange(8) / 2, np.zeros(8)]
         >>> round(float(jaxarray.beam_efficiency(positions, np.ones(8), {"shape": "disk", "radius": 0.25})), 2)

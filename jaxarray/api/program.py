@@ -195,7 +195,7 @@ def differentiable(
     Raises:
         InputError: The spec is wrong, or has nothing that a gradient can move.
 
-    Example:
+    Examples:
         >>> import jax, jaxarray
         >>> program = jaxarray.differentiable("case:efficiency-line-32")
         >>> x = program.starts(4)

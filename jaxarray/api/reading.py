@@ -60,7 +60,7 @@ def load_spec(spec: SpecLike) -> Spec:
     Raises:
         InputError: The file cannot be read, or a key is unknown or wrong.
 
-    Example:
+    Examples:
         >>> import jaxarray
         >>> jaxarray.load_spec("example:line-drr").array.layout
         'line'
@@ -136,7 +136,7 @@ def load_table(
     Raises:
         InputError: The file is damaged, or could be read in two ways.
 
-    Example:
+    Examples:
         >>> import pathlib, jaxarray
         >>> _ = pathlib.Path("pair.csv").write_text("x (mm),y (mm)\\n0,0\\n171.5,0\\n")
         >>> jaxarray.load_table("pair.csv", frequency="1 kHz", wave_speed=343).positions.round(3).tolist()
@@ -174,7 +174,7 @@ def load_element(
     Raises:
         InputError: The file is damaged, or could be read in two ways.
 
-    Example:
+    Examples:
         >>> import pathlib, jaxarray
         >>> rows = [f"{theta},{-12 * (theta / 65) ** 2}" for theta in range(0, 181, 5)]
         >>> _ = pathlib.Path("patch.csv").write_text("\\n".join(["theta,gain_db", *rows]))
@@ -221,7 +221,7 @@ def load_ports(
     Raises:
         InputError: A file is missing or damaged, or holds what no passive array can do.
 
-    Example:
+    Examples:
         >>> import jaxarray
         >>> embedded = jaxarray.load_spec("example:coupled-dipoles").array.embedded
         >>> len(jaxarray.load_ports(embedded.index, embedded.touchstone))

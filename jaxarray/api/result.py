@@ -244,7 +244,7 @@ def load_result(folder: FilePath) -> Result:
     Raises:
         InputError: A file is missing, damaged or has been edited.
 
-    Example:
+    Examples:
         >>> import jaxarray
         >>> _ = jaxarray.design("example:line-drr", out="line")
         >>> jaxarray.load_result("line").met

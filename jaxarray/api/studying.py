@@ -118,7 +118,7 @@ def study(
     Raises:
         InputError: The spec is wrong, or has nothing that a gradient can move.
 
-    Example:
+    Examples:
         >>> import jaxarray
         >>> found = jaxarray.study("case:efficiency-line-10", starts=6, target=0.95)
         >>> found.distinct <= 6 and found.time_to() < 60

@@ -126,7 +126,7 @@ def sweep(
     Raises:
         InputError: The key is unknown, or a value does not fit it.
 
-    Example:
+    Examples:
         >>> import jaxarray
         >>> tight, loose = jaxarray.sweep("example:line-drr", "beam.drr", [3, 10]).results
         >>> loose.figures.sll_db < tight.figures.sll_db

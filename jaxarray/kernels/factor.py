@@ -63,7 +63,7 @@ def array_factor(
     Raises:
         ValueError: The shapes do not fit.
 
-    Example:
+    Examples:
         >>> import numpy as np, jaxarray
         >>> positions = np.c_[np.arange(8) / 2, np.zeros(8)]
         >>> float(abs(jaxarray.array_factor(positions, np.ones(8), 0.0, 0.0)))
@@ -143,7 +143,7 @@ def array_factor_grid(
     Raises:
         ValueError: The shapes do not fit, or "nufft" is asked for uneven axes.
 
-    Example:
+    Examples:
         >>> import numpy as np, jaxarray
         >>> positions = np.c_[np.arange(8) / 2, np.zeros(8)]
         >>> jaxarray.array_factor_grid(positions, np.ones(8), np.linspace(-1, 1, 5), np.zeros(1)).shape

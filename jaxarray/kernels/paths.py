@@ -30,7 +30,7 @@ def kernel_path(path: str) -> Any:
     Raises:
         ValueError: The path is none of these.
 
-    Example:
+    Examples:
         >>> import numpy as np, jaxarray
         >>> positions = np.c_[np.arange(8) / 2, np.zeros(8)]
         >>> with jaxarray.kernel_path("gpu"):

@@ -377,7 +377,7 @@ class Tolerance(SpecTable):
 class Spec(SpecTable):
     """What the array must do: checked, and immutable. The manual's page on the spec has every key.
 
-    Example:
+    Examples:
         >>> import jaxarray
         >>> spec = jaxarray.Spec.parse({"array": {"layout": "line", "count": 8}})
         >>> spec.with_value("array.count", 12).to_dict()["array"]["count"]

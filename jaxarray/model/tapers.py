@@ -34,7 +34,7 @@ def taper(name: str, count: int | tuple[int, int], **parameters: float) -> np.nd
     Raises:
         InputError: The name is unknown, or a parameter is missing.
 
-    Example:
+    Examples:
         >>> import numpy as np, jaxarray
         >>> positions = np.c_[np.arange(8) / 2, np.zeros(8)]
         >>> round(jaxarray.analyze(positions, jaxarray.taper("chebyshev", 8, sll_db=-30)).sll_db, 2)
