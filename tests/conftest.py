@@ -44,6 +44,7 @@ def environment(tmp_path_factory):
 @pytest.fixture(scope="session", autouse=True)
 def compile_each_program_once(environment):
     jax.config.update("jax_compilation_cache_dir", os.path.join(environment["XDG_CACHE_HOME"], "jaxarray"))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
 
 
 @pytest.fixture
