@@ -33,6 +33,11 @@ def draw(name: str) -> None:
     print(name, result.status, result.proof.kind, result.run["seconds"], *result.notes, flush=True)
 
 
+def draw_study() -> None:
+    """The README's picture of a batch of starts."""
+    jaxarray.study("case:efficiency-line-32", starts=48).plot().savefig(DOCS / "study.png", dpi=72)
+
+
 def page() -> str:
     parts = [
         "# Gallery\n\nRun each as `jaxarray design example:NAME --out out`. `scripts/gallery.py` makes the page.\n"
@@ -46,6 +51,9 @@ def page() -> str:
 
 if __name__ == "__main__":
     (DOCS / "gallery").mkdir(exist_ok=True)
-    for example in sys.argv[1:] or examples.titles():
-        draw(example)
+    for example in sys.argv[1:] or [*examples.titles(), "study"]:
+        if example == "study":
+            draw_study()
+        else:
+            draw(example)
     (DOCS / "gallery.md").write_text(page(), "utf-8")
