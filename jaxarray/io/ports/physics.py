@@ -11,8 +11,11 @@ from jaxarray.model.ports import FieldTable, Ports
 
 _DOUBTFUL_POWER, _IMPOSSIBLE_POWER, _LEAST_POWER = 1.1, 1.5, 1e-4
 """Watts radiated for 1 W. Up to the first, the error of a solver and of the samples explains the excess."""
-_MOST_EXCESS = 0.1
-"""By how many watts a drive of 1 W may seem to radiate more than it gives the array."""
+_MOST_EXCESS, _MOST_EXCESS_ALONE = 0.1, 0.25
+"""By how many watts a drive of 1 W may seem to radiate more than it gives the array, with S and without.
+
+HFSS's own patterns of 64 patches, with no S-parameters, reach 0.15.
+"""
 _MOST_PORTS, _WIDEST_REACH = 48, 6.0
 """The power of every drive is checked on so many ports about the middle, within so many wavelengths of it."""
 _MOST_PERMUTED = 6
@@ -147,7 +150,8 @@ def check(ports: Ports, speed: float) -> list[str]:
         kept = np.sort(np.argsort(apart)[: min(_MOST_PORTS, int((apart <= _WIDEST_REACH).sum()))])
         gram = port_power.gram(FieldTable(table.theta_deg, table.values[..., kept]), places[kept] - middle)
         scattering = np.zeros((1, len(ports))) if ports.scattering is None else ports.scattering[index]
-        if (excess := _excess(gram, scattering, kept)) > _MOST_EXCESS:
+        allowed = _MOST_EXCESS_ALONE if ports.scattering is None else _MOST_EXCESS
+        if (excess := _excess(gram, scattering, kept)) > allowed:
             doubts.append(
                 f"At {frequency / 1e9:g} GHz some drive of 1 W radiates {excess:.2f} W more than the array accepts, "
                 f"which no passive array can: {_cause_of_excess(gram, ports, index, kept)}."
