@@ -19,7 +19,7 @@ FUNCTIONS = {
     "near_field": lambda p, w: jaxarray.near_field(p, w, 3 * VECTORS),
     "directivity": lambda p, w: jaxarray.directivity(p, w, method="exact"),
     "beam_efficiency": lambda p, w: jaxarray.beam_efficiency(p, w, disk(0.5), line=False, method="exact"),
-    "sidelobe_level": lambda p, w: jaxarray.sidelobe_level(p, w, disk(0.8), extent=2, line=False),
+    "sidelobe_level": lambda p, w: jaxarray.sidelobe_level(p, w, disk(0.55), extent=2, line=True),
     "best_weights": lambda p, w: jaxarray.best_weights(p, extent=2, line=False),
 }
 
