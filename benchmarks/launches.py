@@ -13,6 +13,7 @@ from jax.experimental import topologies
 from timing import Rows, disk_spec
 
 import jaxarray
+from jaxarray_solvers.engine import GPU_OPTIONS
 
 _A100 = {
     "core_count": 108,
@@ -55,7 +56,7 @@ def _compiled(function: Callable[..., Any], *arguments: Any) -> dict[str, float]
     device = topologies.get_topology_desc("a100", "cuda", target_config=target, topology="1x1x1").devices[0]
     on_device = jax.sharding.SingleDeviceSharding(device)
     shapes = [jax.ShapeDtypeStruct(own.shape, own.dtype, sharding=on_device) for own in arguments]
-    program = jax.jit(function).lower(*shapes).compile()
+    program = jax.jit(function).lower(*shapes).compile(GPU_OPTIONS)
     parts = re.split(r"(?m)^(ENTRY |)%?([\w.-]+) .*\{$", program.as_text())
     computations, entry = dict(zip(parts[2::3], parts[3::3], strict=True)), parts[parts.index("ENTRY ") + 1]
     plan = program.memory_analysis()

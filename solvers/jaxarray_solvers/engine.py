@@ -26,6 +26,8 @@ from jaxarray_solvers.rounds import Carry, advance
 
 _compiled: OrderedDict[str, Any] = OrderedDict()
 _MOST_KEPT = 16
+GPU_OPTIONS: dict[str, Any] = {"xla_gpu_enable_triton_gemm": False}
+"""Products go to cuBLAS, since XLA finds no tiling of its own for some that are batched by `vmap`."""
 
 
 def _compile(lowered: Any) -> Any:
@@ -132,7 +134,7 @@ class Engine:
                 text = lowered.as_text()
                 key = hashlib.sha256(f"{devices}{options}{lowered.in_tree}{text}".encode()).hexdigest()
                 if (compiled := _compiled.get(key)) is None:
-                    compiled = _compile(lowered) if self.on_cpu else lowered.compile(options)
+                    compiled = _compile(lowered) if self.on_cpu else lowered.compile(GPU_OPTIONS | options)
                 if "callback" not in text:  # a program's text does not say which function of the host it calls
                     _compiled[key] = compiled
                     if len(_compiled) > _MOST_KEPT:
