@@ -46,11 +46,11 @@ def summary(outcome: "Outcome") -> None:
     notes(wording.notes(outcome))
     for limit in outcome.limits:
         if not limit.met:
-            name, value, required, margin, _ = wording.limit_cells(limit)
+            _, value, required, margin, _ = wording.limit_cells(limit)
             verdict = (
                 "proved impossible" if outcome.status == "impossible" else "not found" if outcome.method else "not met"
             )
-            say(f"{verdict}: {name} is {value} against the limit {required} (margin {margin})", error=True)
+            say(f"{verdict}: {limit.name} is {value} against the limit {required} (margin {margin})", error=True)
 
 
 class Ticker:
