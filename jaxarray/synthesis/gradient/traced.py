@@ -91,7 +91,7 @@ class TracedBeam:
 
     def probed(self, probes: Probes, ratio: float, aims: Any = None) -> Array:
         """The field (m, components, steerings) at probes, by default with the beam's own steering alone."""
-        weights = self.taper * phasors(self._steering_turns([self.beam.aim] if aims is None else aims, ratio))
+        weights = self.taper[None] * phasors(self._steering_turns([self.beam.aim] if aims is None else aims, ratio))
         vectors, patterns = map(self.constant, probes)
         return port_fields(
             self.positions * ratio, weights.T, vectors, patterns, self.beam.focus and self.beam.focus * ratio
@@ -100,7 +100,7 @@ class TracedBeam:
     def probed_apart(self, probes: Probes, ratios: Any, aims: Any) -> Array:
         """The field (m, components) at probes that each have their own frequency and steering."""
         turns, sizes = waves(jnp.asarray(probes.vectors), self.positions, self.beam.focus)
-        each = self.taper * sizes * phasors(turns * ratios[:, None] + self._steering_turns(aims, ratios[:, None]))
+        each = self.taper[None] * sizes * phasors(turns * ratios[:, None] + self._steering_turns(aims, ratios[:, None]))
         return (probes.patterns * each[:, None]).sum(-1)
 
     def field(self, directions: np.ndarray, ratio: float = 1.0) -> Array:
