@@ -44,8 +44,11 @@ def test_the_code_in_a_page_runs(page, command, tmp_path, monkeypatch):
     "name", ["gradient", "custom_objective", "batch_of_starts", "new_optimiser", "proposing_network", "near_field_spot"]
 )
 def test_short_scripts(name, capsys):
-    with jax.numpy_rank_promotion("allow"):
-        runpy.run_path(str(ROOT / "scripts" / f"{name}.py"), run_name="__main__")
+    try:
+        with jax.numpy_rank_promotion("allow"):
+            runpy.run_path(str(ROOT / "scripts" / f"{name}.py"), run_name="__main__")
+    finally:
+        jax.config.update("jax_enable_x64", False)  # a script may have set it for the whole process
     assert capsys.readouterr().out
 
 

@@ -66,7 +66,7 @@ def array_factor(
     Examples:
         >>> import numpy as np, jaxarray
         >>> positions = np.c_[np.arange(8) / 2, np.zeros(8)]
-        >>> float(abs(jaxarray.array_factor(positions, np.ones(8), 0.0, 0.0)))
+        >>> round(float(abs(jaxarray.array_factor(positions, np.ones(8), 0.0, 0.0))), 4)
         8.0
     """
     positions, weights = arguments.elements(positions, weights)

@@ -34,7 +34,7 @@ def kernel_path(path: str) -> Any:
         >>> import numpy as np, jaxarray
         >>> positions = np.c_[np.arange(8) / 2, np.zeros(8)]
         >>> with jaxarray.kernel_path("gpu"):
-        ...     float(abs(jaxarray.array_factor(positions, np.ones(8), 0.0, 0.0)))
+        ...     round(float(abs(jaxarray.array_factor(positions, np.ones(8), 0.0, 0.0))), 4)
         8.0
     """
     return _chosen(_valid(path))
