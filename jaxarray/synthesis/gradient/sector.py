@@ -24,6 +24,12 @@ class Sector(NamedTuple):
     angle: float
     symmetries: tuple[str, ...]
 
+    @property
+    def freest(self) -> list[str]:
+        """The symmetries of the lowest orders. A much higher one has fewer free elements, and costs the same."""
+        widest = max(map(_angle, self.symmetries))
+        return [name for name in self.symmetries if _angle(name) > widest / 2]
+
     def holds(self, u: np.ndarray, v: np.ndarray, slack: float) -> np.ndarray:
         return (v >= -slack) & (v * math.cos(self.angle) - u * math.sin(self.angle) <= slack)
 
@@ -61,6 +67,4 @@ def sector_of(problem: Problem) -> Sector | None:
         names = [name for name in names if len(symmetry.group(name)) % 2]
     if not names or (angle := max(min(map(_angle, names)), _NARROW)) > math.pi / 2:
         return None
-    fitting = [name for name in names if _angle(name) <= angle + 1e-9]
-    widest = max(map(_angle, fitting))  # a much higher order has fewer free elements, and costs the same
-    return Sector(angle, tuple(name for name in fitting if _angle(name) > widest / 2))
+    return Sector(angle, tuple(name for name in names if _angle(name) <= angle + 1e-9))

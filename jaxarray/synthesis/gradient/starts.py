@@ -43,7 +43,8 @@ class Starts:
         if not problem.interchangeable or problem.fixed is not None or problem.transmits is not None:
             return [problem.symmetry]
         if self.model.sector is not None:
-            return list(self.model.sector.symmetries)
+            # A layout drawn from its best density needs little freedom, and settles sooner with a high order.
+            return list(self.model.sector.symmetries) if self.by_density else self.model.sector.freest
         return seeds.symmetries(self.model.placement, self.count, not problem.counting)
 
     def random(self, index: int, random: Random, leaders: list[str | None]) -> tuple[Candidate, str] | None:
