@@ -16,7 +16,7 @@ from jaxarray_solvers.rounds import Schedule
 
 SOFT, STIFF = 0.3, 2000.0
 """The first penalty lets elements pass one another, and the last nearly holds the limits."""
-_STIFF_FOR_PEAKS = 1e4
+_STIFF_FOR_PEAKS = 1.2e4
 """In a plane few of many samples bind. Under less they end well above the level, and under more a start stalls."""
 _DENSITY_PENALTIES = {1: (1.0, 1e6), 2: (100.0, 1e5)}
 """By the rank. Near the best density few of many samples bind, and a chain of tight gaps adds its errors up."""
