@@ -44,7 +44,7 @@ class Starts:
             return [problem.symmetry]
         if self.model.sector is not None:
             # A layout drawn from its best density needs little freedom, and settles sooner with a high order.
-            return list(self.model.sector.symmetries) if self.by_density else self.model.sector.freest
+            return [*(self.model.sector.symmetries if self.by_density else self.model.sector.freest)]
         return seeds.symmetries(self.model.placement, self.count, not problem.counting)
 
     def random(self, index: int, random: Random, leaders: list[str | None]) -> tuple[Candidate, str] | None:
