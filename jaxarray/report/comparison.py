@@ -53,7 +53,12 @@ def _floor_db(designs: Mapping[str, Inspection], cuts: dict[str, tuple[np.ndarra
 
 def overlay(designs: Mapping[str, Inspection], ax: Axes, axis: int = 0) -> None:
     """The cut of each design's first beam, towards x (`axis` 0) or y."""
-    cuts = _cuts(designs, axis)
+    _draw_cuts(designs, _cuts(designs, axis), axis, ax)
+
+
+def _draw_cuts(
+    designs: Mapping[str, Inspection], cuts: dict[str, tuple[np.ndarray, np.ndarray]], axis: int, ax: Axes
+) -> None:
     lines = [
         ax.plot(angles, levels, color=zoom.COLORS[list(designs).index(name) % len(zoom.COLORS)], linewidth=0.9)[0]
         for name, (angles, levels) in cuts.items()
@@ -67,17 +72,18 @@ def overlay(designs: Mapping[str, Inspection], ax: Axes, axis: int = 0) -> None:
 
 def html(outcomes: Mapping[str, Outcome], designs: Mapping[str, Inspection]) -> str:
     """comparison.html."""
-    rows, axes = cells(outcomes), [axis for axis in (0, 1) if _cuts(designs, axis)]
+    rows = cells(outcomes)
+    by_axis = {axis: cuts for axis in (0, 1) if (cuts := _cuts(designs, axis))}
 
     def layout(name: str, ax: Axes) -> None:
         plots.layout(designs[name], ax)
         ax.set_title(name, parse_math=False, fontsize=11)
 
-    draws = [partial(overlay, designs, axis=axis) for axis in axes] + [partial(layout, name) for name in designs]
+    draws = [partial(_draw_cuts, designs, cuts, axis) for axis, cuts in by_axis.items()]
+    draws += [partial(layout, name) for name in designs]
     parts = [page.table(rows[0], rows[1:]), *(f"<p>{escape(note)}</p>" for note in notes(outcomes))]
     parts.append(page.pictures(draws))
-    for axis in axes:
-        cuts = _cuts(designs, axis)
+    for axis, cuts in by_axis.items():
         ends = [(own[0], own[-1]) for own, _ in cuts.values()]
         angles = np.linspace(
             max(low for low, _ in ends), min(high for _, high in ends), max(len(own) for own, _ in cuts.values())
