@@ -24,8 +24,9 @@ def _one_for_each_drive(paths: list[Path], files: Files) -> list[Entry]:
     return [Entry(str(k), path, source=source or None) for k, (path, source) in enumerate(drives, 1)]
 
 
-def _entries(table: EmbeddedTable, folder: Path, files: Files, notes: list[str]) -> tuple[list[Entry], bool]:
+def _entries(folder: Path, files: Files) -> tuple[list[Entry], bool]:
     """The ports, and whether the phase of each is about its own place."""
+    table, notes = files.table, files.notes
     if table.index is not None:
         return index.read(folder / table.index, notes), table.phase_reference != "origin"
     paths = index.listed(table.files or (), folder)
@@ -51,7 +52,7 @@ def read(
     notes: list[str] = []
     files = Files(table, notes)
     with np.errstate(all="ignore"):
-        entries, about_port = _entries(table, folder, files, notes)
+        entries, about_port = _entries(folder, files)
     if places is not None:
         if len(places) != len(entries):
             raise InputError(f"there are {len(entries)} patterns, but {len(places)} positions")
