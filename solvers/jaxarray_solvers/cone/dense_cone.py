@@ -14,6 +14,7 @@ from jaxarray_solvers.budget import Budget
 from jaxarray_solvers.cone import interior
 from jaxarray_solvers.cone.standard import Dual, Standard
 from jaxarray_solvers.cone.substitution import Substitution
+from jaxarray_solvers.cone.threads import threads_for
 
 _TOLERANCE = 1e-9
 _INACCURATE = 1e-5
@@ -99,16 +100,17 @@ class DenseCone(ConicSolver):
             return {"status": settings.INFEASIBLE}
         form.equalities, form.equality_offset = form.equalities[kept], form.equality_offset[kept]
         least, status, best, steps = math.inf, settings.SOLVER_ERROR, None, 0
-        for steps, iterate in enumerate(interior.iterates(form, Budget(began + seconds))):
-            shown, error = min(_errors(form, iterate).items(), key=lambda pair: pair[1])
-            if verbose:
-                print(
-                    f"step {steps:2d}: primal {iterate.value:+.8e}, dual {iterate.dual_value:+.8e}, error {error:.1e}"
-                )
-            if error < least:
-                least, status, best = error, shown, iterate
-            if error <= tolerance:
-                break
+        with threads_for(form):
+            for steps, iterate in enumerate(interior.iterates(form, Budget(began + seconds))):
+                shown, error = min(_errors(form, iterate).items(), key=lambda pair: pair[1])
+                if verbose:
+                    print(
+                        f"step {steps:2d}: primal {iterate.value:+.8e}, dual {iterate.dual_value:+.8e}, error {error:.1e}"
+                    )
+                if error < least:
+                    least, status, best = error, shown, iterate
+                if error <= tolerance:
+                    break
         if best is None or least > max(_INACCURATE, tolerance):
             status = settings.USER_LIMIT if time.monotonic() > began + seconds else settings.SOLVER_ERROR
         elif least > 100 * tolerance:

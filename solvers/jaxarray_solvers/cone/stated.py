@@ -12,6 +12,7 @@ from jaxarray_solvers.cone import solving
 from jaxarray_solvers.cone.dense_cone import DenseCone
 from jaxarray_solvers.cone.others import DENSE
 from jaxarray_solvers.cone.substitution import Image, Substitution
+from jaxarray_solvers.cone.threads import threads_for
 
 _UNNAMED_ROOM = 100.0
 """A variable that has no radius is taken to stay within this many times the largest one, in each entry."""
@@ -62,7 +63,8 @@ class Stated:
             for name in spans.keys() & start.keys():
                 first[spans[name]] = start[name]
         request = solving.Request(budget or Budget(), reaches, tolerance, cutoff, first, prove, report)
-        answer = solving.solve(form, request, solver)
+        with threads_for(form):
+            answer = solving.solve(form, request, solver)
         if answer.x is None:
             return answer
         return answer._replace(point={name: answer.x[span] for name, span in spans.items()})
