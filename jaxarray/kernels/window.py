@@ -34,6 +34,8 @@ class Window:
         """For points at `cells`, the index of the first cell that each touches and the (n, width) shares."""
         first = xp.ceil(cells - self.width / 2)
         z = (2 * (first - cells) + (self.width - 1))[:, None]
+        if xp is np:
+            return first.astype(np.int32), polynomial.polyvander(z[:, 0], self.width + 1) @ _polynomials(self)
         rows = _polynomials(self).astype(cells.dtype)[:, None, :]
         shares = rows[-1]
         for row in rows[-2::-1]:
