@@ -44,9 +44,12 @@ class Window:
 
     def spectrum(self, cycles_per_cell: np.ndarray) -> np.ndarray:
         """The window's Fourier transform, by which a spread signal must be divided."""
-        nodes, weights = legendre.leggauss(4 * self.width + 16)
+        nodes, weights = _legendre(4 * self.width + 16)
         cells = nodes * self.width / 2
         return np.cos(2 * np.pi * np.outer(cycles_per_cell, cells)) @ (weights * self._shape(cells)) * self.width / 2
+
+
+_legendre = cache(legendre.leggauss)
 
 
 @cache

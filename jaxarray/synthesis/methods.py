@@ -18,7 +18,7 @@ from jaxarray.synthesis.discrete import integer, reweighted, runs, staged
 from jaxarray.synthesis.run import Run
 
 _MOST_CONE_VARIABLES = 2600
-_MOST_GRID_VARIABLES = 9000
+_MOST_STRUCTURED_VARIABLES = 9000
 """On a grid only the factorisation is dear: at this size it takes seconds, and its matrix 650 MB."""
 _MOST_CONE_PORTS = 40_000
 _MOST_POWER_PORTS = 5000
@@ -70,7 +70,9 @@ def _fits_cones(problem: Problem) -> bool:
     linear = convex.linear_beam(problem)
     if convex.is_signed(problem, linear.beam):
         return linear.size <= _MOST_SIGNS
-    return linear.size <= (_MOST_CONE_VARIABLES if linear.grid is None or _powered(problem) else _MOST_GRID_VARIABLES)
+    return linear.size <= (
+        _MOST_CONE_VARIABLES if linear.structure is None or _powered(problem) else _MOST_STRUCTURED_VARIABLES
+    )
 
 
 def _small(problem: Problem) -> bool:

@@ -4,7 +4,7 @@
 gives a whole normal matrix, and the field itself is separable in the two axes.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -68,6 +68,13 @@ class ElementGrid:
         distinct = len(np.unique(grid.cells, axis=0)) == len(positions)
         return grid if distinct and np.prod(grid.shape) <= _MOST_CELLS_EACH * len(positions) else None
 
+    @property
+    def least_rows(self) -> float:
+        return _LEAST_OPERATOR_ROWS
+
+    def operator(self, points: np.ndarray, scales: np.ndarray) -> "GridOperator":
+        return GridOperator(self, points, scales)
+
     @cached_property
     def shape(self) -> tuple[int, int]:
         return int(self.cells[:, 0].max()) + 1, int(self.cells[:, 1].max()) + 1
@@ -100,18 +107,18 @@ class ElementGrid:
         return layers
 
 
-class _GridOperator:
+class GridOperator:
     """A `jaxarray_solvers.cone.standard.Operator` of the real and, unless it is real, the imaginary field."""
 
-    def __init__(self, rows: "GridRows") -> None:
-        self.rows, self.grid = rows, rows.grid
-        self.shape = len(rows), 1 if self.grid.is_real else 2, self.grid.feed.size
-        self.across, self.along = (_waves(rows.points[:, k], self.grid.shape[k], self.grid.pitches[k]) for k in (0, 1))
-        self.along *= rows.scales[:, None]
+    def __init__(self, grid: ElementGrid, points: np.ndarray, scales: np.ndarray) -> None:
+        self.grid, self.points, self.scales = grid, points, scales
+        self.shape = len(points), 1 if grid.is_real else 2, grid.feed.size
+        self.across, self.along = (_waves(points[:, k], grid.shape[k], grid.pitches[k]) for k in (0, 1))
+        self.along *= scales[:, None]
 
     @cached_property
     def _wide(self) -> list[np.ndarray]:
-        return [_waves(self.rows.points[:, k], 2 * self.grid.shape[k] - 1, self.grid.pitches[k]) for k in (0, 1)]
+        return [_waves(self.points[:, k], 2 * self.grid.shape[k] - 1, self.grid.pitches[k]) for k in (0, 1)]
 
     def times(self, x: np.ndarray) -> np.ndarray:
         grid, cells = self.grid, np.zeros(self.grid.shape, complex)
@@ -131,7 +138,7 @@ class _GridOperator:
     def _transform(self, weights: np.ndarray) -> np.ndarray:
         """Σ weight·exp(j2π·Δ·s) at every difference Δ of two cells."""
         (across, along), mixers = self._wide, self.grid.mixers
-        return mixers[2].T @ (across.T @ (along * (weights * self.rows.scales**2)[:, None])) @ mixers[3]
+        return mixers[2].T @ (across.T @ (along * (weights * self.scales**2)[:, None])) @ mixers[3]
 
     def add_gram(self, target: np.ndarray, weights: np.ndarray) -> None:
         # A quadratic form in the parts of a field G is a|G|² + Re(b·G²).
@@ -159,45 +166,3 @@ class _GridOperator:
         ports = (self.across @ grid.mixers[0])[:, grid.cells[:, 0]] * (self.along @ grid.mixers[1])[:, grid.cells[:, 1]]
         rows = ports @ grid.feed.basis
         return np.stack([rows.real, rows.imag][: self.shape[1]], 1).reshape(-1, self.shape[2])
-
-
-@dataclass(frozen=True, eq=False)
-class GridRows:
-    """Rows (m, 1, variables) of the array factor at the bare taper's `points`, each times its scale.
-
-    They are picked, divided and multiplied as an array of rows is. A field's phase is about the middle of the grid.
-    """
-
-    grid: ElementGrid
-    points: np.ndarray
-    scales: np.ndarray
-
-    def __len__(self) -> int:
-        return len(self.points)
-
-    def __getitem__(self, which: Any) -> "GridRows":
-        return GridRows(self.grid, self.points[which], self.scales[which])
-
-    def __truediv__(self, divisors: np.ndarray) -> "GridRows":
-        return replace(self, scales=self.scales / np.ravel(divisors))
-
-    def __matmul__(self, z: np.ndarray) -> np.ndarray:
-        if z.ndim == 2:
-            return np.stack([self @ column for column in z.T], -1)
-        parts = self._operator.times(z).reshape(self._operator.shape[:2])
-        return parts if self.grid.is_real else parts.view(complex)
-
-    @cached_property
-    def _operator(self) -> _GridOperator:
-        return _GridOperator(replace(self))
-
-    def operator(self) -> Any:
-        """The rows as the cone solver takes them. A few are cheaper as an array."""
-        own = _GridOperator(self)
-        return own if len(self) >= _LEAST_OPERATOR_ROWS else own.toarray().reshape(own.shape)
-
-    def joined(self, *others: "GridRows") -> "GridRows":
-        every = (self, *others)
-        return GridRows(
-            self.grid, np.vstack([own.points for own in every]), np.concatenate([own.scales for own in every])
-        )

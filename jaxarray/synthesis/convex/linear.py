@@ -15,10 +15,11 @@ from jaxarray.radiation.operating import Scan, scan_is_shift
 from jaxarray.radiation.response import Response
 from jaxarray.synthesis.checked import CheckedDesign
 from jaxarray.synthesis.convex import symmetries
-from jaxarray.synthesis.convex.grid import ElementGrid, GridRows
+from jaxarray.synthesis.convex.grid import ElementGrid
+from jaxarray.synthesis.convex.unwritten import Structured, UnwrittenRows
 
 _CHUNK_ENTRIES = 1 << 21
-_LEAST_GRID_SIZE = 200
+_LEAST_GRID_SIZE, _LEAST_SCATTERED_SIZE = 200, 1000
 """Below so many variables, dense rows are as quick."""
 _ODD_TAPER_TURN = 2.4
 """A first odd taper is a sine over this many radians to each side, which falls a little towards the ends."""
@@ -110,19 +111,27 @@ class LinearBeam:
         return np.concatenate(parts)
 
     @cached_property
-    def grid(self) -> ElementGrid | None:
-        """The grid of a large panel whose levels are all ceilings on one array factor."""
+    def structure(self) -> Structured | None:
+        """What serves in place of dense rows, for a large plane whose levels are all ceilings on one array factor."""
         problem, beam = self.problem, self.beam
         plain = not (problem.by_ports or beam.shaped or any(mask.against != "peak" for mask in beam.masks))
         if not plain or self.size < _LEAST_GRID_SIZE or (beam.scans and not scan_is_shift(problem, beam)):
             return None
-        return ElementGrid.of(self.positions, self.feed, self.has_real_field)
+        if (grid := ElementGrid.of(self.positions, self.feed, self.has_real_field)) is not None:
+            return grid
+        if self.size < _LEAST_SCATTERED_SIZE:
+            return None
+        from jaxarray.synthesis.convex.scattered import ScatteredElements  # which imports JAX
 
-    def grid_rows(self, directions: np.ndarray, ratio: float = 1.0, shifted: bool = False) -> GridRows:
-        """`rows`, for an array that has a `grid`."""
-        assert self.grid is not None
+        return ScatteredElements.of(self.positions, self.feed, self.has_real_field)
+
+    def unwritten_rows(self, directions: np.ndarray, ratio: float = 1.0, shifted: bool = False) -> UnwrittenRows:
+        """`rows`, for an array that has a `structure`."""
+        assert self.structure is not None
         gains = self.response(ratio, shifted).probes(directions).patterns[:, 0, 0] / abs(self.unit)
-        return GridRows(self.grid, taper_frame.to_taper(self.problem, self.beam.aim, directions, ratio), gains)
+        return UnwrittenRows(
+            self.structure, taper_frame.to_taper(self.problem, self.beam.aim, directions, ratio), gains
+        )
 
     def on_aim(self, ratio: float = 1.0) -> np.ndarray:
         """The row of the co-polar field in the beam's direction."""

@@ -49,18 +49,18 @@ class Samples(NamedTuple):
 class Sampler:
     """Makes the samples of one beam's levels. `levels` and `roles` are what `Samples.uses` indexes.
 
-    If `on_grid`, the rows of an array that has a grid are `GridRows`.
+    If `unwritten`, the rows of an array that has a structure are `UnwrittenRows`.
     """
 
-    def __init__(self, linear: LinearBeam, on_grid: bool = False) -> None:
-        self.linear, self.on_grid = linear, on_grid and linear.grid is not None
+    def __init__(self, linear: LinearBeam, unwritten: bool = False) -> None:
+        self.linear, self.unwritten = linear, unwritten and linear.structure is not None
         uses = roles(linear.problem).get((0,), [])
         if linear.has_even_lobes and all(role != "floor" for _, role in uses):  # its lobes stand for its top
             uses = [(level, role) for level, role in uses if role != "top"]
         self.levels, self.roles = [level for level, _ in uses], np.array([role for _, role in uses], str)
         self.steered = any(level.steered for level in self.levels)
         rows = linear.rows(np.array([linear.beam.aim]))[:0]
-        none = linear.grid_rows(np.zeros((0, 2))) if self.on_grid else rows
+        none = linear.unwritten_rows(np.zeros((0, 2))) if self.unwritten else rows
         self.none = Samples(none, np.zeros(0, int), np.zeros(0), rows[:, 0, : linear.size * self.steered])
         self._probes = np.random.default_rng(0).normal(size=(linear.size, _PROBES))
 
@@ -82,8 +82,8 @@ class Sampler:
         if not len(directions):
             return self.none
         rows: Any
-        if self.on_grid:
-            rows = linear.grid_rows(directions, ratio, level.shifted)
+        if self.unwritten:
+            rows = linear.unwritten_rows(directions, ratio, level.shifted)
         else:
             rows = linear.rows(directions, ratio, level.shifted, aims)
         if level.part == "cross":
@@ -130,7 +130,7 @@ class Sampler:
                     parts += self._over_scan(use, steps * _SPARSER ** (linear.scan.domain.rank - 1), ratio)
         samples = self.none.join(*parts)
         return self._distinct(
-            samples, samples.rows.scales if self.on_grid else np.linalg.norm(samples.rows, axis=(1, 2)), 1e-7
+            samples, samples.rows.scales if self.unwritten else np.linalg.norm(samples.rows, axis=(1, 2)), 1e-7
         )
 
     def peaks(self, design: CheckedDesign, z: np.ndarray) -> Samples:

@@ -100,7 +100,7 @@ class Statement:
     def __init__(self, linear: LinearBeam, is_trial: bool = False) -> None:
         self.is_trial = is_trial
         self.linear, self.beam, self.problem = linear, linear.beam, linear.problem
-        self.objective, self.sampler = self.problem.objective, Sampler(linear, on_grid=True)
+        self.objective, self.sampler = self.problem.objective, Sampler(linear, unwritten=True)
         self.figure_limits = [(figure, limit) for figure, limit in self.beam.limited if _is_ratio(figure)]
         forms = [figure.cone for figure in self.problem.figures_of(self.beam)]
         self.cells = Cells(linear) if any(isinstance(form, PatternIntegral) for form in forms) else None
@@ -128,7 +128,7 @@ class Statement:
             wanted = _SPHERE_SAMPLES[_is_ratio(self.objective) and not self.beam.shaped] * (self.linear.size + 100)
             density = min(density, math.sqrt(wanted / (4 * math.pi)) / response.lengths[0])
         samples = self.sampler.grid(density)
-        held = 1 if self.sampler.on_grid else max(samples.rows.nbytes, 1)
+        held = 1 if self.sampler.unwritten else max(samples.rows.nbytes, 1)
         finer = min(_RESTING_DENSITY, density * math.sqrt(_MOST_RESTING_BYTES / held))
         if self.problem.in_space:
             finer = min(finer, _RESTING_DENSITY * density)

@@ -104,9 +104,8 @@ class DenseCone(ConicSolver):
             for steps, iterate in enumerate(interior.iterates(form, Budget(began + seconds))):
                 shown, error = min(_errors(form, iterate).items(), key=lambda pair: pair[1])
                 if verbose:
-                    print(
-                        f"step {steps:2d}: primal {iterate.value:+.8e}, dual {iterate.dual_value:+.8e}, error {error:.1e}"
-                    )
+                    values = f"primal {iterate.value:+.8e}, dual {iterate.dual_value:+.8e}"
+                    print(f"step {steps:2d}: {values}, error {error:.1e}")
                 if error < least:
                     least, status, best = error, shown, iterate
                 if error <= tolerance:
