@@ -10,7 +10,7 @@ from dataclasses import replace
 from jaxarray.model.problem import Problem
 from jaxarray.synthesis import convex, reductions, sites
 from jaxarray.synthesis.checked import CheckedDesign, better, reaches
-from jaxarray.synthesis.discrete import reweighted
+from jaxarray.synthesis.discrete import reweighted, thresholding
 from jaxarray.synthesis.gradient import Candidate, Search
 from jaxarray.synthesis.run import Run
 from jaxarray_solvers.multistart import Lineage
@@ -23,11 +23,12 @@ _PACKING = 0.9
 """The first count leaves this much of the aperture's capacity taken, since a full one cannot move."""
 _FIRST_STRIDE = 0.04
 """On a grid, this share of the elements goes at once at first. A limit that always binds leaves no slack to go by."""
+_THRESHOLDING_SHARE = 0.6
 _PATIENCE = 6
 """Generations spent on a count, where neither starts nor a time limit say how long to search."""
 
 
-def _first_candidates(problem: Problem, run: Run, method: str) -> tuple[list[Candidate], CheckedDesign | None]:
+def _by_reweighting(problem: Problem, run: Run, method: str) -> tuple[list[Candidate], CheckedDesign | None]:
     if not reweighted.serves(problem) or method not in ("auto", "reweighted"):
         return [], None
     run.tell("reweighting")
@@ -35,6 +36,20 @@ def _first_candidates(problem: Problem, run: Run, method: str) -> tuple[list[Can
     orbits = sites.orbits_of(problem)
     candidates = [Candidate(problem.plan, tapers, active, orbits, problem.symmetry) for tapers, active in supports]
     return candidates, reweighted.settled(problem, [candidate.active for candidate in candidates], run)
+
+
+def _first_candidates(problem: Problem, run: Run, method: str) -> tuple[list[Candidate], CheckedDesign | None]:
+    """Supports to cut starts from, and the best design on any of them."""
+    keeps_draws = run.journal is not None and run.journal.goes_by_index  # its starts must be drawn as they were
+    if method not in ("auto", "reweighted") or keeps_draws or not thresholding.serves(problem):
+        return _by_reweighting(problem, run, method)
+    candidates, design = thresholding.design(problem, run, run.budget.share(_THRESHOLDING_SHARE))
+    if design is not None and design.good_enough:
+        return candidates, design
+    others, other = _by_reweighting(problem, run, method)
+    if design is None or (other is not None and other.count <= design.count):
+        return others, other
+    return candidates, design
 
 
 class _Descent:
@@ -68,6 +83,8 @@ class _Descent:
 def design(problem: Problem, run: Run, method: str) -> CheckedDesign:
     """The fewest elements that the descent can bring within the limits."""
     ancestors, first = _first_candidates(problem, run, method)
+    if first is not None and first.good_enough:
+        return first
     if not problem.moves and not ancestors and reweighted.serves(problem) and method in ("auto", "reweighted"):
         every = reductions.EveryElement(problem)
         whole = convex.design(every.apply(), run, run.budget.share(0.5))

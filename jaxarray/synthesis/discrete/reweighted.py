@@ -25,10 +25,15 @@ def _beams(problem: Problem) -> list[LinearBeam]:
     return [LinearBeam(problem.alone(index), turns, convex=True) for index in range(len(problem.beams))]
 
 
+def has_plain_weights(problem: Problem) -> bool:
+    """Whether a cone program gives the weights on any support, and an element goes when its weight is zero."""
+    plain = all(problem.weighs(b) and b.kind != "phase" and b.drr is None and not b.difference for b in problem.beams)
+    return plain and not (problem.keeps_rows or problem.has_own_functions)
+
+
 def serves(problem: Problem) -> bool:
     """Whether the problem is convex enough, and small enough, for the cone programs."""
-    plain = all(problem.weighs(b) and b.kind != "phase" and b.drr is None and not b.difference for b in problem.beams)
-    if not plain or problem.keeps_rows or problem.has_own_functions or len(problem.positions) > _MOST_SITES:
+    if not has_plain_weights(problem) or len(problem.positions) > _MOST_SITES:
         return False
     symmetric = symmetry.images(problem.positions, symmetry.group(problem.symmetry, problem.rank))[1] < 1e-6
     return symmetric and sum(beam.size for beam in _beams(problem)) <= _MOST_VARIABLES
@@ -64,14 +69,18 @@ def supports(problem: Problem, budget: Budget) -> list[tuple[np.ndarray, np.ndar
     return sorted(found[2:][::-1] or found, key=lambda support: support[1].sum())
 
 
+def on_support(problem: Problem, mask: np.ndarray, run: Run, budget: Budget) -> CheckedDesign:
+    """Weights on these sites that meet the limits, if there are any."""
+    part = replace(sites.selected(problem, np.flatnonzero(mask)), vary=frozenset({"weights"}))
+    return convex.design(part, replace(run, notes=[]), budget=budget, prove=False).under(problem)
+
+
 def settled(problem: Problem, masks: list[np.ndarray], run: Run) -> CheckedDesign | None:
     """The first of these supports on which weights meet the limits on the continuous pattern."""
     budget = run.budget.share(0.05 if problem.moves else 0.15)
     for mask in list({mask.tobytes(): mask for mask in masks}.values())[:3]:
         if budget.spent:
             break
-        part = replace(sites.selected(problem, np.flatnonzero(mask)), vary=frozenset({"weights"}))
-        found = convex.design(part, replace(run, notes=[]), budget=budget, prove=False)
-        if (design := found.under(problem)).met:
+        if (design := on_support(problem, mask, run, budget)).met:
             return design
     return None

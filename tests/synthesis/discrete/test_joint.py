@@ -115,3 +115,10 @@ def test_thinning_keeps_a_symmetry_a_keep_out_and_its_own_limit():
 def test_what_the_whole_grid_cannot_do_is_impossible_for_any_subset():
     result = jaxarray.design(spec([5, 5], "count", "selection weights", main=0.2, sll_db=-40, weights="positive"))
     assert result.status == "impossible" and not result.starts
+
+
+def test_thresholding_thins_a_large_grid_to_below_half():
+    wanted = spec((16, 16), "count", "selection weights", main=0.16, sll_db=-18, weights="positive")
+    result = jaxarray.design(wanted | {"search": {"stop_at": 100}})
+    assert result.met and result.figures.count <= 100 and not result.starts
+    assert reference.sll_db(result.positions, result.weights, 0.16, count=200) < -17.99

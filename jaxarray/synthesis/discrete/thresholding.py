@@ -1,0 +1,187 @@
+"""Few elements of a large grid, by iterative hard thresholding (Blumensath and Davies, 2009). A heuristic.
+
+Every site has a weight, and only the largest are on. All follow the gradient of a norm of the sidelobes, so a site that
+is off can grow until it takes another's place. A cone program then gives each promising support its best weights.
+"""
+
+import itertools
+import math
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxarray.model.problem import Problem
+from jaxarray.synthesis import sites
+from jaxarray.synthesis.checked import CheckedDesign
+from jaxarray.synthesis.discrete import reweighted
+from jaxarray.synthesis.gradient import Candidate, Sampling, TracedBeam
+from jaxarray.synthesis.roles import roles
+from jaxarray.synthesis.run import Run
+from jaxarray_solvers.budget import Budget
+from jaxarray_solvers.clock import COMPILING, DEVICE
+from jaxarray_solvers.machine import hardware
+
+_LEAST_SITES, _MOST_SITES = 200, 5000
+"""Fewer are served as well without this, and the supports of more are too large for a cone program."""
+_STEPS, _STEPS_AT_ONCE = 1000, 50
+_RATES = 0.03, 0.003
+"""The RMS move of the first step and of the last, where a weight that is on is about one."""
+_ORDERS = 30.0, 100.0
+"""Of the norm, in the first step and in the last."""
+_MOMENTUM = 0.7
+_FADING = 1.5
+"""A site that is off loses so many times the rate in each step."""
+_SURPLUS, _SURPLUS_STEPS = 0.4, 0.8
+"""A trial begins with this share more elements on, and loses them over that share of its steps."""
+_MOST_EXCESS = 0.04
+"""In nepers. The best weights will not bring a trial that is further over its limits within them."""
+_DENSITY = 4.5
+"""Samples to a lobe."""
+_FIRST_STRIDE = 0.25
+"""The share of the elements that goes from one count to the next, at first."""
+_CPU_TRIALS, _GPU_TRIALS = 2, 32
+_PATIENCE = 6
+"""The search ends after so many rounds running that gave no smaller design."""
+
+
+def serves(problem: Problem) -> bool:
+    """Whether the problem is the fewest sites of a large layout under ceilings, with weights that may vanish."""
+    if problem.moves or problem.by_ports or not reweighted.has_plain_weights(problem) or len(sites.conflicts(problem)):
+        return False
+    uses = roles(problem)
+    ceilings = all(len(beams) == 1 and role == "goal" for beams, own in uses.items() for _, role in own)
+    return ceilings and len(uses) == len(problem.beams) and _LEAST_SITES <= len(problem.positions) <= _MOST_SITES
+
+
+class _State(NamedTuple):
+    """The real and, if they have one, the imaginary parts (parts, beams, n) of the weights; and their mean slope."""
+
+    weights: Any
+    slope: Any
+
+
+class _Trials:
+    """The compiled steps, for a batch of trials."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.sources = problem, sites.orbits_of(problem).source
+        self.positions = problem.plan - (problem.plan.min(0) + problem.plan.max(0)) / 2
+        self.parts = 2 if any(beam.kind == "complex" for beam in problem.beams) else 1
+        halves, no_powers = np.abs(self.positions).max(0) + 1e-3, ((),) * len(problem.beams)
+        self.sampling = Sampling.of(problem, halves, self.parts == 1, no_powers, 1e-4, False, _DENSITY)
+        self.tables = {beams: self.sampling.table(uses, 0) for beams, uses in roles(problem).items()}
+        self.advance = jax.jit(jax.vmap(self._advance, (0, None, None, None)))
+
+    def _allowed(self, weights: Array) -> Array:
+        rows = []
+        for index, beam in enumerate(self.problem.beams):
+            own = weights[:, index] if beam.kind == "complex" else weights[:, index].at[1:].set(0)
+            rows.append(jnp.maximum(own, 0) if beam.kind == "positive" else own)
+        return jnp.stack(rows, 1)
+
+    def _on(self, weights: Array, count: Array) -> Array:
+        """The sites of the largest weights. Those that a symmetry ties go together, and fixed ones stay."""
+        sizes = jnp.where(self.problem.stays, jnp.inf, (weights**2).sum((0, 1))[self.sources])
+        return sizes >= jnp.sort(sizes)[jnp.maximum(len(sizes) - count, 0)]
+
+    def _levels(self, weights: Array, tables: Any) -> Array:
+        """Each sample of each pattern over its limit."""
+        tapers = weights[0] if self.parts == 1 else lax.complex(*weights)
+        positions = jnp.asarray(self.positions, weights.dtype)
+        common = {"problem": self.problem, "positions": positions, "places": positions, "level": jnp.zeros(())}
+        beams = [TracedBeam(beam=beam, taper=tapers[k], **common) for k, beam in enumerate(self.problem.beams)]
+        seen, levels = self.sampling.observe(beams, tables, [{}] * len(beams)), []
+        for (index,), table in tables.items():
+            for sizes, factors in zip(seen.sizes[index,], (table.grid, table.points), strict=True):
+                levels.append((sizes * factors["goal"]).ravel() / seen.peaks[index])
+        return jnp.concatenate(levels)
+
+    def _norm(self, weights: Array, tables: Any, order: Array) -> Array:
+        levels = self._levels(weights, tables)
+        shares = lax.stop_gradient(jnp.maximum(levels / levels.max(), 0.5) ** (order - 1) * (levels > levels.max() / 2))
+        return (shares * levels).sum() / lax.stop_gradient((shares * levels).sum())
+
+    def _advance(self, state: _State, tables: Any, count: Array, first: Array) -> tuple[_State, Array]:
+        """Some steps from the one numbered `first`, and then the highest level in nepers."""
+
+        def step(number: Array, state: _State) -> _State:
+            done = number / _STEPS
+            rate, order = (start * (end / start) ** done for start, end in (_RATES, _ORDERS))
+            surplus = _SURPLUS * jnp.maximum(1 - done / _SURPLUS_STEPS, 0) ** 2
+            on = self._on(state.weights, (count * (1 + surplus)).astype(count.dtype))
+            used = state.weights * on[None, None]
+            slope = _MOMENTUM * state.slope + jax.grad(self._norm)(used, tables, order)
+            weights = state.weights * jnp.where(on, 1, 1 - _FADING * rate)[None, None]
+            weights -= rate * slope * lax.rsqrt((slope**2).mean() + 1e-30)
+            return _State(self._allowed(weights) * lax.rsqrt((used**2).sum((0, 2), keepdims=True) / on.sum()), slope)
+
+        state = lax.fori_loop(first, first + _STEPS_AT_ONCE, step, state)
+        return state, jnp.log(self._levels(state.weights * self._on(state.weights, count)[None, None], tables).max())
+
+    def fresh(self, batch: int, random: np.random.Generator) -> _State:
+        weights = np.zeros((batch, self.parts, len(self.problem.beams), len(self.positions)), np.float32)
+        weights[:, 0] = random.uniform(0, 2, (batch, 1, len(self.positions)))
+        return _State(weights, np.zeros_like(weights))
+
+    def candidate(self, weights: np.ndarray, count: int) -> Candidate:
+        problem, orbits = self.problem, sites.orbits_of(self.problem)
+        active = sites.choose(problem, orbits, -(weights**2).sum((0, 1))[self.sources], count)
+        tapers = weights[0] + 1j * weights[1:].sum(0)
+        return Candidate(problem.plan, tapers.astype(complex), active, orbits, problem.symmetry)
+
+
+class _Search:
+    """Rounds of trials at one count each: one batch on a GPU, and a trial on each of two threads of a CPU."""
+
+    def __init__(self, problem: Problem, run: Run, budget: Budget) -> None:
+        self.problem, self.run, self.budget, self.trials = problem, run, budget, _Trials(problem)
+        self.device = jax.local_devices(backend=run.platform)[0]
+        self.threads, self.batch = (_CPU_TRIALS, 1) if hardware(run.platform).platform == "cpu" else (1, _GPU_TRIALS)
+        with run.clock.counting(COMPILING), jax.enable_x64(False), jax.default_device(self.device):
+            self.tables = jax.tree.map(jnp.asarray, self.trials.tables)
+            state = self.trials.fresh(self.batch, np.random.default_rng(0))
+            self.advance = self.trials.advance.lower(state, self.tables, np.int32(0), np.int32(0)).compile()
+
+    def _batch(self, number: int, count: int) -> tuple[float, Candidate]:
+        """The best trial of a batch: how far it is over its limits in nepers, and its elements."""
+        state = self.trials.fresh(self.batch, np.random.default_rng([self.problem.spec.search.seed, number]))
+        with self.run.clock.counting(DEVICE), jax.enable_x64(False), jax.default_device(self.device):
+            for first in range(0, _STEPS, _STEPS_AT_ONCE):
+                state, excess = jax.block_until_ready(
+                    self.advance(state, self.tables, np.int32(count), np.int32(first))
+                )
+                if self.budget.spent:
+                    break
+        excess = np.nan_to_num(np.asarray(excess), nan=np.inf)
+        return float(excess.min()), self.trials.candidate(np.asarray(state.weights)[excess.argmin()], count)
+
+    def descend(self) -> tuple[list[Candidate], CheckedDesign | None]:
+        """The stride to the next count halves with each failure. A limit may always bind, so slack is no guide."""
+        total, idle, best, found = len(self.problem.positions), 0, None, list[Candidate]()
+        count, stride = total // 2, _FIRST_STRIDE
+        with ThreadPoolExecutor(self.threads) as pool:
+            for first in itertools.count(0, self.threads):
+                batches = pool.map(self._batch, range(first, first + self.threads), itertools.repeat(count))
+                excess, candidate = min(batches, key=lambda pair: pair[0])
+                design = None
+                if excess < _MOST_EXCESS and not self.budget.spent:
+                    design = reweighted.on_support(self.problem, candidate.active, self.run, self.budget)
+                if design is not None and design.safe:
+                    best, idle, found = design, 0, [candidate, *found]
+                    self.run.tell("thresholding", best.count)
+                else:
+                    idle, stride = idle + 1, stride if best is None else stride / 2
+                if idle >= _PATIENCE or self.budget.spent or (best and (best.good_enough or best.count == 1)):
+                    break
+                count = (count + total) // 2 if best is None else best.count - math.ceil(stride * best.count)
+        return found, best
+
+
+def design(problem: Problem, run: Run, budget: Budget) -> tuple[list[Candidate], CheckedDesign | None]:
+    """The supports that met the limits, the sparsest first, and the design on that one."""
+    run.tell("thresholding")
+    return _Search(problem, run, budget).descend()
