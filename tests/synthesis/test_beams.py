@@ -168,3 +168,11 @@ def test_conflicting_limits_are_named_with_how_far_each_must_give():
 def test_limits_that_the_first_rounding_breaks_are_met_with_more_room():
     result = jaxarray.design(jaxarray.load_spec("example:steered-null").with_value("tolerance", None))
     assert result.met and np.abs(np.sin(32 * np.angle(result.weights))).max() < 1e-9
+
+
+def test_a_limit_on_a_difference_beam_is_taken_against_its_higher_lobe():
+    array = {"layout": "line", "count": 12, "spacing": 0.5, "element": "cos^3"}
+    beam = {"kind": "difference", "theta_deg": 20, "main": 0.36, "sll_db": -18, "weights": "positive"}
+    result = jaxarray.design(spec(array, "directivity", "weights", **beam))
+    assert result.met and result.figures.lobe_imbalance_db > 2
+    assert result.figures.sll_db == pytest.approx(-18, abs=0.1)

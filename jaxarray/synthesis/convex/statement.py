@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxarray.figures.figure import DynamicRange, Figure, Moduli, PatternIntegral, PowerRatio
+from jaxarray.figures.figure import DynamicRange, Figure, Moduli, PatternIntegral, PowerRatio, amplitude
+from jaxarray.figures.monopulse import MOST_IMBALANCE_DB
 from jaxarray.synthesis.admission import solver_of
 from jaxarray.synthesis.checked import CheckedDesign
 from jaxarray.synthesis.convex import circles
@@ -171,6 +172,11 @@ class Statement:
             own = self._on_aim(1.0)[None] if work.anchors is None else work.anchors
             fields = np.abs(samples.references @ work.about) / np.abs(own @ work.about).min()
             return np.where(samples.references.any(1), np.maximum(fields, 1e-6), 1)
+        if self.beam.difference and work.about is not None and work.anchors is not None:
+            # Limits are against the higher lobe. Its lead is held as it was, so that nothing is gained by widening it.
+            lobes = np.maximum(np.abs(work.anchors @ work.about), 1e-300)
+            lead = min(lobes.max() / lobes.min(), amplitude(MOST_IMBALANCE_DB))
+            return np.where(self.sampler.roles[samples.uses] == "fixed", lead, 1.0)
         if len(self.ratios) == 1 or self.beam.shaped or work.about is None:
             return np.ones(len(samples.uses))
         ratios, where = np.unique(samples.ratios, return_inverse=True)
