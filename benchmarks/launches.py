@@ -10,6 +10,7 @@ from typing import Any
 import jax
 import numpy as np
 from jax.experimental import topologies
+from scale import engine_of
 from timing import Rows, disk_spec
 
 import jaxarray
@@ -49,23 +50,34 @@ def _count(computations: dict[str, str], name: str) -> int:
     return total
 
 
-def _compiled(function: Callable[..., Any], *arguments: Any) -> dict[str, float]:
+def _loops(computations: dict[str, str], name: str) -> list[tuple[str, str]]:
+    """The condition and the body of each loop in a computation."""
+    return re.findall(r"[\])}] while\(.*condition=%?([\w.-]+), body=%?([\w.-]+)", computations[name])
+
+
+def _of_step(computations: dict[str, str], entry: str) -> int:
+    """The launches of one step, which is one trip of the largest loop within the loop over rounds."""
+    steps = [loop for _, rounds in _loops(computations, entry) for loop in _loops(computations, rounds)]
+    return max(sum(_count(computations, part) for part in loop) for loop in steps)
+
+
+def _compiled(function: Callable[..., Any], *arguments: Any, count: Any = _count) -> dict[str, float]:
     sizes = " ".join(f"{key}: {value}" for key, value in _A100.items())
     target = 'platform_name: "CUDA" dnn_version_info { major: 9 } runtime_version { major: 13 } '
     target += f"gpu_device_info {{ cuda_compute_capability {{ major: 8 }} {sizes} }}"
     device = topologies.get_topology_desc("a100", "cuda", target_config=target, topology="1x1x1").devices[0]
     on_device = jax.sharding.SingleDeviceSharding(device)
-    shapes = [jax.ShapeDtypeStruct(own.shape, own.dtype, sharding=on_device) for own in arguments]
+    shapes = jax.tree.map(lambda own: jax.ShapeDtypeStruct(own.shape, own.dtype, sharding=on_device), arguments)
     program = jax.jit(function).lower(*shapes).compile(GPU_OPTIONS)
     parts = re.split(r"(?m)^(ENTRY |)%?([\w.-]+) .*\{$", program.as_text())
     computations, entry = dict(zip(parts[2::3], parts[3::3], strict=True)), parts[parts.index("ENTRY ") + 1]
     plan = program.memory_analysis()
     megabytes = (plan.temp_size_in_bytes + plan.argument_size_in_bytes + plan.output_size_in_bytes) / 1e6
-    return {"launches": _count(computations, entry), "MB": megabytes}
+    return {"launches": count(computations, entry), "MB": megabytes}
 
 
 def launches() -> Rows:
-    """Kernels on 100,000 elements, and the search's program for 32 starts side by side"""
+    """Kernels on 100,000 elements, and a step of the search for 32 starts side by side"""
     axis, points = np.linspace(-1, 1, 1024, dtype=np.float32), np.ones((16_384, 3), np.float32)
 
     def slope(field: Callable[..., Any]) -> Callable[..., Any]:
@@ -84,9 +96,10 @@ def launches() -> Rows:
     }
     design = np.zeros((100_000, 2), np.float32), np.zeros(100_000, np.complex64)
     rows = [{"program": name} | _compiled(kernel, *design) for name, kernel in kernels.items()]
-    for objective in ("efficiency", "sidelobe_level"):
-        program = jaxarray.differentiable(disk_spec(100, objective))
-        batch = jax.vmap(jax.value_and_grad(program.loss))
-        found = _compiled(batch, np.zeros((STARTS, program.size), np.float32))
-        rows.append({"program": f"loss and gradient, {objective}, 100 elements"} | found)
+    for objective, count in (("efficiency", 100), ("sidelobe_level", 100), ("efficiency", 10_000)):
+        with jaxarray.kernel_path("gpu"):
+            engine, (task,) = engine_of(disk_spec(count, objective), 1)
+            batch = engine.arguments([task] * STARTS, [engine.begin(task)] * STARTS)
+            found = _compiled(engine.batched(True), engine.shared, batch, count=_of_step)
+        rows.append({"program": f"a search step, {objective}, {count:,} elements"} | found)
     return rows

@@ -1,9 +1,11 @@
 """How the search grows with the batch and with the array."""
 
+import sys
 import time
 
 import jax
 import numpy as np
+from released import released_tree, run_in
 from timing import CASES, Rows, disk_spec, peak_megabytes, timed
 
 import jaxarray
@@ -16,7 +18,8 @@ from jaxarray_solvers.engine import Engine
 from jaxarray_solvers.job import Task
 
 
-def _engine(spec: SpecLike, starts: int) -> tuple[Engine, list[Task]]:
+def engine_of(spec: SpecLike, starts: int) -> tuple[Engine, list[Task]]:
+    """The engine of a spec's search, and so many fresh starts."""
     problem = problem_of(source_of(spec))
     search = Search(problem, Run(problem), "auto", len(problem.positions))
     return search.runner, [search.breeder.fresh(k + 1, np.random.default_rng(k), []).task for k in range(starts)]
@@ -25,7 +28,7 @@ def _engine(spec: SpecLike, starts: int) -> tuple[Engine, list[Task]]:
 def batches() -> Rows:
     """Whole starts per second on efficiency-square-100, none dropped early"""
     sizes, rows = (1, 4, 16) if jax.default_backend() == "cpu" else (1, 16, 256, 1024), []
-    engine, tasks = _engine(CASES / "efficiency-square-100.toml", sizes[-1])
+    engine, tasks = engine_of(CASES / "efficiency-square-100.toml", sizes[-1])
     for size in sizes:
         batch = engine.arguments(tasks[:size], [engine.begin(task) for task in tasks[:size]], 1000)
         began = time.perf_counter()
@@ -47,18 +50,17 @@ def step(count: int) -> Rows:
     """One step of an efficiency search in float32 at one density, and the peak memory beyond the imports"""
     jax.numpy.zeros(1).block_until_ready()
     before, steps = peak_megabytes(), max(100, 100_000 // count)
-    engine, (task,) = _engine(disk_spec(count), 1)
+    engine, (task,) = engine_of(disk_spec(count), 1)
     task = task._replace(schedule=task.schedule._replace(steps=np.full(len(task.schedule.steps), steps)))
     batch = engine.arguments([task], [engine.begin(task)])
     run = timed(lambda: engine.call(batch))
-    return [
-        {
-            "elements": count,
-            "ms per step": 1e3 * run.seconds / int(run.value.steps[0]),
-            "compile s": run.compile,
-            "MB": peak_megabytes() - before,
-        }
-    ]
+    ours, megabytes = 1e3 * run.seconds / int(run.value.steps[0]), peak_megabytes() - before
+    with released_tree() as old:
+        theirs = float(
+            run_in(old, [sys.executable, "-c", f"import scale; print(scale.step({count})[0]['ms per step'])"])
+        )
+    row = {"elements": count, "ms per step": ours, "compile s": run.compile, "MB": megabytes}
+    return [row | {"times as fast as 0.1.0": theirs / ours}]
 
 
 def largest() -> Rows:
