@@ -1,20 +1,16 @@
 """The dense solver beside Clarabel, and proved weights beside the release before."""
 
 import json
-import os
-import subprocess
 import sys
-import tempfile
 import time
 
 import cvxpy as cp
 import numpy as np
+from released import ROOT, released_tree, run_in
 from timing import CASES, Rows
 
 from jaxarray_solvers.cone import DenseCone
 
-RELEASE = "919aecb"
-"""Version 0.1.0."""
 _DESIGN = """
 import json, sys, time, cvxpy, jaxarray
 jaxarray.design("example:line-drr")
@@ -47,14 +43,10 @@ def dense() -> Rows:
 
 def release() -> Rows:
     """Time to proved weights beside version 0.1.0, with imports left out"""
-    names, root = ("steered-null-32", "dead-16", "minimax-line-40-drr1", "minimax-line-30-drr2_4"), CASES.parents[1]
-    line, found = [sys.executable, "-c", _DESIGN, *(str(CASES / f"{name}.toml") for name in names)], []
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.run(["git", "archive", RELEASE], cwd=root, capture_output=True, check=True).stdout
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        for tree in (root, folder):
-            paths = os.environ | {"PYTHONPATH": os.pathsep.join([str(tree), f"{tree}/solvers"])}
-            found.append(json.loads(subprocess.run(line, cwd=tree, env=paths, capture_output=True, check=True).stdout))
+    names = "steered-null-32", "dead-16", "minimax-line-40-drr1", "minimax-line-30-drr2_4"
+    line = [sys.executable, "-c", _DESIGN, *(str(CASES / f"{name}.toml") for name in names)]
+    with released_tree() as old:
+        found = [json.loads(run_in(tree, line)) for tree in (ROOT, old)]
     return [
         {"case": name, "sll_db": ours[1], "seconds": ours[0], "0.1.0 sll_db": old[1], "times as fast": old[0] / ours[0]}
         for name, ours, old in zip(names, *found, strict=True)

@@ -1,13 +1,12 @@
 """Time to a good design on efficiency-square-100, against SciPy's SLSQP, which is the published way."""
 
-import os
-import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
+from released import ROOT, released_tree, run_in
 from scipy.optimize import minimize
 from timing import CASES, Rows
 
@@ -96,25 +95,27 @@ def _slsqp() -> dict[str, object]:
         }
 
 
-def _ours() -> Rows:
+def _launch(tree: Path, way: str, cache: str | None = None) -> dict[str, object]:
+    """One run of the command of this tree, with an empty compilation cache unless a folder is named."""
     with tempfile.TemporaryDirectory() as folder:
-        (spec := Path(folder) / "spec.toml").write_text(
-            f"{SPEC.read_text()}\n[search]\nstop_at = {GOAL}\ntime_limit_s = 120\n"
-        )
-        rows = []
-        for cache in ("empty", "filled"):
-            began, line = time.perf_counter(), [sys.executable, "-m", "jaxarray", "design", str(spec), "--out", folder]
-            subprocess.run(line, env=os.environ | {"XDG_CACHE_HOME": folder}, capture_output=True, check=True)
-            seconds, figure = time.perf_counter() - began, jaxarray.load_result(folder).figures.efficiency
-            rows.append(
-                {
-                    "way": f"jaxarray design, {cache} compilation cache",
-                    "seconds": seconds,
-                    "reached the goal": figure >= GOAL,
-                    "efficiency within the limits": figure,
-                }
-            )
-        return rows
+        spec = Path(folder) / "spec.toml"
+        spec.write_text(f"{SPEC.read_text()}\n[search]\nstop_at = {GOAL}\ntime_limit_s = 120\n")
+        began, line = time.perf_counter(), [sys.executable, "-m", "jaxarray", "design", str(spec), "--out", folder]
+        run_in(tree, line, XDG_CACHE_HOME=cache or folder)
+        seconds, figure = time.perf_counter() - began, jaxarray.load_result(folder).figures.efficiency
+    return {"way": way, "seconds": seconds, "reached the goal": figure >= GOAL, "efficiency within the limits": figure}
+
+
+def _ours() -> Rows:
+    """The best of three runs of each way, taken in turn."""
+    with released_tree() as old, tempfile.TemporaryDirectory() as cache:
+        ways = [
+            (ROOT, "jaxarray design, empty compilation cache"),
+            (ROOT, "jaxarray design, filled compilation cache", cache),
+            (old, "version 0.1.0, empty compilation cache"),
+        ]
+        turns = [[_launch(*way) for way in ways] for _ in range(3)]
+    return [min(runs, key=lambda row: row["seconds"]) for runs in zip(*turns, strict=True)]
 
 
 def race() -> Rows:
