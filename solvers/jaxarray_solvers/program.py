@@ -12,7 +12,8 @@ class Program(NamedTuple):
 
     Before each round `refresh(x, aux, multipliers)` may return a new working set `aux`, and multipliers to
     match. `project` serves the method "projected"; `outer` counts the outer variables of "nested";
-    `bounds` gives the box of "lbfgsb".
+    `bounds` gives the box of "lbfgsb". A program that is better solved in a rougher form while the penalty is soft
+    has `in_round(penalty)`, which gives what stands for `evaluate` in such a round.
     """
 
     evaluate: Callable[[Array, Any], tuple[Array, Any]]
@@ -21,3 +22,4 @@ class Program(NamedTuple):
     outer: int = 0
     longest: float = float("inf")
     bounds: Callable[[Array], tuple[Array, Array]] = lambda x: (jnp.full_like(x, -jnp.inf), jnp.full_like(x, jnp.inf))
+    in_round: Callable[[Array], Callable[[Array, Any], tuple[Array, Any]]] | None = None

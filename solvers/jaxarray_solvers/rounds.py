@@ -77,15 +77,16 @@ def advance(program: Program, name: Any, tolerance: float, schedule: Schedule, c
     def one(carry: Carry) -> Carry:
         aux, multipliers = program.refresh(carry.x, carry.aux, carry.multipliers)
         penalty, most = schedule.penalties[carry.round], schedule.steps[carry.round] // steps_in_one
+        evaluate = program.evaluate if program.in_round is None else program.in_round(penalty)
 
         def lagrangian(x: Array) -> tuple[Array, tuple[Array, Any, Any]]:
-            value, limits = program.evaluate(x, aux)
+            value, limits = evaluate(x, aux)
             pushed = jax.tree.map(lambda m, c: jnp.maximum(m + penalty * c, 0), multipliers, limits)
             extra = _total(jax.tree.map(lambda p, m: (p - m) * (p + m), pushed, multipliers))
             return value + extra / (2 * penalty), (value, limits, pushed)
 
         def flat(x: Array) -> tuple[Array, Array]:
-            value, limits = program.evaluate(x, aux)
+            value, limits = evaluate(x, aux)
             return value, ravel_pytree((limits, -jnp.ones_like(value)))[0]
 
         if name == "sqp":

@@ -61,8 +61,10 @@ class Looking(Protocol):
     def power_tables(self, index: int) -> Any:
         """What gives the radiated powers that a beam needs."""
 
-    def observe(self, beams: list[TracedBeam], tables: dict[Any, Any], power_tables: list[Any]) -> Seen:
-        """The patterns of a traced design."""
+    def observe(
+        self, beams: list[TracedBeam], tables: dict[Any, Any], power_tables: list[Any], crested: Array | bool = True
+    ) -> Seen:
+        """The patterns of a traced design. Unless `crested`, the crests are the samples themselves."""
 
     def peaks(self, design: CheckedDesign, level: Level, role: str) -> Peaks:
         """The worst extremes of a level on the continuous pattern."""

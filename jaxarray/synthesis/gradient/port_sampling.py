@@ -240,7 +240,13 @@ class PortSampling:
         points = _sizes(at(table.looks), is_cross) * jnp.where(table.point_kinds == _GAIN, 1, peak / against)
         return [grid, points]
 
-    def observe(self, beams: list[TracedBeam], tables: dict[Any, PortTable], power_tables: list[Any]) -> Seen:
+    def observe(
+        self,
+        beams: list[TracedBeam],
+        tables: dict[Any, PortTable],
+        power_tables: list[Any],
+        crested: Array | bool = True,
+    ) -> Seen:
         """The field of every port, summed."""
         sizes = {pair: self._observed([beams[index] for index in pair], table) for pair, table in tables.items()}
         peaks = [jnp.sqrt(square(beam.field(np.array([beam.beam.aim]))).sum() + 1e-18) for beam in beams]

@@ -1,6 +1,7 @@
 """A problem as a smooth program: one objective and a tree of constraints, from one pattern for each beam."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -25,6 +26,8 @@ from jaxarray_solvers.program import Program
 _BYTES_PER_ELEMENT = {1: 200, 2: 950}
 _RANGE_ROOM = 0.011
 """The variables keep off the bounds of a dynamic range, so a design needs a little more than its own."""
+_CREST_PENALTY = 500.0
+"""Softer rounds see the samples alone. Crests make a rougher landscape, in which starts end 0.05 to 0.1 dB higher."""
 _STRAY = 0.3
 """Soft constraints let elements stray this many pitches beyond the aperture."""
 _LONGEST_MOVE = 0.6
@@ -111,9 +114,18 @@ class SmoothProblem:
             low, high = np.array(placement.bounds()) / variables.unit
             return jnp.asarray(np.r_[low[:head], -free], x.dtype), jnp.asarray(np.r_[high[:head], free], x.dtype)
 
+        def in_round(penalty: Array) -> Callable[[Array, Array], tuple[Array, Any]]:
+            return lambda x, near: self.evaluate(shared, frame, x, near, penalty >= _CREST_PENALTY)
+
         longest = _LONGEST_MOVE * placement.stride / variables.unit
         return Program(
-            lambda x, near: self.evaluate(shared, frame, x, near), refresh, project, variables.outer, longest, bounds
+            lambda x, near: self.evaluate(shared, frame, x, near),
+            refresh,
+            project,
+            variables.outer,
+            longest,
+            bounds,
+            in_round,
         )
 
     def _beams(self, frame: Frame, x: Array, positions: Array) -> list[TracedBeam]:
@@ -149,13 +161,15 @@ class SmoothProblem:
             rows.append(own.weights())
         return positions, rows[0] if len(rows) == 1 else jnp.stack(rows)
 
-    def evaluate(self, shared: dict[str, Any], frame: Frame, x: Array, near: Array) -> tuple[Array, dict[str, Any]]:
+    def evaluate(
+        self, shared: dict[str, Any], frame: Frame, x: Array, near: Array, crested: Array | bool = True
+    ) -> tuple[Array, dict[str, Any]]:
         """The objective and the tree of constraints. `near` lists each element's neighbours, if the placement does."""
         problem, variables = self.problem, self.variables
         positions, level = variables.places(x, frame, jnp), x[variables.coordinates]
         beams = self._beams(frame, x, positions)
         seen, lattice = (
-            self.sampling.observe(beams, shared["tables"], shared["powers"]),
+            self.sampling.observe(beams, shared["tables"], shared["powers"], crested),
             getattr(self.sampling, "lattice", None),
         )
         beams = [

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 from scipy.ndimage import minimum_filter
 
 from jaxarray.analysis import levels, taper_frame
@@ -41,12 +42,14 @@ _DISTINCT = 50
 """Peaks within a step of the grid over this are the same."""
 _RIM_SAMPLES = 7
 """To a lobe."""
+_SKIRT_CELLS = 3
+"""So near the main lobe, sidelobes are too narrow for a quadratic, which would show peaks that are not there."""
 
 
 class SampleTable(NamedTuple):
     """The samples of one pattern. Each role maps to factors for the grid and for the points between its samples.
 
-    `whole_cells` is one where no border of a ceiling crosses a sample's cell or its neighbours'.
+    `whole_cells` is one where no border of a ceiling crosses a sample's cell, and the main lobe is not near.
     """
 
     grid: dict[str, Any]
@@ -166,7 +169,7 @@ class Sampling:
         step = self.lattice.axes[0].step
         if self.sector is not None:
             own_half = own_half & self.sector.holds(u, v, step / 2)
-        places, values, whole_cells = [], [], np.ones(u.shape)
+        places, values, whole_cells, off_skirt = [], [], np.ones(u.shape), np.ones(u.shape)
         for level, role in uses:
             beam = problem.beams[level.beams[0]]
             for ratio, steered, border in self._conditions(level):
@@ -183,17 +186,19 @@ class Sampling:
                     own = factors(problem, level, np.c_[su[held], sv[held]], ratio, steered)
                     grid[role][held] = np.maximum(grid[role][held], own)
                 places.append(self.fold(taper_frame.to_taper(problem, aim, border, ratio)))
-                # Elements that stay on a grid may have a grating lobe just beyond the outer border.
-                is_steep = self.fine or steered is not None or not problem.moves
-                inner = border if is_steep else self._inner_border(level)
-                self._cut_cells(whole_cells, taper_frame.to_taper(problem, aim, inner, ratio))
+                self._cut_cells(whole_cells, taper_frame.to_taper(problem, aim, border, ratio))
+                if steered is None:
+                    self._cut_cells(off_skirt, taper_frame.to_taper(problem, aim, self._inner_border(level), ratio))
                 own = factors(problem, level, border, ratio, steered)
                 values.append(np.outer(own, [name == role for name in grid]))
         directions, where = np.unique(np.vstack(places).round(_digits(step)), axis=0, return_inverse=True)
         merged = np.zeros((len(directions) + spare + 1, len(grid)))
         np.maximum.at(merged, where.ravel(), np.vstack(values))
         directions = np.vstack([directions, np.zeros((spare + 1, 2))])
-        whole_cells = minimum_filter(whole_cells, 3)  # a quadratic through the main lobe's skirt would rise too far
+        # Elements that stay on a grid may have a grating lobe just beyond the outer border.
+        if self.fine or not problem.moves or any(level.steered for level, _ in uses):
+            whole_cells = minimum_filter(whole_cells, 3)
+        whole_cells *= minimum_filter(off_skirt, 2 * _SKIRT_CELLS + 1)
         stencils = self.lattice.stencils(directions, self.width)
         points = dict(zip(grid, merged.T, strict=True))
         return SampleTable(grid, points, directions, *stencils, scales_of(grid, points), whole_cells)
@@ -214,7 +219,13 @@ class Sampling:
             tables[name] = np.array(rows)
         return tables
 
-    def observe(self, beams: list[TracedBeam], tables: dict[Any, SampleTable], power_tables: list[Any]) -> Seen:
+    def observe(
+        self,
+        beams: list[TracedBeam],
+        tables: dict[Any, SampleTable],
+        power_tables: list[Any],
+        crested: Array | bool = True,
+    ) -> Seen:
         """The array factor of each bare taper, from one transform."""
         fields = [self.lattice.field(beam.positions, beam.taper) for beam in beams]
         squares = [_square(field) for field in fields]
@@ -223,7 +234,8 @@ class Sampling:
             on_grid = math.prod(squares[index] for index in pair)
             between = math.prod(_square(interpolate(fields[index], table.corners, table.stencils)) for index in pair)
             sizes[pair] = [jnp.sqrt(on_grid + 1e-18), jnp.sqrt(between + 1e-18)]
-            crest[pair] = [sizes[pair][0] + table.whole_cells * crests.rise(sizes[pair][0]), sizes[pair][1]]
+            rise = crested * table.whole_cells * crests.rise(sizes[pair][0])
+            crest[pair] = [sizes[pair][0] + rise, sizes[pair][1]]
         peaks = [jnp.sqrt(beam.taper.sum().real ** 2 + beam.taper.sum().imag ** 2 + 1e-16) for beam in beams]
         powers = [
             {name: (shares * square[None]).reshape(len(shares), -1).sum(1) for name, shares in own.items()}
