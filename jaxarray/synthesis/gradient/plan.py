@@ -9,7 +9,7 @@ import numpy as np
 from jaxarray.analysis import levels
 from jaxarray.model.problem import Problem
 from jaxarray.synthesis.gradient.program import SmoothProblem, smooth_limits
-from jaxarray.synthesis.gradient.sector import Sector
+from jaxarray.synthesis.gradient.sector import Sector, sector_of
 from jaxarray.synthesis.gradient.starts import LARGE
 from jaxarray.synthesis.roles import roles
 from jaxarray_solvers.rounds import Schedule
@@ -25,6 +25,8 @@ HUGE = 5 * LARGE
 _EXPENSIVE_METHODS = ("sqp", "nested")
 _EXPENSIVE_FACTOR = 30
 _EXPENSIVE_START_S = 2
+_SECTOR_START_S = 5
+"""Quicker starts stay free of symmetry, which costs a dense layout of 200 elements 0.4 dB."""
 _UNLIMITED_START_S = 600.0
 _ROUND_S = 4
 _GPU_GENERATION_FACTOR = 16
@@ -120,10 +122,14 @@ class Plan:
         )
 
     @property
-    def has_expensive_starts(self) -> bool:
-        """Whether a start takes seconds."""
+    def start_seconds(self) -> float:
+        """A rough cost of one start on one CPU core."""
         seconds = self.model.step_seconds * self.schedule.steps.sum()
-        return seconds * (_EXPENSIVE_FACTOR if self.method in _EXPENSIVE_METHODS else 1) > _EXPENSIVE_START_S
+        return seconds * (_EXPENSIVE_FACTOR if self.method in _EXPENSIVE_METHODS else 1)
+
+    @property
+    def has_expensive_starts(self) -> bool:
+        return self.start_seconds > _EXPENSIVE_START_S
 
     @property
     def generation(self) -> int:
@@ -149,3 +155,11 @@ class Plan:
             return min(2 + 3e-4 * self.count, _MOST_RESERVE_SHARE * seconds)
         needed = _POLISH_STEPS * self.fine_model.step_seconds * slowness + _POLISH_CHECKS * check_seconds
         return min(1 + max(needed, 0.05 * seconds if roles(self.problem) else 0), _MOST_RESERVE_SHARE * seconds)
+
+
+def sector_for(problem: Problem, method: str, count: int) -> Sector | None:
+    """The sector that a search looks at, if the spec has its symmetry or the time saved is worth imposing one."""
+    sector = sector_of(problem)
+    if sector is None or problem.symmetry:
+        return sector
+    return sector if Plan(problem, method, count, on_cpu=True).start_seconds > _SECTOR_START_S else None

@@ -16,9 +16,9 @@ from jaxarray.model.problem import Problem
 from jaxarray.model.symmetry import Orbits
 from jaxarray.synthesis.checked import CheckedDesign, better, reaches
 from jaxarray.synthesis.gradient.breeding import Breeder
-from jaxarray.synthesis.gradient.plan import HUGE, Plan
+from jaxarray.synthesis.gradient.plan import HUGE, Plan, sector_for
 from jaxarray.synthesis.gradient.polish import BATCH, Polisher, settle
-from jaxarray.synthesis.gradient.sector import Sector, sector_of
+from jaxarray.synthesis.gradient.sector import Sector
 from jaxarray.synthesis.gradient.starts import Starts
 from jaxarray.synthesis.gradient.variables import Candidate
 from jaxarray.synthesis.run import Run
@@ -306,14 +306,8 @@ class Search:
 def design(problem: Problem, run: Run, method: str, ancestors: list[Candidate] | None = None) -> CheckedDesign:
     """The best design that a search finds. `ancestors` are good candidates to start from."""
     keeps_draws = run.journal is not None and run.journal.goes_by_index  # its starts must be drawn as they were
-    search = Search(
-        problem,
-        run,
-        method,
-        problem.keep or len(problem.positions),
-        ancestors,
-        None if keeps_draws else sector_of(problem),
-    )
+    count = problem.keep or len(problem.positions)
+    search = Search(problem, run, method, count, ancestors, None if keeps_draws else sector_for(problem, method, count))
     try:
         run.tell("first starts")
         while True:
