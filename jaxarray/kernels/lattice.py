@@ -56,6 +56,12 @@ class Axis:
         phase = 2j * np.pi * np.outer(modes, cells - self.middle) / self.size
         return np.exp(phase) / self.window.spectrum(modes / self.size)[:, None]
 
+    def waves(self, modes: np.ndarray) -> np.ndarray:
+        """The cosines and sines (2, modes, cells) that act on the two parts of a folded lattice."""
+        phasors = self.phasors(modes, np.arange(self.middle, self.cells))
+        phasors[:, 0] /= 2  # the middle cell is its own mirror image
+        return np.stack([phasors.real, phasors.imag])
+
 
 @dataclass(frozen=True)
 class Lattice:
@@ -127,19 +133,19 @@ class Lattice:
         return jnp.stack([lattice.real, lattice.imag])
 
     def _by_products(self, lattice: Array) -> Array:
+        """Cosine is even and sine odd, so each acts on half of the cells, and one product gives both signs of u."""
         across, along = self.axes
-        dtype = lattice.real.dtype
-        right = along.phasors(np.arange(along.first, along.last + 1), np.arange(along.cells)).T
-        columns = np.hstack([right.real, right.imag])
+        parts = jnp.stack([lattice.real, lattice.imag]) if jnp.iscomplexobj(lattice) else lattice[None]
+        parts = _folded(_folded(parts, -2), -1)  # (parity along, parity across, Re or Im, cells, cells)
+        right = along.waves(np.arange(along.first, along.last + 1)).astype(parts.dtype)
+        rows = matmul(parts.reshape(2, -1, along.middle + 1), right.transpose(0, 2, 1))
+        cosine, sine = rows.reshape(*parts.shape[:-1], -1)
+        real, imaginary = cosine[:, 0], sine[:, 0]
         if jnp.iscomplexobj(lattice):
-            lattice = jnp.concatenate([lattice.real, lattice.imag], 1)
-            columns = np.vstack([columns, np.hstack([-right.imag, right.real])])
-        # Products for u ≥ 0 give both signs of u, since cosine is even and sine odd.
-        left = across.phasors(np.arange(across.last + 1), np.arange(across.cells))
-        both = matmul(np.vstack([left.real, left.imag]).astype(dtype), matmul(lattice, columns.astype(dtype)))
-        blocks = both.reshape(2, across.last + 1, 2, -1)
-        even = jnp.stack([blocks[0, :, 0], blocks[0, :, 1]])
-        odd = jnp.stack([-blocks[1, :, 1], blocks[1, :, 0]])
+            real, imaginary = real - sine[:, 1], imaginary + cosine[:, 1]
+        cosines, sines = across.waves(np.arange(across.last + 1)).astype(parts.dtype)
+        even = jnp.stack([matmul(cosines, real[0]), matmul(cosines, imaginary[0])])
+        odd = jnp.stack([matmul(-sines, imaginary[1]), matmul(sines, real[1])])
         return jnp.concatenate([(even - odd)[:, -across.first : 0 : -1], even + odd], 1)
 
     def stencils(self, directions: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
@@ -155,6 +161,14 @@ class Lattice:
         gaps = (cells - corners)[..., None] - nodes
         weights = [gaps[..., nodes != k].prod(-1) / (k - nodes[nodes != k]).prod() for k in nodes]
         return corners.astype(np.int32), np.stack(weights, -1)
+
+
+def _folded(lattice: Array, axis: int) -> Array:
+    """The sum and the difference of the cells from the middle on and their mirror images, along a new first axis."""
+    middle = lattice.shape[axis] // 2
+    ahead = lax.slice_in_dim(lattice, middle, None, axis=axis)
+    behind = jnp.flip(lax.slice_in_dim(lattice, 0, middle + 1, axis=axis), axis)
+    return jnp.stack([ahead + behind, ahead - behind])
 
 
 def interpolate(field: Array, corners: Array, weights: Array) -> Array:
