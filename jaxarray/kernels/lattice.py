@@ -5,7 +5,7 @@ products or by FFT, whichever is cheaper. The cost is linear in the number of el
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import jax
 import jax.numpy as jnp
@@ -23,22 +23,31 @@ _MOST_GPU_PRODUCT_CELLS = 1024
 
 @dataclass(frozen=True)
 class Axis:
-    """Samples k·step for k from `first` to `last`, of elements within `half_length` of the origin."""
+    """Samples k·step for k from `first` to `last`, of elements within `half_length` of the origin.
+
+    The transform runs about sample `centre`, so samples that lie to one side need a lattice of half as many cells.
+    """
 
     half_length: float
     step: float
     first: int
     last: int
     window: Window
+    centre: int = 0
 
     @property
     def samples(self) -> np.ndarray:
         return np.arange(self.first, self.last + 1) * self.step
 
     @property
+    def modes(self) -> np.ndarray:
+        """The samples, counted from the centre."""
+        return np.arange(self.first, self.last + 1) - self.centre
+
+    @property
     def size(self) -> int:
         """Length of the FFT: the cells in one period of the lattice."""
-        return fast_length(max(2 * self.window.oversampling * self.last, 4 * self.window.width))
+        return fast_length(max(2 * self.window.oversampling * (self.last - self.centre), 4 * self.window.width))
 
     @property
     def middle(self) -> int:
@@ -89,6 +98,10 @@ class Lattice:
             axes.append(Axis(half, 1 / period, first, last, window))
         return Lattice(tuple(axes))
 
+    def centred(self) -> "Lattice":
+        """The same samples from a smaller lattice, which is complex: quicker where elements are few."""
+        return Lattice(tuple(replace(axis, centre=(axis.first + axis.last) // 2) for axis in self.axes))
+
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(axis.last - axis.first + 1 for axis in self.axes)
@@ -110,6 +123,9 @@ class Lattice:
 
     def _field_on(self, on_gpu: bool, positions: Array, weights: Array) -> Array:
         cells = jnp.stack([axis.locate(positions[:, k]) for k, axis in enumerate(self.axes)], 1)
+        if any(axis.centre for axis in self.axes):
+            turns = sum((cells[:, k] - axis.middle) * (axis.centre / axis.size) for k, axis in enumerate(self.axes))
+            weights = weights * jnp.exp(2j * np.pi * turns)
         lattice = spread(on_gpu, cells, weights, tuple(axis.cells for axis in self.axes), self.axes[0].window)
         most_cells = _MOST_GPU_PRODUCT_CELLS if on_gpu else 40 * math.log(self.axes[0].size)
         if len(self.axes) == 1 or max(axis.cells for axis in self.axes) > most_cells:
@@ -119,15 +135,15 @@ class Lattice:
     def _by_fft(self, lattice: Array) -> Array:
         for index in reversed(range(len(self.axes))):
             axis = self.axes[index]
-            modes = np.arange(axis.first, axis.last + 1)
+            first, last = axis.modes[[0, -1]]
             lattice = jnp.moveaxis(lattice, index, -1)
             if jnp.iscomplexobj(lattice):
                 spectrum = jnp.fft.ifft(lattice, axis.size, norm="forward")
-                parts = [spectrum[..., axis.size + axis.first :], spectrum[..., : axis.last + 1]]
+                parts = [spectrum[..., axis.size + first :], spectrum[..., : last + 1]]
             else:
                 spectrum = jnp.fft.rfft(lattice, axis.size)
-                parts = [spectrum[..., 1 : 1 - axis.first][..., ::-1], spectrum[..., : axis.last + 1].conj()]
-            correction = axis.phasors(modes, np.zeros(1))[:, 0].astype(spectrum.dtype)
+                parts = [spectrum[..., 1 : 1 - first][..., ::-1], spectrum[..., : last + 1].conj()]
+            correction = axis.phasors(axis.modes, np.zeros(1))[:, 0].astype(spectrum.dtype)
             lattice = jnp.concatenate(parts, -1) * correction.reshape((1,) * (lattice.ndim - 1) + (-1,))
             lattice = jnp.moveaxis(lattice, -1, index)
         return jnp.stack([lattice.real, lattice.imag])
@@ -137,16 +153,16 @@ class Lattice:
         across, along = self.axes
         parts = jnp.stack([lattice.real, lattice.imag]) if jnp.iscomplexobj(lattice) else lattice[None]
         parts = _folded(_folded(parts, -2), -1)  # (parity along, parity across, Re or Im, cells, cells)
-        right = along.waves(np.arange(along.first, along.last + 1)).astype(parts.dtype)
+        right = along.waves(along.modes).astype(parts.dtype)
         rows = matmul(parts.reshape(2, -1, along.middle + 1), right.transpose(0, 2, 1))
         cosine, sine = rows.reshape(*parts.shape[:-1], -1)
         real, imaginary = cosine[:, 0], sine[:, 0]
         if jnp.iscomplexobj(lattice):
             real, imaginary = real - sine[:, 1], imaginary + cosine[:, 1]
-        cosines, sines = across.waves(np.arange(across.last + 1)).astype(parts.dtype)
+        cosines, sines = across.waves(np.arange(across.modes[-1] + 1)).astype(parts.dtype)
         even = jnp.stack([matmul(cosines, real[0]), matmul(cosines, imaginary[0])])
         odd = jnp.stack([matmul(-sines, imaginary[1]), matmul(sines, real[1])])
-        return jnp.concatenate([(even - odd)[:, -across.first : 0 : -1], even + odd], 1)
+        return jnp.concatenate([(even - odd)[:, -across.modes[0] : 0 : -1], even + odd], 1)
 
     def stencils(self, directions: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
         """Lagrange stencils for (m, 2) directions: corners (m, axes) and weights (m, axes, width).

@@ -122,6 +122,17 @@ def test_lattice_and_its_stencils(x64, size, real):
     np.testing.assert_allclose(sizes, np.abs(reference.field(positions, weights, *between.T)), atol=1e-4)
 
 
+@pytest.mark.parametrize("size", [2.0, 160.0], ids=["by products", "by FFT"])
+def test_a_centred_lattice_is_smaller_and_gives_the_same_field(x64, size):
+    positions, weights = array(20, size)
+    whole = Lattice.covering((size, size), (5 * size, 5 * size), (2.0, 0.3), 1e-7, True, 3, quadrant=True)
+    lattice = whole.centred()
+    assert lattice.axes[0].cells < 0.8 * whole.axes[0].cells
+    found, (u, v) = lattice.field(jnp.asarray(positions), jnp.asarray(weights.real)), whole.directions()
+    expected = reference.field(positions, weights.real, u[::7, ::5], v[::7, ::5])
+    np.testing.assert_allclose((found[0] + 1j * found[1])[::7, ::5], expected, atol=1e-5)
+
+
 def test_neighbour_lists_hold_every_close_pair():
     positions = reference.grid(20, 20) + np.random.default_rng(0).normal(0, 0.1, (400, 2))
     lists = np.asarray(neighbours(jnp.asarray(positions), jnp.ones(400, bool), 0.85, 9))
