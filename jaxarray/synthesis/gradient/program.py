@@ -26,7 +26,7 @@ from jaxarray_solvers.program import Program
 _BYTES_PER_ELEMENT = {1: 200, 2: 950}
 _RANGE_ROOM = 0.011
 """The variables keep off the bounds of a dynamic range, so a design needs a little more than its own."""
-_CREST_PENALTY = 500.0
+_CREST_PENALTY = 50.0
 """Softer rounds see the samples alone. Crests make a rougher landscape, in which starts end 0.05 to 0.1 dB higher."""
 _STRAY = 0.3
 """Soft constraints let elements stray this many pitches beyond the aperture."""

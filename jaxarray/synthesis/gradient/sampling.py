@@ -36,12 +36,16 @@ _DENSITIES = {1: (4, 12), 2: (3.4, 4.5)}
 _SHAPED_DENSITY = 4.5
 """Floors and tops are held at the samples alone."""
 _FINE_EXTRA = 1.5
+_CENTRED_SAMPLES = 20
+"""To an element. With more, the smaller transform of a centred lattice repays the spreading of complex weights."""
 _LEAST_PERIOD = 8
 _STEERING_RINGS = 2
 _DISTINCT = 50
 """Peaks within a step of the grid over this are the same."""
 _RIM_SAMPLES = 7
 """To a lobe."""
+_CUT_SAMPLES = 8
+"""To a cell, along a border, so that a cell is found even where the border takes only its corner."""
 _SKIRT_CELLS = 3
 """So near the main lobe, sidelobes are too narrow for a quadratic, which would show peaks that are not there."""
 
@@ -108,6 +112,8 @@ class Sampling:
         margin = width // 2 if roles(problem) else 0
         sizes = [tuple(map(float, row)) for row in (halves, np.maximum(periods, _LEAST_PERIOD), reach)]
         lattice = Lattice.covering(sizes[0], sizes[1], sizes[2], accuracy, real, margin, sector is not None)
+        if sector is not None and math.prod(lattice.shape) > _CENTRED_SAMPLES * len(problem.positions):
+            lattice = lattice.centred()
         return Sampling(problem, lattice, width, accuracy, powers, fine, sector)
 
     @property
@@ -150,8 +156,7 @@ class Sampling:
         problem, beam = self.problem, self.problem.beams[level.beams[0]]
         span = 2 * math.hypot(*(axis.half_length for axis in self.lattice.axes))
         step = min(axis.step for axis in self.lattice.axes)
-        outer = level.zone.inside if level.zone.outside else level.zone.inside[1:]
-        border = np.vstack([_rims(level.zone, outer, step), self._inner_border(level)])
+        border = np.vstack([_rims(level.zone, _outer(level.zone), step), self._inner_border(level)])
         for ratio in map(float, levels.frequencies(problem, span)):
             yield ratio, None, border
         if level.steered:
@@ -188,6 +193,8 @@ class Sampling:
                 places.append(self.fold(taper_frame.to_taper(problem, aim, border, ratio)))
                 self._cut_cells(whole_cells, taper_frame.to_taper(problem, aim, border, ratio))
                 if steered is None:
+                    rim = _rims(level.zone, _outer(level.zone), step / _CUT_SAMPLES)
+                    self._cut_cells(whole_cells, taper_frame.to_taper(problem, aim, rim, ratio))
                     self._cut_cells(off_skirt, taper_frame.to_taper(problem, aim, self._inner_border(level), ratio))
                 own = factors(problem, level, border, ratio, steered)
                 values.append(np.outer(own, [name == role for name in grid]))
@@ -261,6 +268,11 @@ class Sampling:
 def _digits(step: float) -> int:
     """The decimals to which directions are told apart."""
     return 7 - math.floor(math.log10(step))
+
+
+def _outer(zone: Zone) -> tuple[Any, ...]:
+    """The regions whose borders are the zone's outer ones."""
+    return zone.inside if zone.outside else zone.inside[1:]
 
 
 def _rims(zone: Zone, regions: tuple[Any, ...], step: float) -> np.ndarray:
