@@ -7,6 +7,7 @@ is off can grow until it takes another's place. A cone program then gives each p
 import itertools
 import math
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -92,8 +93,8 @@ class _Trials:
         """Each sample of each pattern over its limit."""
         tapers = weights[0] if self.parts == 1 else lax.complex(*weights)
         positions = jnp.asarray(self.positions, weights.dtype)
-        common = {"problem": self.problem, "positions": positions, "places": positions, "level": jnp.zeros(())}
-        beams = [TracedBeam(beam=beam, taper=tapers[k], **common) for k, beam in enumerate(self.problem.beams)]
+        traced = partial(TracedBeam, problem=self.problem, positions=positions, places=positions, level=jnp.zeros(()))
+        beams = [traced(beam=beam, taper=tapers[k]) for k, beam in enumerate(self.problem.beams)]
         seen, levels = self.sampling.observe(beams, tables, [{}] * len(beams)), []
         for (index,), table in tables.items():
             for sizes, factors in zip(seen.sizes[index,], (table.grid, table.points), strict=True):
