@@ -171,7 +171,7 @@ class _Search:
                 design = None
                 if excess < _MOST_EXCESS and not self.budget.spent:
                     design = reweighted.on_support(self.problem, candidate.active, self.run, self.budget)
-                if design is not None and design.safe:
+                if design is not None and design.met:
                     best, idle, found = design, 0, [candidate, *found]
                     self.run.tell("thresholding", best.count)
                 else:

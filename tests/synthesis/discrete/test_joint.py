@@ -122,3 +122,11 @@ def test_thresholding_thins_a_large_grid_to_below_half():
     result = jaxarray.design(wanted | {"search": {"stop_at": 100}})
     assert result.met and result.figures.count <= 100 and not result.starts
     assert reference.sll_db(result.positions, result.weights, 0.16, count=200) < -17.99
+
+
+def test_thresholding_serves_a_limit_that_is_met_only_within_the_tolerance():
+    """The main region is that of the Dolph-Chebyshev taper along u, which no weights can beat there."""
+    half_width = np.arccos(1 / np.cosh(np.arccosh(10 ** (18 / 20)) / 7)) * 2 / np.pi
+    wanted = spec((8, 26), "count", "selection weights", main=half_width, sll_db=-18.007, weights="positive")
+    result = jaxarray.design(wanted | {"search": {"stop_at": 104}})
+    assert result.met and result.figures.count <= 104 and not result.starts
