@@ -35,6 +35,10 @@ _DENSITIES = {1: (4, 12), 2: (3.4, 4.5)}
 """By the rank: about so many samples, within these densities to a lobe. With fewer, peaks are not quadratic."""
 _SHAPED_DENSITY = 4.5
 """Floors and tops are held at the samples alone."""
+_DEEP_COUNT, _DEEP_DENSITY = 500, 6.0
+"""So many elements, closely packed, reach sidelobes deep enough that the main lobe bends the quadratics far out."""
+_DEEP_SAMPLES_EACH, _MOST_DEEP_SAMPLES = 50, 3e5
+"""To an element, and in all. Up to these, the samples cost about as much as the elements."""
 _FINE_EXTRA = 1.5
 _CENTRED_SAMPLES = 20
 """To an element. With more, the smaller transform of a centred lattice repays the spreading of complex weights."""
@@ -46,6 +50,8 @@ _RIM_SAMPLES = 7
 """To a lobe."""
 _CUT_SAMPLES = 8
 """To a cell, along a border, so that a cell is found even where the border takes only its corner."""
+_SKIRT_RINGS = 3
+"""To a cell."""
 _SKIRT_CELLS = 3
 """So near the main lobe, sidelobes are too narrow for a quadratic, which would show peaks that are not there."""
 
@@ -95,11 +101,9 @@ class Sampling:
         reach = taper_frame.reach_of(problem, everywhere)[: len(halves)]
         lengths = np.maximum(2 * halves, 1.5) + problem.element.detail / 2
         lobes = float(np.prod(2 * reach * lengths)) / (2 if real else 1)
-        share = _SAMPLES[problem.rank] / lobes
-        density = float(np.clip(share if problem.rank == 1 else math.sqrt(share), *_DENSITIES[problem.rank]))
-        density = max(density, least_density, _SHAPED_DENSITY if any(beam.shaped for beam in problem.beams) else 0)
+        density = max(_density(problem, lobes, fine), least_density)
         wanted = max((form.samples_per_lobe for form in forms), default=0.0)
-        periods = lengths * max(wanted, density + (_FINE_EXTRA if fine else 0) if roles(problem) else 0)
+        periods = lengths * max(wanted, density if roles(problem) else 0)
         if any(powers):
             low = problem.band[0]
             periods = np.maximum(periods, [4 * half + spectral.gap_for(2 * half * low) / low for half in halves])
@@ -144,6 +148,14 @@ class Sampling:
         lobe = 1 / max(2 * axis.half_length for axis in self.lattice.axes)
         return _rims(zone, zone.outside or zone.inside[:1], min(step, lobe / _RIM_SAMPLES))
 
+    def _skirt(self, level: Level, step: float) -> np.ndarray:
+        """Rings about a round guard. A sector has too few samples there to show the first sidelobe."""
+        rim = self._inner_border(level)
+        outwards = rim / np.linalg.norm(rim, axis=1, keepdims=True)
+        depths = np.arange(1, _SKIRT_RINGS * (_SKIRT_CELLS + 1)) * step / _SKIRT_RINGS
+        points = np.vstack([rim[k % 2 :: 2] + depth * outwards[k % 2 :: 2] for k, depth in enumerate(depths)])
+        return points[level.zone.contains(*points.T)]
+
     def _cut_cells(self, cells: np.ndarray, places: np.ndarray) -> None:
         """Mark the cells in which these directions of the taper lie."""
         for own in (places, -places) if self.lattice.halved else (places,):
@@ -157,6 +169,8 @@ class Sampling:
         span = 2 * math.hypot(*(axis.half_length for axis in self.lattice.axes))
         step = min(axis.step for axis in self.lattice.axes)
         border = np.vstack([_rims(level.zone, _outer(level.zone), step), self._inner_border(level)])
+        if self.sector is not None:
+            border = np.vstack([border, self._skirt(level, step)])
         for ratio in map(float, levels.frequencies(problem, span)):
             yield ratio, None, border
         if level.steered:
@@ -263,6 +277,20 @@ class Sampling:
 
     def place(self, table: SampleTable, beams: tuple[int, ...], slots: np.ndarray, columns: tuple[Any, ...]) -> None:
         table.corners[slots], table.stencils[slots] = self.lattice.stencils(columns[0], self.width)
+
+
+def _density(problem: Problem, lobes: float, fine: bool) -> float:
+    """The samples to a lobe of a pattern with so many lobes."""
+    share, count = _SAMPLES[problem.rank] / lobes, len(problem.positions)
+    density = float(np.clip(share if problem.rank == 1 else math.sqrt(share), *_DENSITIES[problem.rank]))
+    if any(beam.shaped for beam in problem.beams):
+        density = max(density, _SHAPED_DENSITY)
+    if fine:
+        density += _FINE_EXTRA
+    if problem.rank == 2 and problem.moves and problem.objective.level is not None and count >= _DEEP_COUNT:
+        affordable = min(_DEEP_SAMPLES_EACH * count, _MOST_DEEP_SAMPLES)
+        density = max(density, min(math.sqrt(affordable / lobes), _DEEP_DENSITY))
+    return density
 
 
 def _digits(step: float) -> int:
