@@ -19,6 +19,8 @@ from jaxarray.kernels.window import Window, fast_length
 
 _MOST_GPU_PRODUCT_CELLS = 1024
 """Up to this side two matrix products, which are two launches, are taken to beat the FFT's dozen: a heuristic."""
+_LEAST_FOLDED_WORK = 1e6
+"""Samples times cells. With less, folding saves a CPU less time than it takes to compile."""
 
 
 @dataclass(frozen=True)
@@ -130,7 +132,9 @@ class Lattice:
         most_cells = _MOST_GPU_PRODUCT_CELLS if on_gpu else 40 * math.log(self.axes[0].size)
         if len(self.axes) == 1 or max(axis.cells for axis in self.axes) > most_cells:
             return self._by_fft(lattice)
-        return self._by_products(lattice)
+        if on_gpu or math.prod(self.shape) * self.axes[0].cells < _LEAST_FOLDED_WORK:
+            return self._by_products(lattice)
+        return self._by_folded_products(lattice)
 
     def _by_fft(self, lattice: Array) -> Array:
         for index in reversed(range(len(self.axes))):
@@ -149,7 +153,26 @@ class Lattice:
         return jnp.stack([lattice.real, lattice.imag])
 
     def _by_products(self, lattice: Array) -> Array:
-        """Cosine is even and sine odd, so each acts on half of the cells, and one product gives both signs of u."""
+        across, along = self.axes
+        dtype = lattice.real.dtype
+        right = along.phasors(along.modes, np.arange(along.cells)).T
+        columns = np.hstack([right.real, right.imag])
+        if jnp.iscomplexobj(lattice):
+            lattice = jnp.concatenate([lattice.real, lattice.imag], 1)
+            columns = np.vstack([columns, np.hstack([-right.imag, right.real])])
+        left = across.phasors(np.arange(across.modes[-1] + 1), np.arange(across.cells))
+        both = matmul(np.vstack([left.real, left.imag]).astype(dtype), matmul(lattice, columns.astype(dtype)))
+        blocks = both.reshape(2, len(left), 2, -1)
+        even = jnp.stack([blocks[0, :, 0], blocks[0, :, 1]])
+        odd = jnp.stack([-blocks[1, :, 1], blocks[1, :, 0]])
+        return self._both_signs(even, odd)
+
+    def _both_signs(self, even: Array, odd: Array) -> Array:
+        """The field from its parts that are even and odd in u, which are given from the centre on."""
+        return jnp.concatenate([(even - odd)[:, -self.axes[0].modes[0] : 0 : -1], even + odd], 1)
+
+    def _by_folded_products(self, lattice: Array) -> Array:
+        """Cosines act on the lattice's even part and sines on its odd part, which halves the arithmetic."""
         across, along = self.axes
         parts = jnp.stack([lattice.real, lattice.imag]) if jnp.iscomplexobj(lattice) else lattice[None]
         parts = _folded(_folded(parts, -2), -1)  # (parity along, parity across, Re or Im, cells, cells)
@@ -162,7 +185,7 @@ class Lattice:
         cosines, sines = across.waves(np.arange(across.modes[-1] + 1)).astype(parts.dtype)
         even = jnp.stack([matmul(cosines, real[0]), matmul(cosines, imaginary[0])])
         odd = jnp.stack([matmul(-sines, imaginary[1]), matmul(sines, real[1])])
-        return jnp.concatenate([(even - odd)[:, -across.modes[0] : 0 : -1], even + odd], 1)
+        return self._both_signs(even, odd)
 
     def stencils(self, directions: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
         """Lagrange stencils for (m, 2) directions: corners (m, axes) and weights (m, axes, width).

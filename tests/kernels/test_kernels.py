@@ -108,7 +108,9 @@ def test_sine_and_cosine(turns):
     assert abs(float(sine) - np.sin(angle)) < 1e-13 and abs(float(cosine) - np.cos(angle)) < 1e-13
 
 
-@pytest.mark.parametrize(("size", "real"), [(2.0, True), (2.0, False), (45.0, True), (45.0, False)])
+@pytest.mark.parametrize(
+    ("size", "real"), [(2.0, True), (2.0, False), (10.0, True), (10.0, False), (45.0, True), (45.0, False)]
+)
 def test_lattice_and_its_stencils(x64, size, real):
     positions, weights = array(20, size)
     weights = weights.real if real else weights
@@ -122,7 +124,7 @@ def test_lattice_and_its_stencils(x64, size, real):
     np.testing.assert_allclose(sizes, np.abs(reference.field(positions, weights, *between.T)), atol=1e-4)
 
 
-@pytest.mark.parametrize("size", [2.0, 160.0], ids=["by products", "by FFT"])
+@pytest.mark.parametrize("size", [2.0, 30.0, 160.0], ids=["by products", "by folded products", "by FFT"])
 def test_a_centred_lattice_is_smaller_and_gives_the_same_field(x64, size):
     positions, weights = array(20, size)
     whole = Lattice.covering((size, size), (5 * size, 5 * size), (2.0, 0.3), 1e-7, True, 3, quadrant=True)
