@@ -134,4 +134,6 @@ class TracedPeaks:
             found += [self._along(zone, region) for region in regions]
             bends = [np.transpose(own.rim(np.ravel(Measure(own, Element()).pieces))) for own in regions]
             corners = np.vstack(bends)[zone.contains(*np.vstack(bends).T)]
-        return jnp.concatenate([jnp.stack(found), jax.vmap(self._power)(self._real(corners))]).max()
+        powers = jnp.concatenate([jnp.stack(found), jax.vmap(self._power)(self._real(corners))])
+        # The derivative of `max` counts its ties by comparing values, which a compiler may round in two ways.
+        return powers[powers.argmax()]
