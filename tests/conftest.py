@@ -18,9 +18,9 @@ settings.load_profile("quick")
 
 
 def pytest_configure():
-    """Most of the suite's time is compilation, so it takes the quicker options that the search compiles with.
+    """Most of the suite's time is compilation, so all but the search and the command line take XLA's quickest options.
     XLA aborts on a flag it does not know, so they are tried in another process first."""
-    flags = {"XLA_FLAGS": "--xla_llvm_disable_expensive_passes=true --xla_cpu_use_fusion_emitters=false"}
+    flags = {"XLA_FLAGS": "--xla_backend_optimization_level=0 --xla_cpu_use_fusion_emitters=false"}
     probe = [sys.executable, "-c", "import jax; jax.devices()"]
     if (
         "XLA_FLAGS" not in os.environ

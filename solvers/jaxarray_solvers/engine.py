@@ -31,8 +31,12 @@ GPU_OPTIONS: dict[str, Any] = {"xla_gpu_enable_triton_gemm": False}
 
 
 def _compile(lowered: Any) -> Any:
-    """For one CPU core, with options that shorten compilation by a third, as far as this XLA knows them."""
-    options = [
+    """For one CPU core, with options that shorten compilation by a third, as far as this XLA knows them.
+
+    The level of optimisation is XLA's default. It is named so that starts repeat whatever XLA_FLAGS says of it.
+    """
+    options: list[tuple[str, Any]] = [
+        ("xla_backend_optimization_level", 3),
         ("xla_cpu_multi_thread_eigen", False),
         ("xla_llvm_disable_expensive_passes", True),
         ("xla_cpu_use_fusion_emitters", False),
