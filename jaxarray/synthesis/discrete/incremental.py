@@ -34,6 +34,14 @@ def _least_density(problem: Problem) -> float:
     return float(np.clip(math.sqrt(_SAMPLES / lobes), *_DENSITIES))
 
 
+def _raised(values: np.ndarray, power: int) -> np.ndarray:
+    """A whole power by products, which take a fraction of the time of `**`."""
+    if power == 1:
+        return values
+    result = np.square(_raised(values, power // 2))
+    return result * values if power % 2 else result
+
+
 def _ratios(problem: Problem) -> list[Ratio]:
     """The objective and the limits that are ratios of powers."""
     beam = problem.beams[0]
@@ -85,7 +93,7 @@ class IncrementalCost:
             if table
             else {}
         )
-        self.ratios, self.counting, self.sharpness = _ratios(problem), problem.counting, 6.0
+        self.ratios, self.counting, self.sharpness = _ratios(problem), problem.counting, 6
 
     def set(self, taper: np.ndarray) -> None:
         self.taper = taper.astype(np.complex64)
@@ -108,7 +116,7 @@ class IncrementalCost:
         """For rows of |AF|² on the hot samples: the cost, and the objective plus the worst miss of a limit."""
         factors = {role: factor[self.hot] for role, factor in self.factors.items()}
         peak = ((square * factors["top"]).max(1) if "top" in factors else np.abs(sums) ** 2)[:, None] + 1e-20
-        goals = [square * factors["goal"] / peak] if "goal" in factors else []
+        goals = [square * factors["goal"] * (1 / peak)] if "goal" in factors else []
         limits = [square * factors["fixed"] * _MARGIN / peak] if "fixed" in factors else []
         limits += [factors["floor"] * peak / (square + 1e-20)] if "floor" in factors else []
         cost, worst = np.zeros(len(square)), np.zeros(len(square))
@@ -120,7 +128,7 @@ class IncrementalCost:
         worst += cost
         if levels := goals + limits if self.counting else goals:
             top = np.max([part.max(1, initial=1e-20) for part in levels], 0)
-            total = sum(((part / top[:, None]) ** self.sharpness).sum(1) for part in levels)
+            total = sum(_raised(part * (1 / top[:, None]), self.sharpness).sum(1) for part in levels)
             cost, worst = cost + np.log(top) + np.log(total + 1e-30) / self.sharpness, worst + np.log(top)
         for part in [] if self.counting else limits:
             excess = np.log(np.maximum(part, 1))
@@ -157,7 +165,8 @@ class IncrementalCost:
         peak = ((square * factors["top"]).max() if "top" in factors else abs(total) ** 2) + 1e-20
         pulls = np.zeros(len(field), np.float32)  # slopes against the logarithm of each sample's power
         if "goal" in factors:
-            shares = (square * factors["goal"] / (square * factors["goal"]).max(initial=1e-20)) ** self.sharpness
+            levels = square * factors["goal"]
+            shares = _raised(levels / levels.max(initial=1e-20), self.sharpness)
             pulls += shares / max(shares.sum(), 1e-20)
         if "fixed" in factors:
             pulls += 2 * np.log(np.maximum(square * factors["fixed"] * _MARGIN / peak, 1))

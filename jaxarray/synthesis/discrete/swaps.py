@@ -19,6 +19,8 @@ from jaxarray_solvers.outcome import StartResult, Status
 
 _SHORTLIST = 6
 """So many sites to switch on, and as many off, are priced exactly in each move; the slopes pick them."""
+_REPORT_S = 3
+"""When the first start is first checked. The waits then double."""
 
 
 class Thinner:
@@ -58,10 +60,13 @@ class Thinner:
         """The best selection that `moves` swaps come upon, and its worst level. If `free`, the count may change."""
         active, until = active.copy(), np.zeros(len(self.sizes))
         best = (math.inf, active.copy())
+        began, seconds = time.monotonic(), budget.left
+        next_report = began + _REPORT_S
         for move in range(moves):
+            done = max(move / moves, (time.monotonic() - began) / max(seconds, 1e-9))  # a slow machine hurries
             slopes = np.zeros(len(active))
             for pricer, taper in zip(self.pricers, self.fed, strict=True):
-                pricer.sharpness = 2.0 if move < moves / 8 else 4.0 if move < moves / 2 else 8.0
+                pricer.sharpness = 2 if done < 1 / 8 else 4 if done < 1 / 2 else 8
                 pricer.set(taper * active)
                 slopes += (pricer.slopes() * taper).real
             on, gains = active[self.sources], (slopes[self.sites] * self.shares).sum(1) / self.sizes
@@ -90,6 +95,9 @@ class Thinner:
             costs, worst = np.sum([cost for cost, _ in priced], 0), np.max([level for _, level in priced], 0)
             if worst[0] < best[0]:
                 best = (float(worst[0]), active.copy())
+            if not self.run.starts and time.monotonic() > next_report:  # a long first start shows what it has
+                design, next_report = self.checked(best[1]), 2 * time.monotonic() - began
+                self.run.tell("swapping elements", design.figure if design.met else None)
             if not pairs or budget.spent or (self.problem.counting and best[0] < -0.1):
                 break
             pick = 1 + int(costs[1:].argmin())
