@@ -191,6 +191,7 @@ class Sampling:
         places, values, whole_cells, off_skirt = [], [], np.ones(u.shape), np.ones(u.shape)
         for level, role in uses:
             beam = problem.beams[level.beams[0]]
+            outer, inner = _rims(level.zone, _outer(level.zone), step / _CUT_SAMPLES), self._inner_border(level)
             for ratio, steered, border in self._conditions(level):
                 aim = beam.aim if steered is None else steered
                 if self.sector is not None:
@@ -207,9 +208,8 @@ class Sampling:
                 places.append(self.fold(taper_frame.to_taper(problem, aim, border, ratio)))
                 self._cut_cells(whole_cells, taper_frame.to_taper(problem, aim, border, ratio))
                 if steered is None:
-                    rim = _rims(level.zone, _outer(level.zone), step / _CUT_SAMPLES)
-                    self._cut_cells(whole_cells, taper_frame.to_taper(problem, aim, rim, ratio))
-                    self._cut_cells(off_skirt, taper_frame.to_taper(problem, aim, self._inner_border(level), ratio))
+                    self._cut_cells(whole_cells, taper_frame.to_taper(problem, aim, outer, ratio))
+                    self._cut_cells(off_skirt, taper_frame.to_taper(problem, aim, inner, ratio))
                 own = factors(problem, level, border, ratio, steered)
                 values.append(np.outer(own, [name == role for name in grid]))
         directions, where = np.unique(np.vstack(places).round(_digits(step)), axis=0, return_inverse=True)
