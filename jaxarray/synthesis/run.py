@@ -57,6 +57,11 @@ class Run:
         parts = counted | {"host": max(seconds - sum(counted.values()), 0)}
         return {"seconds": round(seconds, 2)} | {f"{name}_seconds": round(own, 2) for name, own in parts.items()}
 
+    @property
+    def keeps_draws(self) -> bool:
+        """Whether a checkpoint is resumed whose starts must be drawn as they were."""
+        return self.journal is not None and self.journal.goes_by_index
+
     def tell(self, stage: str, value: float | None = None, final: bool = False) -> None:
         """Report a stage, and a value of the objective's figure, which is kept if it is the best so far or `final`."""
         name, sign = self.problem.objective.name, self.problem.objective.sense

@@ -40,8 +40,7 @@ def _by_reweighting(problem: Problem, run: Run, method: str) -> tuple[list[Candi
 
 def _first_candidates(problem: Problem, run: Run, method: str) -> tuple[list[Candidate], CheckedDesign | None]:
     """Supports to cut starts from, and the best design on any of them."""
-    keeps_draws = run.journal is not None and run.journal.goes_by_index  # its starts must be drawn as they were
-    if method not in ("auto", "reweighted") or keeps_draws or not thresholding.serves(problem):
+    if method not in ("auto", "reweighted") or run.keeps_draws or not thresholding.serves(problem):
         return _by_reweighting(problem, run, method)
     candidates, design = thresholding.design(problem, run, run.budget.share(_THRESHOLDING_SHARE))
     if design is not None and design.good_enough:

@@ -305,9 +305,9 @@ class Search:
 
 def design(problem: Problem, run: Run, method: str, ancestors: list[Candidate] | None = None) -> CheckedDesign:
     """The best design that a search finds. `ancestors` are good candidates to start from."""
-    keeps_draws = run.journal is not None and run.journal.goes_by_index  # its starts must be drawn as they were
     count = problem.keep or len(problem.positions)
-    search = Search(problem, run, method, count, ancestors, None if keeps_draws else sector_for(problem, method, count))
+    sector = None if run.keeps_draws else sector_for(problem, method, count)
+    search = Search(problem, run, method, count, ancestors, sector)
     try:
         run.tell("first starts")
         while True:
