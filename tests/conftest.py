@@ -1,11 +1,16 @@
+import contextlib
 import os
 import subprocess
 import sys
+from unittest import mock
 
 import jax
 import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
+
+from jaxarray.cli.main import main
+from jaxarray_solvers.engine import CPU_OPTIONS
 
 # Two workers share two cores, and inherit this.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -35,10 +40,19 @@ def x64():
         yield
 
 
+@pytest.fixture(autouse=True)
+def search_is_compiled_quickly(request, monkeypatch):
+    """Unoptimised, a search compiles in a quarter of the time and runs four times as long."""
+    if not request.node.get_closest_marker("optimised"):
+        monkeypatch.setitem(CPU_OPTIONS, "xla_backend_optimization_level", 0)
+
+
 @pytest.fixture(scope="session")
-def environment(tmp_path_factory):
-    """For the command line: the compiler as users have it, and a compilation cache that is not the user's own."""
-    return os.environ | {"XLA_FLAGS": "", "XDG_CACHE_HOME": str(tmp_path_factory.mktemp("cache"))}
+def environment(tmp_path_factory, worker_id):
+    """For another process: the compiler as users have it, and a compilation cache that is not the user's own."""
+    own = tmp_path_factory.getbasetemp()
+    of_all_workers = own if worker_id == "master" else own.parent
+    return os.environ | {"XLA_FLAGS": "", "XDG_CACHE_HOME": str(of_all_workers / "cache")}
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -48,11 +62,32 @@ def compile_each_program_once(environment):
 
 
 @pytest.fixture
-def command(environment, tmp_path):
+def process(environment, tmp_path):
+    """The command line in a process of its own."""
+
     def run(*arguments, **more):
         line = [sys.executable, "-m", "jaxarray", *map(str, arguments)]
         done = subprocess.run(line, cwd=tmp_path, env=environment | more, capture_output=True, text=True, timeout=300)
         assert "Traceback" not in done.stderr, done.stderr
         return done
+
+    return run
+
+
+@pytest.fixture
+def command(environment, tmp_path, capsys):
+    """The command line in this process, which spares the imports. What would be a traceback fails the test."""
+
+    def run(*arguments):
+        line = ["jaxarray", *map(str, arguments)]
+        capsys.readouterr()
+        with (
+            contextlib.chdir(tmp_path),
+            mock.patch.dict(os.environ, XDG_CACHE_HOME=environment["XDG_CACHE_HOME"]),
+            mock.patch.object(sys, "argv", line),
+            pytest.raises(SystemExit) as end,
+        ):
+            main()
+        return subprocess.CompletedProcess(line, end.value.code, *capsys.readouterr())
 
     return run

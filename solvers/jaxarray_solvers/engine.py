@@ -28,19 +28,19 @@ _compiled: OrderedDict[str, Any] = OrderedDict()
 _MOST_KEPT = 16
 GPU_OPTIONS: dict[str, Any] = {"xla_gpu_enable_triton_gemm": False}
 """Products go to cuBLAS, since XLA finds no tiling of its own for some that are batched by `vmap`."""
+CPU_OPTIONS: dict[str, Any] = {
+    "xla_backend_optimization_level": 3,
+    "xla_cpu_multi_thread_eigen": False,
+    "xla_llvm_disable_expensive_passes": True,
+    "xla_cpu_use_fusion_emitters": False,
+}
+"""For one core, and a compilation shorter by a third. The level of optimisation is XLA's default; it is named so that
+starts repeat whatever XLA_FLAGS says of it."""
 
 
 def _compile(lowered: Any) -> Any:
-    """For one CPU core, with options that shorten compilation by a third, as far as this XLA knows them.
-
-    The level of optimisation is XLA's default. It is named so that starts repeat whatever XLA_FLAGS says of it.
-    """
-    options: list[tuple[str, Any]] = [
-        ("xla_backend_optimization_level", 3),
-        ("xla_cpu_multi_thread_eigen", False),
-        ("xla_llvm_disable_expensive_passes", True),
-        ("xla_cpu_use_fusion_emitters", False),
-    ]
+    """For a CPU, with as many of the options as this XLA knows."""
+    options = list(CPU_OPTIONS.items())
     for count in range(len(options), 0, -1):
         with contextlib.suppress(jax.errors.JaxRuntimeError):
             return lowered.compile(dict(options[:count]))
@@ -136,7 +136,7 @@ class Engine:
                     lowered = jax.jit(search).lower(shared, batch)
                 options: dict[str, Any] = {"xla_gpu_deterministic_ops": True} if self.job.repeatable else {}
                 text = lowered.as_text()
-                key = hashlib.sha256(f"{devices}{options}{lowered.in_tree}{text}".encode()).hexdigest()
+                key = hashlib.sha256(f"{devices}{options}{CPU_OPTIONS}{lowered.in_tree}{text}".encode()).hexdigest()
                 if (compiled := _compiled.get(key)) is None:
                     compiled = _compile(lowered) if self.on_cpu else lowered.compile(GPU_OPTIONS | options)
                 if "callback" not in text:  # a program's text does not say which function of the host it calls

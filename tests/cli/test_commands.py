@@ -32,10 +32,10 @@ def test_help_and_import_leave_jax_alone():
     assert "design" in printed and printed.split()[-2:] == ["False", "True"]
 
 
-def test_from_an_example_to_an_export(command, tmp_path):
+def test_from_an_example_to_an_export(command, process, tmp_path):
     assert "line-drr" in command("example").stdout
     (tmp_path / "spec.toml").write_text(command("example", "line-drr").stdout)
-    done = command("design", "spec.toml", "--out", "out")
+    done = process("design", "spec.toml", "--out", "out")
     assert done.returncode == 0 and "Optimal" in done.stdout and done.stderr
     record = json.loads((tmp_path / "out" / "result.json").read_text())
     assert {
@@ -79,8 +79,8 @@ def test_exit_statuses(command, tmp_path):
 
 
 @pytest.mark.skipif(jax.default_backend() == "gpu", reason="there is a GPU")
-def test_no_silent_fall_back_from_a_gpu(command):
-    done = command("design", "example:line-drr", "--out", "out", "--device", "gpu")
+def test_no_silent_fall_back_from_a_gpu(process):
+    done = process("design", "example:line-drr", "--out", "out", "--device", "gpu")
     assert done.returncode == 2 and "no GPU" in done.stderr
 
 

@@ -115,6 +115,7 @@ def test_the_tightest_limit_of_a_jobs_control_groups_counts(tmp_path):
     assert machine.cgroup_room(tmp_path, tmp_path / "listing") == 2500
 
 
+@pytest.mark.optimised
 def test_a_long_line_starts_from_its_best_density():
     limits = {"min_spacing": 0.5, "aperture": {"shape": "line", "width": 300}}
     result = jaxarray.design(spec(400, "sidelobe_level", "positions", limits, main=0.005), starts=2)

@@ -35,6 +35,7 @@ def test_two_elements_against_the_closed_form():
     )
 
 
+@pytest.mark.optimised
 def test_steered_design_in_a_concave_aperture_with_a_keep_out_is_repeatable():
     aperture = {"shape": "polygon", "points": [[-2, -2], [2, -2], [2, 0.5], [0.5, 0.5], [0.5, 2], [-2, 2]]}
     limits = {"min_spacing": 0.5, "aperture": aperture, "keep_out": [disk(0.6, center=[-0.5, -0.5])]}
@@ -64,6 +65,7 @@ def test_steered_design_in_a_concave_aperture_with_a_keep_out_is_repeatable():
     )
 
 
+@pytest.mark.optimised
 def test_least_sidelobes_with_a_symmetry_and_an_odd_count():
     result = jaxarray.design(
         spec(
@@ -107,6 +109,7 @@ def test_starts_have_the_count_and_the_symmetry(name, count, family):
             assert np.linalg.norm((points @ matrix.T)[:, None] - points, axis=-1).min(1).max() < 1e-9
 
 
+@pytest.mark.optimised
 def test_many_elements_use_neighbour_lists_and_keep_their_spacing():
     result = jaxarray.design(
         spec(

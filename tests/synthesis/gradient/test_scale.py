@@ -18,6 +18,8 @@ from jaxarray.api.reading import source_of
 from jaxarray.synthesis.gradient.search import Search
 from jaxarray.synthesis.run import Run
 
+pytestmark = pytest.mark.optimised
+
 SPEC = spec(
     {"layout": "random", "count": 12},
     "efficiency",
@@ -40,10 +42,10 @@ def assert_same(result, unbroken):
     np.testing.assert_allclose(result.positions, unbroken.positions, atol=1e-6)
 
 
-def test_two_devices_give_the_same_starts_and_winner(command, tmp_path, unbroken):
+def test_two_devices_give_the_same_starts_and_winner(process, tmp_path, unbroken):
     (tmp_path / "spec.json").write_text(json.dumps(SPEC))
     assert (
-        command("design", "spec.json", "--out", "out", XLA_FLAGS="--xla_force_host_platform_device_count=2").returncode
+        process("design", "spec.json", "--out", "out", XLA_FLAGS="--xla_force_host_platform_device_count=2").returncode
         == 0
     )
     result = jaxarray.load_result(tmp_path / "out")
@@ -80,19 +82,17 @@ def launch(tmp_path, environment, *flags):
     """Start a design, and return once it has finished some starts."""
     (tmp_path / "spec.json").write_text(json.dumps(SPEC))
     line = [sys.executable, "-m", "jaxarray", "design", "spec.json", "--out", "out", *flags]
-    process = subprocess.Popen(
-        line, cwd=tmp_path, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-    )
+    job = subprocess.Popen(line, cwd=tmp_path, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     journal = tmp_path / "out" / "checkpoint.jsonl"
-    while process.poll() is None and (not journal.exists() or journal.read_bytes().count(b"\n") < 12):
+    while job.poll() is None and (not journal.exists() or journal.read_bytes().count(b"\n") < 12):
         time.sleep(0.005)
-    return process
+    return job
 
 
 def test_sigkill_and_resume(tmp_path, environment, unbroken):
-    process = launch(tmp_path, environment)
-    process.kill()
-    assert process.wait() == -signal.SIGKILL
+    job = launch(tmp_path, environment)
+    job.kill()
+    assert job.wait() == -signal.SIGKILL
     journal = tmp_path / "out" / "checkpoint.jsonl"
     journal.write_bytes(journal.read_bytes()[:-7])
     with pytest.raises(jaxarray.InputError, match=r"another spec.*search"):
@@ -104,9 +104,9 @@ def test_sigkill_and_resume(tmp_path, environment, unbroken):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_ctrl_c_or_the_end_of_a_job_writes_the_best_so_far(tmp_path, environment, number):
-    process = launch(tmp_path, environment, "--starts", "1000000")
-    process.send_signal(number)
-    assert process.wait(120) == 130
+    job = launch(tmp_path, environment, "--starts", "1000000")
+    job.send_signal(number)
+    assert job.wait(120) == 130
     result = jaxarray.load_result(tmp_path / "out")
     assert result.status == "interrupted" and result.met and (tmp_path / "out" / "report.html").exists()
 
