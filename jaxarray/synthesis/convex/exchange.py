@@ -122,7 +122,8 @@ def refine(
         edges = statement.cells.split(work.edges, z, SLACK / 40) if statement.cells and work.edges is not None else None
         error = max(strains.max(initial=0) - 1, 0.0)
         change = 0.0 if statement.exact else abs(solved.value - last.value) / max(solved.value, _LEAST_SCALE)
-        in_scale = 0.02 < solved.value / work.scale < 50 or work.scale <= _LEAST_SCALE
+        scale_is_final = bool(work.elastic) or work.scale <= _LEAST_SCALE
+        in_scale = scale_is_final or 0.02 < solved.value / work.scale < 50
         settled = error < SLACK and change < _SETTLED_CHANGE and edges is work.edges and in_scale
         settled = settled and tolerance <= tightest and (design.met or bool(work.elastic) or not statement.on_circles)
         # An earlier design may beat this one by using up the tolerance on a limit, which is not ours to use.
