@@ -15,6 +15,9 @@ _CREST = 0.025
 _MOST_SEEDS = 30_000
 _HORIZON_DEPTHS = (0.02, 0.1, 0.3, 0.7)
 """In steps of the grid."""
+_SHRINK = 0.62
+_ZOOM = 5
+"""Along a line, one call of the score looks at many points, so that the bracket shrinks by this factor."""
 
 
 def padded(points: np.ndarray) -> np.ndarray:
@@ -25,13 +28,21 @@ def padded(points: np.ndarray) -> np.ndarray:
 def climb(
     score: Callable[[np.ndarray], np.ndarray], points: np.ndarray, steps: np.ndarray, rounds: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Pattern search for maxima from each of the (m, d) points, with first steps that broadcast against them."""
-    moves = np.stack(np.meshgrid(*[[0, -1, 1]] * points.shape[1]), -1).reshape(-1, points.shape[1])[1:]
+    """Pattern search for maxima from each of the (m, d) points, with first steps that broadcast against them.
+
+    It reaches about 1.6 steps, and ends within 0.62 ** `rounds` of one.
+    """
     if not len(points):
         return points, np.zeros(0)
+    if points.shape[1] == 1:
+        moves = np.outer(np.arange(1, _ZOOM), [-1, 1]).reshape(-1, 1)
+        sizes = 1 / (3 * _ZOOM ** np.arange(math.ceil(rounds * math.log(1 / _SHRINK, _ZOOM))))
+    else:
+        moves = np.stack(np.meshgrid(*[[0, -1, 1]] * points.shape[1]), -1).reshape(-1, points.shape[1])[1:]
+        sizes = _SHRINK ** np.arange(1, rounds + 1)
     best, rows = score(points), np.arange(len(points))
     steps = np.broadcast_to(steps, points.shape)[:, None, :]
-    for size in 0.62 ** np.arange(1, rounds + 1):
+    for size in sizes:
         trials = points[:, None, :] + size * steps * moves
         values = score(trials.reshape(-1, points.shape[1])).reshape(trials.shape[:2])
         pick = values.argmax(1)
