@@ -4,7 +4,7 @@ import importlib.metadata
 import platform
 import re
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -206,10 +206,13 @@ def file_tag(name: str, index: int) -> str:
     return name if re.fullmatch(r"[A-Za-z][\w-]*", name) else str(index + 1)
 
 
+_installed = cache(importlib.metadata.version)
+
+
 def versions() -> dict[str, str]:
     names = ("jax", "jaxlib", "numpy", "scipy", "cvxpy", "clarabel", "highspy")
     own = {"jaxarray": VERSION, "python": platform.python_version()}
-    return own | {name: importlib.metadata.version(name) for name in names}
+    return own | {name: _installed(name) for name in names}
 
 
 def conclude(design: Inspection, status: str | None = None, interrupted: Any = lambda: False, **fields: Any) -> Result:
