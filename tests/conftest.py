@@ -1,4 +1,5 @@
 import contextlib
+import gc
 import os
 import subprocess
 import sys
@@ -23,7 +24,7 @@ settings.load_profile("quick")
 
 
 def pytest_configure():
-    """Most of the suite's time is compilation, so all but the search and the command line take XLA's quickest options.
+    """Most of the suite's time is compilation, so all but the search take XLA's quickest options.
     XLA aborts on a flag it does not know, so they are tried in another process first."""
     flags = {"XLA_FLAGS": "--xla_backend_optimization_level=0 --xla_cpu_use_fusion_emitters=false"}
     probe = [sys.executable, "-c", "import jax; jax.devices()"]
@@ -40,6 +41,13 @@ def x64():
         yield
 
 
+@pytest.fixture(scope="module", autouse=True)
+def pass_over_what_is_kept():
+    """JAX's caches hold millions of objects, which each full collection would visit again."""
+    gc.collect()
+    gc.freeze()
+
+
 @pytest.fixture(autouse=True)
 def search_is_compiled_quickly(request, monkeypatch):
     """Unoptimised, a search compiles in a quarter of the time and runs four times as long."""
@@ -49,10 +57,10 @@ def search_is_compiled_quickly(request, monkeypatch):
 
 @pytest.fixture(scope="session")
 def environment(tmp_path_factory, worker_id):
-    """For another process: the compiler as users have it, and a compilation cache that is not the user's own."""
+    """For another process: a compilation cache that all the tests share, and that is not the user's own."""
     own = tmp_path_factory.getbasetemp()
     of_all_workers = own if worker_id == "master" else own.parent
-    return os.environ | {"XLA_FLAGS": "", "XDG_CACHE_HOME": str(of_all_workers / "cache")}
+    return os.environ | {"XDG_CACHE_HOME": str(of_all_workers / "cache")}
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -15,30 +15,35 @@ from jaxarray.model.problem import Beam, Problem
 from jaxarray.radiation.response import Response
 from jaxarray.synthesis.gradient.traced import TracedBeam
 
-MODULES = {
-    ".".join(path.relative_to(base).with_suffix("").parts).removesuffix(".__init__"): ast.parse(path.read_text("utf-8"))
-    for base, package in ((ROOT, "jaxarray"), (ROOT / "solvers", "jaxarray_solvers"))
-    for path in (base / package).rglob("*.py")
-}
+
+@pytest.fixture(scope="module")
+def modules():
+    """The syntax tree of each module, by its name."""
+    trees = {}
+    for base, package in ((ROOT, "jaxarray"), (ROOT / "solvers", "jaxarray_solvers")):
+        for path in (base / package).rglob("*.py"):
+            name = ".".join(path.relative_to(base).with_suffix("").parts).removesuffix(".__init__")
+            trees[name] = ast.parse(path.read_text("utf-8"))
+    return trees
 
 
-def imported(tree):
+def imported(tree, modules):
     """The project's modules that a module imports anywhere: at its top, in a function or for types."""
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             for alias in node.names:
-                yield name if (name := f"{node.module}.{alias.name}") in MODULES else node.module
+                yield name if (name := f"{node.module}.{alias.name}") in modules else node.module
 
 
-def test_imports_form_no_circle():
-    graph = {name: set(imported(tree)) & set(MODULES) for name, tree in MODULES.items()}
-    assert len(list(TopologicalSorter(graph).static_order())) == len(MODULES)
+def test_imports_form_no_circle(modules):
+    graph = {name: set(imported(tree, modules)) & set(modules) for name, tree in modules.items()}
+    assert len(list(TopologicalSorter(graph).static_order())) == len(modules)
 
 
-def test_no_two_classes_share_a_name():
-    classes = [node.name for tree in MODULES.values() for node in tree.body if isinstance(node, ast.ClassDef)]
+def test_no_two_classes_share_a_name(modules):
+    classes = [node.name for tree in modules.values() for node in tree.body if isinstance(node, ast.ClassDef)]
     assert [name for name, times in Counter(classes).items() if times > 1 and not name.startswith("_")] == []
 
 

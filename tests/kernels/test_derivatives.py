@@ -25,13 +25,14 @@ FUNCTIONS = {
 
 
 def check(along):
-    value, first = jax.jit(along), jax.jit(jax.grad(along))
+    value = jax.jit(along)  # traced once, for all the transforms
+    first = jax.jit(jax.grad(value))
     low, middle, high = (float(value(t)) for t in (-1e-4, 0.0, 1e-4))
-    forward, second = jax.jit(lambda t: (jax.jacfwd(along)(t), jax.hessian(along)(t)))(0.0)
+    forward, second = jax.jit(lambda t: (jax.jacfwd(value)(t), jax.hessian(value)(t)))(0.0)
     assert [float(first(0.0)), float(forward)] == pytest.approx([(high - low) / 2e-4] * 2, rel=1e-4)
     assert float(second) == pytest.approx((high + low - 2 * middle) / 1e-8, rel=1e-3)
     assert float(along(0.0)) == pytest.approx(middle, rel=1e-8)
-    assert jax.jit(jax.vmap(along))(jnp.array([-1e-4, 1e-4])).tolist() == pytest.approx([low, high], rel=1e-8)
+    assert jax.jit(jax.vmap(value))(jnp.array([-1e-4, 1e-4])).tolist() == pytest.approx([low, high], rel=1e-8)
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)

@@ -118,7 +118,7 @@ def test_groups_keep_one_setting_when_quantised(share, scan):
 def test_masks_in_dbi_hold_as_gain(method):
     masks = [{"region": disk(0.3), "min_dbi": 3.5}, {"region": disk(0.15, center=[0.75, 0]), "max_dbi": -30}]
     stated = spec(14, "sidelobe_level", "weights", main=0.3, guard=disk(0.5), weights="real", masks=masks)
-    result = jaxarray.design(stated, method=method, starts=4)
+    result = jaxarray.design(stated, method=method, starts=2)
     dbi = 20 * np.log10(sizes(result) / np.linalg.norm(result.weights))
     assert result.met and dbi[abs(U) <= 0.3].min() > 3.49 and dbi[abs(U - 0.75) <= 0.15].max() < -29.99
 

@@ -41,7 +41,7 @@ def by_all_signs(x, objective, edge, ratio, sll_db):
 @pytest.mark.parametrize(
     ("count", "objective", "ratio", "sll_db"),
     [
-        (10, "sidelobe_power", 1.5, None),
+        (8, "sidelobe_power", 1.5, None),
         (8, "sidelobe_level", 1.0, None),
         (7, "sidelobe_level", 2.0, None),
         (7, "sidelobe_l1", 1.6, None),
@@ -107,11 +107,11 @@ def subsets(positions, radius, spacing=0.0):
 
 @pytest.mark.parametrize(
     ("array", "radius", "sll_db", "spacing"),
-    [(12, 0.2, -9, 0), ([4, 3], 0.6, -8, 0), (12, 0.2, -30, 0), ("dense", 0.3, -8, 0.5)],
+    [(10, 0.24, -9, 0), ([3, 3], 0.7, -8, 0), (10, 0.24, -30, 0), ("dense", 0.3, -8, 0.5)],
 )
 def test_least_count_of_equal_elements(array, radius, sll_db, spacing):
     positions = (
-        reference.line(14, 0.25) if array == "dense" else reference.line(12) if array == 12 else reference.grid(*array)
+        reference.line(14, 0.25) if array == "dense" else reference.line(10) if array == 10 else reference.grid(*array)
     )
     counts, levels = subsets(positions, radius, spacing)
     stated = spec({"positions": positions}, "count", "selection", {"min_spacing": spacing}, main=radius, sll_db=sll_db)

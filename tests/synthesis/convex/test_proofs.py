@@ -124,7 +124,7 @@ def test_a_bound_beyond_the_design_is_withheld(monkeypatch):
 
 
 def test_beyond_the_cone_solver_the_gradient_search_gets_a_bound(monkeypatch):
-    stated = spec([6, 6], "sidelobe_level", "weights", main=0.45, weights="positive")
+    stated = spec(10, "sidelobe_level", "weights", main=0.25, weights="positive")
     best = jaxarray.design(stated).figures.sll_db
     monkeypatch.setattr(methods, "_MOST_CONE_VARIABLES", 2)
     result = jaxarray.design(stated, starts=2)

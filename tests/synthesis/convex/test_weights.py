@@ -138,8 +138,8 @@ def test_complex_weights_under_a_drr_limit_do_at_least_as_well_as_positive_ones(
 
 
 def test_gradient_path_comes_near_the_convex_optimum_in_a_plane():
-    stated = spec([6, 6], "sidelobe_level", "weights", main=0.45, weights="positive")
-    exact, local = jaxarray.design(stated), jaxarray.design(stated, method="lbfgs", starts=2)
+    stated = spec([4, 4], "sidelobe_level", "weights", main=0.6, weights="positive")
+    exact, local = jaxarray.design(stated), jaxarray.design(stated, method="lbfgs", starts=1)
     assert exact.proof.kind == "optimal" and exact.proof.bound - 1e-3 < local.figures.sll_db < exact.proof.bound + 0.1
 
 

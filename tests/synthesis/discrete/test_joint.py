@@ -40,14 +40,14 @@ def test_leaving_the_grid_saves_elements_but_not_below_a_directivity_floor():
 
 
 def test_transmit_and_receive_share_a_thinned_grid():
-    stated = spec([8, 8], "sidelobe_level", "selection weights", {"count": 46}, {"starts": 1})
-    common = {"main": disk(0.38), "scan_deg": [20, 30]}
+    stated = spec([6, 6], "sidelobe_level", "selection weights", {"count": 28}, {"starts": 1})
+    common = {"main": disk(0.5), "scan_deg": [20, 30]}
     stated["beam"] = [{"name": "tx", "sll_db": -15, **common}, {"name": "rx", "weights": "positive", **common}]
     result = jaxarray.design(stated | {"two_way": {"sll_db": -38}})
-    assert result.met and result.weights.shape == (2, 46) and np.ptp(np.abs(result.weights[0])) == 0
+    assert result.met and result.weights.shape == (2, 28) and np.ptp(np.abs(result.weights[0])) == 0
     axis = np.linspace(-1.34, 1.34, 301)
     u, v = (
-        part[(np.hypot(axis[:, None], axis) > 0.38) & (np.hypot(axis[:, None], axis) < 1.34)]
+        part[(np.hypot(axis[:, None], axis) > 0.5) & (np.hypot(axis[:, None], axis) < 1.34)]
         for part in np.meshgrid(axis, axis)
     )
     both = np.prod([np.abs(reference.field(result.positions, w, u, v) / w.sum()) for w in result.weights], 0)
@@ -113,8 +113,10 @@ def test_thinning_keeps_a_symmetry_a_keep_out_and_its_own_limit():
 
 
 def test_what_the_whole_grid_cannot_do_is_impossible_for_any_subset():
-    result = jaxarray.design(spec([5, 5], "count", "selection weights", main=0.2, sll_db=-40, weights="positive"))
+    stated, steps = spec([5, 5], "count", "selection weights", main=0.2, sll_db=-40, weights="positive"), []
+    result = jaxarray.design(stated, progress=steps.append)
     assert result.status == "impossible" and not result.starts
+    assert len(steps) < 200  # the closest design settles, however far it is from the limit
 
 
 def test_thresholding_thins_a_large_grid_to_below_half():

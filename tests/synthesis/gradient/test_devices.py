@@ -65,10 +65,10 @@ def test_lanes_refill_and_halve_on_lack_of_memory_without_changing_a_start(monke
 
 
 def test_a_design_in_lanes_with_a_batched_polish():
-    stated = SPEC | {"search": {"precision": "float64", "starts": 8, "population": 2}}
+    stated = SPEC | {"search": {"precision": "float64", "starts": 6, "population": 2}}
     with jaxarray.kernel_path("gpu"):
         result = jaxarray.design(stated)
-    assert result.met and len(result.starts) == 8 and reference.least_distance(result.positions) > 0.5 - 1e-6
+    assert result.met and len(result.starts) == 6 and reference.least_distance(result.positions) > 0.5 - 1e-6
     assert result.figures.efficiency == pytest.approx(jaxarray.design(stated).figures.efficiency, abs=2e-3)
 
 

@@ -18,8 +18,6 @@ from jaxarray.api.reading import source_of
 from jaxarray.synthesis.gradient.search import Search
 from jaxarray.synthesis.run import Run
 
-pytestmark = pytest.mark.optimised
-
 SPEC = spec(
     {"layout": "random", "count": 12},
     "efficiency",
@@ -42,6 +40,7 @@ def assert_same(result, unbroken):
     np.testing.assert_allclose(result.positions, unbroken.positions, atol=1e-6)
 
 
+@pytest.mark.optimised
 def test_two_devices_give_the_same_starts_and_winner(process, tmp_path, unbroken):
     (tmp_path / "spec.json").write_text(json.dumps(SPEC))
     assert (
@@ -54,9 +53,11 @@ def test_two_devices_give_the_same_starts_and_winner(process, tmp_path, unbroken
 
 
 @pytest.mark.filterwarnings("ignore")
-def test_a_cluster_gives_the_same_although_a_worker_is_killed(unbroken):
+@pytest.mark.optimised
+def test_a_cluster_gives_the_same_although_a_worker_is_killed(unbroken, monkeypatch):
     from dask.distributed import Client, LocalCluster
 
+    monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", jax.config.jax_compilation_cache_dir)
     with (
         LocalCluster(
             n_workers=2,
@@ -89,6 +90,7 @@ def launch(tmp_path, environment, *flags):
     return job
 
 
+@pytest.mark.optimised
 def test_sigkill_and_resume(tmp_path, environment, unbroken):
     job = launch(tmp_path, environment)
     job.kill()
@@ -103,6 +105,7 @@ def test_sigkill_and_resume(tmp_path, environment, unbroken):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.usefixtures("unbroken")  # which leaves its programs in the cache
 def test_ctrl_c_or_the_end_of_a_job_writes_the_best_so_far(tmp_path, environment, number):
     job = launch(tmp_path, environment, "--starts", "1000000")
     job.send_signal(number)
