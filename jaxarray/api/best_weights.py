@@ -159,6 +159,7 @@ class _Asked(NamedTuple):
     sharpness: float
 
 
+@partial(jax.jit, static_argnums=(0, 1))
 def _best(asked: _Asked, rank: int, positions: Array) -> Array:
     objective, weights, region, aim, pattern, extent, ridge, sharpness = asked
     domain, count = planar_domain(rank), len(positions)
