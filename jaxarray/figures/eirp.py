@@ -32,7 +32,9 @@ def _ports(response: PortFields, beam: AskedBeam) -> np.ndarray:
 
 
 def _terms(beam: SmoothBeam) -> Any:
-    return beam.xp.log((beam.port_powers() + _SILENT_PORT) / (4 * math.pi * beam.on_aim().min()))
+    on_aim = beam.on_aim()
+    weakest = on_aim[on_aim.argmin()]  # the derivative of `min` is not safe at ties
+    return beam.xp.log((beam.port_powers() + _SILENT_PORT) / (4 * math.pi * weakest))
 
 
 EIRP = Figure(

@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxarray.kernels.factor import array_factor_grid, direct
+from jaxarray.kernels.ties import highest
 from jaxarray.kernels.trig import phasors
 from jaxarray.model.elements import Element
 from jaxarray.model.regions import Region, to_horizon
@@ -134,6 +135,4 @@ class TracedPeaks:
             found += [self._along(zone, region) for region in regions]
             bends = [np.transpose(own.rim(np.ravel(Measure(own, Element()).pieces))) for own in regions]
             corners = np.vstack(bends)[zone.contains(*np.vstack(bends).T)]
-        powers = jnp.concatenate([jnp.stack(found), jax.vmap(self._power)(self._real(corners))])
-        # The derivative of `max` counts its ties by comparing values, which a compiler may round in two ways.
-        return powers[powers.argmax()]
+        return highest(jnp.concatenate([jnp.stack(found), jax.vmap(self._power)(self._real(corners))]))

@@ -10,6 +10,7 @@ from jax.test_util import check_grads
 import jaxarray
 from jaxarray.kernels.lattice import Lattice, interpolate
 from jaxarray.kernels.spacing import neighbours
+from jaxarray.kernels.ties import highest
 from jaxarray.kernels.trig import sincos
 
 
@@ -115,12 +116,12 @@ def test_lattice_and_its_stencils(x64, size, real):
     positions, weights = array(20, size)
     weights = weights.real if real else weights
     lattice = Lattice.covering((size, size), (12 * size, 12 * size), (1.0, 1.0), 1e-7, real, 4)
-    found, (u, v) = lattice.field(jnp.asarray(positions), jnp.asarray(weights)), lattice.directions()
+    found, (u, v) = np.asarray(jax.jit(lattice.field)(positions, weights)), lattice.directions()
     np.testing.assert_allclose(
         (found[0] + 1j * found[1])[::7, ::5], reference.field(positions, weights, u[::7, ::5], v[::7, ::5]), atol=1e-5
     )
     between = np.random.default_rng(1).uniform(-1, 1, (30, 2))
-    sizes = np.hypot(*interpolate(found, *lattice.stencils(between, 8)))
+    sizes = np.hypot(*jax.jit(interpolate)(found, *lattice.stencils(between, 8)))
     np.testing.assert_allclose(sizes, np.abs(reference.field(positions, weights, *between.T)), atol=1e-4)
 
 
@@ -130,14 +131,14 @@ def test_a_centred_lattice_is_smaller_and_gives_the_same_field(x64, size):
     whole = Lattice.covering((size, size), (5 * size, 5 * size), (2.0, 0.3), 1e-7, True, 3, quadrant=True)
     lattice = whole.centred()
     assert lattice.axes[0].cells < 0.8 * whole.axes[0].cells
-    found, (u, v) = lattice.field(jnp.asarray(positions), jnp.asarray(weights.real)), whole.directions()
+    found, (u, v) = np.asarray(jax.jit(lattice.field)(positions, weights.real)), whole.directions()
     expected = reference.field(positions, weights.real, u[::7, ::5], v[::7, ::5])
     np.testing.assert_allclose((found[0] + 1j * found[1])[::7, ::5], expected, atol=1e-5)
 
 
 def test_neighbour_lists_hold_every_close_pair():
     positions = reference.grid(20, 20) + np.random.default_rng(0).normal(0, 0.1, (400, 2))
-    lists = np.asarray(neighbours(jnp.asarray(positions), jnp.ones(400, bool), 0.85, 9))
+    lists = np.asarray(jax.jit(lambda places: neighbours(places, jnp.ones(400, bool), 0.85, 9))(positions))
     close = np.argwhere(np.linalg.norm(positions[:, None] - positions, axis=-1) + np.eye(400) < 0.55)
     assert len(close) > 500 and all(j in lists[i] for i, j in close)
 
@@ -149,3 +150,8 @@ def test_neighbour_lists_hold_every_close_pair():
 def test_bad_shapes_are_named(positions, weights, named):
     with pytest.raises(ValueError, match=named):
         jaxarray.array_factor(positions, weights, 0.0, 0.0)
+
+
+def test_a_tied_maximum_has_the_derivative_of_one_of_its_ties():
+    slope = jax.grad(lambda rows: highest(rows).sum())(jnp.array([[1.0, 3, 3], [2, 2, 0]]))
+    assert slope.tolist() == [[0, 1, 0], [1, 0, 0]]

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from jaxarray.kernels.ties import highest
 from jaxarray.synthesis.gradient.looking import Seen
 from jaxarray.synthesis.roles import CEILINGS, FLOOR_SHARE, GAINS
 
@@ -47,7 +48,7 @@ def _shaped(table: Any, sizes: list[Array], scalars: Scalars, beam: int) -> tupl
             jnp.where(factor["floor"] > 0, 1 - size * ease / jnp.maximum(factor["floor"], 1e-9), -1) * scale
             for size, factor in zip(sizes, factors, strict=True)
         ]
-    return jnp.maximum(tops[0].max(), tops[1].max()), found
+    return highest(jnp.concatenate([top.ravel() for top in tops])), found
 
 
 def _gains(table: Any, sizes: list[Array], isotropic: Array, margin: Array) -> dict[str, Any]:

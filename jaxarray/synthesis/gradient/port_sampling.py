@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array
 
 from jaxarray.analysis.levels import Level
+from jaxarray.kernels.ties import highest
 from jaxarray.kernels.tiling import matmul
 from jaxarray.model.problem import Problem
 from jaxarray.radiation.array import response_of
@@ -224,7 +225,7 @@ class PortSampling:
             fields = [beam.probed(own, ratio, table.aims) for own, ratio in zip(probes, beam.ratios, strict=True)]
             on_grid.append(square(jnp.stack(fields)).transpose(0, 3, 1, 2)[None])
         kinds = table.kinds[:, None, None, None]
-        total, copolar = ((_sizes(on_grid, is_cross, True) * table.main).max(-1)[0] for is_cross in (False, True))
+        total, copolar = (highest(_sizes(on_grid, is_cross, True) * table.main)[0] for is_cross in (False, True))
         peak = total[0, 0]
         grid = _sizes(on_grid, kinds == _CROSS)
         grid *= jnp.where(kinds == _GAIN, 1, peak / jnp.where(kinds == _CROSS, copolar[..., None], total[..., None]))

@@ -11,6 +11,7 @@ from jax import Array, lax
 
 from jaxarray import figures
 from jaxarray.figures.figure import DynamicRange, Smooth
+from jaxarray.kernels.ties import highest
 from jaxarray.model.problem import Beam, Problem
 from jaxarray.synthesis.gradient import level_limits
 from jaxarray.synthesis.gradient.looking import Looking, powers_of
@@ -154,7 +155,7 @@ class SmoothProblem:
         positions, rows = self.variables.places(x, frame, jnp), []
         for beam, taper in zip(self.problem.beams, self.variables.tapers(x, frame, jnp), strict=True):
             places, taper = fed(self.problem, beam, positions, taper, frame.active)
-            taper = taper / jnp.sqrt(square(taper).max())
+            taper = taper / jnp.sqrt(highest(square(taper)))
             own = TracedBeam(
                 problem=self.problem, beam=beam, positions=positions, places=places, taper=taper, level=x[0]
             )

@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array
 
 from jaxarray.kernels.ports import port_fields, waves
+from jaxarray.kernels.ties import highest
 from jaxarray.kernels.trig import phasors
 from jaxarray.model.problem import Beam, Problem
 from jaxarray.radiation import feed
@@ -143,11 +144,11 @@ class TracedBeam:
 
     def lobes(self) -> Array:
         """The squared heights (2,) of a difference beam's lobes, on its plane."""
-        return jnp.stack([square(side[0]).sum(1).max() for side in self._difference[1:3]])
+        return jnp.stack([highest(square(side[0]).sum(1)) for side in self._difference[1:3]])
 
     def top(self) -> Array:
         """The squared height of a difference beam's main region, wherever that is highest."""
-        return jnp.maximum(square(self._difference[3][0]).sum(1).max(), self.lobes().max())
+        return highest(jnp.concatenate([square(self._difference[3][0]).sum(1), self.lobes()]))
 
     def rise(self) -> Array:
         """The square of what the slope through a difference beam's null would gain over the main region's radius."""
@@ -157,7 +158,7 @@ class TracedBeam:
     def on_aim(self) -> Array:
         """The co-polar power in the beam's direction at each frequency. A difference beam's lobes stand for it."""
         if self.beam.difference:
-            return square(jnp.hstack(self._difference[1:])[..., 0]).max(1)
+            return highest(square(jnp.hstack(self._difference[1:])[..., 0]))
         if self.problem.by_ports or self.ratios != (1.0,):
             return square(self._over_band(np.array([self.beam.aim]))[:, 0, 0])
         return square(self.taper.sum())[None] * float(self.problem.element.gain(*self.beam.aim)) ** 2
