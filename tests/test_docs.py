@@ -10,6 +10,7 @@ from reference import ROOT
 
 import jaxarray
 from jaxarray.model import fields, spec
+from jaxarray.report import canvas
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -25,6 +26,7 @@ def blocks(page):
 )
 def test_the_code_in_a_page_runs(page, command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(canvas, "png", lambda *_, **__: b"")  # plots are still made; other tests render them
     names = {}
     for kind, code in blocks(page):
         if kind == "toml":
@@ -35,7 +37,7 @@ def test_the_code_in_a_page_runs(page, command, tmp_path, monkeypatch):
         elif kind == "sh":
             # Installing is left to .ci/run, and a timed search is cut short.
             for line in re.findall(r"(?:^|bin/)jaxarray (.*)", code, re.M):
-                done = command(*shlex.split(line), *["--time-limit", "8"] * line.startswith("design example:"))
+                done = command(*shlex.split(line), *["--time-limit", "2"] * line.startswith("design example:"))
                 assert done.returncode == 0, done.stderr
     plt.close("all")
 

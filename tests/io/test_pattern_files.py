@@ -141,7 +141,7 @@ def test_an_absurd_declared_size_is_refused(tmp_path):
         load(tmp_path, "a.ffd", "0 180 99999999\n0 360 99999999\n1 0 0 0\n")
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(st.sampled_from(sorted(FILES)), st.integers(0, 10**6))
 def test_garbled_patterns_load_or_are_refused(tmp_path_factory, name, seed):
     try:

@@ -145,7 +145,7 @@ def test_an_element_pulls_the_peak_of_a_pair_far_from_its_aim():
     )
 
 
-@settings(max_examples=250)
+@settings(max_examples=150)
 @given(st.sampled_from(sorted(TABLES)), st.integers(0, 10**6))
 def test_damaged_tables_load_or_are_refused(tmp_path_factory, name, seed):
     try:

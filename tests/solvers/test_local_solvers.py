@@ -82,9 +82,9 @@ def test_compact_lbfgs_gives_the_direction_of_optax():
     matrix, points = np.diag(np.arange(1.0, 7)), random.normal(size=(7, 6))
     memory, state = rule.init(jnp.zeros(6)), theirs.init(jnp.zeros(6))
     for k, x in enumerate(points):
-        expected, state = theirs.update(jnp.asarray(matrix @ x), state, jnp.asarray(x))
-        memory = rule.learn(memory, x - points[k - 1], matrix @ (x - points[k - 1]), k > 0)
-    np.testing.assert_allclose(-rule.direction(memory, x, matrix @ x), expected, atol=1e-10)
+        expected, state = jax.jit(theirs.update)(jnp.asarray(matrix @ x), state, jnp.asarray(x))
+        memory = jax.jit(rule.learn)(memory, x - points[k - 1], matrix @ (x - points[k - 1]), k > 0)
+    np.testing.assert_allclose(-jax.jit(rule.direction)(memory, x, matrix @ x), expected, atol=1e-10)
 
 
 def test_elastic_qp_meets_its_optimality_conditions():

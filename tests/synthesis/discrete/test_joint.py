@@ -40,7 +40,7 @@ def test_leaving_the_grid_saves_elements_but_not_below_a_directivity_floor():
 
 
 def test_transmit_and_receive_share_a_thinned_grid():
-    stated = spec([6, 6], "sidelobe_level", "selection weights", {"count": 28}, {"starts": 1})
+    stated = spec([6, 6], "sidelobe_level", "selection weights", {"count": 28}, {"starts": 1, "stop_at": -15})
     common = {"main": disk(0.5), "scan_deg": [20, 30]}
     stated["beam"] = [{"name": "tx", "sll_db": -15, **common}, {"name": "rx", "weights": "positive", **common}]
     result = jaxarray.design(stated | {"two_way": {"sll_db": -38}})

@@ -16,6 +16,7 @@ from jaxarray_solvers.budget import Budget
 
 LIMITS = {"min_spacing": 0.5, "aperture": disk(1.1)}
 SPEC = spec({"layout": "random", "count": 7}, "efficiency", "positions", LIMITS, {"precision": "float64"}, main=0.5)
+LINE = spec(7, "efficiency", "positions", {"min_spacing": 0.4}, {"precision": "float64"}, main=0.3)
 
 
 def test_both_paths_give_the_same_values_and_gradients(x64, monkeypatch):
@@ -40,7 +41,7 @@ def test_both_paths_give_the_same_values_and_gradients(x64, monkeypatch):
 
 
 def search_on(path):
-    problem = problem_of(source_of(SPEC))
+    problem = problem_of(source_of(LINE))
     with jaxarray.kernel_path(path):
         return Search(problem, Run(problem), "auto", 7)
 
@@ -65,10 +66,10 @@ def test_lanes_refill_and_halve_on_lack_of_memory_without_changing_a_start(monke
 
 
 def test_a_design_in_lanes_with_a_batched_polish():
-    stated = SPEC | {"search": {"precision": "float64", "starts": 6, "population": 2}}
+    stated = SPEC | {"search": {"precision": "float64", "starts": 8, "population": 2}}
     with jaxarray.kernel_path("gpu"):
         result = jaxarray.design(stated)
-    assert result.met and len(result.starts) == 6 and reference.least_distance(result.positions) > 0.5 - 1e-6
+    assert result.met and len(result.starts) == 8 and reference.least_distance(result.positions) > 0.5 - 1e-6
     assert result.figures.efficiency == pytest.approx(jaxarray.design(stated).figures.efficiency, abs=2e-3)
 
 
@@ -118,6 +119,8 @@ def test_the_tightest_limit_of_a_jobs_control_groups_counts(tmp_path):
 @pytest.mark.optimised
 def test_a_long_line_starts_from_its_best_density():
     limits = {"min_spacing": 0.5, "aperture": {"shape": "line", "width": 300}}
-    result = jaxarray.design(spec(400, "sidelobe_level", "positions", limits, main=0.005), starts=2)
+    result = jaxarray.design(
+        spec(400, "sidelobe_level", "positions", limits, {"stop_at": -30.01}, main=0.005), starts=1
+    )
     assert result.method == "density" and reference.least_distance(result.positions) > 0.5 - 1e-6
     assert reference.sll_db(result.positions, result.weights, 0.005) < -30

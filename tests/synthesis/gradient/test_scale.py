@@ -40,6 +40,11 @@ def assert_same(result, unbroken):
     np.testing.assert_allclose(result.positions, unbroken.positions, atol=1e-6)
 
 
+def test_starts_are_bred_and_the_hopeless_are_dropped(unbroken):
+    assert any(row["status"] == "dropped" for row in unbroken.starts)
+    assert any("from start" in row["origin"] for row in unbroken.starts)
+
+
 @pytest.mark.optimised
 def test_two_devices_give_the_same_starts_and_winner(process, tmp_path, unbroken):
     (tmp_path / "spec.json").write_text(json.dumps(SPEC))
