@@ -33,6 +33,7 @@ CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_multi_thread_eigen": False,
     "xla_llvm_disable_expensive_passes": True,
     "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_experimental_ynn_fusion_type": "",  # YNNPACK is slow to sum over a short axis, as of a window's taps
 }
 """For one core, and a compilation shorter by a third. The level of optimisation is XLA's default; it is named so that
 starts repeat whatever XLA_FLAGS says of it."""
