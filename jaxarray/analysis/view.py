@@ -12,7 +12,7 @@ from jaxarray.model.regions import Region
 from jaxarray.radiation import feed
 from jaxarray.radiation.array import response_of
 from jaxarray.radiation.domain import PEAK_WINDOW, Cut, Extremes, Peak, Zone
-from jaxarray.radiation.pattern import Product, Weighted
+from jaxarray.radiation.pattern import LEAST_FIELD, Product, Weighted
 from jaxarray.radiation.planar import Disk, Interval
 
 _LOBE_WINDOW = 0.1
@@ -38,8 +38,8 @@ class View:
 
     @cached_property
     def peak(self) -> Peak:
-        """The highest point of the main region, or of the lobe about the aim."""
-        on_aim = Peak(self.beam.aim, self.total_on_aim)
+        """The highest point of the main region, or of the lobe about the aim. Its height is never zero."""
+        on_aim = Peak(self.beam.aim, max(self.total_on_aim, LEAST_FIELD))
         if self.beam.main is not None and self.pattern.searchable:
             found = self.domain.within(self.beam.main).extremes(self.pattern)
             peak = Peak(tuple(found.directions[0].tolist()), float(found.values[0])) if len(found.values) else on_aim
@@ -76,7 +76,7 @@ class View:
     @cached_property
     def copolar_peak(self) -> float:
         on_aim = 0.0 if self.beam.total_gain else self.on_aim
-        return max(self.domain.within(self.main).extremes(self.part("co")).worst or 0.0, on_aim, 1e-300)
+        return max(self.domain.within(self.main).extremes(self.part("co")).worst or 0.0, on_aim, LEAST_FIELD)
 
     @cached_property
     def isotropic(self) -> float:
@@ -170,7 +170,7 @@ class View:
         """The pattern as a share of its peak; if `shifted`, the worst that the shifts of its scan make of it."""
         if shifted and self._over_scan is not None:
             return self._over_scan
-        return Weighted(self.pattern, 1 / max(self.peak.height, 1e-300))
+        return Weighted(self.pattern, 1 / self.peak.height)
 
 
 def _as_share(view: View, level: Level) -> Any:
@@ -178,7 +178,7 @@ def _as_share(view: View, level: Level) -> Any:
         return Weighted(view.part("cross"), 1 / view.copolar_peak)
     if level.against == "peak":
         return view.relative(level.shifted)
-    return Weighted(view.pattern, 1 / max(view.total_on_aim if level.against == "aim" else view.isotropic, 1e-300))
+    return Weighted(view.pattern, 1 / max(view.total_on_aim if level.against == "aim" else view.isotropic, LEAST_FIELD))
 
 
 def read(level: Level, views: list[View], window: float = PEAK_WINDOW) -> Extremes:

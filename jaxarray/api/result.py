@@ -144,7 +144,7 @@ class Result(Outcome):
             raise InputError(f"part: must be one of {', '.join(parts)} for this array; got {part!r}")
         sine = np.where(np.sin(theta) == 0, 1e-12, np.sin(theta))
         direction = (sine * np.cos(phi), sine * np.sin(phi), np.cos(theta))[: len(view.beam.aim)]
-        return 20 * np.log10(np.maximum(view.part(part).at(*direction) / max(view.peak.height, 1e-300), 1e-15))
+        return 20 * np.log10(np.maximum(view.part(part).at(*direction) / view.peak.height, 1e-15))
 
     def export(
         self,

@@ -17,8 +17,8 @@ MOST_TERMS = 1.5e9
 _LEAST_INTEGRAL_SAMPLES = 200_000
 _INTEGRAL_SAMPLES_PER_WAVELENGTH = 400
 _EXACT_PEAKS_IF_TABULATED = 1000
-_MOST_FACTOR = 1e30
-"""A level against a field of zero has a huge factor, which a grid in float32 must still hold."""
+LEAST_FIELD = 1e-30
+"""What a level is taken against where the field is zero. A grid in float32 can still hold the quotient."""
 _EDGE = 14
 """Samples beyond the reach, over which the spline forgets its end conditions."""
 
@@ -209,7 +209,7 @@ class Weighted(_Derived):
             self.exact_peaks = _EXACT_PEAKS_IF_TABULATED
 
     def sampled(self, rows: slice, columns: slice) -> np.ndarray:
-        factor = self.rough(*self.directions(rows, columns)) if callable(self.rough) else min(self.rough, _MOST_FACTOR)
+        factor = self.rough(*self.directions(rows, columns)) if callable(self.rough) else self.rough
         return self.surface.sampled(rows, columns) * factor
 
     def near(self, *direction: Any) -> np.ndarray:

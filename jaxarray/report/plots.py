@@ -142,7 +142,7 @@ def pattern(design: Inspection, ax: Axes, beam: int = 0) -> None:
         u, v = (np.linspace(low, high, 401 if view.pattern.searchable else 161) for low, high in box)
         grid = [axis.ravel() for axis in np.meshgrid(u, v, indexing="ij")]
         sizes = (view.pattern.near if view.pattern.searchable else view.pattern.at)(*grid).reshape(len(u), len(v))
-    levels = np.where(np.hypot(u[:, None], v) <= 1, decibels(sizes / max(view.peak.height, 1e-300)), np.nan)
+    levels = np.where(np.hypot(u[:, None], v) <= 1, decibels(sizes / view.peak.height), np.nan)
     image = ax.imshow(
         levels.T, origin="lower", extent=(u[0], u[-1], v[0], v[-1]), vmin=floor_db(design, levels), vmax=0, cmap="magma"
     )
@@ -186,8 +186,8 @@ def cut_levels(design: Inspection, beam: int, axis: int) -> tuple[Cut, np.ndarra
     path = view.cuts(1801, every_axis=True)[axis]
     directions = path.directions.T
     if not view.pattern.searchable or (view.beam.view and not design.problem.in_space):
-        return path, decibels(view.pattern.at(*directions) / max(view.peak.height, 1e-300))
-    return path, decibels(view.pattern.near(*directions) / max(view.peak.height, 1e-300))
+        return path, decibels(view.pattern.at(*directions) / view.peak.height)
+    return path, decibels(view.pattern.near(*directions) / view.peak.height)
 
 
 def cut(design: Inspection, ax: Axes, beam: int = 0, axis: int = 0, spread: dict[str, Any] | None = None) -> None:
@@ -207,7 +207,7 @@ def cut(design: Inspection, ax: Axes, beam: int = 0, axis: int = 0, spread: dict
             )
     ax.plot(path.angles, levels, color=BLUE, linewidth=0.9, label="design")
     if design.problem.polarised:
-        cross = decibels(view.part("cross").at(*path.directions.T) / max(view.peak.height, 1e-300))
+        cross = decibels(view.part("cross").at(*path.directions.T) / view.peak.height)
         ax.plot(path.angles, cross, "--", color=GREEN, linewidth=0.9, label="cross-polar")
     for count, level in enumerate(level for level in design.levels if level.beams == (beam,) and level.profile):
         _draw_limit(ax, view, level, path, not count)

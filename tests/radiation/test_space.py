@@ -96,3 +96,12 @@ def test_with_no_polarisation_named_an_analysis_gives_the_total_directivity():
     for pair in (("x", "y"), ("rhcp", "lhcp")):
         parts = [jaxarray.analyze(places, weights, polarisation=name, **keys).directivity_dbi for name in pair]
         assert total == pytest.approx(10 * np.log10(sum(10 ** (part / 10) for part in parts)), abs=1e-6)
+
+
+def test_a_beam_that_no_element_faces_misses_its_limit_without_overflow(tmp_path):
+    array = {"layout": "ring", "count": 4, "radius": 0.5, "element": "cos^1"}
+    beam = {"theta_deg": 90, "phi_deg": 180, "main": {"shape": "cone", "half_angle_deg": 20}, "sll_db": -10}
+    places = 0.5 * np.array([[1, 0, 0], [0, 1, 0], [-1, 0, 0], [0, -1, 0]])
+    result = jaxarray.check({"array": array, "beam": beam | {"weights": "real"}}, places, np.array([1.0, 0, 0, 0]))
+    result.save(tmp_path)
+    assert not result.met and "NOT MET" in (tmp_path / "report.html").read_text()
