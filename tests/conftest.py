@@ -15,6 +15,7 @@ from jaxarray_solvers.engine import CPU_OPTIONS
 
 # Two workers share two cores, and inherit this.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+gc.set_threshold(20_000)
 matplotlib.use("Agg")
 jax.config.update("jax_numpy_rank_promotion", "raise")
 settings.register_profile(

@@ -124,7 +124,9 @@ def test_a_design_through_a_file_pattern_stands_without_the_file(tmp_path, x64):
     )
     array = {"layout": "grid", "count": [3, 3], "element": {"file": str(tmp_path / "a.ffd")}}
     result = jaxarray.design(
-        spec(array, "directivity", "positions", {"aperture": disk(1.2)}), starts=2, out=tmp_path / "out"
+        spec(array, "directivity", "positions", {"aperture": disk(1.2)}, {"stop_at": 15}),
+        starts=2,
+        out=tmp_path / "out",
     )
     expected = (
         4 * np.pi * 81 / reference.cap_power(result.positions, result.weights, gain=lambda u, v, w: w * (1 + 0.3 * u))

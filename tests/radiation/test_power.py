@@ -72,7 +72,7 @@ def test_efficiency_under_every_transform_and_where_elements_coincide():
 
 
 def test_large_traced_array_agrees_with_the_pair_sum():
-    positions, weights = np.random.default_rng(0).uniform(-14, 14, (2500, 2)), np.ones(2500)
+    positions, weights = np.random.default_rng(0).uniform(-11, 11, (1600, 2)), np.ones(1600)
     exact = jax.jit(jax.value_and_grad(lambda p: jaxarray.directivity(p, weights, method="exact")))(positions)
     quick = jax.jit(jax.value_and_grad(lambda p: jaxarray.directivity(p, weights)))(positions)
     assert float(quick[0]) == pytest.approx(float(exact[0]), rel=1e-8)

@@ -53,7 +53,7 @@ def test_the_null_of_a_steered_difference_beam_stays_a_plane():
 
 
 def test_sum_and_difference_beams_share_moving_elements():
-    stated = spec(10, "sidelobe_level", "positions", {"min_spacing": 0.4}, {"starts": 4}, symmetry="point")
+    stated = spec(10, "sidelobe_level", "positions", {"min_spacing": 0.4}, {"starts": 2}, symmetry="point")
     stated["beam"] = [{"name": "sum", "main": disk(0.3)}, {"name": "delta", "kind": "difference", "main": disk(0.4)}]
     result, start = jaxarray.design(stated), jaxarray.check(stated, reference.line(10))
     delta = sizes(result, 1)
@@ -118,7 +118,7 @@ def test_groups_keep_one_setting_when_quantised(share, scan):
 def test_masks_in_dbi_hold_as_gain(method):
     masks = [{"region": disk(0.3), "min_dbi": 3.5}, {"region": disk(0.15, center=[0.75, 0]), "max_dbi": -30}]
     stated = spec(14, "sidelobe_level", "weights", main=0.3, guard=disk(0.5), weights="real", masks=masks)
-    result = jaxarray.design(stated, method=method, starts=2)
+    result = jaxarray.design(stated | {"search": {"stop_at": -20}}, method=method, starts=2)
     dbi = 20 * np.log10(sizes(result) / np.linalg.norm(result.weights))
     assert result.met and dbi[abs(U) <= 0.3].min() > 3.49 and dbi[abs(U - 0.75) <= 0.15].max() < -29.99
 

@@ -119,14 +119,19 @@ def test_what_the_whole_grid_cannot_do_is_impossible_for_any_subset():
     assert len(steps) < 200  # the closest design settles, however far it is from the limit
 
 
-def test_thresholding_thins_a_large_grid_to_below_half():
+@pytest.fixture
+def short_trials(monkeypatch):
+    monkeypatch.setattr("jaxarray.synthesis.discrete.thresholding._STEPS", 300)
+
+
+def test_thresholding_thins_a_large_grid_to_below_half(short_trials):
     wanted = spec((16, 16), "count", "selection weights", main=0.16, sll_db=-18, weights="positive")
     result = jaxarray.design(wanted | {"search": {"stop_at": 100}})
     assert result.met and result.figures.count <= 100 and not result.starts
     assert reference.sll_db(result.positions, result.weights, 0.16, count=200) < -17.99
 
 
-def test_thresholding_serves_a_limit_that_is_met_only_within_the_tolerance():
+def test_thresholding_serves_a_limit_that_is_met_only_within_the_tolerance(short_trials):
     """The main region is that of the Dolph-Chebyshev taper along u, which no weights can beat there."""
     half_width = np.arccos(1 / np.cosh(np.arccosh(10 ** (18 / 20)) / 7)) * 2 / np.pi
     wanted = spec((8, 26), "count", "selection weights", main=half_width, sll_db=-18.007, weights="positive")

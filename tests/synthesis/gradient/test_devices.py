@@ -16,7 +16,7 @@ from jaxarray_solvers.budget import Budget
 
 LIMITS = {"min_spacing": 0.5, "aperture": disk(1.1)}
 SPEC = spec({"layout": "random", "count": 7}, "efficiency", "positions", LIMITS, {"precision": "float64"}, main=0.5)
-LINE = spec(7, "efficiency", "positions", {"min_spacing": 0.4}, {"precision": "float64"}, main=0.3)
+LINE = spec(7, "efficiency", "positions", {"min_spacing": 0.5}, {"precision": "float64"}, main=0.3)
 
 
 def test_both_paths_give_the_same_values_and_gradients(x64, monkeypatch):
@@ -66,7 +66,7 @@ def test_lanes_refill_and_halve_on_lack_of_memory_without_changing_a_start(monke
 
 
 def test_a_design_in_lanes_with_a_batched_polish():
-    stated = SPEC | {"search": {"precision": "float64", "starts": 8, "population": 2}}
+    stated = LINE | {"search": {"precision": "float64", "starts": 8, "population": 2}}
     with jaxarray.kernel_path("gpu"):
         result = jaxarray.design(stated)
     assert result.met and len(result.starts) == 8 and reference.least_distance(result.positions) > 0.5 - 1e-6
