@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from jax.test_util import check_grads
 
 import jaxarray
+from jaxarray.kernels import crests
 from jaxarray.kernels.lattice import Lattice, interpolate
 from jaxarray.kernels.spacing import neighbours
 from jaxarray.kernels.ties import highest
@@ -155,3 +156,17 @@ def test_bad_shapes_are_named(positions, weights, named):
 def test_a_tied_maximum_has_the_derivative_of_one_of_its_ties():
     slope = jax.grad(lambda rows: highest(rows).sum())(jnp.array([[1.0, 3, 3], [2, 2, 0]]))
     assert slope.tolist() == [[0, 1, 0], [1, 0, 0]]
+
+
+def test_a_crest_moves_as_the_surface_does_at_its_summit(x64):
+    u, v = np.mgrid[-2:3, -2:4].astype(float)
+
+    def change(u, v):
+        return 0.3 * u - v + 2 * u * u + 0.7 * u * v - 0.4 * v * v
+
+    def height(t):
+        return crests.rise(9 - (u - 0.3) ** 2 - 2 * (v + 0.2) ** 2 + t * change(u, v))[2, 2]
+
+    assert float(height(0.0)) == pytest.approx(0.3**2 + 2 * 0.2**2)
+    slopes = [float(jax.jit(way(height))(0.0)) for way in (jax.grad, jax.jacfwd)]
+    assert slopes == pytest.approx([change(0.3, -0.2)] * 2)
