@@ -128,7 +128,7 @@ class Lattice:
         cells = jnp.stack([axis.locate(positions[:, k]) for k, axis in enumerate(self.axes)], 1)
         if any(axis.centre for axis in self.axes):
             turns = sum((cells[:, k] - axis.middle) * (axis.centre / axis.size) for k, axis in enumerate(self.axes))
-            weights = weights * phasors(turns)
+            weights = weights * phasors(jnp.asarray(turns))
         lattice = spread(on_gpu, cells, weights, tuple(axis.cells for axis in self.axes), self.axes[0].window)
         most_cells = _MOST_GPU_PRODUCT_CELLS if on_gpu else 40 * math.log(self.axes[0].size)
         if len(self.axes) == 1 or max(axis.cells for axis in self.axes) > most_cells:

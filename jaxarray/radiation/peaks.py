@@ -34,6 +34,7 @@ def climb(
     """
     if not len(points):
         return points, np.zeros(0)
+    sizes: np.ndarray
     if points.shape[1] == 1:
         moves = np.outer(np.arange(1, _ZOOM), [-1, 1]).reshape(-1, 1)
         sizes = 1 / (3 * _ZOOM ** np.arange(math.ceil(rounds * math.log(1 / _SHRINK, _ZOOM))))
