@@ -2,6 +2,7 @@
 
 import base64
 import io
+import os
 import re
 import tempfile
 from html import escape
@@ -12,6 +13,7 @@ import nbformat
 from matplotlib.mathtext import math_to_image
 from mkdocs.structure.files import File
 from nbclient import NotebookClient
+from traitlets.config import Config
 
 ROOT = Path(__file__).parent.parent
 SOURCE_LINK = re.compile(r"\]\(\.\./([\w/]+\.py)\)")
@@ -31,7 +33,10 @@ def _tutorial(path: Path) -> str:
     """Run a notebook in an empty folder, and give it as Markdown. A cell that fails ends the build."""
     notebook, parts = nbformat.read(path, 4), []
     with tempfile.TemporaryDirectory() as folder:
-        NotebookClient(notebook, timeout=CELL_SECONDS).execute(cwd=folder)
+        config = Config()
+        if os.name == "posix":  # sockets in the folder, since a kernel warns of an unencrypted port
+            config.KernelManager.update(transport="ipc", ip=f"{folder}/kernel")
+        NotebookClient(notebook, timeout=CELL_SECONDS, config=config).execute(cwd=folder)
     for cell in notebook.cells:
         if cell.cell_type == "code":
             shown = [output for output in cell.outputs if output.get("name") != "stderr"]
