@@ -24,6 +24,7 @@ def blocks(page):
     [page for page in PAGES if any(kind not in ("text", "math") for kind, _ in blocks(page))],
     ids=lambda page: page.name,
 )
+@pytest.mark.optimised
 def test_the_code_in_a_page_runs(page, command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(canvas, "png", lambda *_, **__: b"")  # plots are still made; other tests render them
@@ -35,9 +36,9 @@ def test_the_code_in_a_page_runs(page, command, tmp_path, monkeypatch):
         elif kind == "python":
             exec(code, names)
         elif kind == "sh":
-            # Installing is left to .ci/run, and a timed search is cut short.
+            # Installing is left to .ci/run, and a search is cut to two starts.
             for line in re.findall(r"(?:^|bin/)jaxarray (.*)", code, re.M):
-                done = command(*shlex.split(line), *["--time-limit", "2"] * line.startswith("design example:"))
+                done = command(*shlex.split(line), *["--starts", "2"] * line.startswith("design example:"))
                 assert done.returncode == 0, done.stderr
     plt.close("all")
 
