@@ -137,31 +137,34 @@ def best_weights(
         extent = math.ceil(np.ptp(seen, axis=0).max() + 0.26)  # a small move leaves the samples as they are
     aim = regions.direction(theta_deg, phi_deg)
     region = regions.VISIBLE if main is None else parse_region(main, aim)
-    asked = _Asked(objective, weights, region, aim, parse_element(element), extent, ridge, sharpness)
+    asked = _Asked(objective, weights, region, aim, parse_element(element), float(extent), float(sharpness))
     if line is None and seen is None:
         return lax.cond(
             (lax.stop_gradient(positions[:, 1]) == 0).all(),
             partial(_best, asked, 1),
             partial(_best, asked, 2),
             positions,
+            ridge,
         )
-    return _best(asked, 1 if (seen is not None and not seen[:, 1].any() if line is None else line) else 2, positions)
+    is_line = seen is not None and not seen[:, 1].any() if line is None else line
+    return _best(asked, 1 if is_line else 2, positions, ridge)
 
 
 class _Asked(NamedTuple):
+    """What shapes the compiled program, and so must be hashable."""
+
     objective: str
     weights: str
     region: regions.Region
     aim: regions.Pair
     pattern: Element
     extent: float
-    ridge: float
     sharpness: float
 
 
 @partial(jax.jit, static_argnums=(0, 1))
-def _best(asked: _Asked, rank: int, positions: Array) -> Array:
-    objective, weights, region, aim, pattern, extent, ridge, sharpness = asked
+def _best(asked: _Asked, rank: int, positions: Array, ridge: float) -> Array:
+    objective, weights, region, aim, pattern, extent, sharpness = asked
     domain, count = planar_domain(rank), len(positions)
 
     def rows(directions: np.ndarray, scales: np.ndarray) -> Array:

@@ -60,3 +60,11 @@ def test_best_weights_against_finite_differences(x64, objective):
     both = jax.jit(jax.value_and_grad(score))
     slope = (both(positions)[1] * step).sum()
     assert float(slope) == pytest.approx(float(both(positions + step)[0] - both(positions - step)[0]) / 2, rel=1e-4)
+
+
+def test_best_weights_take_jax_numbers_and_are_differentiable_in_the_ridge(x64):
+    def first(ridge):
+        numbers = {"ridge": ridge, "extent": jax.numpy.array(2.0), "sharpness": jax.numpy.array(50.0)}
+        return jaxarray.best_weights(reference.line(4, 0.4), **numbers)[0].real
+
+    assert float(jax.grad(first)(0.01)) == pytest.approx(float(first(0.0101) - first(0.0099)) / 2e-4, rel=1e-3)
