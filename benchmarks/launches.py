@@ -14,7 +14,7 @@ from scale import engine_of
 from timing import Rows, disk_spec
 
 import jaxarray
-from jaxarray_solvers.engine import GPU_OPTIONS
+from jaxarray_solvers.compiler import options_for
 
 _A100 = {
     "core_count": 108,
@@ -68,7 +68,7 @@ def _compiled(function: Callable[..., Any], *arguments: Any, count: Any = _count
     device = topologies.get_topology_desc("a100", "cuda", target_config=target, topology="1x1x1").devices[0]
     on_device = jax.sharding.SingleDeviceSharding(device)
     shapes = jax.tree.map(lambda own: jax.ShapeDtypeStruct(own.shape, own.dtype, sharding=on_device), arguments)
-    program = jax.jit(function).lower(*shapes).compile(GPU_OPTIONS)
+    program = jax.jit(function).lower(*shapes).compile(options_for(device))
     parts = re.split(r"(?m)^(ENTRY |)%?([\w.-]+) .*\{$", program.as_text())
     computations, entry = dict(zip(parts[2::3], parts[3::3], strict=True)), parts[parts.index("ENTRY ") + 1]
     plan = program.memory_analysis()

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from jaxarray.cli.main import main
-from jaxarray_solvers.engine import CPU_OPTIONS
+from jaxarray_solvers.compiler import CPU_OPTIONS
 
 # Two workers share two cores, and inherit this.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

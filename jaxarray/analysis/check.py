@@ -275,7 +275,9 @@ class Inspection:
         """A user's function of this design, in float64."""
         import jax
 
-        with jax.enable_x64(True):
+        from jaxarray_solvers.compiler import Compiler
+
+        with Compiler.for_host().active(double=True):
             weights = self.weights[0] if len(self.weights) == 1 else self.weights
             return np.asarray(function(jax.numpy.asarray(self.positions), jax.numpy.asarray(weights)))
 

@@ -9,15 +9,11 @@ from jaxarray.analysis.view import View
 from jaxarray.kernels.factor import array_factor, array_factor_grid
 from jaxarray.model.problem import Problem
 from jaxarray.radiation.operating import scan_is_shift
+from jaxarray_solvers.compiler import Compiler, Executable
 
 DOUBT_DB = 0.4
 """More than the check's own grid, at eight or more samples to a lobe, can lose of a peak."""
 _LEAST_SAMPLES_PER_LOBE = 8
-
-
-@jax.jit
-def _at(positions: jax.Array, weights: jax.Array, directions: jax.Array) -> jax.Array:
-    return jax.vmap(lambda p, w: abs(array_factor(p, w, directions[:, 0], directions[:, 1])))(positions, weights)
 
 
 def serves(problem: Problem, view: View) -> bool:
@@ -38,23 +34,33 @@ def serves(problem: Problem, view: View) -> bool:
 class Screen:
     """The worst sample of each of one beam's levels."""
 
-    def __init__(self, problem: Problem, view: View, levels: list[Level]) -> None:
+    def __init__(self, problem: Problem, view: View, levels: list[Level], compiler: Compiler) -> None:
         u, v = view.pattern.axes
         zones = [view.domain.within(view.main), *(level.zone for level in levels)]
         grid = np.stack(np.meshgrid(u, v, indexing="ij"), -1).reshape(-1, 2)
         self.levels, self.rims = levels, [zone.borders(u[1] - u[0]) for zone in zones]
         self.held = [np.flatnonzero(zone.contains(*grid.T)) for zone in zones]
-        self._on_grid = jax.jit(jax.vmap(lambda p, w: abs(array_factor_grid(p, w, u, v))))
+        self._axes, self._compiler = (u, v), compiler
+        self._sampled: Executable | None = None
         main, *places = (np.vstack([grid[held], rim]).T for held, rim in zip(self.held, self.rims, strict=True))
         self.factors = [problem.element.gain(*main) / problem.element.gain(*view.beam.aim)]
         for level, (at_u, at_v) in zip(levels, places, strict=True):
             self.factors.append(taper_frame.factor(problem, level, at_u, at_v, 1.0))
 
+    def _sample(self, positions: jax.Array, weights: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """The magnitude of one trial's array factor, on the grid and on the regions' boundaries."""
+        on_grid = array_factor_grid(positions, weights, *self._axes)
+        on_boundaries = array_factor(positions, weights, *np.vstack(self.rims).T)
+        return abs(on_grid).ravel(), abs(on_boundaries)
+
     def excess_db(self, positions: np.ndarray, weights: np.ndarray) -> dict[Level, np.ndarray]:
-        """For each level, by how much each trial's worst sample is on the wrong side of the limit."""
-        with jax.enable_x64(True):
-            sizes = np.asarray(self._on_grid(positions, weights)).reshape(len(positions), -1)
-            on_rims = np.asarray(_at(positions, weights, np.vstack(self.rims)))
+        """For each level, by how much each trial's worst sample is on the wrong side of the limit.
+
+        Every call must have the same number of trials.
+        """
+        if self._sampled is None:
+            self._sampled = self._compiler.compile(jax.vmap(self._sample), positions, weights, double=True)
+        sizes, on_rims = map(np.asarray, self._sampled(positions, weights))
         edges = np.split(on_rims, np.cumsum([len(rim) for rim in self.rims[:-1]]), 1)
         parts = zip(self.held, edges, self.factors, strict=True)
         main, *rest = (np.hstack([sizes[:, held], edge]) * factor for held, edge, factor in parts)

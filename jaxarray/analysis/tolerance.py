@@ -19,6 +19,7 @@ from jaxarray.figures.directivity import DIRECTIVITY
 from jaxarray.model import units
 from jaxarray.model.problem import Problem
 from jaxarray.model.shapes import Geometry
+from jaxarray_solvers.compiler import Compiler
 
 PERCENTILES = (5, 50, 95)
 _CUT_SAMPLES = 721
@@ -65,7 +66,9 @@ def _missed(built: Inspection, sampled: dict[Level, float]) -> list[str]:
     return missed + [limit.name for limit in built.limits if not limit.met and _GROUP_LIMITS not in limit.name]
 
 
-def monte_carlo(design: Inspection, stopped: Callable[[], bool] = lambda: False) -> dict[str, Any]:
+def monte_carlo(
+    design: Inspection, stopped: Callable[[], bool] = lambda: False, platform: str | None = None
+) -> dict[str, Any]:
     """The yield against the limits on the pattern, the share of trials that miss each, and percentile cuts."""
     spread, views, problem = design.problem.spec.tolerance, design.views(), _as_built(design.fed)
     assert spread is not None
@@ -75,7 +78,7 @@ def monte_carlo(design: Inspection, stopped: Callable[[], bool] = lambda: False)
             level for level in levels.levels_of(problem) if level.profile and level.is_plain and level.beams == (index,)
         ]
         if own and screening.serves(problem, view):
-            screens[index] = screening.Screen(problem, view, own)
+            screens[index] = screening.Screen(problem, view, own, Compiler(platform, problem.spec.search.repeatable))
     cuts = [(index, cut) for index, view in enumerate(views) for cut in view.cuts(_CUT_SAMPLES)]
     patterns: list[list[np.ndarray]] = [[] for _ in cuts]
     misses, passed, done, gains = Counter[str](), 0, 0, []

@@ -16,6 +16,7 @@ from jaxarray.model.spec import Spec
 from jaxarray.synthesis import gradient
 from jaxarray_solvers import outside
 from jaxarray_solvers.budget import Budget
+from jaxarray_solvers.compiler import Compiler
 from jaxarray_solvers.engine import Engine
 
 OWN_STEPS = ("lbfgs", "bfgs", "sqp", "projected", "adam", "lbfgsb")
@@ -134,17 +135,18 @@ class Bench:
 def _slsqp(program: Differentiable) -> Callable[[Differentiable, np.ndarray], np.ndarray]:
     from scipy.optimize import minimize
 
-    both, limits = jax.jit(jax.value_and_grad(program.objective)), jax.jit(lambda x: -program.constraints(x))
-    slopes = jax.jit(jax.jacfwd(limits))
+    compiler, example = Compiler(), np.zeros(program.size)
+    both = compiler.compile(jax.value_and_grad(program.objective), example, double=True)
+    limits = compiler.compile(lambda x: -program.constraints(x), example, double=True)
+    if (count := len(limits(example))) * program.size > _MOST_JACOBIAN_ENTRIES:
+        raise InputError(f"optimisers: {count:,} constraints on {program.size:,} variables are too many for 'slsqp'")
+    slopes = compiler.compile(jax.jacfwd(lambda x: -program.constraints(x)), example, double=True)
 
     def solve(program: Differentiable, x: np.ndarray) -> np.ndarray:
-        with jax.enable_x64(True):
-            if (count := len(limits(x))) * len(x) > _MOST_JACOBIAN_ENTRIES:
-                raise InputError(f"optimisers: {count:,} constraints on {len(x):,} variables are too many for 'slsqp'")
-            held = {"type": "ineq", "fun": lambda x: np.array(limits(x)), "jac": lambda x: np.array(slopes(x))}
-            options = {"maxiter": _SLSQP_STEPS, "ftol": 1e-9}
-            stated = {"jac": True, "method": "SLSQP", "constraints": [held] * bool(count), "options": options}
-            return minimize(lambda x: tuple(map(np.array, both(x))), x, **stated).x
+        held = {"type": "ineq", "fun": lambda x: np.array(limits(x)), "jac": lambda x: np.array(slopes(x))}
+        options = {"maxiter": _SLSQP_STEPS, "ftol": 1e-9}
+        stated = {"jac": True, "method": "SLSQP", "constraints": [held] * bool(count), "options": options}
+        return minimize(lambda x: tuple(map(np.array, both(x))), np.asarray(x, float), **stated).x
 
     return solve
 

@@ -22,6 +22,7 @@ from jaxarray.synthesis import methods
 from jaxarray.synthesis.checked import CheckedDesign
 from jaxarray.synthesis.run import Progress, Run
 from jaxarray_solvers.budget import Budget
+from jaxarray_solvers.errors import NoWorkers, Unlicensed
 
 _REPORT_BYTES, _BYTES_PER_WEIGHT = 2e6, 200
 
@@ -81,12 +82,10 @@ def _for_optimizer(spec: Spec, optimizer: Any) -> Spec:
 
 
 def _solve(problem: Problem, run: Run, name: str) -> CheckedDesign:
-    if run.client is None:
-        return methods.solve(problem, run, name)
-    from jaxarray_solvers.cluster import NoWorkers
-
     try:
         return methods.solve(problem, run, name)
+    except Unlicensed as error:
+        raise InputError(f"search.solver: {error}") from None
     except NoWorkers as error:
         if run.budget.interrupt.is_set():
             return CheckedDesign.given(problem).as_start()
@@ -181,6 +180,8 @@ def design(
                 name = methods.choose(problem, without=("density",))
         found = _solve(problem, run, name)
         proof = found.proof
+        if proof.kind != "bounded" and found.met == (proof.kind == "impossible"):  # the check contradicts the proof
+            proof = Proof()
         run.tell("checking", found.figure if found.met else None, final=True)
         if run.journal is not None:
             if run.journal.reused:
@@ -188,14 +189,15 @@ def design(
             run.notes += filter(None, [run.journal.trouble])
         result = conclude(
             found,
-            "interrupted" if budget.interrupt.is_set() else proof.kind,
+            "interrupted" if budget.interrupt.is_set() else found.proof.kind,
             budget.interrupt.is_set,
-            proof=proof if found.met == (proof.kind != "impossible") or proof.kind == "bounded" else Proof(),
+            run.local_platform,
+            proof=proof,
             method=name if optimizer is None else "optimizer",
             starts=tuple(store.plain(run.starts)),
             history=tuple(run.history),
             run={"seed": settings.seed, "device": "cpu", **run.facts},
-            notes=tuple(dict.fromkeys(run.notes)),
+            notes=run.notes_beside(proof),
         )
         result.run.update(run.times())
         if out is not None:

@@ -64,6 +64,8 @@ def _try_out(problem: Problem, name: str, function: UserFunction) -> None:
     """Refuse a function of the user's that the search could not use. It is tried on and about the spec's layout."""
     import jax
 
+    from jaxarray_solvers.compiler import Compiler
+
     count, beams, random = len(problem.positions), len(problem.beams), np.random.default_rng(0)
 
     def summed(positions: Any, weights: Any) -> tuple[Any, Any]:
@@ -73,7 +75,7 @@ def _try_out(problem: Problem, name: str, function: UserFunction) -> None:
             raise InputError(f"{name}: must return {wanted}; got {value!r:.80}")
         return value.sum(), value
 
-    with jax.enable_x64(True):
+    with Compiler.for_host().active(double=True):
         both = jax.jit(jax.grad(summed, (0, 1), has_aux=True))
         for spread in _TRIAL_SPREADS:
             positions = problem.positions.copy()

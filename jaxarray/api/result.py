@@ -215,13 +215,22 @@ def versions() -> dict[str, str]:
     return own | {name: _installed(name) for name in names}
 
 
-def conclude(design: Inspection, status: str | None = None, interrupted: Any = lambda: False, **fields: Any) -> Result:
-    """The one way in which a design becomes a result. `status` counts only where the check allows it."""
+def conclude(
+    design: Inspection,
+    status: str | None = None,
+    interrupted: Any = lambda: False,
+    platform: str | None = None,
+    **fields: Any,
+) -> Result:
+    """The one way in which a design becomes a result. `status` counts only where the check allows it.
+
+    `platform` is where a tolerance analysis runs.
+    """
     spread = None
     if design.problem.spec.tolerance is not None and not interrupted():
         from jaxarray.analysis.tolerance import monte_carlo
 
-        spread = store.plain(monte_carlo(design, interrupted))
+        spread = store.plain(monte_carlo(design, interrupted, platform))
     if status != "interrupted":
         status = "met" if design.met else "impossible" if status == "impossible" else "not_found"
     weights = design.weights[0] if len(design.weights) == 1 else design.weights

@@ -4,12 +4,16 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from jaxarray.model.problem import Problem
+from jaxarray.model.result import Proof
 from jaxarray_solvers.budget import Budget
 from jaxarray_solvers.clock import Clock
 from jaxarray_solvers.outcome import StartResult
+
+if TYPE_CHECKING:
+    from jaxarray_solvers.compiler import Compiler
 
 
 class Progress(NamedTuple):
@@ -20,6 +24,10 @@ class Progress(NamedTuple):
     best: float | None
     starts: int
     seconds_left: float
+
+
+class NoProofNote(str):
+    """A note that explains why a design has no bound. It is dropped if another step finds one after all."""
 
 
 @dataclass
@@ -40,9 +48,30 @@ class Run:
     notes: list[str] = field(default_factory=list)
     facts: dict[str, Any] = field(default_factory=dict)
 
+    @property
+    def compiler(self) -> "Compiler":
+        """Compiles for the chosen device, with the spec's options. Asking for it imports JAX."""
+        from jaxarray_solvers.compiler import Compiler
+
+        return Compiler(self.platform, self.problem.spec.search.repeatable)
+
+    @property
+    def local_platform(self) -> str | None:
+        """The platform for work in this process. With a cluster, a chosen GPU may exist on its workers only."""
+        return self.platform if self.client is None or self.platform == "cpu" else None
+
+    @property
+    def local_compiler(self) -> "Compiler":
+        return replace(self.compiler, platform=self.local_platform)
+
     def aside(self, problem: Problem, budget: Budget) -> "Run":
         """A run for a part of the work, whose log and progress the user does not see."""
         return replace(self, problem=problem, budget=budget, notes=[], history=[], starts=[], progress=lambda _: None)
+
+    def notes_beside(self, proof: Proof) -> tuple[str, ...]:
+        """The distinct notes for a result with this proof."""
+        has_proof = proof.kind != "local"
+        return tuple(dict.fromkeys(str(own) for own in self.notes if not (has_proof and isinstance(own, NoProofNote))))
 
     def log_start(
         self, index: int, origin: str, result: StartResult, count: int, name: str, value: float | None

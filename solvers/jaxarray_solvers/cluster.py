@@ -10,6 +10,7 @@ from typing import Any
 
 from jaxarray_solvers.budget import Budget
 from jaxarray_solvers.engine import Engine
+from jaxarray_solvers.errors import NoWorkers
 from jaxarray_solvers.job import Job, Task
 from jaxarray_solvers.machine import Hardware, hardware, share_gpus
 from jaxarray_solvers.outcome import StartResult
@@ -19,10 +20,6 @@ _lock = threading.Lock()
 _PATIENCE_S = 30.0
 _POLL_S = 0.2
 _device_lock = threading.Lock()
-
-
-class NoWorkers(Exception):
-    """The cluster had no worker that could serve, for as long as there was time to wait."""
 
 
 def _work(token: str, held: "_Held", tasks: list[Task], deadline: float, needed: bool) -> list[tuple[int, StartResult]]:
@@ -87,7 +84,7 @@ class Cluster:
     compile_seconds = 0.0
 
     def __init__(self, job: Job, client: Any, waiting: Callable[[], None] = lambda: None) -> None:
-        self.client, self.platform, self.waiting, self.token = client, job.platform, waiting, uuid.uuid4().hex
+        self.client, self.platform, self.waiting, self.token = client, job.compiler.platform, waiting, uuid.uuid4().hex
         # A task, unlike scattered data, can be run again if its worker dies.
         self.job = client.submit(_Held(job), key=f"job-{self.token}")
         self.workers: dict[str, Hardware] = {}

@@ -1,11 +1,8 @@
 """Runs batches of starts on the local devices, with one compilation for each shape of problem."""
 
-import contextlib
-import hashlib
 import math
 import threading
 import time
-from collections import OrderedDict
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import Any
@@ -17,6 +14,7 @@ from jax.sharding import Mesh, PartitionSpec
 
 from jaxarray_solvers.budget import Budget
 from jaxarray_solvers.clock import COMPILING, DEVICE, Clock
+from jaxarray_solvers.compiler import Executable
 from jaxarray_solvers.job import Job, Task
 from jaxarray_solvers.lanes import MEMORY_SHARE, Lanes
 from jaxarray_solvers.machine import cores, free_memory
@@ -24,44 +22,20 @@ from jaxarray_solvers.outcome import StartResult, Status
 from jaxarray_solvers.pace import Pace
 from jaxarray_solvers.rounds import Carry, advance
 
-_compiled: OrderedDict[str, Any] = OrderedDict()
-_MOST_KEPT = 16
-GPU_OPTIONS: dict[str, Any] = {"xla_gpu_enable_triton_gemm": False}
-"""Products go to cuBLAS, since XLA finds no tiling of its own for some that are batched by `vmap`."""
-CPU_OPTIONS: dict[str, Any] = {
-    "xla_backend_optimization_level": 3,
-    "xla_cpu_multi_thread_eigen": False,
-    "xla_llvm_disable_expensive_passes": True,
-    "xla_cpu_use_fusion_emitters": False,
-    "xla_cpu_experimental_ynn_fusion_type": "",  # YNNPACK is slow to sum over a short axis, as of a window's taps
-}
-"""For one core, and a compilation shorter by a third. The level of optimisation is XLA's default; it is named so that
-starts repeat whatever XLA_FLAGS says of it."""
-
-
-def _compile(lowered: Any) -> Any:
-    """For a CPU, with as many of the options as this XLA knows."""
-    options = list(CPU_OPTIONS.items())
-    for count in range(len(options), 0, -1):
-        with contextlib.suppress(jax.errors.JaxRuntimeError):
-            return lowered.compile(dict(options[:count]))
-    return lowered.compile()
-
 
 class Engine:
     """Starts are sharded over all local devices. A GPU runs its share in lanes. A CPU core takes one
     start at a time, so that a start that ends early frees it at once."""
 
     def __init__(self, job: Job, clock: Clock | None = None) -> None:
-        self.job, self.devices = job, jax.local_devices(backend=job.platform)
+        self.job, self.devices = job, job.compiler.devices
         self.clock, self.pace = clock or Clock(), Pace()
-        self.on_cpu = self.devices[0].platform == "cpu"
-        in_lanes = not self.on_cpu if job.lanes is None else job.lanes
+        in_lanes = not job.compiler.on_cpu if job.lanes is None else job.lanes
         self.lanes = Lanes(self) if in_lanes else None
         self.bytes_per_start = job.bytes_per_start
         self.shared = self._cast(job.shared)
         self.compile_seconds = 0.0
-        self._calls: dict[tuple[int, bool], Any] = {}
+        self._calls: dict[tuple[int, bool], Executable] = {}
         self._multipliers: Any = None
         self._lock = threading.RLock()
 
@@ -75,7 +49,7 @@ class Engine:
         if self._multipliers is None:
             with (
                 self.clock.counting(COMPILING),
-                jax.enable_x64(self.job.double),
+                self.job.compiler.active(self.job.double),
                 self.job.context(self.lanes is not None),
             ):
                 shapes = jax.eval_shape(
@@ -115,16 +89,11 @@ class Engine:
         ]
         return jax.tree.map(lambda *leaves: np.stack(leaves), *starts)
 
-    def _compiled(self, shared: Any, batch: Any, each_shares: bool = False) -> Any:
+    def _compiled(self, shared: Any, batch: Any, each_shares: bool = False) -> Executable:
         size = len(batch[-1])
         if (size, each_shares) in self._calls:
             return self._calls[size, each_shares]
-        with (
-            self.clock.counting(COMPILING),
-            self._lock,
-            jax.enable_x64(self.job.double),
-            self.job.context(self.lanes is not None),
-        ):
+        with self.clock.counting(COMPILING), self._lock, self.job.context(self.lanes is not None):
             if (size, each_shares) not in self._calls:
                 began = time.monotonic()
                 devices = self.devices[: 1 if each_shares else math.gcd(size, len(self.devices))]
@@ -133,28 +102,16 @@ class Engine:
                     specs = (PartitionSpec(), PartitionSpec("starts"))
                     mesh = Mesh(np.array(devices), ("starts",))
                     search = jax.shard_map(search, mesh=mesh, in_specs=specs, out_specs=specs[1], check_vma=False)
-                with jax.default_device(devices[0]):
-                    lowered = jax.jit(search).lower(shared, batch)
-                options: dict[str, Any] = {"xla_gpu_deterministic_ops": True} if self.job.repeatable else {}
-                text = lowered.as_text()
-                key = hashlib.sha256(f"{devices}{options}{CPU_OPTIONS}{lowered.in_tree}{text}".encode()).hexdigest()
-                if (compiled := _compiled.get(key)) is None:
-                    compiled = _compile(lowered) if self.on_cpu else lowered.compile(GPU_OPTIONS | options)
-                if "callback" not in text:  # a program's text does not say which function of the host it calls
-                    _compiled[key] = compiled
-                    if len(_compiled) > _MOST_KEPT:
-                        _compiled.popitem(last=False)
-                self._calls[size, each_shares] = compiled
-                if plan := compiled.memory_analysis():
-                    held = plan.temp_size_in_bytes + plan.argument_size_in_bytes + plan.output_size_in_bytes
+                executable = self.job.compiler.compile(search, shared, batch, double=self.job.double)
+                self._calls[size, each_shares] = executable
+                if (held := executable.memory_bytes) is not None:
                     self.bytes_per_start = held * len(devices) / size
                 self.compile_seconds += time.monotonic() - began
         return self._calls[size, each_shares]
 
     def call(self, batch: Any) -> Carry:
         """Dispatch one call on a batch. The outcome stays on the device."""
-        with jax.enable_x64(self.job.double):
-            return self._compiled(self.shared, batch)(self.shared, batch)
+        return self._compiled(self.shared, batch)(self.shared, batch)
 
     def prepare(self, task: Task, size: int = 1) -> None:
         """Compile for batches of this size, ahead of their turn."""
@@ -181,15 +138,14 @@ class Engine:
 
     def proceed_apart(self, starts: Sequence[tuple[Any, Task, Carry]], size: int) -> list[Carry]:
         """One call for starts that each have their own `shared`: in `size` lanes at once, or else in turn."""
-        with jax.enable_x64(self.job.double):
-            if self.lanes is None:
-                calls = [(self._cast(own), self.arguments([task], [carry])) for own, task, carry in starts]
-                return [self._awaited(self._compiled(*call), call)[0] for call in calls]
-            owns, tasks, carries = zip(*starts, *[starts[-1]] * (size - len(starts)), strict=True)
-            call = jax.tree.map(lambda *leaves: np.stack(leaves), *self._cast(owns)), self.arguments(tasks, carries)
-            return self._awaited(self._compiled(*call, each_shares=True), call)[: len(starts)]
+        if self.lanes is None:
+            calls = [(self._cast(own), self.arguments([task], [carry])) for own, task, carry in starts]
+            return [self._awaited(self._compiled(*call), call)[0] for call in calls]
+        owns, tasks, carries = zip(*starts, *[starts[-1]] * (size - len(starts)), strict=True)
+        call = jax.tree.map(lambda *leaves: np.stack(leaves), *self._cast(owns)), self.arguments(tasks, carries)
+        return self._awaited(self._compiled(*call, each_shares=True), call)[: len(starts)]
 
-    def _awaited(self, compiled: Any, arguments: tuple[Any, Any]) -> list[Carry]:
+    def _awaited(self, compiled: Executable, arguments: tuple[Any, Any]) -> list[Carry]:
         with self.clock.counting(DEVICE):
             return _unstacked(compiled(*arguments))
 

@@ -2,11 +2,12 @@
 
 import contextlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxarray_solvers.compiler import Compiler
 from jaxarray_solvers.program import Program
 from jaxarray_solvers.rounds import Schedule
 
@@ -17,7 +18,7 @@ class Job:
     all starts and `data` those of one start.
 
     Starts run in `lanes` under `vmap`; by default they do on anything but a CPU. Tracing happens within
-    `context(lanes)`. If `repeatable`, a GPU sums in a fixed order, which is slower.
+    `context(lanes)`.
     """
 
     build: Callable[[Any, Any], Program]
@@ -26,10 +27,9 @@ class Job:
     method: Any
     double: bool
     bytes_per_start: float = 1e6
-    platform: str | None = None
+    compiler: Compiler = field(default_factory=Compiler)
     lanes: bool | None = None
     context: Callable[[bool], Any] = contextlib.nullcontext
-    repeatable: bool = False
 
 
 class Task(NamedTuple):

@@ -77,7 +77,7 @@ class Annealer:
         peak = abs(problem.multiplied(self.taper).sum())
         self.grid, self.rim = table.grid["goal"].reshape(len(self.u), -1) / peak, table.points["goal"] / peak
         self.directions, self.whole_cells = table.directions, table.whole_cells
-        self.advance = jax.jit(jax.vmap(self._advance, (0, None, None)))
+        self.advance = jax.vmap(self._advance, (0, None, None))
 
     @property
     def samples(self) -> int:

@@ -19,7 +19,7 @@ from jaxarray.synthesis.discrete import rounding, stepping
 from jaxarray.synthesis.discrete.annealing import Annealer
 from jaxarray.synthesis.run import Run
 from jaxarray_solvers.clock import COMPILING, DEVICE
-from jaxarray_solvers.machine import cores, hardware
+from jaxarray_solvers.machine import cores
 from jaxarray_solvers.outcome import StartResult, Status
 
 Solver = Callable[[Problem, Run], CheckedDesign]
@@ -52,8 +52,7 @@ class _Annealing:
 
     def __init__(self, problem: Problem, run: Run, geometry: Geometry) -> None:
         self.problem, self.run, self.geometry, self.annealer = problem, run, geometry, Annealer(problem, geometry)
-        found, settings = hardware(run.platform), problem.spec.search
-        self.device, on_cpu = jax.local_devices(backend=run.platform)[0], found.platform == "cpu"
+        settings, on_cpu = problem.spec.search, run.local_compiler.on_cpu
         self.most = settings.starts or (math.inf if settings.time_limit_s else _DEFAULT_STARTS)
         each = max(int((_CPU_SAMPLES if on_cpu else _GPU_SAMPLES) / self.annealer.samples), 1)
         self.batch, self.threads = (
@@ -61,7 +60,7 @@ class _Annealing:
             cores() if on_cpu else 1,
         )
         self.budget = run.budget.shifted(-_CHECK_S)
-        run.facts |= {"device": found.kind, "devices": 1, "search_precision": "float32"}
+        run.facts |= {"device": run.local_compiler.devices[0].device_kind, "devices": 1, "search_precision": "float32"}
 
     def _drawn(self, random: np.random.Generator) -> np.ndarray:
         low, high = self.annealer.low, self.annealer.high
@@ -76,21 +75,17 @@ class _Annealing:
         plans = np.array([self._drawn(random) if start is None else start for _ in range(self.batch)])
         chains, first = Annealer.chains(plans, random), _HOT if start is None else _WARM
         total, done, seconds = _MOVES_EACH * len(self.annealer.free), 0, self.budget.left
-        with jax.enable_x64(False), jax.default_device(self.device):
-            moves = 1 if math.isfinite(seconds) else total // _STAGES
-            while (
-                share := max(done / total, (time.monotonic() - began) / max(seconds, 1e-9))
-            ) < 1 and not self.budget.spent:
-                with self.run.clock.counting(DEVICE):
-                    called, wanted = time.monotonic(), np.float32(first * (_COLD / first) ** share)
-                    chains = jax.block_until_ready(self.annealer.advance(chains, wanted, np.int32(moves)))
-                done += moves
-                if math.isfinite(seconds):
-                    moves = int(
-                        np.clip(
-                            moves * seconds / _STAGES / (time.monotonic() - called), 1, min(4 * moves, total // _STAGES)
-                        )
-                    )
+        moves = 1 if math.isfinite(seconds) else total // _STAGES
+        while (
+            share := max(done / total, (time.monotonic() - began) / max(seconds, 1e-9))
+        ) < 1 and not self.budget.spent:
+            with self.run.clock.counting(DEVICE):
+                called, wanted = time.monotonic(), np.float32(first * (_COLD / first) ** share)
+                chains = jax.block_until_ready(self.advance(chains, wanted, np.int32(moves)))
+            done += moves
+            if math.isfinite(seconds):
+                fitting = moves * seconds / _STAGES / (time.monotonic() - called)
+                moves = int(np.clip(fitting, 1, min(4 * moves, total // _STAGES)))
         pairs, took = (
             zip(np.asarray(chains.best, float), np.asarray(chains.least, float), strict=True),
             time.monotonic() - began,
@@ -111,9 +106,10 @@ class _Annealing:
         run, random = self.run, np.random.default_rng(0)
         best = self._checked(self._drawn(random) if start is None else start)
         run.tell("annealing", best.figure if best.met else None)
-        with run.clock.counting(COMPILING), jax.enable_x64(False), jax.default_device(self.device):
-            plans = np.tile(best.positions, (self.batch, 1, 1))
-            jax.block_until_ready(self.annealer.advance(Annealer.chains(plans, random), np.float32(_HOT), np.int32(0)))
+        with run.clock.counting(COMPILING):
+            chains = Annealer.chains(np.tile(best.positions, (self.batch, 1, 1)), random)
+            arguments = chains, np.float32(_HOT), np.int32(0)
+            self.advance = run.local_compiler.compile(self.annealer.advance, *arguments, double=False)
         self.budget, begun, wave = self.budget.at_least(1.0), 0, 2 * math.ceil(self.threads / 2)
         with ThreadPoolExecutor(self.threads) as pool:
             for first in itertools.count(0, wave):

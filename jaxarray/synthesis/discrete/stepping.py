@@ -48,41 +48,36 @@ def search(start: CheckedDesign, geometry: Geometry, run: Run, budget: Budget) -
     steps = (_STEPS if problem.rank == 2 else _STEPS[_STEPS[:, 1] == 0]) * geometry.lattice
     sources, total = np.unique(orbits.source[~problem.stays]), _MOVES_EACH * len(plan)
     best, lowest, least, until = start, plan, np.inf, np.zeros(len(plan))
-    with jax.enable_x64(True):
-        with run.clock.counting(COMPILING):
-            slope = jax.jit(jax.grad(loss)).lower(plan).compile()
-            losses = jax.jit(jax.vmap(loss)).lower(np.tile(plan, (_BATCH, 1, 1))).compile()
-        budget = budget.at_least(1.0)
-        for move in range(total if len(sources) else 0):
-            gains = np.asarray(slope(plan))[sources] @ steps.T
-            gains += random.normal(size=gains.shape) * gains.std() / 2 + 1e9 * (until[sources] > move)[:, None]
-            options, moved = [], []
-            for row, step in zip(*np.unravel_index(np.argsort(gains, None)[: 4 * _BATCH], gains.shape), strict=True):
-                own = np.flatnonzero(orbits.source == sources[row])
-                at = orbits.matrix[own] @ (plan[sources[row]] + steps[step])
-                is_new = (
-                    geometry.off_lattice(at).max() < 1e-9 and not np.allclose(at, plan[own]) and until[own[0]] <= move
-                )
-                if is_new and rounding.fits(problem, geometry, plan, orbits.source != sources[row], own, at[None])[0]:
-                    options.append(plan.copy())
-                    options[-1][own] = at
-                    moved.append(sources[row])
-                if len(options) == _BATCH:
-                    break
-            if options:
-                with run.clock.counting(DEVICE):
-                    prices = np.asarray(losses(np.array(options + options[:1] * (_BATCH - len(options)))))[
-                        : len(options)
-                    ]
-                plan, until[moved[prices.argmin()]] = (
-                    options[prices.argmin()],
-                    move + random.integers(2, 3 + min(len(sources) // 3, 8)),
-                )
-                if prices.min() < least:
-                    lowest, least = plan, prices.min()
-            if budget.spent or (move + 1) % max(total // _CHECKS, 1) == 0:
-                best = better(best, CheckedDesign.of(problem, np.hstack([lowest, problem.heights]), start.tapers))
-                run.tell("moving on the lattice", best.figure if best.met else None)
-                if budget.spent or best.good_enough or (problem.counting and best.safe):
-                    break
+    with run.clock.counting(COMPILING):
+        slope = run.local_compiler.compile(jax.grad(loss), plan, double=True)
+        losses = run.local_compiler.compile(jax.vmap(loss), np.tile(plan, (_BATCH, 1, 1)), double=True)
+    budget = budget.at_least(1.0)
+    for move in range(total if len(sources) else 0):
+        gains = np.asarray(slope(plan))[sources] @ steps.T
+        gains += random.normal(size=gains.shape) * gains.std() / 2 + 1e9 * (until[sources] > move)[:, None]
+        options, moved = [], []
+        for row, step in zip(*np.unravel_index(np.argsort(gains, None)[: 4 * _BATCH], gains.shape), strict=True):
+            own = np.flatnonzero(orbits.source == sources[row])
+            at = orbits.matrix[own] @ (plan[sources[row]] + steps[step])
+            is_new = geometry.off_lattice(at).max() < 1e-9 and not np.allclose(at, plan[own]) and until[own[0]] <= move
+            if is_new and rounding.fits(problem, geometry, plan, orbits.source != sources[row], own, at[None])[0]:
+                options.append(plan.copy())
+                options[-1][own] = at
+                moved.append(sources[row])
+            if len(options) == _BATCH:
+                break
+        if options:
+            with run.clock.counting(DEVICE):
+                prices = np.asarray(losses(np.array(options + options[:1] * (_BATCH - len(options)))))[: len(options)]
+            plan, until[moved[prices.argmin()]] = (
+                options[prices.argmin()],
+                move + random.integers(2, 3 + min(len(sources) // 3, 8)),
+            )
+            if prices.min() < least:
+                lowest, least = plan, prices.min()
+        if budget.spent or (move + 1) % max(total // _CHECKS, 1) == 0:
+            best = better(best, CheckedDesign.of(problem, np.hstack([lowest, problem.heights]), start.tapers))
+            run.tell("moving on the lattice", best.figure if best.met else None)
+            if budget.spent or best.good_enough or (problem.counting and best.safe):
+                break
     return best

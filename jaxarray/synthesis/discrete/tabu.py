@@ -130,8 +130,10 @@ class DesignCost:
     def _own(self, options: np.ndarray) -> np.ndarray:
         import jax
 
+        from jaxarray_solvers.compiler import Compiler
+
         problem, cost = self.problem, np.zeros(len(options))
-        with jax.enable_x64(True):
+        with Compiler.for_host().active(double=True):
             for function in filter(None, (problem.user_objective, *problem.user_constraints)):
                 rows = options[:, 0] if len(self.beams) == 1 else options
                 values = np.asarray(jax.vmap(function, (None, 0))(jax.numpy.array(problem.positions), rows))

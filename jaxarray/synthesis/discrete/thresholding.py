@@ -24,7 +24,6 @@ from jaxarray.synthesis.roles import roles
 from jaxarray.synthesis.run import Run
 from jaxarray_solvers.budget import Budget
 from jaxarray_solvers.clock import COMPILING, DEVICE
-from jaxarray_solvers.machine import hardware
 
 _LEAST_SITES, _MOST_SITES = 200, 5000
 """Fewer are served as well without this, and the supports of more are too large for a cone program."""
@@ -75,7 +74,7 @@ class _Trials:
         halves, no_powers = np.abs(self.positions).max(0) + 1e-3, ((),) * len(problem.beams)
         self.sampling = Sampling.of(problem, halves, self.parts == 1, no_powers, 1e-4, False, _DENSITY)
         self.tables = {beams: self.sampling.table(uses, 0) for beams, uses in roles(problem).items()}
-        self.advance = jax.jit(jax.vmap(self._advance, (0, None, None, None)))
+        self.advance = jax.vmap(self._advance, (0, None, None, None))
 
     def _allowed(self, weights: Array) -> Array:
         rows = []
@@ -140,17 +139,18 @@ class _Search:
 
     def __init__(self, problem: Problem, run: Run, budget: Budget) -> None:
         self.problem, self.run, self.budget, self.trials = problem, run, budget, _Trials(problem)
-        self.device = jax.local_devices(backend=run.platform)[0]
-        self.threads, self.batch = (_CPU_TRIALS, 1) if hardware(run.platform).platform == "cpu" else (1, _GPU_TRIALS)
-        with run.clock.counting(COMPILING), jax.enable_x64(False), jax.default_device(self.device):
-            self.tables = jax.tree.map(jnp.asarray, self.trials.tables)
+        compiler = run.local_compiler
+        self.threads, self.batch = (_CPU_TRIALS, 1) if compiler.on_cpu else (1, _GPU_TRIALS)
+        with run.clock.counting(COMPILING):
+            self.tables = compiler.to_device(self.trials.tables, double=False)
             state = self.trials.fresh(self.batch, np.random.default_rng(0))
-            self.advance = self.trials.advance.lower(state, self.tables, np.int32(0), np.int32(0)).compile()
+            arguments = state, self.tables, np.int32(0), np.int32(0)
+            self.advance = compiler.compile(self.trials.advance, *arguments, double=False)
 
     def _batch(self, number: int, count: int) -> tuple[float, Candidate]:
         """The best trial of a batch: how far it is over its limits in nepers, and its elements."""
         state = self.trials.fresh(self.batch, np.random.default_rng([self.problem.spec.search.seed, number]))
-        with self.run.clock.counting(DEVICE), jax.enable_x64(False), jax.default_device(self.device):
+        with self.run.clock.counting(DEVICE):
             for first in range(0, _STEPS, _STEPS_AT_ONCE):
                 state, excess = jax.block_until_ready(
                     self.advance(state, self.tables, np.int32(count), np.int32(first))

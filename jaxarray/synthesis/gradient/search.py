@@ -23,8 +23,9 @@ from jaxarray.synthesis.gradient.starts import Starts
 from jaxarray.synthesis.gradient.variables import Candidate
 from jaxarray.synthesis.run import Run
 from jaxarray_solvers.budget import Budget
-from jaxarray_solvers.cluster import Cluster, NoWorkers, workers_of
+from jaxarray_solvers.cluster import Cluster, workers_of
 from jaxarray_solvers.engine import Engine
+from jaxarray_solvers.errors import NoWorkers
 from jaxarray_solvers.job import Job, Task
 from jaxarray_solvers.machine import Hardware, cores, hardware, share_gpus
 from jaxarray_solvers.multistart import Lineage, Population, Proposal
@@ -88,10 +89,9 @@ class Search:
             method=plan.solver if run.optimizer is None else run.optimizer,
             double=plan.double,
             bytes_per_start=plan.bytes_per_start,
-            platform=run.platform,
+            compiler=run.compiler,
             lanes=forced,
             context=_path,
-            repeatable=problem.spec.search.repeatable,
         )
         self.runner: Any = Cluster(job, run.client, lambda: _waiting(run)) if run.client else Engine(job, run.clock)
         breeder, size = Breeder(Starts(model, count, plan.by_density), plan.schedule, ancestors or []), plan.generation
@@ -108,7 +108,7 @@ class Search:
         self.polisher = None
         if plan.fine_model is not None:  # it runs here, on whatever this machine has
             self.polisher = Polisher(
-                plan.fine_model, replace(job, platform=None) if run.client else job, plan.penalties[1], run.clock
+                plan.fine_model, replace(job, compiler=run.local_compiler), plan.penalties[1], run.clock
             )
         self._polished: dict[int, CheckedDesign] = {}
         self._background, self._beside = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
