@@ -84,3 +84,18 @@ def test_an_interrupt_ends_a_solve_at_its_next_step():
 
     answer = random_program(0).solve(budget=budget, radii=RADII, report=report)
     assert (answer.status, answer.steps) == ("stopped", 2)
+
+
+@pytest.mark.parametrize(
+    ("rules", "least"),
+    [
+        (lambda x: [x >= 1, x <= np.array([2, np.inf, 3])], 3.0),
+        (lambda x: [x >= np.array([1, -np.inf, 1]), cp.norm(x) <= 3], 2 - 7**0.5),
+        (lambda x: [x >= 1, cp.norm(x) <= np.inf], 3.0),
+        (lambda x: [cp.SOC(np.array([1, np.inf, 2]), cp.vstack([x, 0 * x])), x[1] >= -5], -8.0),
+        (lambda x: [x >= 1, x[0] >= np.inf], math.inf),
+    ],
+)
+def test_infinite_bounds(rules, least):
+    x = cp.Variable(3)
+    assert cp.Problem(cp.Minimize(cp.sum(x)), rules(x)).solve(cone.DenseCone()) == pytest.approx(least, abs=1e-5)

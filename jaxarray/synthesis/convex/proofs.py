@@ -9,6 +9,7 @@ from jaxarray.model.result import Proof
 from jaxarray.synthesis import assumptions
 from jaxarray.synthesis.convex.exchange import Refined
 from jaxarray.synthesis.convex.statement import MOST_SIZE, Statement, Work
+from jaxarray.synthesis.run import NoProofNote
 from jaxarray_solvers.budget import Budget
 
 GAP = 3e-4
@@ -63,10 +64,11 @@ def proof_of(statement: Statement, found: Refined, bound: Bound) -> Proof:
     if design.met:
         gap = objective.sense * (objective.from_ratio(found.value) - figure)
         if gap < 0 and not optimal:
-            statement.notes[
+            note = NoProofNote(
                 f"The bound {figure:.6g} lies beyond the design's own {objective.name}, so it is withheld. The design "
                 "meets a limit only against a peak that is off its aim, or is larger than the bound assumes."
-            ] = None
+            )
+            statement.notes[note] = None
             return Proof(nodes=bound.nodes)
         view = design.views()[0]
         if objective.level is not None and (loss := decibels(view.peak.height / view.on_aim)) > _PEAK_ELSEWHERE_DB:

@@ -23,6 +23,7 @@ from jaxarray.synthesis.convex.linear import LinearBeam, root
 from jaxarray.synthesis.convex.samples import Sampler, Samples
 from jaxarray.synthesis.convex.terms import RatioNames, Terms
 from jaxarray.synthesis.roles import FLOOR_SHARE, GAINS
+from jaxarray.synthesis.run import NoProofNote
 from jaxarray_solvers.budget import Budget
 
 MOST_SIZE = 1e4
@@ -417,7 +418,8 @@ class Statement:
             who = "both solvers" if self.solver == "dense" else f"the solver {self.solver}"
             self.notes[f"A cone program defeated {who}, so the result may be short of the best."] = None
         elif self.solver != "dense" and prove and bounds and answer.status == "solved" and not answer.bound > 0:
-            self.notes[f"The solver {self.solver} gave no usable multipliers, so there is no proof."] = None
+            note = f"The solver {self.solver} gave no usable multipliers, so there is no proof."
+            self.notes[NoProofNote(note)] = None
         elif answer.by_fallback:
             self.notes["The interior-point method stalled on a cone program, and Clarabel solved it instead."] = None
         bound = answer.bound * work.scale if bounds else -math.inf

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 from cvxpy import settings
-from cvxpy.constraints import SOC
+from cvxpy.constraints import SOC, NonNeg
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from scipy import linalg
 
@@ -33,6 +33,34 @@ def _independent(form: Standard) -> np.ndarray | None:
     if miss > _INACCURATE * (1 + np.abs(form.equality_offset).max()):
         return None
     return np.sort(pivots[: int((sizes > _DEPENDENT * sizes.max()).sum())])
+
+
+def _with_finite_bounds(data: dict[str, Any]) -> dict[str, Any]:
+    """cvxpy's data for b − Ax in a product of cones, with each infinite b replaced by a finite equivalent.
+
+    A row that is bounded by +∞ becomes 1 ≥ 0, and one that nothing can satisfy becomes −1 ≥ 0. The matrix keeps its
+    sparsity pattern.
+    """
+    constants = data[settings.B]
+    cleared = np.isinf(constants)
+    if not cleared.any():
+        return data
+    finite = np.where(cleared, np.sign(constants), constants)
+    first = data["dims"].zero
+    stated = data[settings.PARAM_PROB].constraints
+    for constraint in (own for kind in (NonNeg, SOC) for own in stated if type(own) is kind):
+        if type(constraint) is SOC:  # all heads come first, and then the tail of each cone
+            count = constraint.num_cones()
+            heads = np.arange(first, first + count)
+            tails = np.arange(first + count, first + constraint.size).reshape(count, -1)
+            infinite = cleared[heads] | cleared[tails].any(1)
+            finite[heads[infinite]] = np.where(constants[heads[infinite]] == np.inf, 1.0, -1.0)
+            finite[tails[infinite]] = 0.0
+            cleared[heads[infinite]] = cleared[tails[infinite]] = True
+        first += constraint.size
+    matrix = data[settings.A].tocsc(copy=True)
+    matrix.data[cleared[matrix.indices]] = 0.0
+    return data | {settings.A: matrix, settings.B: finite}
 
 
 def _errors(form: Standard, iterate: interior.Iterate) -> dict[str, float]:
@@ -85,7 +113,8 @@ class DenseCone(ConicSolver):
     def apply(self, problem: Any) -> Any:
         """The rows stay in the order in which they were stated: cvxpy's reordering costs rows times columns."""
         problem.formatted = True
-        return super().apply(problem)
+        data, inverse = super().apply(problem)
+        return _with_finite_bounds(data), inverse
 
     def solve_via_data(
         self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None

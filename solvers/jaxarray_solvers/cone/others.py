@@ -1,5 +1,7 @@
 """Any other solver of cvxpy's. Neither its point nor its multipliers are trusted unchecked."""
 
+import contextlib
+import re
 import warnings
 from functools import cache
 from typing import Any
@@ -10,11 +12,39 @@ import numpy as np
 from jaxarray_solvers.budget import Budget
 from jaxarray_solvers.cone import interior
 from jaxarray_solvers.cone.standard import Dual, Standard, dense, is_operator
+from jaxarray_solvers.errors import Unlicensed
 
 DENSE = "dense"
 _LONGEST_S = 1e6
+_GUROBI_NOT_RUN = 1
 _INSIDE = 1e-9
 """A solver's point is moved this far into the cones, so that they have a scaling there."""
+
+
+def _check_licence(solver: str, error: Exception) -> None:
+    """Raise `Unlicensed` if a solver's error is about its licence. Each solver has its own class of error."""
+    if re.search(r"licen[cs]", str(error), re.IGNORECASE):
+        cause = " ".join(str(error).split())
+        raise Unlicensed(
+            f"{solver} has no licence for this problem; install one, or use the solver '{DENSE}'. It reports: {cause}"
+        ) from None
+
+
+def _solve(problem: cp.Problem, solver: str, options: dict[str, Any]) -> None:
+    """As `problem.solve`, but a missing licence raises `Unlicensed`, and any other failure `cp.SolverError`."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # an inaccurate solve shows in the certificate
+            data, chain, inverse = problem.get_problem_data(solver, solver_opts=options)
+            solution = chain.solve_via_data(problem, data, solver_opts=options)
+            if solver == "GUROBI" and solution["model"].Status == _GUROBI_NOT_RUN:
+                solution["model"].optimize()  # cvxpy hid the error, such as a licence for small models only
+            problem.unpack_results(solution, chain, inverse)
+    except MemoryError:
+        raise
+    except Exception as error:
+        _check_licence(solver, error)
+        raise cp.SolverError(str(error)) from error
 
 
 def _options(solver: str, seconds: float, tolerance: float) -> dict[str, Any]:
@@ -29,21 +59,32 @@ def _options(solver: str, seconds: float, tolerance: float) -> dict[str, Any]:
     return options.get(solver, {})
 
 
+def _tiny_problem() -> cp.Problem:
+    return cp.Problem(cp.Minimize(cp.norm(cp.Variable(2) - 1)))
+
+
 @cache
 def _has_cones(solver: str) -> bool:
     try:
-        cp.Problem(cp.Minimize(cp.norm(cp.Variable(2)))).get_problem_data(solver)
+        _tiny_problem().get_problem_data(solver)
     except cp.SolverError:
         return False
     return True
 
 
+@cache
+def _require_licence(solver: str) -> None:
+    with contextlib.suppress(cp.SolverError):
+        _solve(_tiny_problem(), solver, {})
+
+
 def solver_named(name: str) -> str:
-    """DENSE, or cvxpy's name of an installed solver that has second-order cones. Else a ValueError that lists them."""
+    """DENSE, or cvxpy's name of an installed solver that has second-order cones and a licence. Else a ValueError."""
     if name.strip().lower() == DENSE:
         return DENSE
     installed, wanted = cp.installed_solvers(), name.strip().upper()
     if wanted in installed and _has_cones(wanted):
+        _require_licence(wanted)
         return wanted
     fault = "has no second-order cones" if wanted in installed else "is not installed"
     raise ValueError(f"{name!r} {fault}; there are {', '.join([DENSE, *filter(_has_cones, installed)]).lower()}")
@@ -67,10 +108,8 @@ def by_other(form: Standard, solver: str, seconds: float, tolerance: float) -> t
             cones.append(head >= 0)
     zeros = [form.equalities @ x + form.equality_offset == 0] if len(form.equalities) else []
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # an inaccurate solve shows in the certificate
-            cp.Problem(cp.Minimize(form.cost @ x), cones + zeros).solve(solver, **_options(solver, seconds, tolerance))
-    except (cp.SolverError, ValueError):
+        _solve(cp.Problem(cp.Minimize(form.cost @ x), cones + zeros), solver, _options(solver, seconds, tolerance))
+    except cp.SolverError:
         return None, None
     multipliers = np.zeros(len(form.owner))
     for block, cone in zip(form.blocks, cones, strict=True):

@@ -44,7 +44,7 @@ class Stated:
         prove: bool = True,
         report: Callable[[], None] = lambda: None,
     ) -> solving.Answer:
-        """Solve to a relative `tolerance`, within the budget. Trouble is a status, never an exception.
+        """Solve to a relative `tolerance`, within the budget. Numerical trouble is a status, not an exception.
 
         `rows` holds each image's array (m, d, k) or operator. A bound holds for variables within their Euclidean
         `radii`. With a `cutoff` the solve ends once the bound reaches it, and otherwise not before the cost is seen to
