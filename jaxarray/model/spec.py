@@ -415,6 +415,18 @@ class Spec(SpecTable):
         return Spec.parse(data)
 
 
+# The names under which version 0.1.0 released these tables.
+Beam = BeamTable
+Cut = CutTable
+Embedded = EmbeddedTable
+Groups = GroupsTable
+Mask = MaskTable
+Region = RegionTable
+Search = SearchTable
+Shape = ShapeTable
+TwoWay = TwoWayTable
+
+
 def _assign(node: Any, steps: list[str], value: Any, key: str) -> None:
     if isinstance(node, list):
         picked = [
