@@ -10,22 +10,24 @@ import numpy as np
 
 from jaxarray.analysis import pointing
 from jaxarray.analysis.check import Inspection
+from jaxarray.api import steering
 from jaxarray.api.problems import resolved
 from jaxarray.api.reading import Source, SpecLike, options_of, source_of
 from jaxarray.api.result import Result, conclude
 from jaxarray.io import spec_file
 from jaxarray.io.layouts.common import Layout, Options, assemble
 from jaxarray.model import layouts, units
+from jaxarray.model.channels import ROLE_COLUMN
 from jaxarray.model.elements import Element
 from jaxarray.model.errors import InputError
 from jaxarray.model.ports import Ports
 from jaxarray.model.problem import Problem
-from jaxarray.model.resolve import ROLE_COLUMN, resolve
+from jaxarray.model.resolve import resolve
 from jaxarray.model.result import Figures
 from jaxarray.model.spec import Spec
-from jaxarray.radiation import feed
 from jaxarray.radiation.array import response_of
 from jaxarray.radiation.domain import TooLarge
+from jaxarray.synthesis.admission import require_clear_focus
 
 _LAYOUT_KEYS = ("layout", "count", "spacing", "radius", "positions", "normals")
 _SOURCE_KEYS = (*_LAYOUT_KEYS, "file", "unit", "phase_unit", "columns", "encoding")
@@ -61,7 +63,8 @@ def _in_wavelengths(table: Layout, options: Options, source: Source | None) -> L
         said = 'The positions were taken to be in wavelengths, though a frequency is given; unit="m" makes them metres.'
         return replace(table, notes=(said,)) if options.frequency else table
     wave = options.wave if options.frequency or source is None else spec_file.wave_of(source.spec.array)
-    return replace(table, positions=table.positions * units.wavelengths_per(options.unit, wave))
+    scale = units.wavelengths_per(options.unit, wave)
+    return replace(table, positions=table.positions * scale, height=table.height * scale)
 
 
 def own_problem(source: Source, ports: Ports | None = None) -> Problem:
@@ -83,6 +86,8 @@ def _completed(table: Layout, source: Source) -> Layout:
         return table
     frames = own.frames if table.frames is None else table.frames
     names, columns = table.element_names or own.inputs.names, {**own.inputs.columns, **table.columns}
+    if table.roles and ROLE_COLUMN in columns:
+        columns[ROLE_COLUMN] = table.columns.get(ROLE_COLUMN, table.roles)
     return replace(table, frames=frames, element_names=names, columns=columns)
 
 
@@ -105,9 +110,9 @@ def _spec_for(
     if source is not None and _drops_dead_rows(source, table):
         del data["array"]["off"]
     data.get("limits", {}).pop("fixed", None)  # its rows are those of the spec's own array
-    if mimo is not None or (source is None and ROLE_COLUMN in table.columns):
+    if mimo is not None or (source is None and table.roles):
         data["mimo"] = data.get("mimo", {}) | {"transmitters": mimo or ROLE_COLUMN}
-    elif "mimo" in data and ROLE_COLUMN in table.columns:
+    elif "mimo" in data and (table.roles or ROLE_COLUMN in table.columns):
         data["mimo"]["transmitters"] = ROLE_COLUMN
     stated, beams = data["array"], data["beam"] if isinstance(data["beam"], list) else [data["beam"]]
     data["array"] = {key: value for key, value in stated.items() if key not in _SOURCE_KEYS}
@@ -161,9 +166,10 @@ def inspect(
         if len(ports) != len(table.positions):
             raise InputError(f"there are {len(ports)} ports, but {len(table.positions)} weights")
         array |= {} if source and source.spec.array.embedded else {"embedded": {"index": "ports"}}
-    if table.positions.shape[1] == 2 and not np.ptp(table.positions[:, 1]):
-        table = replace(table, positions=table.positions * [1, 0])
     spec = _spec_for(table, source, array, beam, transmitters)
+    focused = any(one.focus is not None for one in spec.beam)
+    if not focused and table.positions.shape[1] == 2 and not np.ptp(table.positions[:, 1]):
+        table = replace(table, positions=table.positions * [1, 0])
     if table.names == tuple(str(k + 1) for k in range(len(spec.beam))):
         table = replace(table, names=tuple(str(one.name) for one in spec.beam))
     inputs = spec_file.read_inputs(spec, source.folder if source else Path(), table, ports)
@@ -172,15 +178,18 @@ def inspect(
         spec = spec.with_value("array.element", {"file": "given"} if element.table else element.name)
     shape = len(spec.beam), len(table.positions)
     weights = np.broadcast_to(np.ones(1, complex) if inputs.weights is None else inputs.weights, shape).copy()
-    if source is None and "theta_deg" not in beam:
+    aimed = source is not None or "theta_deg" in beam or (focused and all(map(steering.in_phase, weights)))
+    if not aimed:
         spec = _pointed(resolve(spec, inputs), weights, notes)
     problem = resolved(spec, inputs)
     if source is not None and source.spec.limits.fixed:
         problem = replace(problem, built=own_problem(source, ports).built)
-    if inputs.weights is None and (source is not None or "theta_deg" in beam):
-        centred = problem.positions - problem.positions.mean(0) * all(one.focus is None for one in problem.beams)
-        weights = np.array([feed.steering(problem, one, centred) for one in problem.beams])
-        weights *= 1 if problem.off is None or len(problem.off) != len(centred) else ~problem.off
+    for one in problem.beams:
+        require_clear_focus(problem, one, problem.plan)
+    if aimed and inputs.weights is None:
+        weights = steering.equal_weights(problem)
+    elif aimed:
+        weights = steering.given_weights(problem, weights, table.has_phases, notes)
     if source and isinstance(count := source.spec.array.count, int | tuple) and "selection" not in problem.vary:
         wanted = int(np.prod(count)) - (0 if spec.array.off else len(set(source.spec.array.off or ())))
         problem = replace(problem, keep=wanted if wanted != shape[1] else None)
@@ -250,7 +259,7 @@ def analyze(
     array = {"element": element if named else None, "frequency": frequency, "wave_speed": wave_speed}
     table = _layout(positions, weights, normals)
     if ports is None:
-        table = _in_wavelengths(table, options_of(frequency, unit, None, None, None, wave_speed), source)
+        table = _in_wavelengths(table, options_of(frequency, unit, None, None, None, wave_speed, source), source)
     result = inspect(
         table, source, array, beam | {"field_of_view": field_of_view, "focus": focus}, own, ports, transmitters
     )

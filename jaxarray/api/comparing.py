@@ -100,13 +100,14 @@ def compare(
     if isinstance(designs, str | Path | Result) or len(designs) < 2:
         raise InputError("a comparison needs two designs or more")
     named = dict(designs) if isinstance(designs, Mapping) else dict(zip(_names(designs), designs, strict=True))
-    options, results = options_of(frequency, unit, None, None, None, wave_speed), {}
+    source = None if spec is None else source_of(spec)
+    options, results = options_of(frequency, unit, None, None, None, wave_speed, source), {}
     for name, own in named.items():
         if not isinstance(own, Result):
-            results[str(name)] = tables.inspect_file(Path(own), options, spec, None, {})
-        elif spec is None:
+            results[str(name)] = tables.inspect_file(Path(own), options, source, None, {})
+        elif source is None:
             results[str(name)] = own
         else:
             with blame(str(name)):
-                results[str(name)] = inspect(tables.layout_of(own), source_of(spec), {}, {}, ports=own.problem.ports)
+                results[str(name)] = inspect(tables.layout_of(own), source, {}, {}, ports=own.problem.ports)
     return Comparison(results)

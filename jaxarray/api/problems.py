@@ -50,7 +50,7 @@ def resolved(spec: Spec, inputs: Inputs) -> Problem:
             )
     if any(totals):
         notes.append("With no polarisation named, gain, directivity and EIRP are of the total field.")
-    if spec.array.wave_speed is None:
+    if spec.array.wave_speed is None or problem.wave.speed != units.SPEED_OF_LIGHT:
         notes += units.doubts(problem.wave, float(np.ptp(problem.positions, axis=0).max()))
     inputs = replace(inputs, notes=tuple(dict.fromkeys(notes)))
     if spec is problem.spec:

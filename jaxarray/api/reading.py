@@ -88,16 +88,19 @@ def options_of(
     columns: str | None,
     encoding: str | None,
     wave_speed: float | str | None = None,
+    source: Source | None = None,
 ) -> layouts.Options:
-    """The flags that settle a table, checked."""
+    """The flags that settle a table, checked. The wave has the speed of the `source`'s spec unless one is given."""
+    if wave_speed is None and source is not None:
+        wave_speed = source.spec.array.wave_speed
     if unit is not None and units.length_unit(unit) is None:
-        raise InputError(f"unit: must be wavelengths, {', '.join(units.METRES)}; got {unit!r}")
+        raise InputError(f"unit: must be wavelengths, lambda/2, {', '.join(units.METRES)}; got {unit!r}")
     if phase_unit not in (None, "deg", "rad"):
         raise InputError(f"phase unit: must be deg or rad; got {phase_unit!r}")
-    with blame("frequency"):
-        hertz = None if frequency is None else units.hertz(frequency)
     with blame("wave speed"):
         speed = units.metres_per_second(wave_speed)
+    with blame("frequency"):
+        hertz = None if frequency is None else units.hertz(frequency, speed)
     return layouts.Options(hertz, unit and units.length_unit(unit), phase_unit, columns, encoding, speed)
 
 
@@ -146,6 +149,10 @@ def load_table(
     found = layouts.read(Path(path), options)
     doubts = units.doubts(units.Wave(found.frequency, options.speed), float(np.ptp(found.positions, axis=0).max()))
     weights = found.weights[0] if found.weights is not None and len(found.weights) == 1 else found.weights
+    if found.height:
+        doubts.append(f"All rows have z = {found.height:.6g} wavelengths, which was left out. It matters for a focus.")
+    if found.roles:
+        doubts.append("The table has the roles of a MIMO radar, which these positions and weights do not hold.")
     return Table(found.positions, weights, (*found.notes, *doubts))
 
 

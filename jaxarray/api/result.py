@@ -3,6 +3,7 @@
 import importlib.metadata
 import platform
 import re
+import warnings
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
@@ -158,7 +159,7 @@ class Result(Outcome):
         """Write one beam as "hfss", "cst", "feko", "matlab", "numpy" or "csv" in metres, or as "pattern": a
         table of θ, φ and dB every `step_deg`.
 
-        For embedded ports a solver's format, or "nec", is its list of sources.
+        For embedded ports a solver's format, or "nec", is its list of sources; HFSS's is for a modal design.
         """
         ports, weights = self.problem.ports, np.atleast_2d(self.weights)[self._beam(beam)]
         suffix_of(format, ports is not None)
@@ -173,7 +174,11 @@ class Result(Outcome):
             rows = np.c_[theta, phi, self.pattern(theta, phi, beam)].round(6).tolist()
             return files.write(Path(path), exports.delimited([["theta_deg", "phi_deg", "level_db"], *rows]))
         with blame("frequency"):
-            if (hertz := self.problem.frequency if frequency is None else units.hertz(frequency)) is None:
+            if (
+                hertz := self.problem.frequency
+                if frequency is None
+                else units.hertz(frequency, self.problem.wave.speed)
+            ) is None:
                 raise InputError(
                     'an export is in metres, and the design is in wavelengths; give --frequency, as in "28 GHz"'
                 )
@@ -185,6 +190,8 @@ class Result(Outcome):
             raise InputError(f"format: {format} is a list of sources, and needs an array with embedded patterns")
         wave = self.problem.wave._replace(frequency=hertz)
         transmits, names = self.problem.transmits, ports.names if ports else ()
+        if lost := exports.lost_roles(format, transmits):
+            warnings.warn(lost, exports.RolesLeftOut, stacklevel=2)
         order = exports.row_order(transmits, len(weights))
         roles = None if transmits is None else transmits[order]
         table = exports.Export.of(self.positions[order], weights[order], wave, self.problem.frames, names, roles)

@@ -1,5 +1,6 @@
 """Analysis and export of what is on disk: a table in any format, or a result folder."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -7,15 +8,20 @@ from typing import Any
 
 import numpy as np
 
+from jaxarray.analysis.layout import min_spacing
 from jaxarray.api.analysis import inspect, own_problem
-from jaxarray.api.reading import SpecLike, source_of
+from jaxarray.api.reading import Source, SpecLike, source_of
 from jaxarray.api.result import Result, conclude, file_tag, load_result, suffix_of
-from jaxarray.io import files, layouts, spec_file
+from jaxarray.io import exports, files, layouts, spec_file
+from jaxarray.io.layouts.common import READ_IN_WAVELENGTHS
 from jaxarray.io.ports import sources
 from jaxarray.model import units
+from jaxarray.model.channels import ROLE_COLUMN
 from jaxarray.model.elements import Element
 from jaxarray.model.errors import InputError, blame
-from jaxarray.model.resolve import ROLE_COLUMN
+
+_USUAL_SPACING, _UNLIKELY_SPACING = (0.1, 2.0), 10
+"""Wavelengths between the nearest two elements of an array that is to go into a full-wave solver."""
 
 
 def element_key(element: str | None, pattern: Mapping[str, Any]) -> Any:
@@ -40,14 +46,12 @@ def layout_of(result: Result) -> layouts.Layout:
     """A result as the table of its elements."""
     problem, weights = result.problem, np.atleast_2d(result.weights)
     names = tuple(beam.name for beam in problem.beams)
-    roles = (
-        {} if problem.transmits is None else {ROLE_COLUMN: tuple("tx" if own else "rx" for own in problem.transmits)}
-    )
-    return layouts.Layout(result.positions, weights, names, frames=problem.frames, columns=roles)
+    roles = tuple(exports.role_column(problem.transmits).get(ROLE_COLUMN, ()))
+    return layouts.Layout(result.positions, weights, names, frames=problem.frames, roles=roles)
 
 
 def inspect_file(
-    path: Path, options: layouts.Options, spec: SpecLike | None, element: Any, beam: Mapping[str, Any]
+    path: Path, options: layouts.Options, spec: SpecLike | Source | None, element: Any, beam: Mapping[str, Any]
 ) -> Result:
     """A result folder is checked against its own spec, unless something else is asked for."""
     if _is_result(path):
@@ -61,19 +65,14 @@ def inspect_file(
             )
         path = (path if path.is_dir() else path.parent) / "elements.csv"
     source = None if spec is None else source_of(spec)
-    ports, options = None, replace(options, wanted=(ROLE_COLUMN,))
+    ports = None
     if source is not None:
-        wave, wanted = spec_file.wave_of(source.spec.array), spec_file.group_columns(source.spec)
-        speed = wave.speed if options.speed == units.SPEED_OF_LIGHT else options.speed
-        options = replace(options, frequency=options.frequency or wave.frequency, speed=speed, wanted=wanted)
+        options = spec_file.table_options(source.spec, source.folder, path, options)
         ports = own_problem(source).ports if source.spec.array.embedded else None
     array: dict[str, Any] = {"element": element, "frequency": options.frequency and f"{options.frequency!r} Hz"}
     array["wave_speed"] = None if options.speed == units.SPEED_OF_LIGHT else options.speed
     if ports is None:
-        table = layouts.read(path, options)
-        if source is None and not {cell.lower() for cell in table.columns.get(ROLE_COLUMN, ())} >= {"tx", "rx"}:
-            table = layouts.read(path, replace(options, wanted=())) if table.columns else table
-        return inspect(table, source, array, beam)
+        return inspect(layouts.read(path, options), source, array, beam)
     with blame(path):
         data = files.read_bytes(path)
         weights = None if data.startswith((b"PK", b"MATLAB")) else sources.read(files.decode(data, []), ports)
@@ -82,17 +81,42 @@ def inspect_file(
     return inspect(table, source, array, beam, ports=ports)
 
 
+def _is_in_wavelengths(path: Path, options: layouts.Options) -> bool:
+    """Whether a table states no unit, and has a usual spacing in wavelengths but an unlikely one in metres.
+
+    Every export needs a frequency, so there a frequency is no sign that the table is in metres.
+    """
+    if options.unit or not options.frequency:
+        return False
+    try:
+        table = layouts.read(path, replace(options, frequency=None))
+    except InputError:  # it has a unit, or a fault that reading it with the frequency will report
+        return False
+    if READ_IN_WAVELENGTHS not in table.notes:
+        return False
+    spacing = min_spacing(np.unique(table.positions, axis=0)) or 0.0
+    return _USUAL_SPACING[0] <= spacing <= _USUAL_SPACING[1] and spacing / options.wave.metres > _UNLIKELY_SPACING
+
+
 def export_files(
     path: Path, options: layouts.Options, format: str, out: Path | None, beam: str | None, step: float
 ) -> tuple[list[Path], list[str]]:
     """The files written, and notes on the source."""
     suffix_of(format)
+    notes = []
+    if not _is_result(path) and _is_in_wavelengths(path, options):
+        options = replace(options, unit=units.WAVELENGTHS)
+        notes.append(
+            f"The table states no unit. In metres its elements would be over {_UNLIKELY_SPACING} wavelengths apart, "
+            "so it was read in wavelengths; --unit m makes it metres."
+        )
     result = load_result(path) if _is_result(path) else inspect_file(path, options, None, None, {})
     suffix = suffix_of(format, result.problem.ports is not None)
     if options.speed != units.SPEED_OF_LIGHT:
         problem = replace(result.problem, spec=result.spec.with_value("array.wave_speed", options.speed))
         result = replace(result, problem=problem)
-    notes = [] if result.met else ["This design does not meet its limits."]
+    if not result.met:
+        notes.append("This design does not meet its limits.")
     if not _is_result(path):
         notes += result.notes
     if (own := result.problem.frequency) and options.frequency and not np.isclose(own, options.frequency):
@@ -109,5 +133,12 @@ def export_files(
         )
         if own_path.resolve() in (path.resolve(), path.resolve() / "elements.csv", path.resolve() / "result.json"):
             raise InputError(f"--out: {own_path} is the source; name another file")
-        written.append(result.export(own_path, format, options.frequency, beam=name, step_deg=step))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", exports.RolesLeftOut)  # the command has a note for it
+            frequency = options.frequency and f"{options.frequency!r} Hz"
+            written.append(result.export(own_path, format, frequency, beam=name, step_deg=step))
+    if lost := exports.lost_roles(format, result.problem.transmits):
+        notes.append(lost)
+    if result.problem.ports is not None and format.lower() == "hfss":
+        notes.append(sources.HFSS_IS_MODAL)
     return written, notes

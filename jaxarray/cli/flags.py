@@ -24,7 +24,9 @@ Frequency = Annotated[
     str | None, typer.Option(help='Such as "28 GHz". A table with no unit is then in metres.', metavar="F")
 ]
 WaveSpeed = Annotated[str | None, typer.Option(help='Such as "343 m/s"; by default that of light.', metavar="C")]
-Unit = Annotated[str | None, typer.Option(help="The unit of a table that states none: wavelengths, m, mm, ...")]
+Unit = Annotated[
+    str | None, typer.Option(help="The unit of a table that states none: wavelengths, lambda/2, m, mm, ...")
+]
 PhaseUnit = Annotated[str | None, typer.Option(help="The unit of phases that state none.", metavar="deg|rad")]
 Columns = Annotated[str | None, typer.Option(help="What the columns are, as in -,x,y,amplitude_db,phase_deg.")]
 Encoding = Annotated[str | None, typer.Option(help="The code page of a file that is not Unicode, such as cp1251.")]

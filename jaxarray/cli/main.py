@@ -158,18 +158,19 @@ def analyze(
 ) -> None:
     """Print the figures of the array in FILE."""
     from jaxarray.api import tables
-    from jaxarray.api.reading import options_of
+    from jaxarray.api.reading import options_of, source_of
     from jaxarray.io.store import plain
     from jaxarray.model import port_power
     from jaxarray.report import wording
 
     pattern = {"frequency": element_frequency, "block": element_block, "boresight": boresight, "values": element_values}
     pattern["time_convention"] = time_convention
-    options = options_of(frequency, unit, phase_unit, columns, encoding, wave_speed)
+    source = None if spec is None else source_of(spec)
+    options = options_of(frequency, unit, phase_unit, columns, encoding, wave_speed, source)
     result = tables.inspect_file(
         file,
         options,
-        spec,
+        source,
         tables.element_key(element, pattern),
         {"theta_deg": theta, "phi_deg": phi, "polarisation": polarisation},
     )

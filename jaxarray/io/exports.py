@@ -1,16 +1,35 @@
 """Designs in the formats of other programs, in physical units. Each reads back to the same pattern."""
 
-import csv
 import io
+import re
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxarray.io import files
+from jaxarray.io.layouts import radar
 from jaxarray.model import layouts
+from jaxarray.model.channels import ROLE_COLUMN
 from jaxarray.model.errors import InputError
 from jaxarray.model.units import Wave
+
+_NEEDS_QUOTES = re.compile('[",;\t\n\r\v\f\x1c-\x1e\x85\u2028\u2029]')
+"""Every line break, and every mark at which a spreadsheet in some locale would split the cell."""
+
+
+class RolesLeftOut(UserWarning):
+    """A radar was written in a format that cannot say which elements transmit."""
+
+
+class Quantity(NamedTuple):
+    """A number with its unit in one cell. It is no user's text, so its minus sign needs no guard."""
+
+    value: float
+    unit: str
+
+    def __str__(self) -> str:
+        return f"{self.value!r}{self.unit}"
 
 
 class Export(NamedTuple):
@@ -39,6 +58,10 @@ class Export(NamedTuple):
             )
         return self
 
+    def role_comment(self, mark: str) -> str:
+        """The line that holds a radar's roles in a format with fixed columns. Transmitters come first."""
+        return "" if self.transmits is None else f"{mark} {radar.count_line(int(self.transmits.sum()))}\n"
+
     @property
     def extras(self) -> dict[str, Any]:
         """What an archive of arrays holds besides positions and weights."""
@@ -55,7 +78,16 @@ class Export(NamedTuple):
 
 def role_column(transmits: np.ndarray | None) -> dict[str, list[str]]:
     """The column of a MIMO radar's table that says what each element does."""
-    return {} if transmits is None else {"role": ["tx" if own else "rx" for own in transmits]}
+    return {} if transmits is None else {ROLE_COLUMN: ["tx" if own else "rx" for own in transmits]}
+
+
+def lost_roles(format: str, transmits: np.ndarray | None) -> str | None:
+    """What to tell the user if this format cannot hold a radar's roles."""
+    if transmits is None or format.lower() != "feko":
+        return None
+    return (
+        f"The feko format cannot hold a radar's roles: the first {transmits.sum()} rows transmit, and the rest receive."
+    )
 
 
 def row_order(transmits: np.ndarray | None, count: int) -> np.ndarray:
@@ -73,22 +105,26 @@ def turn_columns(frames: np.ndarray | None) -> dict[str, list[float]]:
     return {name: (values + 0.0).tolist() for name, values in columns}
 
 
-def delimited(rows: Iterable[Iterable[Any]], delimiter: str = ",") -> str:
-    """Rows as CSV, with every digit of each number, and text that stays text."""
-    out = io.StringIO()
-    csv.writer(out, delimiter=delimiter, lineterminator="\n").writerows(map(files.as_text, row) for row in rows)
-    return out.getvalue()
+def _cell(value: object) -> str:
+    text = "" if value is None else str(files.as_text(value))
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
+def delimited(rows: Iterable[Iterable[object]], delimiter: str = ",") -> str:
+    """Rows as CSV or TSV, with every digit of each number, and text that stays text in one cell."""
+    return "".join(delimiter.join(map(_cell, row)) + "\n" for row in rows)
 
 
 def _hfss(table: Export) -> str:
     table = table.unturned("hfss")
     rows = [f"{1e3 * x!r}mm {1e3 * y!r}mm {1e3 * z!r}mm {size!r} {phase!r}deg\n" for x, y, z, size, phase in table.rows]
-    return f"! design frequency: {table.frequency!r} Hz\n! x y z amplitude phase\n{len(rows)}\n" + "".join(rows)
+    head = f"! design frequency: {table.frequency!r} Hz\n{table.role_comment('!')}"
+    return f"{head}! x y z amplitude phase\n{len(rows)}\n" + "".join(rows)
 
 
 def _cst(table: Export) -> str:
     head = (
-        f"# unit: meters\n# design frequency: {table.frequency!r} Hz\n"
+        f"# unit: meters\n# design frequency: {table.frequency!r} Hz\n{table.role_comment('#')}"
         "# Element\tX\tY\tZ\tMagnitude\tPhase\tPhi\tTheta\tGamma\n"
     )
     turns = np.zeros((len(table.weights), 3))

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jaxarray.model import units
 from jaxarray.model.errors import InputError
 from jaxarray.model.spec import MOST_ELEMENTS
 
@@ -228,7 +229,7 @@ def _header(
             empty = [cell for k, cell in enumerate(fitting[0]) if cell and k not in used]
         named.append([fitting[0][k] for k in used] if fitting else packed[0] if packed else None)
     header = named[0] if named else None
-    if header and len(named) > 1 and named[1] and all(cell.strip("()[] ").lower() in _UNIT_WORDS for cell in header):
+    if header and len(named) > 1 and named[1] and all(map(_is_unit, header)):
         header = [
             f"{name} ({unit.strip('()[] ')})" if unit.strip("-()[] ") and unit not in name else name
             for name, unit in zip(named[1], header, strict=True)
@@ -249,6 +250,11 @@ _UNIT_WORDS = _SUFFIXES | {
     "mhz",
     "hz",
 }
+
+
+def _is_unit(cell: str) -> bool:
+    word = cell.strip("()[] ").lower()
+    return word in _UNIT_WORDS or units.length_unit(word) is not None
 
 
 def from_text(text: str) -> Grid:

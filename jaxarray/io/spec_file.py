@@ -3,6 +3,8 @@
 import json
 import re
 import tomllib
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +12,10 @@ import numpy as np
 from jaxarray.io import files, layouts, patterns, ports
 from jaxarray.io.ports import collecting
 from jaxarray.model import units
+from jaxarray.model.channels import ROLE_COLUMN, role_of
 from jaxarray.model.errors import InputError, blame
 from jaxarray.model.ports import Ports
 from jaxarray.model.problem import Inputs
-from jaxarray.model.resolve import ROLE_COLUMN
 from jaxarray.model.spec import Array, ElementFile, Spec
 
 _HINTS = (
@@ -54,6 +56,58 @@ def group_columns(spec: Spec) -> tuple[str, ...]:
     return *groups, ROLE_COLUMN, str(spec.mimo.transmitters).lower()
 
 
+def table_options(spec: Spec, folder: Path, path: Path, flags: layouts.Options) -> layouts.Options:
+    """How the table at `path` is read under a spec. The `flags` come before the spec's keys.
+
+    The keys describe the spec's own file, and any table with the same columns. A table with other headings takes
+    only the units that it does not state; one with other columns and no header, such as an export, takes none.
+    """
+    array, wave = spec.array, wave_of(spec.array)
+    speed = wave.speed if flags.speed == units.SPEED_OF_LIGHT else flags.speed
+    options = replace(flags, frequency=flags.frequency or wave.frequency, speed=speed, wanted=group_columns(spec))
+    if array.file is None or not (array.unit or array.phase_unit or array.columns or array.encoding):
+        return options
+    if path.resolve() != (folder / array.file).resolve():
+        form = layouts.form_of(path, flags.encoding or array.encoding)
+        if form is None or form != layouts.form_of(folder / array.file, array.encoding):
+            if form is not None and form[0] is None:
+                return options
+            return replace(options, spec_unit=array.unit, phase_unit=flags.phase_unit or array.phase_unit)
+    return replace(
+        options,
+        unit=flags.unit or array.unit,
+        phase_unit=flags.phase_unit or array.phase_unit,
+        columns=flags.columns or array.columns,
+        encoding=flags.encoding or array.encoding,
+    )
+
+
+def _placed(table: layouts.Layout, spec: Spec) -> layouts.Layout:
+    """The table as the spec needs it: a focus is measured from the origin, and a radar's board lies in xy."""
+    if any(beam.focus is not None for beam in spec.beam):
+        return table.with_height()
+    return table.laid_flat() if spec.mimo is not None and table.frames is None else table
+
+
+def _columns(table: layouts.Layout, spec: Spec, notes: list[str]) -> Mapping[str, tuple[str, ...]]:
+    """The columns that the spec has a use for. Roles that it does not follow get a note."""
+    if not table.roles:
+        return table.columns
+    if spec.mimo is None:
+        notes.append(
+            "The table tells transmitters from receivers, but the spec has no [mimo], so they count as one plain "
+            'array; mimo.transmitters = "role" gives the virtual array.'
+        )
+    elif isinstance(count := spec.mimo.transmitters, int):
+        if any((role == "tx") != (row < count) for row, role in enumerate(table.roles)):
+            notes.append(
+                f"The first {count} rows transmit, as mimo.transmitters says, though the table has other roles."
+            )
+    elif not all(map(role_of, table.columns.get(ROLE_COLUMN) or table.columns.get(count.lower()) or [""])):
+        return {**table.columns, ROLE_COLUMN: table.roles}
+    return table.columns
+
+
 def _band_in_hertz(array: Array, frequency: float | None) -> tuple[float, float] | None:
     if array.band is None:
         return None
@@ -87,11 +141,11 @@ def read_inputs(spec: Spec, folder: Path, table: layouts.Layout | None = None, s
     """What the spec's files hold. A `table` or `solved` ports that were read already stand in for the spec's own."""
     array, notes, wave = spec.array, list[str](), wave_of(spec.array)
     if array.file is not None and table is None:
-        flags = array.unit, array.phase_unit, array.columns, array.encoding
+        path = folder / array.file
         with blame("array.file"):
-            table = layouts.read(
-                folder / array.file, layouts.Options(wave.frequency, *flags, wave.speed, group_columns(spec))
-            )
+            table = layouts.read(path, table_options(spec, folder, path, layouts.Options()))
+    if table is not None:
+        table = _placed(table, spec)
     frequency, element = wave.frequency or (table.frequency if table else None), None
     if isinstance(array.element, ElementFile):
         with blame("array.element"):
@@ -100,6 +154,7 @@ def read_inputs(spec: Spec, folder: Path, table: layouts.Layout | None = None, s
     notes += solved.notes if solved else ()
     if table is None:
         return Inputs(element=element, notes=tuple(notes), ports=solved)
+    columns = _columns(table, spec, notes)
     return Inputs(
         positions=table.positions,
         weights=table.weights_for([beam.name for beam in spec.beam]),
@@ -108,6 +163,6 @@ def read_inputs(spec: Spec, folder: Path, table: layouts.Layout | None = None, s
         notes=(*table.notes, *notes),
         frames=None if solved else table.frames,
         names=table.element_names,
-        columns=table.columns,
+        columns=columns,
         ports=solved,
     )

@@ -18,7 +18,7 @@ from jaxarray.model.elements import PatternTable
 from jaxarray.model.errors import InputError, blame
 from jaxarray.model.ports import FieldTable
 from jaxarray.model.problem import Inputs, Problem
-from jaxarray.model.resolve import ROLE_COLUMN, resolve
+from jaxarray.model.resolve import resolve
 from jaxarray.model.result import Figures, Limit, Outcome, Proof
 from jaxarray.model.spec import Spec
 
@@ -195,7 +195,9 @@ def load(folder: Path) -> dict[str, Any]:
             raise
         except (ValueError, KeyError, TypeError, AttributeError, IndexError, RecursionError) as error:
             raise InputError(f"is not a result of jaxarray, or is damaged ({type(error).__name__}: {error})") from None
-    table = layouts.read(folder / "elements.csv", layouts.Options(wanted=(ROLE_COLUMN,)))
+    table = layouts.read(folder / "elements.csv", layouts.Options())
+    if problem.heights.size:
+        table = table.with_height()
     weights = table.weights_for([beam.name for beam in problem.beams])
     text = files.decode(files.read_bytes(folder / "elements.csv"), [])
     if weights is None or hashlib.sha256(text.encode()).hexdigest() != digest:

@@ -186,8 +186,8 @@ def _given_taper(
             return tapers.taper(table.taper.name, spec.array.count or 0, **parameters).astype(complex)
     if weights is None or table.weights == "uniform" or not weights.any():
         return None
-    # A table holds either a taper or finished weights: take the reading that points at the beam's direction.
-    taper = max(weights, weights / beam.steering(at), key=lambda option: abs(option.sum()))
+    steering = beam.steering(at)
+    taper = weights if tapers.is_unsteered(weights, steering, beam.difference) else weights / steering
     return taper / taper[np.abs(taper).argmax()]
 
 

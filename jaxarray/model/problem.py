@@ -160,6 +160,8 @@ class Beam:
 
     def paths(self, positions: np.ndarray, aims: np.ndarray) -> np.ndarray:
         """By how many wavelengths (m, n) each position is nearer than the origin to the beam's target at each aim."""
+        if positions.shape[1] == 3 and aims.shape[1] == 2:  # heights count, also where directions are given as (u, v)
+            aims = np.c_[aims, np.sqrt(np.maximum(1 - (aims**2).sum(1), 0))]
         axes = min(positions.shape[1], aims.shape[1])
         if self.focus is None:
             return aims[:, :axes] @ positions[:, :axes].T

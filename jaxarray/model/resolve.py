@@ -9,6 +9,7 @@ import numpy as np
 from jaxarray import figures
 from jaxarray.model import beams, layouts, symmetry, units
 from jaxarray.model import spec as tables
+from jaxarray.model.channels import ROLE_COLUMN, role_of
 from jaxarray.model.elements import Element, PatternTable
 from jaxarray.model.errors import InputError, blame
 from jaxarray.model.ports import SAME_FREQUENCY
@@ -16,10 +17,6 @@ from jaxarray.model.problem import Beam, Inputs, Problem, TwoWay
 from jaxarray.model.regions import Pair
 from jaxarray.model.shapes import Geometry, Shape
 
-ROLE_COLUMN = "role"
-_ROLES = dict.fromkeys(("tx", "t", "transmit", "transmitter"), True) | dict.fromkeys(
-    ("rx", "r", "receive", "receiver"), False
-)
 _LEVEL = 0.15
 """An array whose heights span less than this share of its width is analysed as a plane with heights."""
 
@@ -118,12 +115,12 @@ def _transmits(table: tables.MimoTable, inputs: Inputs, live: np.ndarray) -> np.
     elif (cells := inputs.columns.get(ROLE_COLUMN) or inputs.columns.get(table.transmitters.lower())) is None:
         raise InputError(f"mimo.transmitters: array.file has no column {table.transmitters!r}")
     else:
-        roles = [_ROLES.get(cell.strip().lower()) for cell in cells]
+        roles = [role_of(cell) for cell in cells]
         if None in roles:
             raise InputError(
                 f"mimo.transmitters: element {roles.index(None) + 1} is {cells[roles.index(None)]!r}, not tx or rx"
             )
-        transmits = np.array(roles)
+        transmits = np.array(roles) == "tx"
     for role, own in (("transmitter", transmits), ("receiver", ~transmits)):
         if not (own & live).any():
             raise InputError(f"mimo.transmitters: leaves no {role} among the {len(live)} elements")
@@ -135,7 +132,8 @@ def _mimo(problem: Problem) -> None:
     if problem.in_space:
         raise InputError(
             "mimo: a virtual array exists only in the far field of level elements that share one pattern, so it takes "
-            "no heights, normals, embedded patterns, cut, polarisation or focus; field_of_view narrows what is judged"
+            "no heights, normals, embedded patterns, cut, polarisation or focus; field_of_view narrows what is judged, "
+            "and --columns (array.columns) can leave out a table's heights"
         )
     for beam in problem.beams:
         if beam.scans:
@@ -158,7 +156,7 @@ def _space(spec: tables.Spec, positions: np.ndarray, facing_own_ways: bool) -> s
     if behind or any(beam.cut or beam.polarisation for beam in spec.beam):
         return "front"
     if any(beam.focus is not None for beam in spec.beam):
-        return "front" if positions[:, 1:].any() else "line"
+        return "front" if positions[:, 1].any() or np.ptp(positions[:, 2:], axis=0).any() else "line"
     if positions.shape[1] == 2:
         return "plane"
     extent = np.ptp(positions, axis=0)
@@ -278,7 +276,7 @@ def resolve(spec: tables.Spec, inputs: Inputs | None = None) -> Problem:
     problem = Problem(
         spec=spec,
         positions=positions,
-        line=not positions[:, 1:].any(),
+        line=space == "line" or not positions[:, 1:].any(),
         element=element(spec.array, inputs.element, wave),
         geometry=geometry,
         beams=tuple(found),

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import partial
 from itertools import pairwise
 from typing import Annotated, Any, Self
@@ -52,7 +53,7 @@ _ANGLE = number(lambda x: 0 <= x <= 90, "an angle from 0 to 90°")
 
 def _unit(value: Any) -> str:
     if (unit := units.length_unit(str(value))) is None:
-        raise InputError(f"must be wavelengths, {', '.join(units.METRES)}; got {value!r}")
+        raise InputError(f"must be wavelengths, lambda/2, {', '.join(units.METRES)}; got {value!r}")
     return unit
 
 
@@ -157,6 +158,24 @@ class Array(SpecTable):
     steering: Annotated[str, one_of("phase", "delay")] = "phase"
     element: Annotated[str | ElementFile, checked(_element)] = "isotropic"
     subarray: Subarray | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _hertz_of_sound(cls, data: object) -> object:
+        """Beside a speed of sound, a low frequency with no unit is in hertz."""
+        if not isinstance(data, Mapping):
+            return data
+        keys = {str(key).strip().lower(): key for key in data}
+        if "frequency" not in keys or "wave_speed" not in keys:
+            return data
+        frequency = data[keys["frequency"]]
+        with suppress(InputError):
+            units.hertz(frequency)
+            return data
+        with suppress(InputError):  # the keys' own validators say what is wrong
+            hertz = units.hertz(frequency, units.metres_per_second(data[keys["wave_speed"]]))
+            return {**data, keys["frequency"]: f"{hertz!r} Hz"}
+        return data
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

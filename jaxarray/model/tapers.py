@@ -103,3 +103,13 @@ def misfits(taper: np.ndarray) -> dict[str, float]:
     taper = taper / taper[np.abs(taper).argmax()]
     gaps = {"uniform": taper - 1, "positive": taper - abs(taper), "real": taper.imag, "phase": abs(taper) - 1}
     return {kind: float(np.abs(gap).max()) for kind, gap in gaps.items()} | {"complex": 0.0}
+
+
+def is_unsteered(weights: np.ndarray, steering: np.ndarray, difference: bool = False) -> bool:
+    """Whether weights are a bare taper, and not finished ones: the reading that points at the beam's direction.
+
+    A `difference` beam has a null there, so its sum says nothing, and real weights are taken for a taper.
+    """
+    if difference and not weights.imag.any():
+        return True
+    return bool(abs(weights.sum()) >= abs((weights / steering).sum()))

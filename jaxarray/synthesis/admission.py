@@ -158,8 +158,13 @@ def _focus(problem: Problem, beam: Beam) -> None:
     if problem.moves and aperture is None:
         raise InputError("beam.focus: elements that move need limits.aperture, to keep them clear of the focus")
     points = np.vstack([problem.plan, aperture.outline()]) if problem.moves and aperture else problem.plan
+    require_clear_focus(problem, beam, points)
+
+
+def require_clear_focus(problem: Problem, beam: Beam, points: np.ndarray) -> None:
+    """Refuse a focus whose sphere does not enclose elements at these points (n, 2) and the problem's heights."""
     reach = math.hypot(np.hypot(*points.T).max(), np.abs(problem.heights).max(initial=0))
-    if (beam.focus or 0) <= reach * (1 + 1e-6):
+    if beam.focus is not None and beam.focus <= reach * (1 + 1e-6):
         raise InputError(
             f"beam.focus: at {beam.focus:.4g} wavelengths from the origin, its sphere passes among the elements, "
             f"which reach {reach:.4g}"

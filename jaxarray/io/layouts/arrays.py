@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxarray.io.layouts.common import Layout, Options, assemble, default_unit
 from jaxarray.model import layouts, units
+from jaxarray.model.channels import ROLE_COLUMN, role_of
 from jaxarray.model.errors import InputError
 from jaxarray.model.spec import MOST_ELEMENTS
 
@@ -93,6 +94,14 @@ def _frames(arrays: dict[str, np.ndarray], count: int) -> np.ndarray | None:
     return layouts.frames(normals.real, np.radians(rolls.real))
 
 
+def _roles(texts: dict[str, list[str]], count: int) -> tuple[str, ...]:
+    cells = texts.get(ROLE_COLUMN) or texts.get("roles") or []
+    if cells and len(cells) != count:
+        raise InputError(f"has {len(cells)} roles for {count} elements")
+    roles = tuple(role_of(cell) or cell for cell in cells)
+    return roles if {"tx", "rx"} <= set(roles) else ()
+
+
 def from_numpy(data: bytes, options: Options) -> Layout:
     """The layout in an archive of arrays."""
     everything, notes = _arrays(data), list[str]()
@@ -140,5 +149,12 @@ def from_numpy(data: bytes, options: Options) -> Layout:
         speed = float(arrays["wave_speed"].real.flat[0]) if "wave_speed" in arrays else options.speed
         scale = units.wavelengths_per(unit, units.Wave(frequency, units.metres_per_second(speed)))
         return assemble(
-            [axis * scale for axis in coordinates], rows, names, frequency, notes, frames=_frames(arrays, count)
+            [axis * scale for axis in coordinates],
+            rows,
+            names,
+            frequency,
+            notes,
+            frames=_frames(arrays, count),
+            roles=_roles(texts, count),
+            has_phases=weights is None or np.iscomplexobj(weights),
         )

@@ -19,6 +19,7 @@ _WORDS = {
     "normal_y": "normaly ny",
     "normal_z": "normalz nz",
     "roll": "",
+    "role": "",
     "radius": "r rho radial",
     "azimuth": "az azi",
     "attenuation": "att atten attn",
@@ -37,6 +38,7 @@ _OTHER_UNITS = {
     "linear": "linear lin v volt volts au",
 }
 _UNITS = {word: unit for unit, words in _OTHER_UNITS.items() for word in words.split()}
+_LENGTHS = ("x", "y", "z", "radius")
 EULER = ("euler_phi", "euler_theta", "euler_gamma")
 CST = ("element", "x", "y", "z", "magnitude", "phase", "phi", "theta", "gamma")
 
@@ -53,16 +55,29 @@ def _unit(word: str) -> str | None:
     return units.length_unit(word) or _UNITS.get(word)
 
 
+def _with_length_unit(text: str) -> Column | None:
+    """A position whose unit may take several words, as in "x (lambda/2)" or "y in half wavelengths"."""
+    for gap in re.finditer(r"[\W_]+(?:in[\s_]+)?(?:(?:units|multiples|steps)[\s_]+of[\s_]+)?", text[:60]):
+        role = _ROLES.get(re.sub(r"[\W_]", "", text[: gap.start()]))
+        if role in _LENGTHS and (
+            unit := units.length_unit(re.sub(r"[\s_]units?$", "", text[gap.end() :].strip("()[] ")))
+        ):
+            return Column(role, unit)
+    return None
+
+
 def _column(name: str) -> Column:
     text = name.strip().lower()
     words = re.findall(r"[^\W_]+|°", text)
     if (role := _ROLES.get("".join(words) or "-")) is not None:
         return Column(role)
+    if length := _with_length_unit(text):
+        return length
     stem = words[:-2] if len(words) > 2 and words[-2] == "in" else words[:-1]
     role = _ROLES.get("".join(stem))
     if role and (unit := _unit(words[-1])):
         return Column(role, unit)
-    if role and role not in ("-", "name") and text.endswith((")", "]")):
+    if role and role not in ("-", "name", "role") and text.endswith((")", "]")):
         raise InputError(f"the column {name!r} has a unit that is not known")
     return (
         Column("north" if words == ["n"] else None)
@@ -117,16 +132,27 @@ def unit_in(name: str, role: str | None) -> str | None:
     """The unit with which a heading ends, if a column of this role can have it."""
     words = re.findall(r"[^\W_]+|°", name.lower())
     unit = _unit(words[-1]) if len(words) > 1 else None
-    if role in ("x", "y", "z", "radius"):
+    if role in _LENGTHS:
+        if bracketed := re.search(r"[(\[](.+)[)\]]\s*$", name):
+            unit = units.length_unit(bracketed[1]) or unit
+        if own := _with_length_unit(name.strip().lower()):
+            unit = own.unit
         return unit if unit not in _OTHER_UNITS else None
     if role in ("amplitude", "attenuation"):
         return unit if unit in ("db", "linear") else None
     return unit if unit in ("deg", "rad") else None
 
 
-def named(header: list[str], notes: list[str], wanted: tuple[str, ...] = ()) -> list[Column] | None:
-    """None if the row names no x. The `wanted` columns are kept as text, whatever their names suggest."""
+def named(
+    header: list[str], notes: list[str], wanted: tuple[str, ...] = (), roles_at: int | None = None
+) -> list[Column] | None:
+    """None if the row names no x. The `wanted` columns are kept as text, whatever their names suggest.
+
+    `roles_at` is the index of the column that holds a radar's roles.
+    """
     columns = _own(header) or [Column("-") if name.lower() in wanted else _column(name) for name in header]
+    if roles_at is not None and columns[roles_at].role != "name":
+        columns[roles_at] = Column("-")
     north = (
         "-"
         if any(column.role == "y" for column in columns)
@@ -161,15 +187,19 @@ def given(text: str, width: int) -> list[Column]:
     if unknown := [name for name, column in zip(names, columns, strict=True) if column.role in (None, "north")]:
         raise InputError(
             f"--columns: {unknown[0]!r} is none of x, y, z, amplitude, phase, real, imag, attenuation, "
-            "radius, azimuth, longitude, latitude, normal_x, normal_y, normal_z, roll, name and - (to skip one)"
+            "radius, azimuth, longitude, latitude, normal_x, normal_y, normal_z, roll, role, name and - (to skip one)"
         )
     if len(columns) > width or named(names, []) is None:
         raise InputError(f"--columns: must name x, or radius and azimuth, and at most the {width} columns there are")
     return columns + [Column("-")] * (width - len(columns))
 
 
-def guessed(grid: Grid, notes: list[str]) -> list[Column]:
+def guessed(grid: Grid, notes: list[str], roles_at: int | None = None) -> list[Column]:
     """For a table without a header. What could be read in two ways is refused."""
+    if roles_at:
+        rows = [(line, cells[:roles_at] + cells[roles_at + 1 :]) for line, cells in grid.rows]
+        others = guessed(Grid(None, rows, grid.preamble), notes)
+        return [*others[:roles_at], Column("role"), *others[roles_at:]]
     width, roles = grid.width, []
     if grid.is_text(0):
         roles = ["name"]

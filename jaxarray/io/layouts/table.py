@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from jaxarray.io.grid import Grid, is_comment, sexagesimal
-from jaxarray.io.layouts import columns, earth
+from jaxarray.io.layouts import columns, earth, radar
 from jaxarray.io.layouts.columns import Column
 from jaxarray.io.layouts.common import Layout, Options, assemble, default_unit
 from jaxarray.model import layouts, units
@@ -14,18 +14,38 @@ from jaxarray.model.errors import InputError
 
 _WEIGHT_ROLES = ("amplitude", "attenuation", "phase", "real", "imag")
 _VOLTS = {"": 1.0, "v": 1.0, "mv": 1e-3, "uv": 1e-6}
+_UNIT_IN_PROSE = re.compile(
+    r"\b(?:units of|(?:positions?|coordinates?|locations?|lengths|values|[xyz])\s+(?:(?:are|is|given|listed)\s+)*in"
+    r"(?:\s+(?:multiples|steps) of)?|(?<=[#!%] )in)\s+",
+    re.IGNORECASE,
+)
 _PEER = ["element", "x", "y", "weight_real", "weight_imag", "weight_mag", "weight_phase_deg"]
+
+
+def _unit_in_prose(text: str, notes: list[str]) -> str | None:
+    """The unit in a line such as "positions in half wavelengths" or "in units of lambda/2"."""
+    for found in _UNIT_IN_PROSE.finditer(text):
+        unit = units.leading_unit(text[found.end() :].split("\n")[0])
+        if unit is not None and unit != "in":  # "in" is more often the English word
+            notes.append(f"A line above the table gives its unit, which was read as {unit}; --unit sets another.")
+            return unit
+    if re.search(r"(?i)half.{0,3}(wave|lambda|λ)|(lambda|λ|wavelength)\s*/\s*2", text):
+        notes.append("A line above the table speaks of half wavelengths. If they are its unit, give --unit lambda/2.")
+    return None
 
 
 def _declared(grid: Grid) -> tuple[str | None, float | None]:
     """The unit and the design frequency that lines above the table state."""
     text = "\n".join(line[:300] for line in grid.preamble)
-    words = re.findall(r"\bunits?\s*[:=]\s*(\w+)", text, re.IGNORECASE)
-    unit = (
-        units.length_unit(words[0]) if words else "m" if [name.lower() for name in grid.header or ()] == _PEER else None
+    phrases = re.findall(
+        r"\bunits?\s*[:=][\s\"',;]*(?:d\s*=\s*|(?:multiples|steps) of )?([(\[]?\w.*|[½¼.].*)", text, re.IGNORECASE
     )
-    if words and unit is None:
-        raise InputError(f"states the unit {words[0]!r}, which is not known")
+    if phrases:
+        unit = units.leading_unit(phrases[0].lstrip("["))
+        if unit is None:
+            raise InputError(f"states the unit {phrases[0].strip(' ,;')[:40]!r}, which is not known")
+    else:
+        unit = "m" if [name.lower() for name in grid.header or ()] == _PEER else None
     found = re.search(r"design frequency\s*[:=]\s*([\d.,e+]+ ?\w*)", text, re.IGNORECASE)
     return unit, units.hertz(found[1].replace(",", ".")) if found else None
 
@@ -89,9 +109,11 @@ def _is_casa(grid: Grid) -> bool:
     return bool(declared) or (grid.header is None and grid.width == 5 and grid.is_text(4) and not grid.is_text(0))
 
 
-def _meanings(grid: Grid, options: Options, notes: list[str]) -> tuple[list[Column], str | None]:
+def _meanings(
+    grid: Grid, options: Options, roles: radar.RoleColumn | None, notes: list[str]
+) -> tuple[list[Column], str | None]:
     """What each column is, and the unit that the format gives to bare lengths."""
-    hfss = _is_hfss(grid)
+    hfss, roles_at = _is_hfss(grid), roles.at if roles else None
     notes += [note for note in grid.notes if not (hfss and "above the table" in note)]
     if options.columns:
         meanings = columns.given(options.columns, grid.width)
@@ -108,10 +130,10 @@ def _meanings(grid: Grid, options: Options, notes: list[str]) -> tuple[list[Colu
             )
         weights = [Column("amplitude", "linear"), Column("phase", options.phase_unit or "rad")]
         return [*map(Column, "xyz"), *weights], options.unit or "m"
-    if _is_casa(grid) and grid.width >= 3:
+    if roles is None and _is_casa(grid) and grid.width >= 3:
         notes.append("Read as a CASA antenna list, in metres. The diameters are no weights, and were left out.")
         return [*map(Column, ("x", "y", "z", "-", "name", *"-" * grid.width))][: grid.width], "m"
-    if grid.header and (named := columns.named(grid.header, notes, options.wanted)):
+    if grid.header and (named := columns.named(grid.header, notes, options.wanted, roles_at)):
         return named, None
     if grid.header and not any(map(is_comment, grid.preamble[-1:])) and grid.width > 2:
         raise InputError(
@@ -120,7 +142,9 @@ def _meanings(grid: Grid, options: Options, notes: list[str]) -> tuple[list[Colu
         )
     if re.search(r"(?i)\b(longitude|latitude)\b\W*[a-z]", "\n".join(grid.preamble[-1:])):
         raise InputError("speaks of longitude and latitude, but heads no column so; say, as in --columns lon,lat,z")
-    return columns.guessed(grid, notes), None
+    if roles is not None:
+        radar.refuse_channel_numbers(grid, roles)
+    return columns.guessed(grid, notes, roles_at), None
 
 
 class _Reader:
@@ -129,7 +153,10 @@ class _Reader:
     def __init__(self, grid: Grid, options: Options, notes: list[str]) -> None:
         stated, frequency = _declared(grid)
         self.grid, self.notes, self.options = grid, notes, replace(options, frequency=options.frequency or frequency)
-        self.meanings, implied = _meanings(grid, options, notes)
+        given = [own.role for own in columns.given(options.columns, grid.width)] if options.columns else None
+        role_column = radar.find(grid, given, options.wanted, notes)
+        self.roles = role_column.roles if role_column else radar.counted(grid)
+        self.meanings, implied = _meanings(grid, options, role_column, notes)
         self.where = {(own.role, own.beam): index for index, own in reversed(list(enumerate(self.meanings)))}
         lengths = (own.unit for own in self.meanings if own.role in ("x", "y", "z", "radius") and own.unit)
         self.unit = next(lengths, stated or implied)
@@ -160,6 +187,8 @@ class _Reader:
         scales = np.zeros(len(values))
         for suffix in set(suffixes[values != 0]):
             if not suffix and not own:
+                if not (self.unit or self.options.unit):
+                    self.unit = _unit_in_prose("\n".join(line[:300] for line in self.grid.preamble), self.notes)
                 self.unit = self.unit or default_unit(self.options, self.options.frequency, self.notes)
             if (unit := units.length_unit(suffix or own or self.unit or "")) is None:
                 raise InputError(f"the column {role} has a unit that is no length")
@@ -245,4 +274,10 @@ def read(grid: Grid, options: Options) -> Layout:
         name.lower(): reader.text(k) for k, name in enumerate(grid.header or ()) if name.lower() in options.wanted
     }
     more = {"frames": reader.frames(), "element_names": distinct, "columns": wanted}
-    return assemble(coordinates, weights, names, reader.options.frequency, notes, **more)
+    has_phases = any(
+        own.role in ("phase", "real", "imag") or (own.role == "amplitude" and np.iscomplexobj(grid.column(index)[0]))
+        for index, own in enumerate(meanings)
+    )
+    return assemble(
+        coordinates, weights, names, reader.options.frequency, notes, roles=reader.roles, has_phases=has_phases, **more
+    )

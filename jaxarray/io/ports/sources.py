@@ -6,10 +6,11 @@ from collections.abc import Callable
 import numpy as np
 
 from jaxarray.io import grid
-from jaxarray.io.exports import delimited
+from jaxarray.io.exports import Quantity, delimited
 from jaxarray.model.errors import InputError
 from jaxarray.model.ports import Ports
 
+HFSS_IS_MODAL = "The list of sources is for a modal design, whose magnitudes are powers; a terminal design takes volts."
 _HFSS = ["Source", "Magnitude", "Phase"]
 _CST = ["Port", "Amplitude (sqrt(W) peak)", "Phase (deg)"]
 _VOLTS = ["Port", "Voltage (V peak)", "Phase (deg)"]
@@ -20,9 +21,9 @@ def _rows(ports: Ports, sizes: np.ndarray, weights: np.ndarray) -> list[tuple[st
 
 
 def _hfss(ports: Ports, weights: np.ndarray) -> str:
-    """In Edit Sources the magnitude is the incident power."""
+    """In Edit Sources of a modal design, the magnitude is the incident power."""
     rows = _rows(ports, np.abs(weights) ** 2, weights)
-    return delimited([_HFSS, *([name, f"{watts!r}W", f"{phase!r}deg"] for name, watts, phase in rows)])
+    return delimited([_HFSS, *([name, Quantity(watts, "W"), Quantity(phase, "deg")] for name, watts, phase in rows)])
 
 
 def _cst(ports: Ports, weights: np.ndarray) -> str:
