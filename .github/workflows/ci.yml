@@ -13,5 +13,8 @@ jobs:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
-          python-version: "3.11"
+          # The last one is the default python3. .ci/newest-python finds the others on the PATH.
+          python-version: |
+            3.14
+            3.11
       - run: bash .ci/run

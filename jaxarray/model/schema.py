@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from jaxarray.model import spec
+from jaxarray.model.fields import SpecTable
 from jaxarray.model.spec import Spec
 
 _CHOICES = ("anyOf", "prefixItems")
@@ -26,4 +28,7 @@ def _as_written(schema: Any) -> Any:
 
 def spec_schema() -> dict[str, Any]:
     """It checks keys, types and words. What depends on several keys is left to `Spec.parse`."""
+    for table in vars(spec).values():  # tables are built on first use, and a default must be built to be written out
+        if isinstance(table, type) and issubclass(table, SpecTable):
+            table.model_rebuild()
     return {"$schema": "https://json-schema.org/draft/2020-12/schema"} | _as_written(Spec.model_json_schema())

@@ -14,7 +14,8 @@ from typing import Any
 import jax
 import numpy as np
 
-Option = bool | int | str
+Option = Any
+"""A flag, a number or a name. JAX annotates these without the numbers."""
 
 GPU_OPTIONS: dict[str, Option] = {"xla_gpu_enable_triton_gemm": False}
 """Matrix products go to cuBLAS, because XLA finds no tiling of its own for some that `vmap` has batched."""
