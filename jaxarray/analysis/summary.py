@@ -33,6 +33,7 @@ class _Summary:
     def __init__(self, design: Inspection) -> None:
         self.design, self.figures = design, Figures()
         self.left_out: dict[str, list[str]] = {}
+        self.absent: dict[str, list[str]] = {}
         self.notes: list[str] = []
 
     def _value(self, figure: Figure, index: int, key: str) -> float | None:
@@ -45,6 +46,8 @@ class _Summary:
             self.left_out.setdefault(str(reason), []).append(key)
             return None
         if value is None or not math.isfinite(value):
+            if figure.why_absent is not None:
+                self.absent.setdefault(figure.why_absent, []).append(key)
             return None
         return value if isinstance(value, int) else float(value)
 
@@ -63,6 +66,10 @@ class _Summary:
             self.figures[figure.name] = None if None in each else max(each) if figure.sense == LOW else min(each)
 
 
+def _left_out(keys_by_reason: dict[str, list[str]]) -> list[str]:
+    return [f"Left out ({', '.join(keys)}): {reason}." for reason, keys in keys_by_reason.items()]
+
+
 def figures_of(design: Inspection) -> Figures:
     """With several beams each figure has the suffix _NAME, and the plain name holds the worst of them."""
     summary, count = _Summary(design), len(design.problem.beams)
@@ -77,5 +84,4 @@ def figures_of(design: Inspection) -> Figures:
         for figure in figures.TABLE:
             if figure.worst_of_beams or (figure is design.problem.objective and figure.of_each_beam):
                 summary.add_worst(figure)
-    left_out = [f"Left out ({', '.join(keys)}): {reason}." for reason, keys in summary.left_out.items()]
-    return Figures(summary.figures, notes=left_out + summary.notes)
+    return Figures(summary.figures, notes=_left_out(summary.left_out) + summary.notes + _left_out(summary.absent))

@@ -11,7 +11,7 @@ from jaxarray.model.problem import Beam, Problem
 from jaxarray.model.regions import Region
 from jaxarray.radiation import feed
 from jaxarray.radiation.array import response_of
-from jaxarray.radiation.domain import PEAK_WINDOW, Cut, Extremes, Peak, Zone
+from jaxarray.radiation.domain import PEAK_WINDOW, Cut, Extremes, Peak, TooLarge, Zone
 from jaxarray.radiation.pattern import LEAST_FIELD, Product, Weighted
 from jaxarray.radiation.planar import Disk, Interval
 
@@ -104,6 +104,20 @@ class View:
         lobe = self.domain.main_lobe(self.pattern, self.peak.direction)
         highest = Zone(self.domain, (self.main, self.domain.whole), (lobe,)).extremes(self.pattern).worst
         return highest / self.peak.height if highest else None
+
+    @cached_property
+    def flank(self) -> float | None:
+        """The highest level outside the guard region, as a share of the peak, if that lies on the main lobe itself."""
+        if self.beam.guard is None:
+            return None
+        try:
+            found = self.domain.sidelobes((self.beam.guard,)).extremes(self.pattern)
+            lobe = self.domain.main_lobe(self.pattern, self.peak.direction)
+        except TooLarge:
+            return None
+        if found.worst is None or not self.domain.within(lobe).contains(*found.directions[:1].T)[0]:
+            return None
+        return found.worst / self.peak.height
 
     @property
     def reference(self) -> float:

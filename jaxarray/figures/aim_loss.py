@@ -55,4 +55,5 @@ INNER_LOBE = Figure(
     unit="dB",
     shown=lambda problem, beam: beam.main is not None and not beam.shaped,
     note=_inner_note,
+    why_absent=None,
 )

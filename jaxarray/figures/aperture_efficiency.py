@@ -17,4 +17,5 @@ APERTURE_EFFICIENCY = Figure(
     exact=_exact,
     sense=HIGH,
     shown=lambda problem, beam: problem.rank == 2 and not problem.in_space,
+    why_absent="the elements span no area as seen from the beam's direction",
 )

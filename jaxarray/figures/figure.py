@@ -106,6 +106,7 @@ class Figure:
     `allowed` it is a limit in [beam]. `to_ratio` and `from_ratio` convert to and from the ratio of its `cone` or
     `level` form. `refusal` says why it cannot be a problem's objective, or a beam's limit, in a design; `lacking`
     says what the array lacks to have the figure at all. `implied` is a limit that a kind of beam brings with it.
+    `why_absent` is the reason that a note gives when there is no value; None if that is itself the answer.
     The callables take what `subjects` describes.
     """
 
@@ -119,6 +120,7 @@ class Figure:
     needs_whole_pattern: bool = True
     needs_main: bool = False
     note: Callable[[Any, int, float], str | None] = lambda design, beam, value: None
+    why_absent: str | None = "this array has no finite value for it"
 
     objective: str | None = None
     allowed: Allowed | None = None

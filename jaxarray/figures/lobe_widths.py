@@ -2,6 +2,9 @@
 
 from jaxarray.figures.figure import Figure, at_design_frequency
 
+NO_HALF_POWER = "along that cut the beam does not fall to half power on both sides within the visible directions"
+_NO_NULLS = "along that cut the beam has no null, a minimum below −6 dB, on both sides within the visible directions"
+
 
 def _width(name: str, axis: int, which: int) -> Figure:
     return Figure(
@@ -9,6 +12,7 @@ def _width(name: str, axis: int, which: int) -> Figure:
         exact=at_design_frequency(lambda view: view.widths(axis)[which]),
         shown=lambda problem, beam: axis < problem.rank_of(beam),
         needs_whole_pattern=False,
+        why_absent=(NO_HALF_POWER, _NO_NULLS)[which],
     )
 
 

@@ -10,13 +10,15 @@ _LEAST_SAMPLES = 3601
 
 def _exact(design: MeasuredDesign, beam: int) -> float:
     view, shares = design.views()[beam], []
+    limited = [level for level in design.levels if level.beams == (beam,) and level.profile is not None]
+    ceilings = [level for level in limited if level.sense > 0 and (level.is_plain or level.against == "isotropic")]
     for cut in view.cuts(_LEAST_SAMPLES):
         at = cut.directions.T
-        size, above = view.pattern.near(*at) / view.peak.height, np.zeros(len(cut.angles), bool)
-        for level in design.levels:
-            if level.beams == (beam,) and level.sense > 0 and level.profile is not None and level.is_plain:
-                ceiling = level.profile.amplitude(*at) * amplitude(LEVEL_TOLERANCE_DB)
-                above |= level.zone.contains(*at) & (size > ceiling)
+        size, above = view.pattern.near(*at), np.zeros(len(cut.angles), bool)
+        for level in ceilings:
+            reference = view.isotropic if level.against == "isotropic" else view.peak.height
+            ceiling = reference * level.profile.amplitude(*at) * amplitude(LEVEL_TOLERANCE_DB)
+            above |= level.zone.contains(*at) & (size > ceiling)
         shares.append(float(above.mean()))
     return max(shares)
 

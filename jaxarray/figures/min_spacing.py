@@ -9,4 +9,5 @@ MIN_SPACING = Figure(
     sense=HIGH,
     of_each_beam=False,
     needs_whole_pattern=False,
+    why_absent="there is only one element",
 )

@@ -1,7 +1,34 @@
 """The highest level outside the guard region."""
 
 from jaxarray.figures.figure import NEGATIVE_DB, NEPER_DB, Figure, LevelForm, Smooth, amplitude, decibels
-from jaxarray.figures.subjects import AskedBeam, AskedProblem
+from jaxarray.figures.subjects import AskedBeam, AskedProblem, MeasuredDesign
+
+NO_SIDELOBES = "no sidelobe is in view, since the main lobe or its region covers all that is radiated there"
+_AS_HIGH_DB = 0.5
+"""A lobe within this of the peak cannot be told from the beam."""
+
+
+def _note(design: MeasuredDesign, index: int, level: float) -> str | None:
+    """Say what a level of about 0 dB or more is, since it is no ordinary sidelobe."""
+    if level < -_AS_HIGH_DB:
+        return None
+    if level > _AS_HIGH_DB:
+        return (
+            f"sll_db is positive: a lobe is {level:.2f} dB higher than the beam. It is a grating lobe, or the weights "
+            "point elsewhere than beam.theta_deg and beam.phi_deg say."
+        )
+    flank = design.views()[index].flank
+    if flank is not None and decibels(flank) >= -_AS_HIGH_DB:
+        return "sll_db is about 0 dB because the main lobe itself reaches beyond beam.main. Give a wider region."
+    if design.problem.transmits is not None:
+        cause = "two directions in view give the virtual array the same signals"
+        example = ", as the two horizons do on a grid of half a wavelength"
+    else:
+        cause, example = "another direction in view is as strong as the beam", ""
+    return (
+        f"sll_db is about 0 dB because of an ambiguity, such as a grating lobe: {cause}{example}. "
+        "A beam.field_of_view that leaves it out gives the level of the other sidelobes."
+    )
 
 
 def _scans(problem: AskedProblem, beam: AskedBeam) -> bool:
@@ -14,6 +41,8 @@ SIDELOBE_LEVEL = Figure(
     unit="dB",
     worst_of_beams=True,
     needs_main=True,
+    note=_note,
+    why_absent=NO_SIDELOBES,
     objective="sidelobe_level",
     allowed=NEGATIVE_DB,
     smooth=Smooth(None, lambda db: db / NEPER_DB, lambda level: level * NEPER_DB),
@@ -21,9 +50,13 @@ SIDELOBE_LEVEL = Figure(
     to_ratio=amplitude,
     from_ratio=decibels,
 )
-SCANNED = Figure(name="scan_sll_db", exact=SIDELOBE_LEVEL.exact, unit="dB", shown=_scans)
+SCANNED = Figure(name="scan_sll_db", exact=SIDELOBE_LEVEL.exact, unit="dB", shown=_scans, why_absent=NO_SIDELOBES)
 UNSCANNED = Figure(
-    name="unscanned_sll_db", exact=lambda design, beam: design.unscanned_sidelobes(beam), unit="dB", shown=_scans
+    name="unscanned_sll_db",
+    exact=lambda design, beam: design.unscanned_sidelobes(beam),
+    unit="dB",
+    shown=_scans,
+    why_absent=NO_SIDELOBES,
 )
 TWO_WAY = Figure(
     name="two_way_sll_db",
@@ -31,4 +64,5 @@ TWO_WAY = Figure(
     unit="dB",
     shown=lambda problem, beam: problem.two_way is not None,
     of_each_beam=False,
+    why_absent=NO_SIDELOBES,
 )

@@ -11,6 +11,7 @@ from jaxarray.figures.figure import (
     at_design_frequency,
     decibels,
 )
+from jaxarray.figures.sidelobe_level import NO_SIDELOBES
 from jaxarray.figures.subjects import MeasuredBeam, SmoothBeam
 
 
@@ -42,4 +43,4 @@ SIDELOBE_POWER = Figure(
     to_ratio=math.sqrt,
     from_ratio=lambda ratio: ratio**2,
 )
-RMS_SIDELOBES = Figure(name="rms_sll_db", exact=at_design_frequency(_rms), unit="dB")
+RMS_SIDELOBES = Figure(name="rms_sll_db", exact=at_design_frequency(_rms), unit="dB", why_absent=NO_SIDELOBES)

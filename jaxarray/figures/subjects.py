@@ -75,6 +75,7 @@ class MeasuredBeam(Protocol):
     reference: float
     isotropic: float
     inner_lobe: float | None
+    flank: float | None
     seen_power: float
     total_power: float
     uncoupled_power: float

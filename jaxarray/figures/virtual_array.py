@@ -1,6 +1,7 @@
 """The figures of a MIMO radar: its distinct virtual elements, and its resolution, the width at half power."""
 
 from jaxarray.figures.figure import HIGH, Figure, at_design_frequency
+from jaxarray.figures.lobe_widths import NO_HALF_POWER
 
 
 def _resolution(name: str, axis: int) -> Figure:
@@ -9,6 +10,7 @@ def _resolution(name: str, axis: int) -> Figure:
         exact=at_design_frequency(lambda view: view.widths(axis)[0]),
         shown=lambda problem, beam: problem.transmits is not None and axis < problem.rank,
         needs_whole_pattern=False,
+        why_absent=NO_HALF_POWER,
     )
 
 

@@ -19,6 +19,10 @@ _MOST_RAY_SAMPLES = 1e6
 _DEEPEST_RIPPLE = 0.5
 """A dip that stays above this share of the peak, −6 dB, is ripple on the beam and no null."""
 _HALF_POWER_SAMPLES = 400
+_ON_HORIZON = 2e-3
+"""A peak this many radians from the horizon is on it. A level array's pattern hardly changes there with elevation."""
+_SNAP_TURNS = 1e-3
+"""The most that moving such a peak onto the horizon may change the phase across the aperture."""
 
 
 def first_minima(
@@ -83,13 +87,16 @@ def widths_along(
 ) -> Widths:
     """Full half-power and first-null widths in degrees of `size(angles)`, from −ends[0] to ends[1].
 
-    Half power is taken at its outermost crossings before the nulls, so that a dip in the beam does not end it.
+    Half power is taken at its first crossings. For a shaped beam, which fills what is `inside`, it is taken at the
+    outermost crossings before the nulls, so that a dip in the beam does not end it.
     """
     signs, rays, level = np.array([-1.0, 1.0]), np.arange(2), height / math.sqrt(2)
     filled = None if inside is None else lambda rays, angles: inside(signs[rays] * angles)
     nulls = first_minima(lambda rays, angles: size(signs[rays] * angles), np.full(2, step), ends, height, filled)
-    shares = np.linspace(0, 1, _HALF_POWER_SAMPLES)
+    shares = np.linspace(0, 1, max(_HALF_POWER_SAMPLES, math.ceil(nulls.max() / step)))
     above = size(np.outer(signs * nulls, shares)) > level
+    if inside is None:
+        above = np.logical_and.accumulate(above, 1)
     last = np.where(above, np.arange(len(shares)), 0).max(1)
     low, high = nulls * shares[last], nulls * shares[np.minimum(last + 1, len(shares) - 1)]
     for _ in range(24):
@@ -103,12 +110,26 @@ def widths_along(
     return math.degrees(low.sum()) if crossed else None, math.degrees(nulls.sum()) if bounded else None
 
 
+def _great_circle(pattern: Pattern, middle: Pair, axis: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The circle through `middle` towards x or y: that point, the tangent there, and its reach to each side."""
+    sine = math.hypot(*middle)
+    centre = np.array([*middle, math.sqrt(max(1 - sine**2, 0))])
+    turns = (1 - sine) * pattern.span + centre[2] * pattern.lengths[2:].sum()
+    on_horizon = centre[2] < _ON_HORIZON and turns < _SNAP_TURNS
+    if on_horizon:
+        centre = np.array([middle[0] / sine, middle[1] / sine, 0.0])
+    tangent = np.eye(3)[axis] - centre * centre[axis]
+    if on_horizon and np.linalg.norm(tangent) < _ON_HORIZON:  # the peak is on the axis, so the circle goes overhead
+        return centre, np.eye(3)[2], np.array([0.0, np.pi])
+    tangent /= np.linalg.norm(tangent)
+    if on_horizon:  # the circle is the horizon itself
+        return centre, tangent, np.full(2, np.pi)
+    return centre, tangent, np.arctan2(centre[2], np.array([1.0, -1.0]) * tangent[2])
+
+
 def widths(pattern: Pattern, middle: Pair, axis: int, height: float, main: Region | None) -> Widths:
     """The widths on the great circle through `middle` towards x or y, as far as the horizon."""
-    centre = np.array([*middle, math.sqrt(max(1 - middle[0] ** 2 - middle[1] ** 2, 0))])
-    tangent = np.eye(3)[axis] - centre * centre[axis]
-    tangent = tangent / np.linalg.norm(tangent) if np.linalg.norm(tangent) > 1e-9 else np.eye(3)[2]
-    ends = np.arctan2(centre[2], np.array([1.0, -1.0]) * tangent[2])
+    centre, tangent, ends = _great_circle(pattern, middle, axis)
 
     def place(angles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         u, v = (centre[k] * np.cos(angles) + tangent[k] * np.sin(angles) for k in (0, 1))
