@@ -28,6 +28,15 @@ def _vectors(name: str, values: Any, dtype: Any) -> Array:
     return values
 
 
+def _normals(values: ArrayLike | None, places: Array) -> Array | None:
+    if values is None:
+        return None
+    normals = jnp.asarray(values, places.dtype)
+    if normals.shape != (len(places), 3):
+        raise ValueError(f"normals must have shape ({len(places)}, 3); got {normals.shape}")
+    return normals
+
+
 @partial(jax.jit, static_argnums=0)
 def _port_by_port(
     source: Element | FieldTable, positions: Array, weights: Array, vectors: Array, normals: Any
@@ -38,7 +47,7 @@ def _port_by_port(
                 patterns = traced_patterns.table_fields(source, rows)
             else:
                 patterns = traced_patterns.element_fields(source, rows, normals)
-            return (patterns * (weights * phasors(path_turns(rows, positions)))[:, None]).sum(-1)
+            return (patterns * (weights[None] * phasors(path_turns(rows, positions)))[:, None]).sum(-1)
 
         each = _ENTRIES_PER_TERM if isinstance(source, FieldTable) or source.table else 2
         return map_tiles(tile, vectors, tile_entries(on_gpu, positions.dtype) // (each * len(positions)))
@@ -99,8 +108,7 @@ def far_field(
     places, weights = arguments.elements(positions, weights, (2, 3))
     vectors = _vectors("directions", directions, places.dtype)
     element = Element.named(element) if isinstance(element, str) else element
-    if normals is not None and jnp.shape(normals := jnp.asarray(normals, places.dtype)) != (len(places), 3):
-        raise ValueError(f"normals must have shape ({len(places)}, 3); got {jnp.shape(normals)}")
+    normals = _normals(normals, places)
     if element == Element():
         return factor.direct(places, weights, vectors)
     if normals is None:
@@ -113,18 +121,39 @@ def far_field(
     return field if element.polarised else field[:, 0]
 
 
+@partial(jax.jit, static_argnums=0)
+def _near_elements(element: Element, positions: Array, weights: Array, points: Array, frames: Array) -> Array:
+    def on(on_gpu: bool, positions: Array, weights: Array, points: Array, frames: Array) -> Array:
+        def tile(rows: Array) -> Array:
+            rays, distances = traced_patterns.rays_to(rows, positions)
+            waves = weights[None] * phasors(-distances) / distances
+            return (traced_patterns.along_rays(element, rays, frames) * waves[..., None]).sum(1)
+
+        return map_tiles(tile, points, tile_entries(on_gpu, positions.dtype) // (_ENTRIES_PER_TERM * len(positions)))
+
+    return by_path(on, positions, weights, points, frames)
+
+
 def near_field(
-    positions: Float[ArrayLike, "n axes"], weights: Shaped[ArrayLike, " n"], points: Float[ArrayLike, "m 3"]
-) -> Complex[Array, " m"]:
-    """The field Σ wₙ·exp(−j2πdₙ)/dₙ of point sources, with dₙ the distance in wavelengths.
+    positions: Float[ArrayLike, "n axes"],
+    weights: Shaped[ArrayLike, " n"],
+    points: Float[ArrayLike, "m 3"],
+    *,
+    element: str | Element = "isotropic",
+    normals: Float[ArrayLike, "n 3"] | None = None,
+) -> Complex[Array, "m ..."]:
+    """The field Σ wₙ·gₙ·exp(−j2πdₙ)/dₙ, with dₙ the distance in wavelengths and gₙ taken along the element's own ray.
 
     Args:
         positions: (n, 2) or (n, 3) in wavelengths.
         weights: (n,), real or complex.
         points: (m, 3) in wavelengths. In float32 a phase is good to about 1e-6 radians for each wavelength of distance.
+        element: A name such as "cos^2", or what `load_element` gives.
+        normals: (n, 3), the way that each element faces. By default all face +z.
 
     Returns:
-        The complex field (m,). Memory is bounded in both passes.
+        The complex field (m,), or for an element with a polarisation Ex, Ey and Ez as (m, 3). Memory is bounded in
+        both passes.
 
     Raises:
         ValueError: A shape is wrong.
@@ -136,4 +165,9 @@ def near_field(
     """
     places, weights = arguments.elements(positions, weights, (2, 3))
     places = jnp.pad(places, ((0, 0), (0, 3 - places.shape[1])))
-    return factor.near(places, weights, _vectors("points", points, places.dtype))
+    targets, facing = _vectors("points", points, places.dtype), _normals(normals, places)
+    element = Element.named(element) if isinstance(element, str) else element
+    if element == Element():
+        return factor.near(places, weights, targets)
+    field = _near_elements(element, places, weights, targets, traced_patterns.frames_of(facing, places.dtype))
+    return field if element.polarised else field[:, 0]

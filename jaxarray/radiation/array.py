@@ -13,7 +13,7 @@ from jaxarray.model.problem import Beam, Problem
 from jaxarray.model.regions import SPHERE
 from jaxarray.radiation.domain import Domain
 from jaxarray.radiation.planar import planar_domain
-from jaxarray.radiation.radiators import Embedded, Focused, Radiators, Turned
+from jaxarray.radiation.radiators import Embedded, Focused, NearPatterns, Radiators, Turned, Unpatterned
 from jaxarray.radiation.response import Response
 from jaxarray.radiation.shared import SharedElement
 from jaxarray.radiation.spatial import Spatial
@@ -35,14 +35,18 @@ def domain_of(problem: Problem, beam: Beam) -> Domain:
 
 
 def _radiators(
-    source: Element | FieldTable, positions: np.ndarray, frames: np.ndarray | None, focus: float | None
+    source: Element | FieldTable,
+    positions: np.ndarray,
+    frames: np.ndarray | None,
+    focus: float | None,
+    near: type[NearPatterns],
 ) -> Radiators:
     places = (positions - positions[0] * (focus is None)).round(11) + 0.0
-    key = source, places.shape, places.tobytes(), None if frames is None else frames.tobytes(), focus
+    key = source, places.shape, places.tobytes(), None if frames is None else frames.tobytes(), focus, focus and near
     with _lock:
         if key not in _kept:
             far = Turned(places, source, frames) if isinstance(source, Element) else Embedded(places, source)
-            _kept[key] = far if focus is None else Focused(far, places, focus)
+            _kept[key] = far if focus is None else near(far, places, focus)
         _kept.move_to_end(key)
         while len(_kept) > 1 and (
             len(_kept) > _KEPT_ARRAYS or sum(own.entries for own in _kept.values()) > _KEPT_ENTRIES
@@ -58,6 +62,20 @@ def _element_power(element: Element) -> float:
 
 def response_of(problem: Problem, beam: Beam, positions: np.ndarray, ratio: float = 1.0) -> Response:
     """The response of the problem's elements at these positions, at `ratio` times the design frequency."""
+    return _response(problem, beam, positions, ratio, Focused)
+
+
+def traces_patterns(problem: Problem, beam: Beam) -> bool:
+    """Whether the elements' patterns depend on positions that a search varies, as they do before a focus."""
+    return beam.focus is not None and problem.moves and problem.element != Element()
+
+
+def probed_response(problem: Problem, beam: Beam, positions: np.ndarray, ratio: float = 1.0) -> Response:
+    """The response whose probes a traced sum takes. That sum adds each element's distance from a focus itself."""
+    return _response(problem, beam, positions, ratio, Unpatterned if traces_patterns(problem, beam) else NearPatterns)
+
+
+def _response(problem: Problem, beam: Beam, positions: np.ndarray, ratio: float, near: type[NearPatterns]) -> Response:
     element, ports = problem.element.at_frequency(ratio), problem.ports
     squint = 1.0 if problem.true_delay else 1 / ratio
     if not problem.in_space:
@@ -68,11 +86,11 @@ def response_of(problem: Problem, beam: Beam, positions: np.ndarray, ratio: floa
     if ports is None:
         flat = problem.frames is None and not problem.heights.size and (beam.cut is None or beam.cut[0] == "phi")
         flat = flat and beam.focus is None
-        radiators = _radiators(element, places, problem.frames, focus)
+        radiators = _radiators(element, places, problem.frames, focus, near)
         return Spatial(
             _sphere(beam), radiators, beam.polarisation, _element_power(element), squint=squint if flat else 1.0
         )
     index = ports.index_of(ratio * (problem.frequency or 0))
     scattering = None if ports.scattering is None else ports.scattering[index]
-    radiators = _radiators(ports.patterns[index], places, None, focus)
+    radiators = _radiators(ports.patterns[index], places, None, focus, near)
     return Spatial(_sphere(beam), radiators, beam.polarisation, None, scattering)

@@ -21,6 +21,8 @@ LEAST_FIELD = 1e-30
 """What a level is taken against where the field is zero. A grid in float32 can still hold the quotient."""
 _EDGE = 14
 """Samples beyond the reach, over which the spline forgets its end conditions."""
+_STEEPEST_SINE = 0.95
+"""A grid that stays within this sine of boresight is clear of the horizon, where cos θ has no finite slope."""
 
 
 class Surface(Protocol):
@@ -90,12 +92,13 @@ class Pattern:
     def axes(self) -> tuple[np.ndarray, np.ndarray]:
         """The grid: 32 samples to a lobe on a line; in a plane 10, falling to 4 for the largest arrays."""
         lengths = np.maximum(self.lengths[:2], 1.5) + self.element.detail
-        if self.raised:  # heights turn the phase fastest at the horizon
-            lengths = lengths + 4 * self.lengths[2] + min(12 * self.lengths[2] ** 2, 100 * self.lengths[2])
+        if self.raised:
+            lengths = lengths + self._height_detail
         lobes = 2 * lengths * self.reach
         density = np.clip(4e6 / lobes[0], 4, 32) if self.line else np.clip(math.sqrt(1e6 / lobes.prod()), 4, 10)
         counts = np.ceil(lobes * density / 2) + _EDGE
-        if (2 * counts[0] if self.line else 4 * counts.prod()) * (len(self._layers) + 1) / 2 > MOST_SAMPLES:
+        layers = self._layer_count(np.ptp(self._bulge_range(counts / (density * lengths))))
+        if (2 * counts[0] if self.line else 4 * counts.prod()) * (layers + 1) / 2 > MOST_SAMPLES:
             raise TooLarge(f"an aperture of {self.span:,.0f} wavelengths has too many lobes to search them all")
         u, v = (
             np.arange(-count, count + 1) / (density * length) for count, length in zip(counts, lengths, strict=True)
@@ -122,31 +125,55 @@ class Pattern:
         return 2 * float((np.abs(field) * self.element.gain(u, 0)).mean())
 
     @property
-    def _layers(self) -> np.ndarray:
-        """Chebyshev heights, between which exp(j2πz cos θ) is interpolated in z."""
+    def _farthest_sine(self) -> float:
+        """The largest sin θ within reach."""
+        return math.hypot(*(np.abs(self.center) + self.reach))
+
+    @property
+    def _height_detail(self) -> float:
+        """The aperture that has as much detail in (u, v) as the heights add. They turn the phase as tan θ."""
+        height, sine = float(self.lengths[2]), self._farthest_sine
+        at_horizon = 4 * height + min(12 * height**2, 100 * height)
+        return min(height * sine / math.sqrt(1 - sine**2), at_horizon) if sine < 1 else at_horizon
+
+    @property
+    def _tilt(self) -> np.ndarray:
+        """The slope of cos θ over (u, v) at the grid's centre. To this order a height is only a shift in the plane."""
+        if self._farthest_sine > _STEEPEST_SINE:
+            return np.zeros(2)
+        return -np.array(self.center) / math.sqrt(1 - math.hypot(*self.center) ** 2)
+
+    def _bulge(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        """What the tilt leaves of cos θ, on the grid of these axes."""
+        return np.sqrt(np.maximum(1 - u[:, None] ** 2 - v**2, 0)) - self._tilt[0] * u[:, None] - self._tilt[1] * v
+
+    def _bulge_range(self, halves: np.ndarray) -> np.ndarray:
+        """About the least and the most of that, within `halves` of the centre."""
+        u, v = np.array(self.center)[:, None] + np.outer(halves, np.linspace(-1, 1, 33))
+        bulge = self._bulge(u, v)
+        return np.array([bulge.min(), bulge.max()])
+
+    def _layer_count(self, bulge: float) -> int:
+        """The number of Chebyshev heights between which exp(j2πz·bulge) is interpolated in z."""
         if not self.raised:
-            return np.zeros(1)
-        turns = self.lengths[2] / 2
-        return (
-            np.polynomial.chebyshev.chebpts1(math.ceil(math.pi * turns + 4 * turns ** (1 / 3) + 3))
-            * self.lengths[2]
-            / 2
-        )
+            return 1
+        turns = self.lengths[2] * bulge / 2
+        return math.ceil(math.pi * turns + 4 * turns ** (1 / 3) + 3)
 
     @cached_property
     def _field(self) -> np.ndarray:
         u, v = self.axes
         if not self.raised:
             return transform.on_grid(self.positions, self.weights, u, v, 1e-11 if u.size * v.size < 2e6 else 1e-8)
-        heights, z = self._layers, self.positions[:, 2]
-        w = np.sqrt(np.maximum(1 - u[:, None] ** 2 - v**2, 0)) - 0.5
-        total = np.zeros(w.shape, complex)
+        z, bulge = self.positions[:, 2], self._bulge(u, v)
+        plan, middle = self.positions[:, :2] + z[:, None] * self._tilt, (bulge.min() + bulge.max()) / 2
+        heights = np.polynomial.chebyshev.chebpts1(self._layer_count(np.ptp(bulge))) * self.lengths[2] / 2
+        total = np.zeros(bulge.shape, complex)
         for height in heights:
             others = heights[heights != height]
-            shares = ((z[:, None] - others) / (height - others)).prod(1) * transform.phasors(z / 2)
-            total += transform.on_grid(self.positions, self.weights * shares, u, v, 1e-7) * transform.phasors(
-                height * w
-            )
+            shares = ((z[:, None] - others) / (height - others)).prod(1) * transform.phasors(z * middle)
+            layer = transform.on_grid(plan, self.weights * shares, u, v, 1e-7)
+            total += layer * transform.phasors(height * (bulge - middle))
         return total
 
     @cached_property

@@ -62,14 +62,34 @@ class Radiators(ABC):
         """The field (m, components) of given weights."""
         return np.concatenate([self.fields(vectors[part]) @ weights for part in self.chunks(len(vectors))])
 
+    def _density(self, lobes: float) -> float:
+        """The samples to a lobe, along each axis, of a grid over so many lobes."""
+        return float(np.clip(math.sqrt(_CHEAP_ENTRIES / (lobes * self.count * self.components)), *_DENSITIES))
+
+    def _afford(self, samples: float, where: str) -> None:
+        if samples > min(_MOST_SAMPLES, _MOST_TERMS / self.count):
+            raise TooLarge(f"{self.count:,} elements over {self.length:,.0f} wavelengths have too many lobes {where}")
+
+    def patch_offsets(self, radius: float) -> np.ndarray:
+        """The even offsets, in radians along each axis, of a square grid that reaches just past this radius."""
+        lobes = max(radius * self.length, 1)
+        half = math.ceil(lobes * self._density(4 * lobes**2))
+        self._afford((2 * half + 3) ** 2, "in the field of view")
+        return np.arange(-half - 1, half + 2) * radius / half
+
+    @cached_property
+    def has_grid(self) -> bool:
+        """Whether the lobes of the whole sphere are few enough to be sampled."""
+        try:
+            return bool(self.grid.size)
+        except TooLarge:
+            return False
+
     @cached_property
     def grid(self) -> np.ndarray:
         """Unit vectors (rows, 2·rows, 3), evenly spaced in θ and φ. θ begins half a step from the pole."""
-        lobes = 2 * (math.pi * self.length) ** 2
-        density = np.clip(math.sqrt(_CHEAP_ENTRIES / (lobes * self.count * self.components)), *_DENSITIES)
-        rows = math.ceil(math.pi * self.length * density)
-        if 2 * rows**2 > min(_MOST_SAMPLES, _MOST_TERMS / self.count):
-            raise TooLarge(f"{self.count:,} elements over {self.length:,.0f} wavelengths have too many lobes in space")
+        rows = math.ceil(math.pi * self.length * self._density(2 * (math.pi * self.length) ** 2))
+        self._afford(2 * rows**2, "in space")
         theta, phi = (np.arange(rows)[:, None] + 0.5) * np.pi / rows, np.arange(2 * rows) * np.pi / rows
         return np.stack([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta) + 0 * phi], -1)
 
@@ -96,7 +116,22 @@ class Radiators(ABC):
         return (self._on_grid @ weights.astype(np.complex64)).reshape(shape)
 
 
-class Turned(Radiators):
+class Distant(Radiators):
+    """Radiators whose far fields are known in every direction."""
+
+    @abstractmethod
+    def along_rays(self, rays: np.ndarray) -> np.ndarray:
+        """Each port's field along its own unit vectors (m, ports, 3): a vector (m, ports, 3) or (m, ports, 1)."""
+
+
+def _on_sphere(fields: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """Vector fields (m, ports, 3) as Eθ and Eφ (m, 2, ports) at the unit vectors (m, 3). A scalar stays one."""
+    if fields.shape[2] == 3:
+        fields = fields @ np.stack(local_axes(vectors), -1)
+    return fields.transpose(0, 2, 1)
+
+
+class Turned(Distant):
     """Copies of one element, each with its own x, y and z in the rows of its frame, or all as they stand."""
 
     def __init__(self, positions: np.ndarray, element: Element, frames: np.ndarray | None) -> None:
@@ -106,15 +141,21 @@ class Turned(Radiators):
         self.frames, which = np.unique(frames.round(12) + 0.0, axis=0, return_inverse=True)
         self.which = which.ravel()
 
-    def about_ports(self, vectors: np.ndarray) -> np.ndarray:
-        local = np.einsum("kij,mj->mki", self.frames, vectors)
+    def _in_frames(self, local: np.ndarray, frames: np.ndarray) -> np.ndarray:
+        """The fields (m, k, 3 or 1) along directions (m, k, 3) that are each given in one of k frames."""
         own = self.element.far_field(local.reshape(-1, 3)).reshape(*local.shape[:2], 3 if self.components == 2 else 1)
-        if self.components == 2:
-            own = np.einsum("mki,kij->mkj", own, self.frames) @ np.stack(local_axes(vectors), -1)
-        return own.transpose(0, 2, 1)[..., self.which if len(self.frames) > 1 else slice(None)]
+        return np.einsum("mki,kij->mkj", own, frames) if self.components == 2 else own
+
+    def about_ports(self, vectors: np.ndarray) -> np.ndarray:
+        own = self._in_frames(np.einsum("kij,mj->mki", self.frames, vectors), self.frames)
+        return _on_sphere(own, vectors)[..., self.which if len(self.frames) > 1 else slice(None)]
+
+    def along_rays(self, rays: np.ndarray) -> np.ndarray:
+        frames = np.broadcast_to(self.frames[self.which], (self.count, 3, 3))
+        return self._in_frames((frames @ rays.transpose(1, 2, 0)).transpose(2, 0, 1), frames)
 
 
-class Embedded(Radiators):
+class Embedded(Distant):
     """Ports with patterns of their own, in which the coupling is included."""
 
     def __init__(self, positions: np.ndarray, table: FieldTable) -> None:
@@ -124,19 +165,51 @@ class Embedded(Radiators):
     def about_ports(self, vectors: np.ndarray) -> np.ndarray:
         return self.table.at(vectors)
 
+    @cached_property
+    def _own_tables(self) -> list[FieldTable]:
+        return [FieldTable(self.table.theta_deg, self.table.values[..., [port]]) for port in range(self.count)]
 
-class Focused(Radiators):
-    """Other radiators, read on the sphere of radius `focus` about the origin of their true `places`.
+    def along_rays(self, rays: np.ndarray) -> np.ndarray:
+        parts = np.stack([table.at(rays[:, port]) for port, table in enumerate(self._own_tables)], 1)
+        down, across = local_axes(rays)
+        return parts[:, :, 0] * down + parts[:, :, 1] * across
 
-    Each port keeps its pattern, and has its own distance in phase and in spreading. Far away this is the far field.
+
+class NearPatterns(Radiators):
+    """The patterns of other radiators on the sphere of radius `focus` about the origin of their true `places`.
+
+    Each is taken along the ray from its own port. Of a polarised field, the parts tangent to the sphere count.
     """
 
-    def __init__(self, others: Radiators, places: np.ndarray, focus: float) -> None:
+    def __init__(self, others: Distant, places: np.ndarray, focus: float) -> None:
         super().__init__(places, others.components, 0.0)
-        self.others, self.places, self.focus = others, places, focus
+        self.others, self.focus = others, focus
+        self.places = np.pad(places, ((0, 0), (0, 3 - places.shape[1])))
         self.length = others.length + 2 * float(np.linalg.norm(places.min(0) + places.max(0))) / 2
+
+    def about_ports(self, vectors: np.ndarray) -> np.ndarray:
+        if isinstance(self.others, Turned) and self.others.element == Element():
+            return np.ones((len(vectors), 1, 1))
+        rays = self.focus * vectors[:, None] - self.places
+        rays /= np.maximum(np.sqrt(np.einsum("mni,mni->mn", rays, rays)), 1e-300)[..., None]
+        return _on_sphere(self.others.along_rays(rays), vectors)
+
+
+class Focused(NearPatterns):
+    """Those patterns, with each port's own distance in phase and in spreading. Far away this is the far field."""
 
     def about_ports(self, vectors: np.ndarray) -> np.ndarray:
         apart = distances(self.focus * vectors, self.places)
         turns = self.focus - apart - vectors @ self.positions.T
-        return self.others.about_ports(vectors) * (transform.phasors(turns) * self.focus / apart)[:, None]
+        return super().about_ports(vectors) * (transform.phasors(turns) * self.focus / apart)[:, None]
+
+
+class Unpatterned(NearPatterns):
+    """Stands for elements that move before a focus, whose patterns only a traced sum can take.
+
+    Its field is the identity over the components, so a probe of it is the matrix (components, components) that
+    makes that probe from Eθ and Eφ.
+    """
+
+    def about_ports(self, vectors: np.ndarray) -> np.ndarray:
+        return np.tile(np.eye(self.components), (len(vectors), 1, 1))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from jaxarray.model.regions import SPHERE, Pair, Region, lifted
+from jaxarray.model.regions import SPHERE, Cap, Pair, Region, lifted
 from jaxarray.radiation import polarisation
 from jaxarray.radiation.domain import TooLarge
 from jaxarray.radiation.radiators import Radiators
@@ -26,10 +26,20 @@ class SpatialPattern:
     def __init__(self, radiators: Radiators, weights: np.ndarray, copolar: str | None, part: str = "total") -> None:
         self.radiators, self.weights, self.copolar, self.part = radiators, weights.astype(complex), copolar, part
 
+    @property
+    def grid(self) -> np.ndarray:
+        """The unit vectors (rows, columns, 3) at which peaks are sought."""
+        return self.radiators.grid
+
+    @property
+    def step(self) -> float:
+        """The angle between the grid's rows."""
+        return math.pi / len(self.grid)
+
     @cached_property
     def searchable(self) -> bool:
         try:
-            return bool(self.radiators.grid.size)
+            return bool(self.step)
         except TooLarge:
             return False
 
@@ -48,10 +58,10 @@ class SpatialPattern:
         return self.radiators.field_on_grid(self.weights)
 
     def directions(self, rows: slice, columns: slice) -> tuple[np.ndarray, ...]:
-        return tuple(np.moveaxis(self.radiators.grid[rows, columns], -1, 0))
+        return tuple(np.moveaxis(self.grid[rows, columns], -1, 0))
 
     def sampled(self, rows: slice, columns: slice) -> np.ndarray:
-        field, vectors = self._field[rows, columns], self.radiators.grid[rows, columns]
+        field, vectors = self._field[rows, columns], self.grid[rows, columns]
         return self._size(field.reshape(-1, field.shape[-1]), vectors.reshape(-1, 3)).reshape(field.shape[:2])
 
     @cached_property
@@ -64,7 +74,7 @@ class SpatialPattern:
 
     def near(self, *direction: Any) -> np.ndarray:
         vectors = np.stack(np.broadcast_arrays(*direction), -1).astype(float)
-        (x, y, z), step = vectors.reshape(-1, 3).T, math.pi / len(self._field)
+        (x, y, z), step = vectors.reshape(-1, 3).T, self.step
         cells = np.array(
             [np.arctan2(np.hypot(x, y), z) / step - 0.5, np.arctan2(y + 0.0, x + 0.0) % (2 * np.pi) / step]
         )
@@ -79,6 +89,34 @@ class SpatialPattern:
     def terms(self) -> int:
         """The work of one exact reading."""
         return self.radiators.count * self.radiators.components
+
+
+class PatchPattern(SpatialPattern):
+    """A pattern that is sampled only about a `cone`, so that its cost goes as the aperture times the view."""
+
+    def __init__(self, radiators: Radiators, weights: np.ndarray, copolar: str | None, part: str, cone: Cap) -> None:
+        super().__init__(radiators, weights, copolar, part)
+        self.cone = cone
+
+    @cached_property
+    def _offsets(self) -> np.ndarray:
+        return self.radiators.patch_offsets(self.cone.radius)
+
+    @cached_property
+    def grid(self) -> np.ndarray:
+        down, across = np.meshgrid(self._offsets, self._offsets, indexing="ij")
+        return self.cone.along(np.arctan2(across, down), np.hypot(down, across))
+
+    @property
+    def step(self) -> float:
+        return float(self._offsets[1] - self._offsets[0])
+
+    @cached_property
+    def _field(self) -> np.ndarray:
+        return self.radiators.field(self.grid.reshape(-1, 3), self.weights).reshape(*self.grid.shape[:2], -1)
+
+    def near(self, *direction: Any) -> np.ndarray:
+        return self.at(*direction)
 
 
 class Spatial(Response):
@@ -118,10 +156,17 @@ class Spatial(Response):
         return lifted(aims[:, :2] * self.squint) * np.where(aims[:, 2:] < 0, [1, 1, -1], 1)
 
     def pattern(self, weights: np.ndarray, scan: Pair = (0.0, 0.0), part: str = "total") -> SpatialPattern:
+        cone = self.domain.cone
+        if self.domain.is_narrow or (cone.radius < math.pi / 2 and not self.radiators.has_grid):
+            return PatchPattern(self.radiators, weights, self.copolar, part, cone)
         return SpatialPattern(self.radiators, weights, self.copolar, part)
 
+    def _pattern_over(self, region: Region | None, weights: np.ndarray) -> SpatialPattern:
+        """The pattern that covers what is in view of a region, or with None the whole sphere."""
+        return SpatialPattern(self.radiators, weights, self.copolar) if region is None else self.pattern(weights)
+
     def _nodes(self, region: Region | None, uv: bool) -> tuple[np.ndarray, np.ndarray]:
-        self.radiators.grid  # noqa: B018 (it raises TooLarge)
+        self._pattern_over(region, np.ones(self.count)).step  # noqa: B018 (it raises TooLarge)
         vectors, shares = nodes(region or SPHERE, SPHERE if region is None else self.domain.whole, self.lengths[0])
         return vectors, shares * np.abs(vectors[:, 2]) if uv else shares
 
@@ -139,7 +184,7 @@ class Spatial(Response):
         gram = self.radiators.grams.get((region, uv, region and self.domain.whole))
         if gram is not None:
             return float(np.vdot(weights, gram @ weights).real)
-        (vectors, shares), pattern = self._nodes(region, uv), self.pattern(weights)
+        (vectors, shares), pattern = self._nodes(region, uv), self._pattern_over(region, weights)
         read = pattern.at if len(vectors) * pattern.terms < _MOST_EXACT_TERMS else pattern.near
         return float(shares @ read(*vectors.T) ** 2)
 

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 from scipy.ndimage import maximum_filter
 
 from jaxarray.model.elements import Element
-from jaxarray.model.regions import SPHERE, Cap, Pair, Region, local_axes
+from jaxarray.model.regions import SPHERE, Cap, Pair, Region, lifted, local_axes
 from jaxarray.radiation import lobe
 from jaxarray.radiation.domain import Cut, Direction, Domain, Extremes, Peak, Zone
 from jaxarray.radiation.peaks import climb, promising
@@ -27,6 +28,24 @@ spline rounds off the creases that elements make at their own horizons."""
 _CREST = 0.03
 _OVERSAMPLING = 1.5
 """A rule that is exact for a smooth pattern is made this much finer, for those creases."""
+NARROW_VIEW = 0.2
+"""In radians. A view of less than this radius is searched, cut and drawn on its own, without the rest of the sphere."""
+_ARC_MARGIN = 1.05
+"""An arc that covers a view is this much longer, so that its ends lie outside."""
+_ARC_SAMPLES = 14_401
+_CUT_SAMPLES_PER_LOBE = 8
+
+
+def enclosing(region: Region) -> Cap:
+    """A cone that holds the region."""
+    if isinstance(region, Cap):
+        return Cap.cone(region.axis, region.radius)
+    if math.hypot(*region.center) >= 1:
+        return SPHERE
+    axis = lifted(np.array(region.center))
+    rim = region.rim_vectors(np.r_[np.linspace(0, 2 * np.pi, 720), region.corners])
+    chord = float(np.linalg.norm(rim - axis, axis=1).max())
+    return Cap.cone(tuple(axis.tolist()), 2 * math.asin(min(chord / 2, 1)))
 
 
 def _unit(vectors: np.ndarray) -> np.ndarray:
@@ -36,10 +55,14 @@ def _unit(vectors: np.ndarray) -> np.ndarray:
 def nodes(region: Region, view: Region, length: float) -> tuple[np.ndarray, np.ndarray]:
     """Unit vectors and solid angles that integrate a pattern of this detail over what a view holds of a region."""
     length *= _OVERSAMPLING
+    widest = 2 * enclosing(view).radius
+    if not isinstance(region, Cap) and region.radius > widest:  # far more nodes would lie outside the view than in it
+        vectors, shares = nodes(view, SPHERE, length)
+        return vectors, shares * region.holds(vectors, _SLACK)
     if not isinstance(region, Cap):
         vectors, shares = Measure(region, Element()).raw_nodes(length)
         return vectors, shares * view.holds(vectors, _SLACK)
-    count = 4 * math.ceil((2 * math.pi * length * math.sin(min(region.radius, math.pi / 2)) + 24) / 4)
+    count = 4 * math.ceil((2 * math.pi * length * math.sin(min(region.radius, widest, math.pi / 2)) + 24) / 4)
     bearings = (np.arange(count) + 0.5) * 2 * np.pi / count
     reach, low = region.angular_reach(bearings), np.zeros(count)
     if not view.holds(region.along(bearings, reach), _SLACK).all():  # each ray ends where it leaves the view
@@ -68,13 +91,16 @@ def _climb_about(score: Score, starts: np.ndarray, step: float, rounds: int) -> 
 
 
 def _along(
-    score: Score, curve: Callable[[np.ndarray], np.ndarray], angles: np.ndarray, sense: int, window: float
+    score: Score, curve: Callable[[np.ndarray], np.ndarray], angles: np.ndarray, step: float, sense: int, window: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The local maxima of a score along a closed curve."""
+    """The local maxima of a score along a curve that is closed, or has no score at its ends.
+
+    `step` is the largest gap between the angles.
+    """
     values = score(curve(angles))
     values[(values < np.roll(values, 1)) | (values < np.roll(values, -1))] = -np.inf
     kept = promising(values, sense, window)
-    kept, step = kept[np.isfinite(values[kept])], np.diff(np.r_[angles, angles[0] + 2 * np.pi]).max()
+    kept = kept[np.isfinite(values[kept])]
     found, values = climb(lambda own: score(curve(own[:, 0])), angles[kept, None], np.array([step]), 16)
     return curve(found[:, 0]), values
 
@@ -90,6 +116,15 @@ class Sphere(Domain):
 
     whole: Region = SPHERE
     rank: ClassVar[int] = 2  # type: ignore[misc]
+
+    @cached_property
+    def cone(self) -> Cap:
+        """A cone that holds the view."""
+        return enclosing(self.whole)
+
+    @property
+    def is_narrow(self) -> bool:
+        return self.cone.radius < NARROW_VIEW
 
     def holds(self, zone: Zone, *direction: np.ndarray) -> np.ndarray:
         vectors = np.stack(np.broadcast_arrays(*direction), -1)
@@ -109,9 +144,12 @@ class Sphere(Domain):
         return points[zone.contains(*points.T)]
 
     def grid(self, zone: Zone, steps: np.ndarray) -> np.ndarray:
-        count = math.ceil(4 * math.pi / steps[0] ** 2) if zone.inside[0].radius else 0
-        z, phi = 1 - (2 * np.arange(count) + 1) / max(count, 1), np.arange(count) * math.pi * (3 - math.sqrt(5))
-        return np.c_[np.sqrt(1 - z * z) * np.cos(phi), np.sqrt(1 - z * z) * np.sin(phi), z]
+        """A Fibonacci spiral over the view, or over the sphere if the view is a hemisphere or more."""
+        cone = self.cone if self.cone.radius < math.pi / 2 else SPHERE
+        half_chord = math.sin(cone.radius / 2)
+        count = math.ceil(4 * math.pi * (half_chord / steps[0]) ** 2) if zone.inside[0].radius else 0
+        distances = 2 * np.arcsin(half_chord * np.sqrt((np.arange(count) + 0.5) / max(count, 1)))
+        return cone.along(np.arange(count) * math.pi * (3 - math.sqrt(5)), distances)
 
     def _scores(self, surface: Any, zone: Zone, sense: int) -> tuple[Score, Score]:
         """The score on the spline, and the exact one."""
@@ -132,7 +170,7 @@ class Sphere(Domain):
         crests = (scores >= np.roll(scores, 1, 0)) & (scores >= np.roll(scores, -1, 0))
         crests &= (scores >= scores.max() - _CREST * abs(scores.max())) & (np.arange(scores.shape[1]) % 3 == 0)
         seeds = np.flatnonzero((tops | crests) & np.isfinite(scores) & (scores != 0))
-        seeds, step = seeds[promising(scores.flat[seeds], sense, window)], math.pi / len(scores)
+        seeds, step = seeds[promising(scores.flat[seeds], sense, window)], surface.step
         starts = np.vstack([np.stack([part.flat[seeds] for part in grid], 1), [getattr(first, "axis", (0, 0, 1))]])
         points, values = _climb_about(near, starts, step, 10)
         distinct = np.unique(np.rint(points / step), axis=0, return_index=True)[1]
@@ -143,7 +181,8 @@ class Sphere(Domain):
         for region in self._rimmed(zone):
             angles = region.rim_angles(1 / (_CURVE_DENSITY * surface.length))
             cheap = len(angles) * surface.terms < 10 * _EXACT_TERMS
-            found, _ = _along(exact if cheap else near, region.rim_vectors, angles, sense, window)
+            gap = np.diff(np.r_[angles, angles[0] + 2 * np.pi]).max()
+            found, _ = _along(exact if cheap else near, region.rim_vectors, angles, gap, sense, window)
             parts.append((found, exact(found)))
         points, values = (np.concatenate(part) for part in zip(*parts, strict=True))
         return _worst_first(points, values, sense, window)
@@ -189,11 +228,24 @@ class Sphere(Domain):
         )
 
     def cuts(self, pattern: Any, through: Direction, least: int) -> list[Cut]:
-        angles = np.linspace(-np.pi, np.pi, int(min(max(least, 50 * pattern.length), 8 * least)) | 1)
-        return [
-            Cut(name, "angle from the beam", np.degrees(angles), self._circle(through, axis)(angles))
-            for axis, name in enumerate(("x", "y"))
-        ]
+        cuts = []
+        for axis, name in enumerate(("x", "y")):
+            circle, reach = self._circle(through, axis), 2 * self.cone.radius
+            angles = self._cut_angles(circle, (-reach, reach), pattern.length, least)
+            cuts.append(Cut(name, "angle from the beam", np.degrees(angles), circle(angles)))
+        return cuts
+
+    def _cut_angles(
+        self, curve: Callable[[np.ndarray], np.ndarray], arc: Pair, length: float, least: int
+    ) -> np.ndarray:
+        """The angles of a cut: all round, or across a narrow view, which lies within `arc`."""
+        ends = -np.pi, np.pi
+        if self.is_narrow:
+            angles = np.linspace(*arc, _ARC_SAMPLES)
+            seen = angles[self.whole.holds(curve(angles), _SLACK)]
+            ends = (seen[0], seen[-1]) if len(seen) else arc
+        lobes = (ends[1] - ends[0]) * length
+        return np.linspace(*ends, int(min(max(least, _CUT_SAMPLES_PER_LOBE * lobes), 8 * least)) | 1)
 
     def solid_angle(self, region: Region) -> float:
         return float(nodes(region, self.whole, 2.0)[1].sum())
@@ -223,10 +275,22 @@ class Circle(Sphere):
             return math.atan2(y, x)
         return math.atan2(x * math.cos(self.value) + y * math.sin(self.value), z)
 
+    @cached_property
+    def _arc(self) -> Pair:
+        """The angles between which the circle can be in view."""
+        axis, reach = self.cone.axis, _ARC_MARGIN * self.cone.radius
+        if self.held == "theta":
+            sine = math.hypot(axis[0], axis[1])
+            reach = math.asin(math.sin(reach) / sine) if reach < math.asin(min(sine, 1)) else math.pi
+        if reach >= math.pi / 2:
+            return 0.0, 2 * math.pi
+        return self.angle_of(axis) - reach, self.angle_of(axis) + reach
+
     def borders(self, zone: Zone, step: float) -> np.ndarray:
         if not zone.inside[0].radius:
             return zone.inside[0].rim_vectors(np.zeros(1))
-        angles = np.linspace(0, 2 * np.pi, 14_401)
+        arc = self._arc if self.whole in zone.inside else (0.0, 2 * np.pi)
+        angles = np.linspace(*arc, _ARC_SAMPLES)
         held = zone.contains(*self.curve(angles).T)
         changes = np.flatnonzero(np.diff(held))
         inner, outer = angles[changes + ~held[changes]], angles[changes + held[changes]]
@@ -237,15 +301,15 @@ class Circle(Sphere):
         return self.curve(inner)
 
     def grid(self, zone: Zone, steps: np.ndarray) -> np.ndarray:
-        return self.curve(np.arange(0, 2 * np.pi, steps[0]))
+        return self.curve(np.arange(*self._arc, steps[0]))
 
     def extremes(self, surface: Any, zone: Zone, sense: int, window: float) -> Extremes:
         _, exact = self._scores(surface, zone, sense)
         ends = zone.borders(0)
         if not zone.inside[0].radius:
             return Extremes(ends, surface.at(*ends.T))
-        angles = np.arange(0, 2 * np.pi, 1 / (_CURVE_DENSITY * surface.length))
-        points, values = _along(exact, self.curve, angles, sense, window)
+        step = min(1 / surface.length, self._arc[1] - self._arc[0]) / _CURVE_DENSITY
+        points, values = _along(exact, self.curve, np.arange(*self._arc, step), step, sense, window)
         return _worst_first(np.vstack([points, ends]), np.r_[values, exact(ends)], sense, window)
 
     def summit(self, pattern: Any, start: Direction) -> Peak:
@@ -261,6 +325,6 @@ class Circle(Sphere):
         return lambda angles: self.curve(self.angle_of(through) + angles)
 
     def cuts(self, pattern: Any, through: Direction, least: int) -> list[Cut]:
-        angles = np.linspace(-np.pi, np.pi, int(min(max(least, 50 * pattern.length), 8 * least)) | 1)
+        angles = self._cut_angles(self.curve, self._arc, pattern.length, least)
         held, other = "φθ" if self.held == "phi" else "θφ"
         return [Cut(f"{held} = {math.degrees(self.value):g}°", other, np.degrees(angles), self.curve(angles))]

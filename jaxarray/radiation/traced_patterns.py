@@ -6,6 +6,7 @@ from dataclasses import replace
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import DTypeLike
 
 from jaxarray.model.elements import Element
 from jaxarray.model.ports import FieldTable
@@ -56,18 +57,19 @@ def table_fields(table: FieldTable, vectors: Array) -> Array:
     cell = jnp.arctan2(sin, cos) * columns / (2 * math.pi)
     t = cell - jnp.floor(cell)
     around = jnp.stack([(1 - t) ** 3, 4 + t * t * (3 * t - 6), 1 + 3 * t * (1 + t - t * t), t**3], 1) / 6
-    rows, steps = first[:, None] + jnp.arange(4), (jnp.floor(cell).astype(int)[:, None] + jnp.arange(-1, 3)) % columns
+    rows = first[:, None] + jnp.arange(4)[None]
+    steps = (jnp.floor(cell).astype(int)[:, None] + jnp.arange(-1, 3)[None]) % columns
     taps = coefficients[rows[:, :, None] * columns + steps[:, None, :]]
     shares = down[:, :, None] * around[:, None, :] * (theta <= last + 1e-6)[:, None, None]
     return (taps * shares[..., None]).sum((1, 2)).reshape(len(vectors), 2, -1)
 
 
-def _own_field(element: Element, vectors: Array) -> Array:
-    """`Element.far_field`."""
+def _own_field(element: Element, vectors: Array, ratios: Array | float) -> Array:
+    """`Element.far_field`, at `ratios` times the design frequency."""
     u, v, w = vectors.T
     if element.kind == "dipole":
         size = jnp.cos(math.pi / 2 * u) / jnp.maximum(1 - u * u, 1e-6)
-        own = (jnp.eye(3, dtype=u.dtype)[0] - u[:, None] * vectors) * size[:, None]
+        own = (jnp.eye(3, dtype=u.dtype)[:1] - u[:, None] * vectors) * size[:, None]
     elif element.table is not None and element.table.fields is not None:
         parts, (down, across) = table_fields(element.table.fields, vectors), local_axes(vectors)
         own = parts[:, 0] * down + parts[:, 1] * across
@@ -75,18 +77,43 @@ def _own_field(element: Element, vectors: Array) -> Array:
         own = jnp.where(w > 0, jnp.where(w > 0, w, 1) ** element.q, 0)[:, None]
     else:
         own = _root(replace(element, tile_count=(1, 1)).power(u, v, w, jnp))[:, None]
-    return own * jnp.reshape(math.prod(element.tile_factors(u, v, jnp)), (-1, 1))
+    return own * jnp.reshape(math.prod(element.tile_factors(u * ratios, v * ratios, jnp)), (-1, 1))
+
+
+def frames_of(normals: Array | None, dtype: DTypeLike) -> Array:
+    """The axes (n or 1, 3, 3) of an element that faces along each normal, or as it stands."""
+    if normals is None:
+        return jnp.eye(3, dtype=dtype)[None]
+    normals = normals / jnp.linalg.norm(normals, axis=1, keepdims=True)
+    return jnp.stack([*local_axes(normals), normals], 1)
+
+
+def along_rays(element: Element, rays: Array, frames: Array, ratios: Array | float = 1.0) -> Array:
+    """The field of an element in each frame along unit vectors (m, n or 1, 3): a vector (m, n, 3) or (m, n, 1).
+
+    `ratios` is the frequency over the design frequency, for all rays or for each of the m.
+    """
+    local = (frames[None] * rays[:, :, None, :]).sum(-1)
+    each = jnp.broadcast_to(jnp.reshape(jnp.asarray(ratios, local.dtype), (-1, 1)), local.shape[:2])
+    own = _own_field(element, local.reshape(-1, 3), each.ravel())
+    own = own.reshape(*local.shape[:2], own.shape[-1])
+    return (own[..., None] * frames[None]).sum(2) if element.polarised else own
+
+
+def on_sphere(fields: Array, vectors: Array) -> Array:
+    """Vector fields (m, n, 3) as Eθ and Eφ (m, 2, n) at the unit vectors (m, 3). A scalar stays one."""
+    if fields.shape[2] == 1:
+        return fields.transpose(0, 2, 1)
+    return jnp.stack([(fields * axis[:, None]).sum(-1) for axis in local_axes(vectors)], 1)
+
+
+def rays_to(points: Array, positions: Array) -> tuple[Array, Array]:
+    """The unit vectors (m, n, 3) from positions (n, 2 or 3) to points (m, 3), and the distances (m, n)."""
+    rays = points[:, None] - jnp.pad(positions, ((0, 0), (0, 3 - positions.shape[1])))[None]
+    distances = jnp.linalg.norm(rays, axis=-1)
+    return rays / distances[..., None], distances
 
 
 def element_fields(element: Element, vectors: Array, normals: Array | None) -> Array:
-    """The field (m, components, n or 1) of an element that faces along each normal, or as it stands."""
-    frames = jnp.eye(3, dtype=vectors.dtype)[None]
-    if normals is not None:
-        normals = normals / jnp.linalg.norm(normals, axis=1, keepdims=True)
-        frames = jnp.stack([*local_axes(normals), normals], 1)
-    local = (frames[None] * vectors[:, None, None, :]).sum(-1)
-    own = _own_field(element, local.reshape(-1, 3)).reshape(*local.shape[:2], -1)
-    if not element.polarised:
-        return own.transpose(0, 2, 1)
-    turned = (own[..., None] * frames[None]).sum(2)
-    return jnp.stack([(turned * axis[:, None]).sum(-1) for axis in local_axes(vectors)], 1)
+    """The far field (m, components, n or 1) of an element that faces along each normal, or as it stands."""
+    return on_sphere(along_rays(element, vectors[:, None], frames_of(normals, vectors.dtype)), vectors)

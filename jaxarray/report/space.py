@@ -1,11 +1,16 @@
 """The plots of an array in space: its layout, its patterns over the sphere, and each port's active reflection."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from jaxarray.analysis.check import Inspection
+from jaxarray.analysis.view import View
 from jaxarray.figures.active_reflection import of_ports
-from jaxarray.model.regions import SPHERE
+from jaxarray.model.regions import SPHERE, lifted
+from jaxarray.radiation.sphere import Sphere
 from jaxarray.report.canvas import BLUE, GREY, RED, decibels, label, named
 
 _TURN, _TILT = np.radians(-35), np.radians(28)
@@ -19,6 +24,7 @@ _EYE = np.array(
 """Rows: the right and the up of the page, and the way to the viewer."""
 _DEPTH_DB = 50
 _MOST_NAMED = 32
+_NARROW_PIXELS = 301
 
 
 def layout(design: Inspection, ax: Axes, beam: int = 0) -> None:
@@ -46,23 +52,51 @@ def layout(design: Inspection, ax: Axes, beam: int = 0) -> None:
     label(ax, named(design, beam, f"{design.count:,} {'ports' if design.problem.ports else 'elements'}"), "λ", "λ")
 
 
-def pattern(design: Inspection, ax: Axes, beam: int = 0, part: str = "co") -> None:
-    """One part of the field over θ and φ, below the peak."""
-    view, (theta, phi) = design.views()[beam], np.meshgrid(np.linspace(0, np.pi, 181), np.linspace(-np.pi, np.pi, 361))
+def _outlines(view: View) -> list[tuple[np.ndarray, dict[str, Any]]]:
+    """The unit vectors along the rim of each of the beam's regions, and how they are drawn."""
+    drawn = [(view.beam.view, GREY), (view.beam.guard, "#4dd0e1"), (view.beam.main, "#4dd0e1")]
+    outlines = []
+    for region, color in drawn + [(mask.region, "#76ff03") for mask in view.beam.masks]:
+        if region is not None and region != SPHERE:
+            step = 0.004 * min(10 * region.radius, 1) or 1
+            marker, size = (".", 0.7) if region.radius else ("x", 6)
+            style = {"linestyle": "", "marker": marker, "markersize": size, "color": color}
+            outlines.append((region.rim_vectors(region.rim_angles(step)), style))
+    return outlines
+
+
+def _over_sphere(view: View, ax: Axes, part: str) -> None:
+    theta, phi = np.meshgrid(np.linspace(0, np.pi, 181), np.linspace(-np.pi, np.pi, 361))
     sine, surface = np.maximum(np.sin(theta), 1e-9), view.part(part)
     if surface.searchable:
         levels = decibels(surface.near(sine * np.cos(phi), sine * np.sin(phi), np.cos(theta)) / view.peak.height)
         image = ax.imshow(levels.T, extent=(-180, 180, 180, 0), vmin=-_DEPTH_DB, vmax=0, cmap="magma", aspect="auto")
         ax.figure.colorbar(image, ax=ax, label="dB", shrink=0.85)
-    drawn = [(view.beam.view, GREY), (view.beam.guard, "#4dd0e1"), (view.beam.main, "#4dd0e1")]
-    for region, color in drawn + [(mask.region, "#76ff03") for mask in view.beam.masks]:
-        if region is not None and region != SPHERE:
-            x, y, z = region.rim_vectors(region.rim_angles(0.004)).T
-            angles = np.degrees(np.arctan2(y, x)), np.degrees(np.arccos(z.clip(-1, 1)))
-            ax.plot(*angles, "." if region.radius else "x", color=color, markersize=0.7 if region.radius else 6)
+    for rim, style in _outlines(view):
+        x, y, z = rim.T
+        ax.add_line(Line2D(np.degrees(np.arctan2(y, x)), np.degrees(np.arccos(z.clip(-1, 1))), **style))
     ax.set(xlim=(-180, 180), ylim=(180, 0), xticks=range(-180, 181, 90), yticks=range(0, 181, 45))
+
+
+def _over_narrow_view(view: View, ax: Axes, part: str) -> None:
+    (left, right), (bottom, top) = box = view.domain.whole.box
+    grid = np.stack(np.meshgrid(*(np.linspace(low, high, _NARROW_PIXELS) for low, high in box)), -1)
+    levels = decibels(view.part(part).at(*np.moveaxis(lifted(grid), -1, 0)) / view.peak.height)
+    image = ax.imshow(levels, extent=(left, right, bottom, top), origin="lower", vmin=-_DEPTH_DB, vmax=0, cmap="magma")
+    ax.figure.colorbar(image, ax=ax, label="dB", shrink=0.85)
+    for rim, style in _outlines(view):
+        ax.add_line(Line2D(rim[:, 0], rim[:, 1], **style))
+    ax.set(xlim=(left, right), ylim=(bottom, top))
+
+
+def pattern(design: Inspection, ax: Axes, beam: int = 0, part: str = "co") -> None:
+    """One part of the field below the peak: over θ and φ, or over the u and v of a narrow view."""
+    view = design.views()[beam]
+    is_narrow = isinstance(view.domain, Sphere) and view.domain.is_narrow
+    (_over_narrow_view if is_narrow else _over_sphere)(view, ax, part)
     title = {"co": f"Co-polar ({view.beam.polarisation})", "cross": "Cross-polar"}[part]
-    label(ax, named(design, beam, title if design.problem.polarised else "Pattern"), "φ (°)", "θ (°)")
+    axes = ("u", "v") if is_narrow else ("φ (°)", "θ (°)")
+    label(ax, named(design, beam, title if design.problem.polarised else "Pattern"), *axes)
 
 
 def reflection(design: Inspection, ax: Axes, beam: int = 0) -> None:

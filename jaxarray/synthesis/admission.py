@@ -16,6 +16,8 @@ from jaxarray.model.symmetry import Orbits
 from jaxarray.radiation.array import response_of
 from jaxarray.radiation.domain import TooLarge
 from jaxarray.radiation.pattern import Pattern, window
+from jaxarray.radiation.response import Response
+from jaxarray.radiation.spatial import Spatial
 from jaxarray.synthesis import roles, sites
 
 _MOST_UNSEARCHED_AREA = 4e6
@@ -136,6 +138,20 @@ def _beam(problem: Problem, beam: Beam) -> None:
             raise InputError("beam.main: covers every visible direction, which leaves no sidelobes to lower")
 
 
+def _whole_sphere(problem: Problem, beam: Beam, response: Response) -> None:
+    """A narrow view does not lower the cost of what depends on the power that is radiated everywhere."""
+    if not isinstance(response, Spatial) or response.radiators.has_grid:
+        return
+    powers = {"total", "incident"} if response.lossless else {"total"}
+    names = [figure.name for figure in problem.figures_of(beam) if figure.smooth and powers & {*figure.smooth.powers}]
+    names += [mask.name for mask in beam.masks if mask.against == "isotropic" and response.lossless]
+    if names:
+        raise InputError(
+            f"array: has too many lobes to integrate over the whole sphere, which {names[0]} needs whatever the "
+            "field of view; reduce its size, or design for a level below the peak"
+        )
+
+
 def _beam_in_space(problem: Problem, beam: Beam) -> None:
     response = response_of(problem, beam, problem.positions)
     if np.abs(response.ports(np.array([beam.aim]))[0, 0]).max() ** 2 < 1e-9 * np.max(response.port_power):
@@ -144,7 +160,8 @@ def _beam_in_space(problem: Problem, beam: Beam) -> None:
         )
         raise InputError(f"beam.{key} in the beam's direction")
     if not response.pattern(np.ones(response.count)).searchable:
-        raise InputError("array: has too many lobes in space to search them all; reduce its size")
+        raise InputError("array: has too many lobes in space to search them all; reduce its size or beam.field_of_view")
+    _whole_sphere(problem, beam, response)
     if (
         beam.guard
         and problem.objective.level

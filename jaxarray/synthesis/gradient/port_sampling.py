@@ -5,7 +5,7 @@ each have an operating point of their own. Every size is scaled to the beam at i
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -17,7 +17,7 @@ from jaxarray.analysis.levels import Level
 from jaxarray.kernels.ties import highest
 from jaxarray.kernels.tiling import matmul
 from jaxarray.model.problem import Problem
-from jaxarray.radiation.array import response_of
+from jaxarray.radiation.array import probed_response, response_of, traces_patterns
 from jaxarray.radiation.operating import Scan
 from jaxarray.radiation.response import Probes, Response
 from jaxarray.synthesis.checked import CheckedDesign
@@ -28,6 +28,8 @@ from jaxarray.synthesis.roles import roles, urgent
 _DENSITIES = {1: (5.0, 10.0), 2: (2.2, 4.5)}
 """By the rank: the least and the most samples to a lobe. The more are taken while a grid has _CHEAP_ENTRIES."""
 _CHEAP_ENTRIES = 2e5
+_TRACED_PATTERN_TERMS = 3
+"""A pattern that is taken inside the traced sum needs the three coordinates of a ray for each term."""
 _PLAIN, _CROSS, _GAIN = range(3)
 """What a sample is: the total field against the beam, its cross-polar part against that, or a field in dBi."""
 _OWN_TOP = -1
@@ -100,8 +102,7 @@ class PortSampling:
         return PortSampling(problem, widest, accuracy, powers)
 
     def _response(self, index: int, ratio: float = 1.0) -> Response:
-        """That of the far field, since the traced sum adds each element's distance from a focus."""
-        return response_of(self.problem, replace(self.problem.beams[index], focus=None), self.widest, ratio)
+        return probed_response(self.problem, self.problem.beams[index], self.widest, ratio)
 
     def _steps(self, index: int) -> np.ndarray:
         response = self._response(index, self.problem.band[1])
@@ -120,9 +121,13 @@ class PortSampling:
         """How many products of a port and a direction a beam needs."""
         nodes = 0.0
         if self.problem.moves and any(self.powers):
-            nodes = len(self._response(0).quadrature(None).vectors) * max(map(len, self.powers))
+            response, everywhere = self._response(0), any("total" in names for names in self.powers)
+            region = None if everywhere or not self.problem.in_space else response.domain.whole
+            nodes = len(response.quadrature(region).vectors) * max(map(len, self.powers))
         steerings = 3 if any(beam.scans for beam in self.problem.beams) else 1
-        return (self.samples * steerings + nodes * len(self.problem.held_ratios)) * len(self.widest)
+        traced = any(traces_patterns(self.problem, beam) for beam in self.problem.beams)
+        terms = (self.samples * steerings + nodes * len(self.problem.held_ratios)) * len(self.widest)
+        return terms * (_TRACED_PATTERN_TERMS if traced else 1)
 
     @property
     def step_seconds(self) -> float:

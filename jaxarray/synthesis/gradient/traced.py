@@ -1,7 +1,7 @@
 """One beam of a design inside a traced program: what the differentiable form of a figure is written on."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from dataclasses import field as own_default
 from functools import cached_property
 from typing import Any, ClassVar
@@ -15,13 +15,15 @@ from jaxarray.kernels.ports import port_fields, waves
 from jaxarray.kernels.ties import highest
 from jaxarray.kernels.trig import phasors
 from jaxarray.model.problem import Beam, Problem
-from jaxarray.radiation import feed
-from jaxarray.radiation.array import response_of
+from jaxarray.radiation import feed, traced_patterns
+from jaxarray.radiation.array import probed_response, traces_patterns
 from jaxarray.radiation.response import Probes, Response
 
 _LOBE_SAMPLES = 24
 """On each side of a difference beam's null, along its plane."""
 _MAIN_SAMPLES_ACROSS = 8
+_FINEST_STEP = 1e-2
+"""In space the whole view is sampled, so a step is at least this many radians, or this share of a narrower view."""
 _SLOPE_STEP = 0.02
 """As a share of the main region's radius."""
 
@@ -80,7 +82,7 @@ class TracedBeam:
 
     def response(self, ratio: float = 1.0) -> Response:
         """That of the spec's layout, which serves for all that does not depend on where elements stand."""
-        return response_of(self.problem, replace(self.beam, focus=None), self.problem.positions, ratio)
+        return probed_response(self.problem, self.beam, self.problem.positions, ratio)
 
     def _steering_turns(self, aims: Any, ratios: Any) -> Array:
         """The phases (aims, n) of the steering at these frequencies."""
@@ -90,10 +92,20 @@ class TracedBeam:
         """The weights (n,), steering included."""
         return self.taper * phasors(self._steering_turns([self.beam.aim], ratio)[0])
 
+    def _patterns(self, probes: Probes, ratios: Any) -> Any:
+        """The patterns at probes. Those of elements that move before a focus are taken from where they now stand."""
+        vectors, patterns = map(self.constant, probes)
+        if self.beam.focus is None or not traces_patterns(self.problem, self.beam):
+            return patterns
+        vectors, frames = jnp.asarray(vectors), np.eye(3)[None] if self.problem.frames is None else self.problem.frames
+        rays, _ = traced_patterns.rays_to(self.beam.focus * vectors, self.positions)
+        fields = traced_patterns.along_rays(self.problem.element, rays, jnp.asarray(self.constant(frames)), ratios)
+        return (patterns[..., None] * traced_patterns.on_sphere(fields, vectors)[:, None]).sum(2)
+
     def probed(self, probes: Probes, ratio: float, aims: Any = None) -> Array:
         """The field (m, components, steerings) at probes, by default with the beam's own steering alone."""
         weights = self.taper[None] * phasors(self._steering_turns([self.beam.aim] if aims is None else aims, ratio))
-        vectors, patterns = map(self.constant, probes)
+        vectors, patterns = self.constant(probes.vectors), self._patterns(probes, ratio)
         return port_fields(
             self.positions * ratio, weights.T, vectors, patterns, self.beam.focus and self.beam.focus * ratio
         )
@@ -102,7 +114,7 @@ class TracedBeam:
         """The field (m, components) at probes that each have their own frequency and steering."""
         turns, sizes = waves(jnp.asarray(probes.vectors), self.positions, self.beam.focus)
         each = self.taper[None] * sizes * phasors(turns * ratios[:, None] + self._steering_turns(aims, ratios[:, None]))
-        return (probes.patterns * each[:, None]).sum(-1)
+        return (self._patterns(probes, ratios) * each[:, None]).sum(-1)
 
     def field(self, directions: np.ndarray, ratio: float = 1.0) -> Array:
         """The field (m, components) in a few fixed directions. The first component is co-polar."""
@@ -136,7 +148,8 @@ class TracedBeam:
         """The field of a difference beam: beside its null, on each side along its plane, and over its main region."""
         assert self.beam.main is not None
         shares = np.arange(_LOBE_SAMPLES) / _LOBE_SAMPLES
-        steps = np.full(3, max(2 * self.beam.main.radius / _MAIN_SAMPLES_ACROSS, 1e-2 * self.problem.in_space))
+        finest = _FINEST_STEP * min(self.response().domain.whole.radius, 1) * self.problem.in_space
+        steps = np.full(3, max(2 * self.beam.main.radius / _MAIN_SAMPLES_ACROSS, finest))
         parts = [self.along_plane(np.array([-_SLOPE_STEP, _SLOPE_STEP]))]
         parts += [self._in_main(self.along_plane(sign * shares)) for sign in (1, -1)]
         parts.append(self.response().domain.within(self.beam.main).samples(steps))
