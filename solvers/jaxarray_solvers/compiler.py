@@ -13,6 +13,7 @@ from typing import Any
 
 import jax
 import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 Option = Any
 """A flag, a number or a name. JAX annotates these without the numbers."""
@@ -34,7 +35,8 @@ that results repeat whatever XLA_FLAGS says."""
 @cache
 def _accepts(device: jax.Device, options: tuple[tuple[str, Option], ...]) -> bool:
     """Whether this version of XLA knows all of these options, found by compiling a trivial program."""
-    argument = jax.ShapeDtypeStruct((), np.float32, sharding=jax.sharding.SingleDeviceSharding(device))
+    on_device = NamedSharding(Mesh(np.array([device]), ("device",)), PartitionSpec())
+    argument = jax.ShapeDtypeStruct((), np.float32, sharding=on_device)
     try:
         jax.jit(jax.lax.neg).lower(argument).compile(dict(options))
     except jax.errors.JaxRuntimeError:
