@@ -21,7 +21,7 @@ from jaxarray_solvers.job import Task
 def engine_of(spec: SpecLike, starts: int) -> tuple[Engine, list[Task]]:
     """The engine of a spec's search, and so many fresh starts."""
     problem = problem_of(source_of(spec))
-    search = Search(problem, Run(problem), "auto", len(problem.positions))
+    search = Search(problem, Run(problem), "lbfgs", len(problem.positions))
     return search.runner, [search.breeder.fresh(k + 1, np.random.default_rng(k), []).task for k in range(starts)]
 
 

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from jaxarray.api.bench import Bench, Case, bench, case_names, load_case
     from jaxarray.api.best_weights import best_weights
     from jaxarray.api.comparing import Comparison, compare
-    from jaxarray.api.designing import design
+    from jaxarray.api.designing import design, explain
     from jaxarray.api.fields import far_field, near_field
     from jaxarray.api.level import sidelobe_level
     from jaxarray.api.powers import beam_efficiency, directivity
@@ -54,6 +54,7 @@ __all__ = [
     "design",
     "differentiable",
     "directivity",
+    "explain",
     "far_field",
     "kernel_path",
     "load_case",
@@ -79,7 +80,7 @@ _HOMES = {
     "kernels.paths": "kernel_path",
     "api.analysis": "analyze check",
     "api.comparing": "Comparison compare",
-    "api.designing": "design",
+    "api.designing": "design explain",
     "api.reading": "load_element load_ports load_spec load_table",
     "api.result": "Result load_result",
     "api.sweeping": "Sweep sweep",

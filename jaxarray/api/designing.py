@@ -18,8 +18,8 @@ from jaxarray.model.errors import InputError
 from jaxarray.model.problem import Problem, UserFunction
 from jaxarray.model.result import Proof
 from jaxarray.model.spec import Spec
-from jaxarray.synthesis import methods
 from jaxarray.synthesis.checked import CheckedDesign
+from jaxarray.synthesis.planner import Plan, Planner
 from jaxarray.synthesis.run import Progress, Run
 from jaxarray_solvers.budget import Budget
 from jaxarray_solvers.errors import NoWorkers, Unlicensed
@@ -81,15 +81,44 @@ def _for_optimizer(spec: Spec, optimizer: Any) -> Spec:
     return spec.with_value("search.method", "augmented")
 
 
-def _solve(problem: Problem, run: Run, name: str) -> CheckedDesign:
+def _solve(problem: Problem, run: Run, plan: Plan) -> CheckedDesign:
     try:
-        return methods.solve(problem, run, name)
+        return plan.root.solve(problem, run)
     except Unlicensed as error:
         raise InputError(f"search.solver: {error}") from None
     except NoWorkers as error:
         if run.budget.interrupt.is_set():
             return CheckedDesign.given(problem).as_start()
         raise InputError(f"scheduler: nothing was searched, because within the time limit {error}") from None
+
+
+def _with_search(source: Source, **settings: float | str | None) -> Source:
+    """The source with those keys of [search] replaced that are not None."""
+    for key, value in settings.items():
+        if value is not None:
+            source = source._replace(spec=source.spec.with_value(f"search.{key}", value))
+    return source
+
+
+def explain(spec: SpecLike | Source, *, method: str | None = None) -> str:
+    """Describe how `design` would solve a spec, without running anything.
+
+    Args:
+        spec: A path, a dict, a `Spec`, "example:NAME" or "case:NAME".
+        method: Replaces `search.method`.
+
+    Returns:
+        The method's name, and then a line for each stage and method of the plan, indented under the one that calls it.
+
+    Raises:
+        InputError: `design` would refuse the spec.
+
+    Examples:
+        >>> import jaxarray
+        >>> print(jaxarray.explain("example:line-drr").splitlines()[0])
+        Method: branch-and-bound
+    """
+    return Planner().plan(problem_of(_with_search(source_of(spec), method=method))).explanation()
 
 
 def design(
@@ -148,16 +177,14 @@ def design(
         ('met', 'optimal')
     """
     began, source = time.monotonic(), source_of(spec)
-    replaced = {"time_limit_s": time_limit_s, "starts": starts, "seed": seed, "method": method, "solver": solver}
-    for key, value in replaced.items():
-        if value is not None:
-            source = source._replace(spec=source.spec.with_value(f"search.{key}", value))
+    source = _with_search(source, time_limit_s=time_limit_s, starts=starts, seed=seed, method=method, solver=solver)
     if resume and out is None:
         raise InputError("resume: needs `out`, the folder that holds the checkpoint")
     if optimizer is not None:
         source = source._replace(spec=_for_optimizer(source.spec, optimizer))
     problem = problem_of(source, objective, constraints, convex)
-    settings, name = problem.spec.search, methods.choose(problem)
+    settings = problem.spec.search
+    plan = Planner().plan(problem)
     budget = Budget(began + (settings.time_limit_s or math.inf))
     run = Run(
         problem,
@@ -175,10 +202,10 @@ def design(
             run.client = stack.enter_context(_connected(client))
         if out is not None:
             stack.enter_context(claimed(Path(out), run.notes))
-            run.journal = _journal(Path(out), problem, resume, name, run.notes)
+            run.journal = _journal(Path(out), problem, resume, plan.method, run.notes)
             if run.journal.method is None:  # a checkpoint that names no method was made without "density"
-                name = methods.choose(problem, without=("density",))
-        found = _solve(problem, run, name)
+                plan = Planner().without("density").plan(problem)
+        found = _solve(problem, run, plan)
         proof = found.proof
         if proof.kind != "bounded" and found.met == (proof.kind == "impossible"):  # the check contradicts the proof
             proof = Proof()
@@ -193,10 +220,10 @@ def design(
             budget.interrupt.is_set,
             run.local_platform,
             proof=proof,
-            method=name if optimizer is None else "optimizer",
+            method=plan.method if optimizer is None else "optimizer",
             starts=tuple(store.plain(run.starts)),
             history=tuple(run.history),
-            run={"seed": settings.seed, "device": "cpu", **run.facts},
+            run={"seed": settings.seed, "device": "cpu", "plan": str(plan), **run.facts},
             notes=run.notes_beside(proof),
         )
         result.run.update(run.times())

@@ -18,7 +18,7 @@ from jaxarray.model import symmetry
 from jaxarray.model.errors import InputError
 from jaxarray.model.problem import Problem, UserFunction
 from jaxarray.model.symmetry import Orbits
-from jaxarray.synthesis import admission, gradient, methods, sites
+from jaxarray.synthesis import admission, gradient, research, sites
 from jaxarray.synthesis.checked import CheckedDesign
 from jaxarray.synthesis.run import Run
 from jaxarray_solvers.outcome import StartResult, Status
@@ -37,7 +37,7 @@ class Differentiable:
 
     def __init__(self, problem: Problem) -> None:
         self._whole = problem
-        self._problem, self._method, self._count = methods.for_gradients(problem)
+        self._problem, self._method, self._count = research.smooth_problem(problem)
         self._search = self._new_search(Run(problem))
         self._model, self._vectors = self._search.model, gradient.Vectors(self._search.model.variables)
         self._tables: dict[tuple[Any, bool], Any] = {}
@@ -172,7 +172,7 @@ class Differentiable:
             best = search.best() if polish else gradient.settle(self._model, search.population.pool[0].proposal.note)
         finally:
             search.close()
-        found = methods.finished(best, self._whole, run)
+        found = research.finished(best, self._whole, run)
         notes = (*self._whole.inputs.notes, *run.notes)
         return conclude(
             found, method="given", starts=tuple(store.plain(run.starts)), run=run.facts | run.times(), notes=notes

@@ -11,7 +11,7 @@ from jaxarray.api.problems import problem_of
 from jaxarray.api.reading import SpecLike, source_of
 from jaxarray.model.errors import InputError
 from jaxarray.model.problem import UserFunction
-from jaxarray.synthesis import gradient, methods
+from jaxarray.synthesis import gradient, research
 from jaxarray.synthesis.checked import CheckedDesign
 from jaxarray.synthesis.run import Run
 from jaxarray_solvers.budget import Budget
@@ -64,10 +64,10 @@ class Study:
         """A matplotlib figure: the distribution of the figures, the optima, and the time to reach each figure."""
         import matplotlib.pyplot as plt
 
-        from jaxarray.report import research
+        from jaxarray.report import research as plots
 
         figure, axes = plt.subplots(1, 3, figsize=(13, 3.8), layout="constrained")
-        research.study(self, axes)
+        plots.study(self, axes)
         return figure
 
 
@@ -126,7 +126,7 @@ def study(
     """
     if starts < 1:
         raise InputError(f"starts: must be at least 1; got {starts}")
-    problem, method, count = methods.for_gradients(problem_of(source_of(spec), objective, constraints))
+    problem, method, count = research.smooth_problem(problem_of(source_of(spec), objective, constraints))
     search = gradient.Search(problem, run := Run(problem), method, count)
     proposals, designs, seconds = search.fresh(starts, seed), dict[int, CheckedDesign](), np.zeros(starts)
     for index, result in search.runner.run([proposal.task for proposal in proposals], Budget()):

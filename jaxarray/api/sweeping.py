@@ -15,7 +15,7 @@ from jaxarray.api.result import Result
 from jaxarray.io import exports, files, spec_file, store
 from jaxarray.io.folder import claimed
 from jaxarray.model.errors import InputError, blame
-from jaxarray.synthesis import methods
+from jaxarray.synthesis.planner import Planner
 
 _FILES = ("sweep.csv", "sweep.png", "codebook.csv", "codebook.png")
 _DIRECTIONS = ("theta_deg", "phi_deg")
@@ -140,7 +140,7 @@ def sweep(
     for value in values:
         with blame(f"with {key} = {value!r}"):
             sources.append(source._replace(spec=source.spec.with_value(key, value)))
-            methods.choose(
+            Planner().plan(
                 problem_of(sources[-1], options.get("objective"), options.get("constraints", ()), options.get("convex"))
             )
     results = []

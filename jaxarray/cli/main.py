@@ -43,7 +43,7 @@ def _root(
 @app.command()
 def design(
     spec: flags.SpecFile,
-    out: flags.Out,
+    out: Annotated[Path | None, typer.Option(help="The folder for the results.", metavar="DIR")] = None,
     time_limit: flags.TimeLimit = None,
     starts: flags.Starts = None,
     seed: flags.Seed = None,
@@ -54,6 +54,7 @@ def design(
     scheduler: flags.Scheduler = None,
     encoding: flags.Encoding = None,
     wave_speed: flags.WaveSpeed = None,
+    explain: Annotated[bool, typer.Option("--explain", help="Print the plan, and do not run it.")] = False,
 ) -> None:
     """Design the array that SPEC asks for. Writes elements.csv, result.json and report.html."""
     environment.prepare(device)
@@ -62,6 +63,11 @@ def design(
     source = source_of(spec, encoding)
     if wave_speed is not None:
         source = source._replace(spec=source.spec.with_value("array.wave_speed", wave_speed))
+    if explain:
+        console.say(jaxarray.explain(source, method=method))
+        return
+    if out is None:
+        raise InputError("--out: is missing; name the folder for the results")
     with console.Ticker() as ticker:
         settings: dict[str, Any] = {"time_limit_s": time_limit, "starts": starts, "seed": seed, "method": method}
         settings["solver"] = solver

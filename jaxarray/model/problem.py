@@ -149,10 +149,15 @@ class Beam:
         return [(figure, self.limits[name]) for name, figure in figures.LIMITS.items() if name in self.limits]
 
     @property
+    def has_floor(self) -> bool:
+        """Whether a limit holds the pattern up somewhere."""
+        floors = any(figure.level is not None and figure.level.sense < 0 for figure, _ in self.limited)
+        return floors or any(mask.sense < 0 for mask in self.masks)
+
+    @property
     def shaped(self) -> bool:
         """Whether the peak need not lie in the beam's direction: a limit holds the pattern up, or a null is there."""
-        floors = any(figure.level is not None and figure.level.sense < 0 for figure, _ in self.limited)
-        return floors or self.difference or any(mask.sense < 0 for mask in self.masks)
+        return self.has_floor or self.difference
 
     def without(self, *names: str) -> "Beam":
         """The beam with no limit on these figures."""

@@ -1,1 +1,1 @@
-"""From a problem to a checked design: a module for each family of methods, and `methods` to pick among them."""
+"""From a problem to a checked design. `planner` composes the `stages` and `methods`, which call three families."""

@@ -64,6 +64,10 @@ class Run:
     def local_compiler(self) -> "Compiler":
         return replace(self.compiler, platform=self.local_platform)
 
+    def share(self, fraction: float) -> "Run":
+        """The same run with the first `fraction` of the time that is left."""
+        return replace(self, budget=self.budget.share(fraction))
+
     def aside(self, problem: Problem, budget: Budget) -> "Run":
         """A run for a part of the work, whose log and progress the user does not see."""
         return replace(self, problem=problem, budget=budget, notes=[], history=[], starts=[], progress=lambda _: None)

@@ -11,7 +11,8 @@ import jaxarray
 from jaxarray import InputError, examples
 from jaxarray.api.problems import problem_of
 from jaxarray.api.reading import source_of
-from jaxarray.synthesis import methods
+from jaxarray.model.spec import METHODS
+from jaxarray.synthesis.planner import Planner
 
 GOOD = spec([4, 4], "efficiency", "positions", {"min_spacing": 0.5, "aperture": disk(2)}, main=0.3, sll_db=-10)
 
@@ -76,7 +77,7 @@ LEAVES = st.one_of(
 )
 def test_any_value_is_served_or_refused(key, value):
     try:
-        assert methods.choose(problem_of(source_of(changed(key, value)))) in methods.METHODS
+        assert Planner().plan(problem_of(source_of(changed(key, value)))).method in METHODS
     except InputError as error:
         assert key.split(".")[0] in str(error) or "array" in str(error) or "design" in str(error)
 
@@ -107,7 +108,7 @@ def test_layouts_keep_their_spacing(layout):
 def test_bundled_specs_are_served_and_survive_a_round_trip(path):
     stated = jaxarray.load_spec(path)
     assert jaxarray.Spec.parse(stated.to_dict()).to_dict() == stated.to_dict()
-    assert methods.choose(problem_of(source_of(stated))) in methods.METHODS
+    assert Planner().plan(problem_of(source_of(stated))).method in METHODS
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])

@@ -1,6 +1,5 @@
 """The convex family: weights for fixed positions by cone programs, with proofs. This is its front door."""
 
-from jaxarray.synthesis.convex.beamwidth import narrowest, with_width
 from jaxarray.synthesis.convex.conflicts import remedies
 from jaxarray.synthesis.convex.large import with_bound
 from jaxarray.synthesis.convex.linear import LinearBeam
@@ -8,7 +7,7 @@ from jaxarray.synthesis.convex.samples import Sampler, Samples
 from jaxarray.synthesis.convex.sparse import least_amplitudes
 from jaxarray.synthesis.convex.statement import Solved, Statement
 from jaxarray.synthesis.convex.symmetries import invariances
-from jaxarray.synthesis.convex.weights import design, is_signed, linear_beam
+from jaxarray.synthesis.convex.weights import design, linear_beam
 
 __all__ = [
     "LinearBeam",
@@ -18,11 +17,8 @@ __all__ = [
     "Statement",
     "design",
     "invariances",
-    "is_signed",
     "least_amplitudes",
     "linear_beam",
-    "narrowest",
     "remedies",
     "with_bound",
-    "with_width",
 ]

@@ -26,8 +26,8 @@ def _closest_designs(problem: Problem, run: Run, budget: Budget) -> Iterator[Che
         yield refine(statement, own, budget.share(1 / (len(names) - index))).design
     if beam.drr is not None and not budget.spent:
         eased = replace(problem, objective=DRR, beams=(beam.without(DRR.name),))
-        quiet = replace(run, problem=eased, notes=[], history=[], progress=lambda _: None)
-        yield weights.design(eased, quiet, budget, prove=False).under(problem)
+        quiet = run.aside(eased, budget)
+        yield weights.design(eased, quiet, prove=False).under(problem)
 
 
 def remedies(problem: Problem, run: Run, budget: Budget) -> list[Limit]:

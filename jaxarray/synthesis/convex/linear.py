@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxarray.analysis import taper_frame
 from jaxarray.model import symmetry
+from jaxarray.model.features import Feature, declare, features_of
 from jaxarray.model.problem import Problem
 from jaxarray.radiation import feed, transform
 from jaxarray.radiation.array import response_of
@@ -18,6 +19,40 @@ from jaxarray.synthesis.convex import symmetries
 from jaxarray.synthesis.convex.grid import ElementGrid
 from jaxarray.synthesis.convex.unwritten import Structured, UnwrittenRows
 
+OPERATOR_SUPPORTS = declare(
+    Feature.WEIGHTS,
+    Feature.SELECTION,
+    Feature.POSITIONS,
+    Feature.SIDELOBE_OBJECTIVE,
+    Feature.POWER_OBJECTIVE,
+    Feature.MODULUS_OBJECTIVE,
+    Feature.L1_OBJECTIVE,
+    Feature.DRR_OBJECTIVE,
+    Feature.COUNT_OBJECTIVE,
+    Feature.SIDELOBE_LIMIT,
+    Feature.LEVEL_LIMIT,
+    Feature.POWER_LIMIT,
+    Feature.POWER_SHARE_LIMIT,
+    Feature.MODULUS_LIMIT,
+    Feature.L1_LIMIT,
+    Feature.DRR_LIMIT,
+    Feature.MASK,
+    Feature.STEERED,
+    Feature.SCAN,
+    Feature.FIELD_OF_VIEW,
+    Feature.CONSTANT_MODULUS,
+    Feature.FREE_SIGNS,
+    Feature.TAPER_GROUPS,
+    Feature.ELEMENT_PATTERN,
+    Feature.BAND,
+    Feature.SYMMETRY,
+    Feature.FIXED_ELEMENTS,
+    Feature.APERTURE,
+    Feature.KEEP_OUT,
+    Feature.SPACING,
+    Feature.USER_CONVEX,
+)
+"""The problems whose levels are all ceilings on one array factor, so that a transform can stand for their rows."""
 _CHUNK_ENTRIES = 1 << 21
 _LEAST_GRID_SIZE, _LEAST_SCATTERED_SIZE = 200, 1000
 """Below so many variables, dense rows are as quick."""
@@ -114,8 +149,9 @@ class LinearBeam:
     def structure(self) -> Structured | None:
         """What serves in place of dense rows, for a large plane whose levels are all ceilings on one array factor."""
         problem, beam = self.problem, self.beam
-        plain = not (problem.by_ports or beam.shaped or any(mask.against != "peak" for mask in beam.masks))
-        if not plain or self.size < _LEAST_GRID_SIZE or (beam.scans and not scan_is_shift(problem, beam)):
+        if not features_of(problem) <= OPERATOR_SUPPORTS or self.size < _LEAST_GRID_SIZE:
+            return None
+        if beam.scans and not scan_is_shift(problem, beam):
             return None
         if (grid := ElementGrid.of(self.positions, self.feed, self.has_real_field)) is not None:
             return grid

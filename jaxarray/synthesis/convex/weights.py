@@ -9,7 +9,7 @@ from jaxarray.figures.figure import LEVEL_TOLERANCE_DB, amplitude
 from jaxarray.model import symmetry
 from jaxarray.model.problem import Beam, Problem
 from jaxarray.model.result import Proof
-from jaxarray.synthesis import assumptions, reductions
+from jaxarray.synthesis import assumptions
 from jaxarray.synthesis.checked import CheckedDesign, better
 from jaxarray.synthesis.convex import circles, feasibility, proofs, symmetries
 from jaxarray.synthesis.convex.closed import closed_form
@@ -282,14 +282,7 @@ def _one_beam(problem: Problem, run: Run, budget: Budget, prove: bool) -> Checke
     return design.with_proof(proof)
 
 
-def design(problem: Problem, run: Run, budget: Budget | None = None, prove: bool = True) -> CheckedDesign:
-    """Beams on fixed positions do not constrain one another, so each gets a share of the time."""
-    budget, count = budget or run.budget, len(problem.beams)
+def design(problem: Problem, run: Run, prove: bool = True) -> CheckedDesign:
+    """The best weights for a problem of one beam. Unless `prove`, no time is spent on showing that there are none."""
     run.tell("solving")
-    each = [_one_beam(problem.alone(k), run, budget.share(1 / (count - k)), prove) for k in range(count)]
-    if count == 1:
-        return each[0]
-    whole = CheckedDesign(problem, problem.positions, np.vstack([one.weights for one in each]))
-    if any(one.is_start for one in each):
-        return whole.as_start()
-    return reductions.beam_by_beam(whole, [one.proof for one in each])
+    return _one_beam(problem, run, run.budget, prove)

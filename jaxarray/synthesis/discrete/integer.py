@@ -6,7 +6,6 @@ Every program is thus a relaxation, and its bound holds for the continuous patte
 
 import math
 import warnings
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -18,6 +17,7 @@ from jaxarray.model.result import Proof
 from jaxarray.synthesis import assumptions, sites
 from jaxarray.synthesis.checked import CheckedDesign, better
 from jaxarray.synthesis.convex import LinearBeam, Sampler, Samples
+from jaxarray.synthesis.method import Method
 from jaxarray.synthesis.run import Run
 
 _LARGEST = 2.0
@@ -162,9 +162,7 @@ class _Selection:
         return _Answer(stated.status == cp.OPTIMAL, bound, nodes, True)
 
 
-def design(
-    problem: Problem, run: Run, weights: Callable[[Problem, Run], CheckedDesign], best: CheckedDesign | None = None
-) -> CheckedDesign:
+def design(problem: Problem, run: Run, weights: Method, best: CheckedDesign | None = None) -> CheckedDesign:
     """`best` is a design to beat. `weights` solves again on each support, since "off" is never quite zero."""
     model, nodes = _Selection(problem), 0
     budget = run.budget if math.isfinite(run.budget.deadline) else run.budget.within(_DEFAULT_SECONDS)
@@ -191,7 +189,7 @@ def design(
                 break
             continue
         part = sites.selected(problem, np.flatnonzero(model.on.value > 0.5))
-        found = weights(part, run.aside(part, budget.share(0.2)))
+        found = weights.solve(part, run.aside(part, budget.share(0.2)))
         best = better(best, found.under(problem))
         run.tell(f"mixed-integer search, {nodes} nodes", best.figure if best.met else None)
         if not model.separate():

@@ -4,7 +4,7 @@ The orbits of a symmetry go as wholes, and sites that conflict are never on toge
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -13,13 +13,12 @@ import numpy as np
 from jaxarray.model.problem import Problem
 from jaxarray.model.result import Proof
 from jaxarray.radiation.array import response_of
-from jaxarray.synthesis import reductions, sites
+from jaxarray.synthesis import reductions, sites, timing
 from jaxarray.synthesis.checked import CheckedDesign, better
+from jaxarray.synthesis.count_search import CountSearch
 from jaxarray.synthesis.discrete import tabu
+from jaxarray.synthesis.method import Method
 from jaxarray.synthesis.run import Run
-
-Solver = Callable[[Problem, Run, bool], CheckedDesign]
-"""The best weights on fixed positions, and if asked a proof that there are none."""
 
 _SHARE_AT_ONCE = 0.25
 """Of the elements that are still to go, this share goes between two solves."""
@@ -31,15 +30,16 @@ _FACING_AWAY = 0.2
 _SWAPS = 120
 _PATIENCE = 3
 """With no count given, so many smaller selections running must be worse before the search ends."""
-_SOLVE_SHARE, _LEAST_SOLVE_S = 0.12, 1.0
+_SOLVE_SHARE = 0.12
 _FIRST_SHARE = 0.3
 
 
 class _Pruner:
-    """A selection is a mask over the sites. `weights` finds the best weights on one."""
+    """A selection is a mask over the sites. `weights` finds the best weights on one, and `all_on` those on all."""
 
-    def __init__(self, problem: Problem, run: Run, weights: Solver) -> None:
-        self.problem, self.run, self.solver = replace(problem, keep=None), run, weights
+    def __init__(self, problem: Problem, run: Run, all_on: Method | None, weights: Method | None) -> None:
+        self.problem, self.run = replace(problem, keep=None), run
+        self._all_on, self._weights = all_on, weights
         self.random, self.orbits = np.random.default_rng(problem.spec.search.seed), sites.orbits_of(problem)
         self.members = self.orbits.source == np.unique(self.orbits.source)[:, None]
         self.weighs, self.keep = any(map(problem.weighs, problem.beams)), problem.keep
@@ -97,8 +97,9 @@ class _Pruner:
 
     def _weighed(self, mask: np.ndarray, share: float) -> CheckedDesign:
         part = sites.selected(self.problem, np.flatnonzero(mask))
-        budget = self.run.budget.share(share).shifted(_LEAST_SOLVE_S)
-        found = self.solver(part, self.run.aside(part, budget), bool(mask.all()))
+        method = self._all_on if mask.all() else self._weights
+        assert method is not None
+        found = method.solve(part, self.run.aside(part, timing.SHORT_STEP.extend(self.run.budget.share(share))))
         if mask.all():
             self.whole = found.proof
         if self.problem.keeps_rows and (self.keep or self.problem.symmetry) and not found.weights.any(0).all():
@@ -144,7 +145,7 @@ class _Pruner:
                 mask, left = mask & ~orbit, left - int(orbit.sum())
         return None if left == most else self.on(mask)
 
-    def _smaller(self, design: CheckedDesign, most: int, tries: int) -> Iterator[CheckedDesign]:
+    def smaller(self, design: CheckedDesign, most: int, tries: int) -> Iterator[CheckedDesign]:
         for skipped in range(tries):
             if (found := self._without(design, most, skipped)) is not None:
                 yield found
@@ -152,16 +153,16 @@ class _Pruner:
                 return
 
     @property
-    def _orbit(self) -> int:
+    def orbit_size(self) -> int:
         return int(self.members.sum(1).max())
 
     def down_to(self, count: int) -> CheckedDesign:
         design = self.first()
         while (excess := int(_mask(design).sum()) - count) > 0:
             step = excess if self.run.budget.spent else math.ceil(_SHARE_AT_ONCE * excess)
-            step = min(max(step, self._orbit), excess)
+            step = min(max(step, self.orbit_size), excess)
             if not (
-                options := list(self._smaller(design, step, _ALTERNATIVES if step == excess and self.weighs else 1))
+                options := list(self.smaller(design, step, _ALTERNATIVES if step == excess and self.weighs else 1))
             ):
                 break
             design = better(*options)
@@ -173,31 +174,58 @@ class _Pruner:
             return best
         worse = 0
         while worse < _PATIENCE and not self.run.budget.spent and not best.good_enough:
-            step = max(math.ceil(_mask(design).sum() / 16), self._orbit)
+            step = max(math.ceil(_mask(design).sum() / 16), self.orbit_size)
             if (smaller := self._without(design, step)) is None:
                 break
             design, worse = smaller, 0 if smaller.rank < best.rank or not best.met else worse + 1
             best = better(best, design)
         return best
 
-    def fewest(self) -> CheckedDesign:
+    def first_feasible(self) -> CheckedDesign:
+        """The largest selection that meets the limits. Weights that cannot be small need gaps to form a taper."""
         design = best = self.first()
         refuted = self.whole.kind == "impossible" and reductions.EveryElement(self.problem).accepts(self.whole)
-        while not best.met and not refuted and not self.run.budget.spent:  # weights that cannot be small taper so
-            if (smaller := self._without(design, max(math.ceil(_mask(design).sum() / 10), self._orbit))) is None:
+        while not best.met and not refuted and not self.run.budget.spent:
+            if (smaller := self._without(design, max(math.ceil(_mask(design).sum() / 10), self.orbit_size))) is None:
                 break
             design, best = smaller, better(best, smaller)
-        step = max(math.ceil(_FIRST_CUT * _mask(best).sum()), self._orbit)
-        while best.met and not self.run.budget.spent and not best.good_enough:
-            last = step <= self._orbit
-            trials = self._smaller(best, step, _ALTERNATIVES if last else 1)
-            if (smaller := next((trial for trial in trials if trial.met), None)) is not None:
-                best, step = smaller, max(min(step, math.ceil(_FIRST_CUT * _mask(smaller).sum())), self._orbit)
-            elif last:
-                break
-            else:
-                step = max(step // 2, self._orbit)
         return best
+
+    def concluded(self, problem: Problem, design: CheckedDesign) -> CheckedDesign:
+        """A design of the original problem, with what the weights on every element prove of it."""
+        return reductions.EveryElement(problem).invert(self.whole, design.under(problem))
+
+
+class FewestByPruning(CountSearch):
+    """Each attempt removes the weakest elements of the last design that met the limits. A failure halves the step."""
+
+    def __init__(self, problem: Problem, run: Run, all_on: Method | None, weights: Method | None) -> None:
+        self.problem, self.budget = problem, run.budget
+        self._pruner = _Pruner(problem, run, all_on, weights)
+        self.best = self._latest = self._pruner.first_feasible()
+        self._step = self._longest_step()
+        self._exhausted = not self.best.met
+
+    def _longest_step(self) -> int:
+        return max(math.ceil(_FIRST_CUT * _mask(self._latest).sum()), self._pruner.orbit_size)
+
+    def next_count(self) -> int | None:
+        return None if self._exhausted or self.budget.spent else int(_mask(self._latest).sum()) - self._step
+
+    def attempt(self, count: int) -> CheckedDesign | None:
+        is_shortest = self._step <= self._pruner.orbit_size
+        removed = int(_mask(self._latest).sum()) - count
+        for trial in self._pruner.smaller(self._latest, removed, _ALTERNATIVES if is_shortest else 1):
+            if trial.met:
+                self._latest = trial
+                self._step = min(self._step, self._longest_step())
+                return trial
+        self._exhausted = is_shortest
+        self._step = max(self._step // 2, self._pruner.orbit_size)
+        return None
+
+    def finish(self) -> CheckedDesign:
+        return self._pruner.concluded(self.problem, super().finish())
 
 
 def _mask(design: CheckedDesign) -> np.ndarray:
@@ -215,11 +243,7 @@ def _on_sites(design: CheckedDesign) -> np.ndarray:
     return weights
 
 
-def design(problem: Problem, run: Run, weights: Solver) -> CheckedDesign:
-    """The fewest elements that meet the limits, or the best with `problem.keep` of them on, or with any number."""
-    pruner = _Pruner(problem, run, weights)
-    if problem.counting:
-        found = pruner.fewest()
-    else:
-        found = pruner.down_to(problem.keep) if problem.keep else pruner.any_count()
-    return reductions.EveryElement(problem).invert(pruner.whole, found.under(problem))
+def design(problem: Problem, run: Run, all_on: Method | None, weights: Method | None) -> CheckedDesign:
+    """The best design with `problem.keep` elements on, or with any number."""
+    pruner = _Pruner(problem, run, all_on, weights)
+    return pruner.concluded(problem, pruner.down_to(problem.keep) if problem.keep else pruner.any_count())

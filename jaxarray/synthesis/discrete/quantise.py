@@ -1,18 +1,18 @@
 """Weights for phase shifters and attenuators with finite steps: the best of many roundings, then a tabu search."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from jaxarray.analysis import steps
 from jaxarray.figures.count import COUNT
-from jaxarray.figures.figure import NEPER_DB, DynamicRange, Moduli, PowerRatio
-from jaxarray.model.problem import Beam, Mask, Problem, Profile
+from jaxarray.figures.figure import DynamicRange, Moduli, PowerRatio
+from jaxarray.model.features import Feature, declare, features_of
+from jaxarray.model.problem import Beam, Problem
 from jaxarray.model.spec import Quantise
 from jaxarray.radiation import feed
 from jaxarray.synthesis.checked import CheckedDesign, better
-from jaxarray.synthesis.discrete import tabu
+from jaxarray.synthesis.discrete import allowance, tabu
 from jaxarray.synthesis.discrete.incremental import IncrementalCost
 from jaxarray.synthesis.run import Run
 from jaxarray_solvers.budget import Budget
@@ -23,8 +23,30 @@ _SEARCHED = 3
 _RANKING_SHARE = 0.3
 _SHORTLIST = 24
 _MOST_PORT_MOVES = 240
-_NOISE_SHARE = 0.7
-"""The search hides part of the rounding's noise; this share is left. A heuristic."""
+INCREMENTAL_SUPPORTS = declare(
+    Feature.QUANTISATION,
+    Feature.WEIGHTS,
+    Feature.SIDELOBE_OBJECTIVE,
+    Feature.POWER_OBJECTIVE,
+    Feature.COUNT_OBJECTIVE,
+    Feature.SIDELOBE_LIMIT,
+    Feature.LEVEL_LIMIT,
+    Feature.POWER_LIMIT,
+    Feature.POWER_SHARE_LIMIT,
+    Feature.L1_LIMIT,
+    Feature.DRR_LIMIT,
+    Feature.MASK,
+    Feature.STEERED,
+    Feature.SCAN,
+    Feature.FIELD_OF_VIEW,
+    Feature.SHAPED_BEAM,
+    Feature.CONSTANT_MODULUS,
+    Feature.FREE_SIGNS,
+    Feature.ELEMENT_PATTERN,
+    Feature.BAND,
+    Feature.SYMMETRY,
+)
+"""What the fast search on the array factor supports. Any other problem is priced port by port."""
 
 
 def _neighbours(weights: np.ndarray, quantise: Quantise, sizes_vary: bool) -> np.ndarray:
@@ -99,8 +121,7 @@ def _improved(
     beam, quantise, best = part.beams[0], part.spec.quantise, options[0]
     assert quantise is not None
     count = int(np.clip(6 * len(part.positions), 200, 3000))
-    plain = not (part.in_space or beam.groups or beam.difference or part.lowers_range or part.has_own_functions)
-    if not plain or part.transmits is not None or any(mask.against != "peak" for mask in beam.masks):
+    if not features_of(replace(part, vary=part.vary & {"weights"})) <= INCREMENTAL_SUPPORTS:
         cost, count = tabu.DesignCost(replace(part, beams=best.fed.beams)), min(count, _MOST_PORT_MOVES)
 
         def checked(weights: np.ndarray) -> CheckedDesign:
@@ -119,65 +140,17 @@ def _improved(
     return best
 
 
-def _whole_notches(drr: float, quantise: Quantise) -> float:
-    """The widest range within this one that the attenuators can set."""
-    if not (step := quantise.amplitude_step_db):
-        return drr
-    notches = math.floor(20 * math.log10(drr) / step + 1e-9)
-    return 10 ** (min(notches, 2 ** (quantise.amplitude_bits or 30) - 1) * step / 20)
-
-
 def _within_range(weights: np.ndarray, beam: Beam, quantise: Quantise) -> np.ndarray:
     """Weights whose largest is one, with those raised that rounding would take beyond the limit on their range."""
     if beam.drr is None or not quantise.amplitude_step_db:
         return weights
-    least = 1 / _whole_notches(beam.drr, quantise)
+    least = 1 / allowance.whole_notches(beam.drr, quantise)
     return np.where(weights == 0, 0, np.maximum(np.abs(weights), least) * np.exp(1j * np.angle(weights)))
 
 
-def with_allowance(problem: Problem, times: float = 1.0) -> Problem:
-    """The problem without steps, its limits drawn in by so many times what rounding is expected to add."""
-    quantise = problem.spec.quantise
-    assert quantise is not None
-    phase = 2 * np.pi / 2**quantise.phase_bits if quantise.phase_bits else 0.0
-    variance = times**2 * (phase**2 + ((quantise.amplitude_step_db or 0) / NEPER_DB) ** 2) / 12
-    noise = _NOISE_SHARE * math.sqrt(variance / (problem.keep or len(problem.positions)))
-
-    def lower(db: float) -> float:
-        return db + 20 * math.log10(max(1 - noise / 10 ** (db / 20), 0.5))
-
-    def drawn_in(mask: Mask) -> Mask:
-        plain = mask.sense > 0 and mask.against == "peak" and isinstance(db := mask.profile.levels, float) and db < -3
-        return replace(mask, profile=Profile(lower(mask.profile.levels))) if plain else mask  # type: ignore[arg-type]
-
-    def tightened(beam: Beam) -> Beam:
-        limits = dict(beam.limits)
-        for figure, limit in beam.limited:
-            if figure.level is not None:
-                limits[figure.name] = (
-                    lower(limit) if figure.level.sense > 0 else max(limit - 2 * NEPER_DB * noise, limit / 2)
-                )
-            elif isinstance(figure.cone, PowerRatio):
-                # Rounding scatters this share of the power: out of the beam, and into whatever counts against it.
-                square = figure.to_ratio(limit) ** 2
-                less = (
-                    max(square - variance * (1 + square), square / 2) if figure.needs_main else square / (1 + variance)
-                )
-                limits[figure.name] = figure.from_ratio(math.sqrt(less))
-            elif isinstance(figure.cone, DynamicRange):
-                limits[figure.name] = _whole_notches(limit, quantise)
-            elif isinstance(figure.cone, Moduli):
-                ratio = figure.to_ratio(limit)
-                limits[figure.name] = figure.from_ratio(max(ratio - noise * max(ratio, 0.5), ratio / 2))
-        return replace(beam, limits=limits, masks=tuple(map(drawn_in, beam.masks)))
-
-    beams = tuple(map(tightened, problem.beams))
-    return replace(problem, beams=beams, spec=problem.spec.model_copy(update={"quantise": None}))
-
-
-def refine(ideal: CheckedDesign, run: Run) -> CheckedDesign:
-    """The design with every beam's weights on the steps of `spec.quantise`."""
-    problem, rows = run.problem, []
+def refine(problem: Problem, ideal: CheckedDesign, run: Run) -> CheckedDesign:
+    """The continuous design `ideal` with every beam's weights on the steps of the problem's `spec.quantise`."""
+    rows = []
     quantise = problem.spec.quantise
     assert quantise is not None
     # With the layout settled, what is left to lower is the objective if it can be priced, else the sidelobes.

@@ -9,6 +9,7 @@ from jaxarray.model.problem import Problem
 from jaxarray.synthesis import convex, sites
 from jaxarray.synthesis.checked import CheckedDesign
 from jaxarray.synthesis.convex import LinearBeam, Solved, Statement
+from jaxarray.synthesis.method import Method
 from jaxarray.synthesis.run import Run
 from jaxarray_solvers.budget import Budget
 
@@ -18,6 +19,7 @@ _MOST_SITES = 2000
 _USED = 2e-3
 """A site counts as used above this share of the largest weight."""
 _BROKEN = 1.002
+_SUPPORTS_TRIED = 3
 
 
 def _beams(problem: Problem) -> list[LinearBeam]:
@@ -25,15 +27,9 @@ def _beams(problem: Problem) -> list[LinearBeam]:
     return [LinearBeam(problem.alone(index), turns, convex=True) for index in range(len(problem.beams))]
 
 
-def has_plain_weights(problem: Problem) -> bool:
-    """Whether a cone program gives the weights on any support, and an element goes when its weight is zero."""
-    plain = all(problem.weighs(b) and b.kind != "phase" and b.drr is None and not b.difference for b in problem.beams)
-    return plain and not (problem.keeps_rows or problem.has_own_functions)
-
-
-def serves(problem: Problem) -> bool:
-    """Whether the problem is convex enough, and small enough, for the cone programs."""
-    if not has_plain_weights(problem) or len(problem.positions) > _MOST_SITES:
+def fits(problem: Problem) -> bool:
+    """Whether the sites have the required symmetry, and are few enough for the cone programs."""
+    if len(problem.positions) > _MOST_SITES:
         return False
     symmetric = symmetry.images(problem.positions, symmetry.group(problem.symmetry, problem.rank))[1] < 1e-6
     return symmetric and sum(beam.size for beam in _beams(problem)) <= _MOST_VARIABLES
@@ -69,18 +65,17 @@ def supports(problem: Problem, budget: Budget) -> list[tuple[np.ndarray, np.ndar
     return sorted(found[2:][::-1] or found, key=lambda support: support[1].sum())
 
 
-def on_support(problem: Problem, mask: np.ndarray, run: Run, budget: Budget) -> CheckedDesign:
-    """Weights on these sites that meet the limits, if there are any."""
-    part = replace(sites.selected(problem, np.flatnonzero(mask)), vary=frozenset({"weights"}))
-    return convex.design(part, replace(run, notes=[]), budget=budget, prove=False).under(problem)
+def on_support(problem: Problem, mask: np.ndarray, run: Run, weights: Method) -> CheckedDesign:
+    """The design with the weights that a method finds on these sites, for each beam on its own."""
+    part = replace(sites.selected(problem, np.flatnonzero(mask)), vary=frozenset({"weights"}), two_way=None)
+    return weights.solve(part, replace(run, notes=[])).under(problem)
 
 
-def settled(problem: Problem, masks: list[np.ndarray], run: Run) -> CheckedDesign | None:
-    """The first of these supports on which weights meet the limits on the continuous pattern."""
-    budget = run.budget.share(0.05 if problem.moves else 0.15)
-    for mask in list({mask.tobytes(): mask for mask in masks}.values())[:3]:
-        if budget.spent:
+def first_feasible(problem: Problem, masks: list[np.ndarray], run: Run, weights: Method) -> CheckedDesign | None:
+    """The design on the first of these supports that meets the limits on the continuous pattern."""
+    for mask in list({mask.tobytes(): mask for mask in masks}.values())[:_SUPPORTS_TRIED]:
+        if run.budget.spent:
             break
-        if (design := on_support(problem, mask, run, budget)).met:
+        if (design := on_support(problem, mask, run, weights)).met:
             return design
     return None

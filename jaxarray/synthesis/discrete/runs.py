@@ -12,7 +12,7 @@ import numpy as np
 
 from jaxarray.analysis.grouping import order_along
 from jaxarray.model.problem import Groups, Problem
-from jaxarray.synthesis import convex, reductions
+from jaxarray.synthesis import convex, reductions, timing
 from jaxarray.synthesis.checked import CheckedDesign, better
 from jaxarray.synthesis.convex import LinearBeam, Statement
 from jaxarray.synthesis.run import Run
@@ -137,14 +137,16 @@ def _with_groups(problem: Problem, groups: Groups) -> Problem:
     return replace(problem, beams=(replace(problem.beams[0], groups=groups),))
 
 
-def _one_beam(problem: Problem, run: Run, budget: Budget) -> CheckedDesign:
+def design(problem: Problem, run: Run) -> CheckedDesign:
+    """The best runs that the search finds for a problem of one beam, with their best weights."""
+    budget = run.budget
     beam, random = problem.beams[0], np.random.default_rng(problem.spec.search.seed)
     if beam.groups is None or not beam.groups.runs:
-        return convex.design(problem, run, budget)
+        return convex.design(problem, run)
     quiet, runs = replace(run, notes=[], history=[]), min(beam.groups.runs, len(problem.positions))
     free = _with_groups(problem, Groups(whole_weight=beam.groups.whole_weight))
     no_runs = reductions.NoRuns(problem)
-    ideal = convex.design(no_runs.apply(), quiet, budget.share(0.3))
+    ideal = convex.design(no_runs.apply(), quiet.share(0.3))
     if ideal.is_start or (ideal.proof.kind == "impossible" and no_runs.accepts(ideal.proof)):
         return no_runs.invert(ideal.proof, ideal.under(problem))
     smooth = replace(free, beams=(replace(free.beams[0], kind="complex"),)) if free.on_circles(beam) else free
@@ -163,18 +165,8 @@ def _one_beam(problem: Problem, run: Run, budget: Budget) -> CheckedDesign:
     best = None
     for labels in [even(problem, runs), *options][::-1]:
         fixed = _with_groups(problem, Groups(labels, whole_weight=beam.groups.whole_weight))
-        best = better(best, convex.design(fixed, quiet, budget.shifted(1.0)).under(problem))
+        best = better(
+            best, convex.design(fixed, replace(quiet, budget=timing.SHORT_STEP.extend(budget))).under(problem)
+        )
     assert best is not None
     return no_runs.invert(ideal.proof, best)
-
-
-def design(problem: Problem, run: Run) -> CheckedDesign:
-    """The best runs that the search finds for each beam, with their best weights."""
-    count = len(problem.beams)
-    each = [_one_beam(problem.alone(index), run, run.budget.share(1 / (count - index))) for index in range(count)]
-    if count == 1:
-        return each[0]
-    whole = CheckedDesign(problem, problem.positions, np.vstack([one.weights for one in each]))
-    if any(one.is_start for one in each):
-        return whole.as_start()
-    return reductions.beam_by_beam(whole, [one.proof for one in each])

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxarray.model.shapes import Geometry
-from jaxarray.synthesis import gradient
+from jaxarray.synthesis import gradient, timing
 from jaxarray.synthesis.checked import CheckedDesign, better
 from jaxarray.synthesis.discrete import rounding
 from jaxarray.synthesis.run import Run
@@ -51,7 +51,7 @@ def search(start: CheckedDesign, geometry: Geometry, run: Run, budget: Budget) -
     with run.clock.counting(COMPILING):
         slope = run.local_compiler.compile(jax.grad(loss), plan, double=True)
         losses = run.local_compiler.compile(jax.vmap(loss), np.tile(plan, (_BATCH, 1, 1)), double=True)
-    budget = budget.at_least(1.0)
+    budget = timing.SHORT_STEP.extend(budget)
     for move in range(total if len(sources) else 0):
         gains = np.asarray(slope(plan))[sources] @ steps.T
         gains += random.normal(size=gains.shape) * gains.std() / 2 + 1e9 * (until[sources] > move)[:, None]

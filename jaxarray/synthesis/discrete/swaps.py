@@ -3,7 +3,6 @@
 import math
 import time
 import zlib
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +11,9 @@ from jaxarray.model.problem import Problem
 from jaxarray.radiation import feed
 from jaxarray.synthesis import sites as site_rules
 from jaxarray.synthesis.checked import CheckedDesign, better
+from jaxarray.synthesis.count_search import CountSearch
 from jaxarray.synthesis.discrete.incremental import IncrementalCost
+from jaxarray.synthesis.method import Method
 from jaxarray.synthesis.run import Run
 from jaxarray_solvers.budget import Budget
 from jaxarray_solvers.outcome import StartResult, Status
@@ -21,6 +22,15 @@ _SHORTLIST = 6
 """So many sites to switch on, and as many off, are priced exactly in each move; the slopes pick them."""
 _REPORT_S = 3
 """When the first start is first checked. The waits then double."""
+_SEARCH_SHARE, _SEARCH_SHARE_BEFORE_WEIGHTS, _WEIGHTS_SHARE = 0.97, 0.5, 0.4
+_DEFAULT_STARTS, _DEFAULT_COUNT_STARTS = 8, 40
+_FILLS = (0.6, 0.8, 1.0, 0.45, 0.7, 0.9, 0.3)
+"""The shares of the sites that are on in successive starts, while no count is given or known to be enough."""
+_STRIDES = (0, 0.02, 0.05)
+"""A start has fewer elements than the best design by one of these shares, and by at least one."""
+_FRESH_STARTS, _PERTURBED_SHARE, _NOISE = 4, 0.7, (0.15, 0.4)
+"""After the fresh starts, this share begins from the best selection, with noise in this range on each site."""
+_MASKS_TRIED = 4
 
 
 class Thinner:
@@ -123,55 +133,94 @@ class Thinner:
         return CheckedDesign.of(self.problem, self.problem.positions[active], self.tapers[:, active])
 
 
-def _selections(problem: Problem, run: Run, budget: Budget) -> list[np.ndarray]:
-    """The best selection for the beams with given weights, followed by others that met their limits."""
-    thinner, settings, total = Thinner(problem, run), problem.spec.search, len(problem.positions)
-    counting, best, kept = problem.counting, None, list[np.ndarray]()
-    most = settings.starts or (math.inf if settings.time_limit_s else 40 if counting else 8)
-    index, fewest, parent = 0, total + 1, None
-    while index < most and not (index and budget.spent) and not (best and best.good_enough) and fewest > 1:
-        random = np.random.default_rng([settings.seed, index])
-        count = problem.keep or max(round(total * (0.6, 0.8, 1.0, 0.45, 0.7, 0.9, 0.3)[index % 7]), 1)
-        if counting and kept:
-            count = fewest - max(1, int(fewest * random.choice([0, 0.02, 0.05])))
-        start = thinner.draw(count, random)
-        if parent is not None and index > 3 and random.random() < 0.7:
-            noise = random.normal(size=total) * random.uniform(0.15, 0.4)
-            start = site_rules.choose(
-                problem, thinner.orbits, noise - parent, count if counting or problem.keep else int(parent.sum())
-            )
-        if start.any():
-            result = thinner.start(index, start, random, budget)
-            active = result.x.astype(bool)
-            design = thinner.checked(active)
-            if best is None or design.rank < best.rank:
-                best, parent = design, active
-            if design.met:
-                kept, fewest = [*kept, active], min(fewest, int(active.sum())) if counting else fewest
-            result = result if design.met else result._replace(status=Status.INFEASIBLE)
-            run.log_start(index, "swaps", result, int(active.sum()), "figure", design.figure)
-            run.tell("swapping elements", design.figure if design.met else None)
-        index += 1
-    if parent is None:
-        return [np.arange(total) == 0]
-    return [parent, *sorted((mask for mask in kept if mask.sum() > parent.sum()), key=np.sum)]
+class SwapSearch(CountSearch):
+    """Starts of the tabu search for the beams whose weights are given. `weights` then finds those of the others.
 
+    `best` is a design of those beams alone.
+    """
 
-def design(problem: Problem, run: Run, weights: Callable[[Problem, Run], CheckedDesign]) -> CheckedDesign:
-    """Select for the beams with given weights, then let `weights` find those of the others on what stays."""
-    mixed = any(map(problem.weighs, problem.beams))
-    best: CheckedDesign | None = None
-    masks = _selections(problem, run, run.budget.share(0.5 if mixed else 0.97))
-    for mask in masks[:: max(len(masks) // 4, 1)] if mixed and problem.counting else masks[:1]:
-        part = site_rules.selected(problem, np.flatnonzero(mask))
-        tapers = np.array([np.ones(mask.sum()) if beam.taper is None else beam.taper for beam in part.beams])
-        design = CheckedDesign.of(problem, part.positions, tapers)
-        if mixed:
-            share = run.budget.share(0.4 if problem.counting else 1)
-            found = weights(part, replace(run, problem=part, budget=share, starts=[], history=[]))
-            design = found.under(problem)
-        best = better(best, design)
-        if best.met or run.budget.spent:
-            break
-    assert best is not None
-    return best
+    def __init__(self, problem: Problem, run: Run, weights: Method | None) -> None:
+        self.problem, self.run, self.weights = problem, run, weights
+        self.budget = run.budget.share(_SEARCH_SHARE if weights is None else _SEARCH_SHARE_BEFORE_WEIGHTS)
+        self._thinner = Thinner(problem, run)
+        settings = problem.spec.search
+        default_starts = _DEFAULT_COUNT_STARTS if problem.counting else _DEFAULT_STARTS
+        self._max_starts = settings.starts or (math.inf if settings.time_limit_s else default_starts)
+        self._index = -1
+        self._random = np.random.default_rng(0)
+        self._best_mask: np.ndarray | None = None
+        self._feasible_masks: list[np.ndarray] = []
+
+    def next_count(self) -> int | None:
+        self._index += 1
+        if self._index >= self._max_starts:
+            return None
+        self._random = np.random.default_rng([self.problem.spec.search.seed, self._index])
+        if self.problem.counting and self.fewest < math.inf:
+            return int(self.fewest) - max(1, int(self.fewest * self._random.choice(_STRIDES)))
+        fill = _FILLS[self._index % len(_FILLS)]
+        return self.problem.keep or max(round(len(self.problem.positions) * fill), 1)
+
+    def _first_mask(self, count: int) -> np.ndarray:
+        """A random selection or, after the first few starts, mostly the best one with noise."""
+        problem, random = self.problem, self._random
+        mask = self._thinner.draw(count, random)
+        if self._best_mask is None or self._index < _FRESH_STARTS or random.random() >= _PERTURBED_SHARE:
+            return mask
+        noise = random.normal(size=len(mask)) * random.uniform(*_NOISE)
+        if not (problem.counting or problem.keep):
+            count = int(self._best_mask.sum())
+        return site_rules.choose(problem, self._thinner.orbits, noise - self._best_mask, count)
+
+    def attempt(self, count: int) -> CheckedDesign | None:
+        first = self._first_mask(count)
+        if not first.any():
+            return None
+        result = self._thinner.start(self._index, first, self._random, self.budget)
+        mask = result.x.astype(bool)
+        design = self._thinner.checked(mask)
+        if self.best is None or design.rank < self.best.rank:
+            self._best_mask = mask
+        if design.met:
+            self._feasible_masks.append(mask)
+        else:
+            result = result._replace(status=Status.INFEASIBLE)
+        self.run.log_start(self._index, "swaps", result, int(mask.sum()), "figure", design.figure)
+        self.run.tell("swapping elements", design.figure if design.met else None)
+        return design
+
+    def best_of_all_starts(self) -> CheckedDesign:
+        """The best design, for an objective other than the count."""
+        while (count := self.next_count()) is not None:
+            if (design := self.attempt(count)) is not None:
+                self.best = better(self.best, design)
+            if self.budget.spent or (self.best is not None and self.best.good_enough):
+                break
+        return self.finish()
+
+    def _masks_to_try(self) -> list[np.ndarray]:
+        """The best selection, and a few larger ones in case the other beams cannot meet their limits on it."""
+        if self._best_mask is None:
+            return [np.arange(len(self.problem.positions)) == 0]
+        if self.weights is None or not self.problem.counting:
+            return [self._best_mask]
+        larger = sorted((mask for mask in self._feasible_masks if mask.sum() > self._best_mask.sum()), key=np.sum)
+        masks = [self._best_mask, *larger]
+        return masks[:: max(len(masks) // _MASKS_TRIED, 1)]
+
+    def _on(self, mask: np.ndarray) -> CheckedDesign:
+        part = site_rules.selected(self.problem, np.flatnonzero(mask))
+        if self.weights is None:
+            tapers = np.array([np.ones(mask.sum()) if beam.taper is None else beam.taper for beam in part.beams])
+            return CheckedDesign.of(self.problem, part.positions, tapers)
+        run = self.run.share(_WEIGHTS_SHARE if self.problem.counting else 1)
+        return self.weights.solve(part, replace(run, problem=part, starts=[], history=[])).under(self.problem)
+
+    def finish(self) -> CheckedDesign:
+        best = None
+        for mask in self._masks_to_try():
+            best = better(best, self._on(mask))
+            if best.met or self.run.budget.spent:
+                break
+        assert best is not None
+        return best

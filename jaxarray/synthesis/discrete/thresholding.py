@@ -18,15 +18,14 @@ from jax import Array, lax
 from jaxarray.model.problem import Problem
 from jaxarray.synthesis import sites
 from jaxarray.synthesis.checked import CheckedDesign
+from jaxarray.synthesis.count_search import CountSearch
 from jaxarray.synthesis.discrete import reweighted
 from jaxarray.synthesis.gradient import Candidate, Sampling, TracedBeam
+from jaxarray.synthesis.method import Method
 from jaxarray.synthesis.roles import roles
 from jaxarray.synthesis.run import Run
-from jaxarray_solvers.budget import Budget
 from jaxarray_solvers.clock import COMPILING, DEVICE
 
-_LEAST_SITES, _MOST_SITES = 200, 5000
-"""Fewer are served as well without this, and the supports of more are too large for a cone program."""
 _STEPS, _STEPS_AT_ONCE = 1000, 50
 _RATES = 0.03, 0.003
 """The RMS move of the first step and of the last, where a weight that is on is about one."""
@@ -46,15 +45,6 @@ _FIRST_STRIDE = 0.25
 _CPU_TRIALS, _GPU_TRIALS = 2, 32
 _PATIENCE = 6
 """The search ends after so many rounds running that gave no smaller design."""
-
-
-def serves(problem: Problem) -> bool:
-    """Whether the problem is the fewest sites of a large layout under ceilings, with weights that may vanish."""
-    if problem.moves or problem.by_ports or not reweighted.has_plain_weights(problem) or len(sites.conflicts(problem)):
-        return False
-    uses = roles(problem)
-    ceilings = all(len(beams) == 1 and role == "goal" for beams, own in uses.items() for _, role in own)
-    return ceilings and len(uses) == len(problem.beams) and _LEAST_SITES <= len(problem.positions) <= _MOST_SITES
 
 
 class _State(NamedTuple):
@@ -134,11 +124,20 @@ class _Trials:
         return Candidate(problem.plan, tapers.astype(complex), active, orbits, problem.symmetry)
 
 
-class _Search:
-    """Rounds of trials at one count each: one batch on a GPU, and a trial on each of two threads of a CPU."""
+class ThresholdingSearch(CountSearch):
+    """Rounds of trials at one count each: one batch on a GPU, and a trial on each of two threads of a CPU.
 
-    def __init__(self, problem: Problem, run: Run, budget: Budget) -> None:
-        self.problem, self.run, self.budget, self.trials = problem, run, budget, _Trials(problem)
+    `supports` holds those that met the limits, the sparsest first.
+    """
+
+    def __init__(self, problem: Problem, run: Run, weights: Method) -> None:
+        self.problem, self.run, self.budget, self.weights = problem, run, run.budget, weights
+        self.trials = _Trials(problem)
+        self.supports: list[Candidate] = []
+        self._batches_run = 0
+        self._failures = 0
+        self._stride = _FIRST_STRIDE
+        self._last_count = 0
         compiler = run.local_compiler
         self.threads, self.batch = (_CPU_TRIALS, 1) if compiler.on_cpu else (1, _GPU_TRIALS)
         with run.clock.counting(COMPILING):
@@ -160,29 +159,28 @@ class _Search:
         excess = np.nan_to_num(np.asarray(excess), nan=np.inf)
         return float(excess.min()), self.trials.candidate(np.asarray(state.weights)[excess.argmin()], count)
 
-    def descend(self) -> tuple[list[Candidate], CheckedDesign | None]:
+    def next_count(self) -> int | None:
         """The stride to the next count halves with each failure. A limit may always bind, so slack is no guide."""
-        total, idle, best, found = len(self.problem.positions), 0, None, list[Candidate]()
-        count, stride = total // 2, _FIRST_STRIDE
+        if self._failures >= _PATIENCE:
+            return None
+        if self.best is None:
+            return (self._last_count + len(self.problem.positions)) // 2
+        return self.best.count - math.ceil(self._stride * self.best.count)
+
+    def attempt(self, count: int) -> CheckedDesign | None:
+        numbers = range(self._batches_run, self._batches_run + self.threads)
+        self._batches_run += self.threads
+        self._last_count = count
         with ThreadPoolExecutor(self.threads) as pool:
-            for first in itertools.count(0, self.threads):
-                batches = pool.map(self._batch, range(first, first + self.threads), itertools.repeat(count))
-                excess, candidate = min(batches, key=lambda pair: pair[0])
-                design = None
-                if excess < _MOST_EXCESS and not self.budget.spent:
-                    design = reweighted.on_support(self.problem, candidate.active, self.run, self.budget)
-                if design is not None and design.met:
-                    best, idle, found = design, 0, [candidate, *found]
-                    self.run.tell("thresholding", best.count)
-                else:
-                    idle, stride = idle + 1, stride if best is None else stride / 2
-                if idle >= _PATIENCE or self.budget.spent or (best and (best.good_enough or best.count == 1)):
-                    break
-                count = (count + total) // 2 if best is None else best.count - math.ceil(stride * best.count)
-        return found, best
-
-
-def design(problem: Problem, run: Run, budget: Budget) -> tuple[list[Candidate], CheckedDesign | None]:
-    """The supports that met the limits, the sparsest first, and the design on that one."""
-    run.tell("thresholding")
-    return _Search(problem, run, budget).descend()
+            batches = list(pool.map(self._batch, numbers, itertools.repeat(count)))
+        excess, candidate = min(batches, key=lambda pair: pair[0])
+        if excess < _MOST_EXCESS and not self.budget.spent:
+            design = reweighted.on_support(self.problem, candidate.active, self.run, self.weights)
+            if design.met:
+                self._failures = 0
+                self.supports.insert(0, candidate)
+                return design
+        self._failures += 1
+        if self.best is not None:
+            self._stride /= 2
+        return None

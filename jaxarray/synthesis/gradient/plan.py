@@ -82,7 +82,7 @@ class Plan:
 
     @property
     def solver(self) -> str:
-        return "lbfgs" if self.method in ("auto", "augmented", "density") else self.method
+        return "lbfgs" if self.by_density else self.method
 
     @property
     def double(self) -> bool:

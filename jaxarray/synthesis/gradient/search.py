@@ -14,6 +14,7 @@ from jaxarray.kernels.paths import chosen_path, kernel_path
 from jaxarray.model.errors import InputError
 from jaxarray.model.problem import Problem
 from jaxarray.model.symmetry import Orbits
+from jaxarray.synthesis import timing
 from jaxarray.synthesis.checked import CheckedDesign, better, reaches
 from jaxarray.synthesis.gradient.breeding import Breeder
 from jaxarray.synthesis.gradient.plan import HUGE, Plan, sector_for
@@ -35,10 +36,6 @@ _MEMORY_SHARE = 0.8
 _MOST_NEPERS = 700
 """A merit beyond this is a penalty and no figure, and its exponential would overflow."""
 _POLL_S = 0.05
-_FIRST_GRACE_S = 3
-"""Where compiling takes up a short time limit, the first generation still gets this moment."""
-_POLISH_GRACE_S, _INTERRUPT_GRACE_S = 4, 3
-"""How long the polish may go on past its time while no design meets the limits, and after Ctrl-C."""
 
 
 def _path(in_lanes: bool) -> Any:
@@ -224,7 +221,7 @@ class Search:
             budget = self.budget
         else:
             self._begin()
-            budget = self.budget.at_least(_FIRST_GRACE_S)
+            budget = timing.FIRST_GENERATION.extend(self.budget)
         try:
             self.population.step(budget, self.most)
         except NoWorkers as error:
@@ -250,10 +247,10 @@ class Search:
         in_need = self.problem.counting or not (self.checked and self.checked.met)
         if in_need and not budget.interrupt.is_set() and not self._polished:
             self._can_polish(Budget(interrupt=budget.interrupt))  # a design that misses its limits is worth no haste
-        grace = budget.at_least(_POLISH_GRACE_S) if in_need and not self._polished else budget
+        grace = timing.POLISH.extend(budget) if in_need and not self._polished else budget
         if budget.interrupt.is_set():  # a moment more, so that what is written is likely to meet its limits
             compiled = self._compiling is not None and self._compiling.done()
-            budget, grace = Budget(0), Budget().within(_INTERRUPT_GRACE_S if compiled else 0)
+            budget, grace = Budget(0), timing.AFTER_INTERRUPT.extend(Budget(0)) if compiled else Budget(0)
         for member in members:
             if member.index in self._polished:
                 continue

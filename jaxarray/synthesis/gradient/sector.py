@@ -5,12 +5,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxarray.figures.sidelobe_level import SIDELOBE_LEVEL
 from jaxarray.model import symmetry
+from jaxarray.model.features import Feature, declare, features_of
 from jaxarray.model.problem import Beam, Problem
 from jaxarray.synthesis.gradient import seeds
 from jaxarray.synthesis.gradient.placement import Placement
 
+SUPPORTS = declare(
+    Feature.POSITIONS,
+    Feature.SIDELOBE_OBJECTIVE,
+    Feature.SIDELOBE_LIMIT,
+    Feature.SEVERAL_BEAMS,
+    Feature.TWO_WAY_LIMIT,
+    Feature.SCAN,
+    Feature.FIELD_OF_VIEW,
+    Feature.TAPER_GROUPS,
+    Feature.ELEMENT_PATTERN,
+    Feature.BAND,
+    Feature.SYMMETRY,
+    Feature.APERTURE,
+    Feature.KEEP_OUT,
+    Feature.SPACING,
+)
 _LEAST_COUNT = 200
 """With fewer elements, layouts that have no symmetry do as well, and a search must be free to find them."""
 _NARROW = math.pi / 5
@@ -43,22 +59,16 @@ def _angle(name: str) -> float:
 
 
 def _is_round(beam: Beam) -> bool:
+    """Whether everything that is asked of the beam is rotationally symmetric about boresight."""
     regions = [region for region in (beam.main, beam.guard, beam.view) if region is not None]
-    plain = (
-        beam.kind == "uniform"
-        and beam.taper is None
-        and not (beam.masks or beam.shaped or beam.limits.keys() - {"sll_db"})
-    )
-    centred = all(region.matches(region.turned(_SOME_TURN)) for region in regions)
-    return plain and centred and not any(beam.aim) and beam.scan[0] == beam.scan[1]
+    return beam.scan[0] == beam.scan[1] and all(region.matches(region.turned(_SOME_TURN)) for region in regions)
 
 
 def sector_of(problem: Problem) -> Sector | None:
-    """The sector of a search for the lowest sidelobes of equal elements, if all that it asks is round."""
-    plain = problem.vary == {"positions"} and problem.objective is SIDELOBE_LEVEL and not problem.has_own_functions
-    if not plain or problem.fixed is not None or problem.transmits is not None:
+    """The sector of a search for the lowest sidelobes of equal elements, if the problem is rotationally symmetric."""
+    if not {Feature.POSITIONS, Feature.SIDELOBE_OBJECTIVE} <= features_of(problem) <= SUPPORTS:
         return None
-    if problem.by_ports or problem.line or not problem.element.unchanged_by(_SOME_TURN):
+    if problem.line or not problem.element.unchanged_by(_SOME_TURN):
         return None
     if not all(map(_is_round, problem.beams)) or (len(problem.positions) < _LEAST_COUNT and not problem.symmetry):
         return None

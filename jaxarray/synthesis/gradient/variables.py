@@ -15,6 +15,7 @@ from jaxarray.analysis.taper_frame import reach_of
 from jaxarray.model.problem import Beam, Problem
 from jaxarray.model.symmetry import Orbits
 from jaxarray.radiation import feed
+from jaxarray.synthesis.checked import CheckedDesign
 
 _TAPER_SCALE = 3.0
 """A wavelength of movement turns a phase by several radians; this makes a unit of taper matter as much."""
@@ -45,6 +46,12 @@ class Candidate:
     orbits: Orbits
     symmetry: str | None = None
     level: float | None = None
+
+    @staticmethod
+    def of(design: CheckedDesign) -> "Candidate":
+        """The weights of a design on a fixed layout, as a candidate."""
+        count = len(design.positions)
+        return Candidate(design.problem.plan, design.tapers, np.ones(count, bool), Orbits.free(count))
 
     @property
     def frame(self) -> Frame:

@@ -43,7 +43,7 @@ def test_both_paths_give_the_same_values_and_gradients(x64, monkeypatch):
 def search_on(path):
     problem = problem_of(source_of(LINE))
     with jaxarray.kernel_path(path):
-        return Search(problem, Run(problem), "auto", 7)
+        return Search(problem, Run(problem), "lbfgs", 7)
 
 
 def test_lanes_refill_and_halve_on_lack_of_memory_without_changing_a_start(monkeypatch):
@@ -92,7 +92,7 @@ class Client:
 def test_batches_are_planned_from_the_workers_hardware():
     workers = {"a": machine.Hardware("cpu", "cpu", 1, 1e9), "b": machine.Hardware("gpu", "A100", 2, 4e10)}
     problem = problem_of(source_of(SPEC))
-    search = Search(problem, run := Run(problem, client=Client(workers)), "auto", 7)
+    search = Search(problem, run := Run(problem, client=Client(workers)), "lbfgs", 7)
     assert run.facts["device"] == "A100" and search.population.generation == 256
     assert list(search.runner._chunks(256, Budget())) == [(range(256), {"workers": ["b"], "allow_other_workers": True})]
 

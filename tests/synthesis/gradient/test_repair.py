@@ -40,7 +40,7 @@ def test_a_start_cut_short_wins_if_it_is_the_best():
     problem = problem_of(
         source_of(spec({"layout": "random", "count": 2000}, "efficiency", "positions", limits, main=0.04))
     )
-    search = Search(problem, Run(problem), "auto", 2000)
+    search = Search(problem, Run(problem), "lbfgs", 2000)
     members = []
     for index in (0, 1):
         proposal = search.breeder.fresh(index, np.random.default_rng(index), [])

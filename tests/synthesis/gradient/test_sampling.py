@@ -37,7 +37,7 @@ def true_db(positions, main):
 def seen_db(problem, positions, sector=None):
     """At a level of one, each constraint is the size of a sample over the peak, less one, times a scale."""
     count = len(positions)
-    model = Plan(problem, "auto", count, True, sector).model
+    model = Plan(problem, "lbfgs", count, True, sector).model
     start = Candidate(positions, np.ones((1, count)), np.ones(count, bool), Orbits.free(count))
     shared, x = model.shared(), model.variables.pack(start, 0.0)
     _, limits = jax.jit(lambda x: model.evaluate(shared, start.frame, x, model.placement.aux))(x)
@@ -50,7 +50,7 @@ def test_a_sector_shows_the_true_peak_of_a_sparse_layout(seed):
     random = np.random.default_rng(seed)
     positions = rings(random.uniform(2, 12, 8), [5] * 8, random.random(8))
     problem = round_problem(40, 12, 0.06, symmetry="rotation-5")
-    sector = sector_for(problem, "auto", 40)
+    sector = sector_for(problem, "lbfgs", 40)
     assert sector.angle == pytest.approx(np.pi / 5)
     assert seen_db(problem, positions, sector) == pytest.approx(true_db(positions, 0.06), abs=0.08)
 
@@ -62,5 +62,5 @@ def test_no_crest_is_seen_beyond_the_horizon():
 
 
 def test_a_rotation_is_imposed_only_where_starts_are_slow():
-    assert sector_for(round_problem(200, 5.5, 0.15), "auto", 200) is None
-    assert "rotation-5" in sector_for(round_problem(200, 30, 0.03), "auto", 200).symmetries
+    assert sector_for(round_problem(200, 5.5, 0.15), "lbfgs", 200) is None
+    assert "rotation-5" in sector_for(round_problem(200, 30, 0.03), "lbfgs", 200).symmetries

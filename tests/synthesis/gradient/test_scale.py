@@ -119,7 +119,7 @@ def test_ctrl_c_or_the_end_of_a_job_writes_the_best_so_far(tmp_path, environment
     assert result.status == "interrupted" and result.met and (tmp_path / "out" / "report.html").exists()
 
 
-def batch_of(stated, method="auto"):
+def batch_of(stated, method="lbfgs"):
     problem = problem_of(source_of(stated))
     search = Search(problem, Run(problem), method, len(problem.positions))
     tasks = [search.breeder.fresh(index, np.random.default_rng(index), []).task for index in range(3)]
@@ -148,7 +148,7 @@ def test_kernels_lower_for_cuda():
     assert assert_fit_for_cuda(jax.value_and_grad(everything), positions, weights) > 5
 
 
-@pytest.mark.parametrize(("count", "method"), [(12, "auto"), (12, "bfgs"), (12, "sqp"), (300, "auto")])
+@pytest.mark.parametrize(("count", "method"), [(12, "lbfgs"), (12, "bfgs"), (12, "sqp"), (300, "lbfgs")])
 def test_the_batched_search_lowers_for_cuda(count, method):
     stated = spec(
         {"layout": "random", "count": count},

@@ -1,32 +1,24 @@
-"""Elements that move, and end on the sites of a lattice. A continuous design, rounded, is only a start."""
+"""Runs the annealing on a lattice: waves of chains, cooled by their moves or by the clock."""
 
 import itertools
 import math
 import time
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 
 import jax
 import numpy as np
 
-from jaxarray.figures.sidelobe_level import SIDELOBE_LEVEL
 from jaxarray.model.problem import Problem
 from jaxarray.model.shapes import Geometry
-from jaxarray.synthesis import gradient, sites
+from jaxarray.synthesis import timing
 from jaxarray.synthesis.checked import CheckedDesign, better
-from jaxarray.synthesis.discrete import rounding, stepping
+from jaxarray.synthesis.discrete import rounding
 from jaxarray.synthesis.discrete.annealing import Annealer
 from jaxarray.synthesis.run import Run
 from jaxarray_solvers.clock import COMPILING, DEVICE
 from jaxarray_solvers.machine import cores
 from jaxarray_solvers.outcome import StartResult, Status
 
-Solver = Callable[[Problem, Run], CheckedDesign]
-
-_MOST_DRAWN = 40
-"""Up to so many elements are annealed from random sites; more start from a continuous design."""
-_CONTINUOUS_SHARE = 0.5
 _MOVES_EACH = 600
 """The moves of a chain, for each element that is free."""
 _HOT, _WARM, _COLD = 0.5, 0.12, 0.02
@@ -36,18 +28,9 @@ _CPU_SAMPLES, _GPU_SAMPLES = 2e4, 4e6
 """A batch has as many chains as make about so many samples."""
 _DEFAULT_STARTS = 8
 _CHECK_S = 0.5
-_MOST_CANDIDATES = 3000
 
 
-def anneals(problem: Problem) -> bool:
-    """Whether the problem is the lowest sidelobes of one pencil beam with given weights, and nothing else."""
-    beam = problem.beams[0]
-    alone = len(problem.beams) == 1 and not (beam.masks or beam.shaped or beam.limits.keys() - {"sll_db"})
-    plain = problem.vary == {"positions"} and not (problem.by_ports or problem.symmetry or problem.has_own_functions)
-    return alone and plain and problem.objective is SIDELOBE_LEVEL
-
-
-class _Annealing:
+class AnnealingSearch:
     """Waves of chains: one batch on a GPU, and one on each core of a CPU."""
 
     def __init__(self, problem: Problem, run: Run, geometry: Geometry) -> None:
@@ -110,7 +93,7 @@ class _Annealing:
             chains = Annealer.chains(np.tile(best.positions, (self.batch, 1, 1)), random)
             arguments = chains, np.float32(_HOT), np.int32(0)
             self.advance = run.local_compiler.compile(self.annealer.advance, *arguments, double=False)
-        self.budget, begun, wave = self.budget.at_least(1.0), 0, 2 * math.ceil(self.threads / 2)
+        self.budget, begun, wave = timing.SHORT_STEP.extend(self.budget), 0, 2 * math.ceil(self.threads / 2)
         with ThreadPoolExecutor(self.threads) as pool:
             for first in itertools.count(0, wave):
                 numbers = range(first, first + int(min(wave, np.ceil((self.most - begun) / self.batch))))
@@ -127,76 +110,3 @@ class _Annealing:
                 if begun >= self.most or self.budget.spent or best.good_enough:
                     break
         return best
-
-
-def _continuous(problem: Problem, run: Run, solve: Solver) -> CheckedDesign:
-    """The best design off the lattice, in which no two elements are nearer than two sites are."""
-    geometry = problem.geometry
-    assert geometry.lattice is not None
-    least = geometry.lattice[0] if problem.line else min(geometry.lattice)
-    free = replace(
-        problem,
-        geometry=replace(
-            geometry, lattice=None, min_spacing=max(geometry.min_spacing, least * (not problem.heights.size))
-        ),
-    )
-    aside = replace(run.aside(free, run.budget.share(_CONTINUOUS_SHARE)), starts=run.starts)
-    run.tell("placing the elements freely")
-    return solve(free, aside)
-
-
-def _among_sites(problem: Problem, run: Run, solve: Solver) -> CheckedDesign | None:
-    """A selection among all the sites, for elements that are all alike."""
-    alike = not problem.keeps_rows and all(beam.taper is None for beam in problem.beams)
-    if not alike or (free := sites.lattice_sites(problem)) is None or len(free) > _MOST_CANDIDATES or run.budget.spent:
-        return None
-    points = np.vstack([problem.plan[problem.stays], free])
-    fixed = None if problem.fixed is None else np.arange(len(points)) < problem.fixed.sum()
-    keep = problem.keep or (None if problem.selects else len(problem.positions))
-    among = replace(
-        problem, positions=points, fixed=fixed, keep=keep, vary=problem.vary - {"positions"} | {"selection"}
-    )
-    found = solve(among, run.aside(among, run.budget))
-    return found.under(problem) if found.count <= len(problem.positions) else None
-
-
-def design(problem: Problem, run: Run, solve: Solver) -> CheckedDesign:
-    """`solve` serves any problem that has no lattice to move on."""
-    geometry, random = gradient.Placement(problem).geometry, np.random.default_rng(problem.spec.search.seed)
-    if anneals(problem):
-        annealing, start = _Annealing(problem, run, geometry), None
-        if len(annealing.annealer.free) > _MOST_DRAWN or not annealing.annealer.sees_every_site:
-            start = rounding.rounded(problem, geometry, _continuous(problem, run, solve).positions, random)
-        return annealing.search(start)
-    best = settled(_continuous(problem, run, solve).under(problem), run, solve)
-    return best if best.met else better(best, _among_sites(problem, run, solve))
-
-
-def settled(found: CheckedDesign, run: Run, solve: Solver) -> CheckedDesign:
-    """A design rounded to the lattice of its problem, moved on that, and weighed anew."""
-    problem, random = found.problem, np.random.default_rng(found.problem.spec.search.seed)
-    geometry, (part, kept) = gradient.Placement(problem).geometry, _placed(problem, found)
-    first = CheckedDesign.of(
-        part, np.hstack([rounding.rounded(part, geometry, part.plan, random), part.heights]), found.tapers[:, kept]
-    )
-    best = stepping.search(first, geometry, run, run.budget.share(0.5))
-    if any(map(problem.weighs, problem.beams)):
-        fixed = replace(part, positions=best.positions, vary=frozenset({"weights"}))
-        best = better(best, solve(fixed, run.aside(fixed, run.budget.share(0.7).at_least(1.0))).under(part))
-    return sites.expanded(best, problem, kept)
-
-
-def _placed(problem: Problem, found: CheckedDesign) -> tuple[Problem, np.ndarray]:
-    """The problem of the elements that a design uses, starting where it has them; and their rows."""
-    kept = np.flatnonzero(found.live)
-    if len(found.positions) == len(problem.positions):
-        part = sites.restricted(replace(problem, positions=found.positions), kept)
-    else:
-        built = problem.plan[problem.stays]
-        fixed = None if problem.fixed is None else (np.abs(found.positions[:, None] - built).max(2) < 1e-9).any(1)
-        part = replace(problem, positions=found.positions, fixed=fixed)
-    beams = tuple(
-        beam if problem.weighs(beam) else replace(beam, taper=taper[kept])
-        for beam, taper in zip(part.beams, found.tapers, strict=True)
-    )
-    return replace(part, beams=beams, vary=problem.vary - {"selection"}, keep=None), kept

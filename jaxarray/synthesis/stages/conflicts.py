@@ -1,13 +1,17 @@
 """What to tell a user whose limits were not met: which of them conflict, and how far each would have to give."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
+from jaxarray.model.features import DESIGNS, Feature, declare
+from jaxarray.model.problem import Problem
 from jaxarray.model.result import Limit
 from jaxarray.synthesis import convex
 from jaxarray.synthesis.checked import CheckedDesign
+from jaxarray.synthesis.method import Stage
+from jaxarray.synthesis.methods.weights import fits_cone_solver, is_conic
 from jaxarray.synthesis.run import Run
+from jaxarray_solvers.budget import Budget
 
-_MOST_SECONDS = 30.0
 _BINDING = {"dB": 0.05, "λ": 1e-3, "": 1e-3}
 """A limit that is met with less margin than this, in its unit, is holding the design back."""
 _MOST_NAMED = 8
@@ -18,8 +22,12 @@ def _easing(limit: Limit) -> str:
     return f"{limit.name} by {-(limit.margin or 0):.3g}{unit}, from {limit.limit:g} to {limit.value:.4g}{unit}"
 
 
-def _remedies(design: CheckedDesign, run: Run) -> list[Limit]:
-    problem, budget, found = design.problem, run.budget.within(_MOST_SECONDS), []
+def _remedies(design: CheckedDesign, run: Run, budget: Budget) -> list[Limit]:
+    """Each limit whose easing alone is enough, found by cone programs that hold all the others."""
+    problem = design.problem
+    if not (is_conic(problem) and fits_cone_solver(problem)):
+        return []
+    found = []
     for index, beam in enumerate(problem.beams):
         own = CheckedDesign(problem.alone(index), design.positions, design.weights[index : index + 1])
         if problem.weighs(beam) and not own.met and not budget.spent:
@@ -30,13 +38,13 @@ def _remedies(design: CheckedDesign, run: Run) -> list[Limit]:
     return found
 
 
-def explain(design: CheckedDesign, run: Run, by_cones: bool) -> None:
-    """Add a note and the fact "conflicts". If `by_cones`, each limit is eased in turn with the others held."""
+def _explain(design: CheckedDesign, run: Run, budget: Budget) -> None:
+    """Add a note, and the fact "conflicts"."""
     missed = [limit for limit in design.limits if not limit.met and limit.margin is not None]
     if design.is_start or not missed:
         return
     run.tell("finding what would have to give")
-    each_alone = _remedies(design, run) if by_cones else []
+    each_alone = _remedies(design, run, budget)
     if each_alone:
         opening = "These limits conflict. Easing any one is enough" if len(each_alone) > 1 else "Easing this is enough"
         run.notes.append(f"{opening}: {'; '.join(map(_easing, each_alone))}.")
@@ -51,3 +59,18 @@ def explain(design: CheckedDesign, run: Run, by_cones: bool) -> None:
         {"name": own.name, "limit": own.limit, "reached": own.value, "enough_alone": bool(each_alone)}
         for own in each_alone or missed
     ]
+
+
+@dataclass(frozen=True)
+class ExplainConflicts(Stage):
+    """If a limit is missed, find which limits conflict and how far each would have to be eased."""
+
+    supports = declare(DESIGNS, Feature.QUANTISATION, Feature.BEAMWIDTH_OBJECTIVE)
+
+    max_seconds: float = 30.0
+
+    def _solve(self, problem: Problem, run: Run) -> CheckedDesign:
+        design = self.inner.solve(problem, run)
+        if not design.met:
+            _explain(design, run, run.budget.within(self.max_seconds))
+        return design

@@ -1,0 +1,43 @@
+"""Weights for phase shifters and attenuators with finite steps."""
+
+from dataclasses import dataclass
+
+from jaxarray.model.features import DESIGNS, Feature, declare
+from jaxarray.model.problem import Problem
+from jaxarray.synthesis.checked import CheckedDesign, better
+from jaxarray.synthesis.discrete import allowance
+from jaxarray.synthesis.method import Stage
+from jaxarray.synthesis.run import Run
+
+
+@dataclass(frozen=True)
+class QuantiseWeights(Stage):
+    """Design with continuous weights and tightened limits, then round them and search over single steps."""
+
+    requires = declare(Feature.QUANTISATION)
+    supports = declare(DESIGNS, Feature.QUANTISATION, Feature.BEAMWIDTH_OBJECTIVE)
+
+    continuous_share: float = 0.7
+    """Of the time that is left, for each continuous design."""
+    allowances: tuple[float, ...] = (1.0, 2.0, 4.0)
+    """Multiples of the expected rounding error by which limits are tightened. Each is tried if the last one failed."""
+
+    @classmethod
+    def reduced(cls, problem: Problem) -> Problem:
+        return allowance.with_allowance(problem)
+
+    def _solve(self, problem: Problem, run: Run) -> CheckedDesign:
+        from jaxarray.synthesis.discrete import quantise  # which imports JAX
+
+        best = None
+        for multiple in self.allowances:
+            continuous = self.inner.solve(allowance.with_allowance(problem, multiple), run.share(self.continuous_share))
+            quantised = quantise.refine(problem, continuous, run)
+            if better(best, quantised) is quantised:
+                best, figure_before = quantised, continuous.figure
+            assert best is not None
+            if best.met or not continuous.met or run.budget.spent:
+                break
+        assert best is not None
+        run.notes.append(f"Before quantisation, {problem.objective.name} was {figure_before:.6g}.")
+        return best
