@@ -32,7 +32,8 @@ def plain(name: str) -> float:
 
     def rows(at: np.ndarray) -> np.ndarray:
         return (
-            np.exp(2j * np.pi * np.c_[at.real, at.imag] @ positions.T) * problem.element.gain(at.real, at.imag)[:, None]
+            np.exp(2j * np.pi * np.c_[at.real, at.imag] @ positions.T)
+            * problem.antenna.element.gain(at.real, at.imag)[:, None]
         )
 
     w, level = cp.Variable(len(positions), complex=True), cp.Variable()

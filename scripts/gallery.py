@@ -23,7 +23,7 @@ def draw(name: str) -> None:
     plots = [("layout", last), (middle, 0), ("cut", last)]
     if "active_reflection_db" in result.figures:
         plots[1] = ("reflection", 0)
-    if problem.transmits is not None:
+    if problem.mimo.transmits is not None:
         plots[1:2] = [("virtual", 0), ("pattern", 0)]
     plots = [(kind, beam) for kind, beam in plots if kind]
     figure = Figure((4.2 * len(plots), 3.3), layout="constrained")

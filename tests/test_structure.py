@@ -11,7 +11,9 @@ from reference import ROOT
 from jaxarray.analysis.check import Inspection
 from jaxarray.analysis.view import View
 from jaxarray.figures import subjects
-from jaxarray.model.problem import Beam, Problem
+from jaxarray.model.beam import Beam
+from jaxarray.model.parts import Antenna, Goal
+from jaxarray.model.problem import Problem
 from jaxarray.radiation.response import Response
 from jaxarray.synthesis.gradient.traced import TracedBeam
 
@@ -51,6 +53,8 @@ def test_no_two_classes_share_a_name(modules):
     ("protocol", "concrete"),
     [
         (subjects.AskedBeam, Beam),
+        (subjects.AskedGoal, Goal),
+        (subjects.AskedAntenna, Antenna),
         (subjects.AskedProblem, Problem),
         (subjects.PortFields, Response),
         (subjects.MeasuredBeam, View),

@@ -14,7 +14,8 @@ from jaxarray.analysis.levels import Level
 from jaxarray.analysis.steered import read_steered
 from jaxarray.analysis.view import View, read
 from jaxarray.figures.figure import LEVEL_TOLERANCE_DB, RATIO_TOLERANCE, SILENCE_DB, Figure, decibels
-from jaxarray.model.problem import Beam, Problem
+from jaxarray.model.beam import Beam
+from jaxarray.model.problem import Problem
 from jaxarray.model.result import Limit
 from jaxarray.model.tapers import misfits
 from jaxarray.radiation import feed, transform
@@ -39,7 +40,9 @@ class Inspection:
         self.problem: Problem = problem
         self.positions, self.weights, self.window = positions, weights, window
         self.levels: list[Level] = levels.levels_of(problem)
-        self.ratios = levels.frequencies(problem, float(np.linalg.norm(np.ptp(problem.summed(positions), axis=0))))
+        self.ratios = levels.frequencies(
+            problem, float(np.linalg.norm(np.ptp(problem.mimo.virtual_positions(positions), axis=0)))
+        )
         self._views: dict[float, list[View]] = {}
         self._readings: dict[tuple[Level, float], Extremes] = {}
         self._figures: dict[tuple[Figure, int], float | None] = {}
@@ -47,7 +50,7 @@ class Inspection:
     @cached_property
     def live(self) -> np.ndarray:
         """A mask of the elements that are on. Dead ones keep their rows, and so may unselected ones."""
-        if self.problem.keeps_rows and self.problem.selects:
+        if self.problem.keeps_rows and self.problem.goal.varies_selection:
             return np.asarray(self.weights.any(0))
         return np.ones(len(self.positions), bool) if self._dead is None else ~self._dead
 
@@ -58,7 +61,7 @@ class Inspection:
 
     @property
     def count(self) -> int:
-        return int(self.live.sum()) if "selection" in self.problem.vary else len(self.positions)
+        return int(self.live.sum()) if "selection" in self.problem.goal.vary else len(self.positions)
 
     @property
     def candidates(self) -> int:
@@ -73,7 +76,11 @@ class Inspection:
     @property
     def _placed(self) -> np.ndarray:
         """The positions that the limits on the layout concern. A dead element of a fixed array still takes up room."""
-        return self.positions[self.live] if self.problem.selects or self.problem.moves else self.positions
+        return (
+            self.positions[self.live]
+            if self.problem.goal.varies_selection or self.problem.goal.varies_positions
+            else self.positions
+        )
 
     @cached_property
     def fed(self) -> Problem:
@@ -99,12 +106,14 @@ class Inspection:
 
     @property
     def hull_area(self) -> float:
-        return layout.hull_area(self.problem.summed(self.positions))
+        return layout.hull_area(self.problem.mimo.virtual_positions(self.positions))
 
     @property
     def virtual_count(self) -> int:
         """The number of distinct places in a MIMO radar's virtual array."""
-        places = self.problem.summed(self.positions)[self.problem.multiplied(self.live * 1) > 0]
+        places = self.problem.mimo.virtual_positions(self.positions)[
+            self.problem.mimo.virtual_weights(self.live * 1) > 0
+        ]
         return len(np.unique(np.rint(places / _SAME_PLACE), axis=0))
 
     @property
@@ -148,13 +157,13 @@ class Inspection:
         ratios = np.sort(self.ratios)
         values = np.array([sense * measure(float(ratio)) for ratio in ratios])
         best, at = float(values.max()), int(values.argmax())
-        if len(ratios) > 1 and self.problem.ports is None and np.ptp(values) > 1e-9 * abs(best):
+        if len(ratios) > 1 and self.problem.antenna.ports is None and np.ptp(values) > 1e-9 * abs(best):
             from scipy.optimize import minimize_scalar
 
             ends = ratios[max(at - 1, 0)], ratios[min(at + 1, len(ratios) - 1)]
             inward = ends[at == 0] if at in (0, len(ratios) - 1) else None
             if (
-                (dear or self.problem.in_space)
+                (dear or self.problem.antenna.is_spatial)
                 and inward is not None
                 and sense * measure(float(0.9 * ratios[at] + 0.1 * inward)) <= best
             ):
@@ -255,12 +264,12 @@ class Inspection:
         return [replace(limit, name=self.label(limit.name, (index,))) for limit in limits]
 
     def _user_limits(self) -> list[Limit]:
-        values = (float(np.max(self.call(function))) for function in self.problem.user_constraints)
+        values = (float(np.max(self.call(function))) for function in self.problem.user.constraints)
         return [bounded(f"constraints[{k}]", value, 0.0, 1, RATIO_TOLERANCE, "") for k, value in enumerate(values, 1)]
 
     def _convex_limits(self, index: int) -> list[Limit]:
         """The user's cvxpy constraints, on the weights over the field in the beam's direction."""
-        if self.problem.user_convex is None:
+        if self.problem.user.convex is None:
             return []
         from jaxarray.analysis import own_constraints
 
@@ -287,8 +296,8 @@ class Inspection:
         return self._all_limits()
 
     def _all_limits(self) -> tuple[Limit, ...]:
-        transmits = self.problem.transmits
-        if transmits is not None and (self.problem.selects or self.problem.moves):
+        transmits = self.problem.mimo.transmits
+        if transmits is not None and (self.problem.goal.varies_selection or self.problem.goal.varies_positions):
             transmits = transmits[self.live]
         limits = layout.check_layout(self.problem, self._placed, transmits)
         limits += filter(None, (self._level_limit(level) for level in self.levels if level.profile is not None))

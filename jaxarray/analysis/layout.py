@@ -58,9 +58,11 @@ def check_layout(problem: Problem, positions: np.ndarray, transmits: np.ndarray 
         free[nearest[gaps <= LENGTH_TOLERANCE]] = False
     if geometry.lattice:
         length("lattice (error)", geometry.off_lattice(plane[free]).max(initial=0), 0.0, 1)
-    if problem.symmetry:
-        length("symmetry (error)", symmetry.images(plane, symmetry.group(problem.symmetry, problem.rank))[1], 0.0, 1)
-    if problem.keep is not None:
-        miss = abs(len(positions) - problem.keep)
-        limits.append(Limit("count", len(positions), problem.keep, -miss, not miss))
+    if problem.goal.symmetry:
+        length(
+            "symmetry (error)", symmetry.images(plane, symmetry.group(problem.goal.symmetry, problem.rank))[1], 0.0, 1
+        )
+    if problem.goal.count is not None:
+        miss = abs(len(positions) - problem.goal.count)
+        limits.append(Limit("count", len(positions), problem.goal.count, -miss, not miss))
     return limits

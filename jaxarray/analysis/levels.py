@@ -6,9 +6,10 @@ import numpy as np
 
 from jaxarray import figures
 from jaxarray.figures.figure import Figure
-from jaxarray.model.beams import point
-from jaxarray.model.problem import Problem, Profile
+from jaxarray.model.beam import Profile
+from jaxarray.model.problem import Problem
 from jaxarray.model.regions import Region
+from jaxarray.model.resolve_beam import point
 from jaxarray.radiation.array import domain_of
 from jaxarray.radiation.domain import Zone
 from jaxarray.radiation.operating import scan_is_shift
@@ -55,7 +56,7 @@ def _of_figure(problem: Problem, index: int, figure: Figure) -> Level | None:
     if form is None or beam.main is None or beam.guard is None or not figure.shown(problem, beam):
         return None
     limit = beam.limits.get(figure.name)
-    if form.optional and limit is None and figure is not problem.objective:
+    if form.optional and limit is None and figure is not problem.goal.objective:
         return None
     domain = domain_of(problem, beam)
     if form.against == "aim" and beam.shaped and limit is not None:  # its levels all count from its peak
@@ -100,10 +101,10 @@ def frequencies(problem: Problem, span: float) -> np.ndarray:
 
     Sidelobes only move with frequency, so a few suffice; but none may slip through a mask between two of them.
     """
-    low, high = problem.band
+    low, high = problem.spectrum.band
     if low == high:
         return np.ones(1)
-    if problem.ports is not None:
+    if problem.antenna.ports is not None:
         return np.array(problem.held_ratios)
     count = _BAND_SAMPLES
     if any(beam.masks for beam in problem.beams):

@@ -5,8 +5,9 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from jaxarray.model.beam import Beam
 from jaxarray.model.errors import InputError
-from jaxarray.model.problem import Beam, Problem
+from jaxarray.model.problem import Problem
 from jaxarray.radiation import transform
 from jaxarray.radiation.array import response_of
 
@@ -26,14 +27,14 @@ def stated(problem: Problem, beam: Beam, positions: np.ndarray, weights: Any) ->
     def field(theta_deg: Any, phi_deg: Any = 0.0) -> Any:
         theta, phi = np.broadcast_arrays(np.radians(theta_deg), np.radians(phi_deg))
         vectors = np.stack([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)], -1).reshape(-1, 3)
-        if not problem.in_space and (vectors[:, 2] < -1e-12).any():
+        if not problem.antenna.is_spatial and (vectors[:, 2] < -1e-12).any():
             raise InputError("convex: field takes θ within ±90° for a level array")
         values = field_rows(problem, beam, positions, vectors[:, : len(beam.aim)]) @ weights
         return values if theta.ndim == 1 else cp.reshape(values, theta.shape, order="C")
 
-    assert problem.user_convex is not None
+    assert problem.user.convex is not None
     try:
-        found = problem.user_convex(weights, field)
+        found = problem.user.convex(weights, field)
     except InputError:
         raise
     except Exception as error:

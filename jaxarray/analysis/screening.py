@@ -20,15 +20,15 @@ def serves(problem: Problem, view: View) -> bool:
     """Whether a beam's samples settle its levels to within DOUBT_DB."""
     pattern = view.pattern
     if (
-        problem.transmits is not None
-        or problem.band != (1, 1)
+        problem.mimo.transmits is not None
+        or problem.spectrum.has_band
         or not view.response.reversible
         or not pattern.searchable
         or view.beam.difference
     ):
         return False
     fine = (pattern.axes[0][1] - pattern.axes[0][0]) * pattern.lengths[0] <= 1 / _LEAST_SAMPLES_PER_LOBE
-    return fine and (not view.beam.scans or (problem.element.flat and scan_is_shift(problem, view.beam)))
+    return fine and (not view.beam.scans or (problem.antenna.element.flat and scan_is_shift(problem, view.beam)))
 
 
 class Screen:
@@ -43,7 +43,7 @@ class Screen:
         self._axes, self._compiler = (u, v), compiler
         self._sampled: Executable | None = None
         main, *places = (np.vstack([grid[held], rim]).T for held, rim in zip(self.held, self.rims, strict=True))
-        self.factors = [problem.element.gain(*main) / problem.element.gain(*view.beam.aim)]
+        self.factors = [problem.antenna.element.gain(*main) / problem.antenna.element.gain(*view.beam.aim)]
         for level, (at_u, at_v) in zip(levels, places, strict=True):
             self.factors.append(taper_frame.factor(problem, level, at_u, at_v, 1.0))
 

@@ -219,7 +219,7 @@ class _ScanSearch:
             tops = scan.followed(seeds.tops[:, None], before[:, None], after[:, :, None], ratio)
             tops = scan.confined(self.main, tops, after[:, :, None])
             places.append(np.broadcast_to(here, after.shape))
-            if self.rank == 1 or self.view.problem.in_space or ratio != 1:
+            if self.rank == 1 or self.view.problem.antenna.is_spatial or ratio != 1:
                 places.append(scan.carried(here, before, after))
             if self.rank == 2:  # a peak on a rim, at the edge of the scan, can only climb by turning with the steering
                 angles = np.angle((offsets @ [1, 1j]) * (seeds.offsets @ [1, -1j])[:, None])

@@ -15,7 +15,7 @@ def objective_value(design: Inspection) -> float:
 
     Where several beams each have a limit on a level, their levels count from those limits.
     """
-    problem, figure = design.problem, design.problem.objective
+    problem, figure = design.problem, design.problem.goal.objective
     aimed = [index for index, beam in enumerate(problem.beams) if problem.aims_at(beam)] if figure.of_each_beam else [0]
     values = []
     for index in aimed:
@@ -39,7 +39,7 @@ class _Summary:
     def _value(self, figure: Figure, index: int, key: str) -> float | None:
         try:
             if figure.needs_whole_pattern:
-                self.design.problem.element.require_coverage()
+                self.design.problem.antenna.element.require_coverage()
             value = self.design.exact(figure, index)
         except (TooLarge, InputError, ZeroDivisionError) as error:
             reason = "the pattern is zero in the beam's direction" if isinstance(error, ZeroDivisionError) else error
@@ -82,6 +82,6 @@ def figures_of(design: Inspection) -> Figures:
                 if figure.of_each_beam:
                     summary.add(figure, index, tagged=True)
         for figure in figures.TABLE:
-            if figure.worst_of_beams or (figure is design.problem.objective and figure.of_each_beam):
+            if figure.worst_of_beams or (figure is design.problem.goal.objective and figure.of_each_beam):
                 summary.add_worst(figure)
     return Figures(summary.figures, notes=_left_out(summary.left_out) + summary.notes + _left_out(summary.absent))

@@ -15,12 +15,12 @@ from jaxarray.radiation.scan import envelope
 
 def to_taper(problem: Problem, aims: Any, directions: np.ndarray, ratio: float) -> np.ndarray:
     """Where the bare taper's array factor shows what these directions show of a beam that is steered to `aims`."""
-    return ratio * directions - np.asarray(aims) * (ratio if problem.true_delay else 1)
+    return ratio * directions - np.asarray(aims) * (ratio if problem.spectrum.true_delay else 1)
 
 
 def from_taper(problem: Problem, aim: Any, u: np.ndarray, v: np.ndarray, ratio: float) -> tuple[np.ndarray, np.ndarray]:
     """The inverse of `to_taper`."""
-    share = 1 if problem.true_delay else 1 / ratio
+    share = 1 if problem.spectrum.true_delay else 1 / ratio
     return u / ratio + aim[0] * share, v / ratio + aim[1] * share
 
 
@@ -29,7 +29,7 @@ def factor(problem: Problem, level: Level, u: np.ndarray, v: np.ndarray, ratio: 
 
     `aims` (…, 2) holds the steering, if it is not the beam's own.
     """
-    beam, element = problem.beams[level.beams[0]], problem.element.at_frequency(ratio)
+    beam, element = problem.beams[level.beams[0]], problem.antenna.element.at_frequency(ratio)
     if element.flat or (level.shifted and beam.differences is not None):
         gain = np.ones(u.shape)
     elif level.shifted:
@@ -41,7 +41,7 @@ def factor(problem: Problem, level: Level, u: np.ndarray, v: np.ndarray, ratio: 
 
 def reach_of(problem: Problem, everywhere: bool = False) -> np.ndarray:
     """How far, in u and v, the bare taper's array factor is looked at: within the views, or `everywhere` in front."""
-    if problem.in_space:
+    if problem.antenna.is_spatial:
         return np.ones(2)
     corners = [np.zeros(2)]
     for beam in problem.beams:
@@ -52,6 +52,6 @@ def reach_of(problem: Problem, everywhere: bool = False) -> np.ndarray:
         ]
         regions += [mask.region for mask in beam.masks if not mask.region.radius]
         box = np.hstack([region.box for region in regions]).T
-        for ratio in problem.band:
+        for ratio in problem.spectrum.band:
             corners.append(np.abs(to_taper(problem, beam.aim, box, ratio)).max(0) + np.array(beam.scan) * max(ratio, 1))
     return np.max(corners, 0)

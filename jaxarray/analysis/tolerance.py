@@ -35,7 +35,7 @@ def _trials(
     """Positions (trials, n, d) and weights (trials, beams, n). Each trial depends on the seed and its index."""
     spread, built = problem.spec.tolerance, []
     assert spread is not None
-    deviation = (np.ones(3) if problem.in_space else np.r_[problem.free_axes, 0])[
+    deviation = (np.ones(3) if problem.antenna.is_spatial else np.r_[problem.free_axes, 0])[
         : positions.shape[1]
     ] * units.wavelengths(spread.position, problem.wave)
     for index in indices:
@@ -52,8 +52,10 @@ def _as_built(problem: Problem) -> Problem:
     """The problem without its limits on layout and weights, to which errors of manufacture are not held."""
     beams = tuple(replace(beam.without("drr", "q_factor"), kind="complex") for beam in problem.beams)
     spec = problem.spec.model_copy(update={"quantise": None})
-    problem = replace(problem, user_constraints=(), user_convex=None, built=None)
-    return replace(problem, spec=spec, beams=beams, geometry=Geometry(), symmetry=None, keep=None)
+    problem = replace(problem, built=None, user=replace(problem.user, constraints=(), convex=None))
+    return replace(
+        problem, spec=spec, beams=beams, geometry=Geometry(), goal=replace(problem.goal, symmetry=None, count=None)
+    )
 
 
 def _missed(built: Inspection, sampled: dict[Level, float]) -> list[str]:

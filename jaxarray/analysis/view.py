@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from jaxarray.analysis.levels import Level
-from jaxarray.model.problem import Beam, Problem
+from jaxarray.model.beam import Beam
+from jaxarray.model.problem import Problem
 from jaxarray.model.regions import Region
 from jaxarray.radiation import feed
 from jaxarray.radiation.array import response_of
@@ -28,12 +29,17 @@ class View:
     def __init__(
         self, problem: Problem, beam: Beam, positions: np.ndarray, weights: np.ndarray, ratio: float = 1.0
     ) -> None:
-        self.problem, self.beam, self.positions, self.ratio = problem, beam, problem.summed(positions), ratio
-        self.weights = problem.multiplied(weights * feed.delays(problem, beam, positions, ratio))
+        self.problem, self.beam, self.positions, self.ratio = (
+            problem,
+            beam,
+            problem.mimo.virtual_positions(positions),
+            ratio,
+        )
+        self.weights = problem.mimo.virtual_weights(weights * feed.delays(problem, beam, positions, ratio))
         self.response = response_of(problem, beam, self.positions, ratio)
         self.domain = self.response.domain
         self.pattern: Any = self.response.pattern(self.weights, beam.scan)
-        self._parts = dict.fromkeys(("total",) if problem.polarised else ("total", "co"), self.pattern)
+        self._parts = dict.fromkeys(("total",) if problem.antenna.polarised else ("total", "co"), self.pattern)
         self._widths: dict[int, tuple[float | None, float | None]] = {}
 
     @cached_property
@@ -67,8 +73,8 @@ class View:
     @property
     def parts_on_aim(self) -> np.ndarray:
         """The two parts of the field in the beam's direction. A level array's are those of its element."""
-        table = self.problem.element.table
-        if self.problem.polarised or table is None or table.fields is None:
+        table = self.problem.antenna.element.table
+        if self.problem.antenna.polarised or table is None or table.fields is None:
             return self.response.ports(np.array([self.beam.aim]))[0] @ self.weights
         u, v = self.beam.aim[:2]
         return table.fields.at(np.array([[u, v, math.sqrt(max(1 - u * u - v * v, 0))]]))[0, :, 0]

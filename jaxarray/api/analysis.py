@@ -81,10 +81,10 @@ def _completed(table: Layout, source: Source) -> Layout:
         return table
     own = own_problem(source)
     if len(own.positions) != len(table.positions):
-        if table.frames is None and own.frames is not None:
+        if table.frames is None and own.antenna.frames is not None:
             raise InputError(f"the spec has {len(own.positions)} turned elements, and the table {len(table.positions)}")
         return table
-    frames = own.frames if table.frames is None else table.frames
+    frames = own.antenna.frames if table.frames is None else table.frames
     names, columns = table.element_names or own.inputs.names, {**own.inputs.columns, **table.columns}
     if table.roles and ROLE_COLUMN in columns:
         columns[ROLE_COLUMN] = table.columns.get(ROLE_COLUMN, table.roles)
@@ -132,11 +132,13 @@ def _pointed(problem: Problem, rows: np.ndarray, notes: list[str]) -> Spec:
     beams = []
     for table, beam, row in zip(problem.spec.beam, problem.beams, rows, strict=True):
         try:
-            if problem.in_space:
+            if problem.antenna.is_spatial:
                 theta, phi = pointing.find_in_space(response_of(problem, beam, problem.positions), row)
                 theta = min(theta, math.degrees(beam.view.radius)) if beam.view else theta
             else:
-                theta, phi = pointing.find(problem.summed(problem.positions), problem.multiplied(row), beam.view)
+                theta, phi = pointing.find(
+                    problem.mimo.virtual_positions(problem.positions), problem.mimo.virtual_weights(row), beam.view
+                )
         except TooLarge:
             theta, phi = 0.0, 0.0
             notes.append(
@@ -161,7 +163,7 @@ def inspect(
     notes = [*(source.notes if source else ()), *(element.notes if element else ())]
     if source is not None:
         table = _completed(table, source)
-        ports = ports or (own_problem(source).ports if source.spec.array.embedded else None)
+        ports = ports or (own_problem(source).antenna.ports if source.spec.array.embedded else None)
     if ports is not None:
         if len(ports) != len(table.positions):
             raise InputError(f"there are {len(ports)} ports, but {len(table.positions)} weights")
@@ -190,13 +192,13 @@ def inspect(
         weights = steering.equal_weights(problem)
     elif aimed:
         weights = steering.given_weights(problem, weights, table.has_phases, notes)
-    if source and isinstance(count := source.spec.array.count, int | tuple) and "selection" not in problem.vary:
+    if source and isinstance(count := source.spec.array.count, int | tuple) and "selection" not in problem.goal.vary:
         wanted = int(np.prod(count)) - (0 if spec.array.off else len(set(source.spec.array.off or ())))
-        problem = replace(problem, keep=wanted if wanted != shape[1] else None)
+        problem = replace(problem, goal=replace(problem.goal, count=wanted if wanted != shape[1] else None))
     if any(one.masks or any(figure.needs_whole_pattern for figure, _ in one.limited) for one in problem.beams):
-        problem.element.require_coverage()
+        problem.antenna.element.require_coverage()
     if not problem.keeps_rows:  # where every row is kept, a selection is told by its weights
-        problem = replace(problem, vary=problem.vary - {"selection"})
+        problem = replace(problem, goal=replace(problem.goal, vary=problem.goal.vary - {"selection"}))
     return conclude(Inspection(problem, problem.positions, weights), notes=(*notes, *problem.inputs.notes))
 
 

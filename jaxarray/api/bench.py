@@ -225,7 +225,7 @@ def bench(
             ends, seconds[k, c], compiling[k, c] = _run(program, optimiser, starts, seed)
             for index, design in ((index, gradient.settle(model, end)) for index, end in enumerate(ends) if end):
                 figures[k, c, index] = design.figure
-                if design.met and model.problem.objective.smooth is not None:
-                    terms[k, c, index] = model.problem.objective.smooth.to_terms(design.figure)
+                if design.met and model.problem.goal.objective.smooth is not None:
+                    terms[k, c, index] = model.problem.goal.objective.smooth.to_terms(design.figure)
     shortfalls = terms - np.where(np.isfinite(terms.min(0)), terms.min(0), 0)
     return Bench(tuple(steps), tuple(named), figures, shortfalls, seconds, compiling)

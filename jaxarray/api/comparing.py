@@ -109,5 +109,5 @@ def compare(
             results[str(name)] = own
         else:
             with blame(str(name)):
-                results[str(name)] = inspect(tables.layout_of(own), source, {}, {}, ports=own.problem.ports)
+                results[str(name)] = inspect(tables.layout_of(own), source, {}, {}, ports=own.problem.antenna.ports)
     return Comparison(results)

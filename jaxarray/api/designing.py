@@ -15,7 +15,8 @@ from jaxarray.api.signals import interruptible
 from jaxarray.io import checkpoint, store
 from jaxarray.io.folder import claimed, require_room
 from jaxarray.model.errors import InputError
-from jaxarray.model.problem import Problem, UserFunction
+from jaxarray.model.parts import UserFunction
+from jaxarray.model.problem import Problem
 from jaxarray.model.result import Proof
 from jaxarray.model.spec import Spec
 from jaxarray.synthesis.checked import CheckedDesign
@@ -59,7 +60,7 @@ def _connected(address: str) -> Iterator[Any]:
 def _journal(folder: Path, problem: Problem, resume: bool, method: str, notes: list[str]) -> checkpoint.Checkpoint:
     """Make sure of the folder before any work, so that a finished search has somewhere to go."""
     journal = checkpoint.Checkpoint(folder, problem, resume, method)
-    patterns = sum(table.values.nbytes for table in problem.ports.patterns) if problem.ports else 0
+    patterns = sum(table.values.nbytes for table in problem.antenna.ports.patterns) if problem.antenna.ports else 0
     require_room(folder, _REPORT_BYTES + patterns + _BYTES_PER_WEIGHT * len(problem.positions) * len(problem.beams))
     if resume and not journal.path.exists():
         notes.append("There was no checkpoint to resume, so the search began afresh.")

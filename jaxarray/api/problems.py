@@ -9,8 +9,10 @@ import numpy as np
 from jaxarray.api.reading import Source
 from jaxarray.io import spec_file
 from jaxarray.model import units
+from jaxarray.model.beam import Beam
 from jaxarray.model.errors import InputError
-from jaxarray.model.problem import Beam, Inputs, Problem, UserFunction
+from jaxarray.model.parts import UserFunction
+from jaxarray.model.problem import Inputs, Problem
 from jaxarray.model.resolve import resolve
 from jaxarray.model.spec import POLARISATIONS, Spec
 from jaxarray.radiation.array import response_of
@@ -36,9 +38,9 @@ def resolved(spec: Spec, inputs: Inputs) -> Problem:
     """The problem, with a polarisation for each beam that needs one. `inputs.notes` gains what was assumed."""
     problem, notes = resolve(spec, inputs), list(inputs.notes)
     # Where nothing is designed and no polarisation is named, gain is the total, as solvers show it.
-    totals = [problem.polarised and beam.polarisation is None and spec.design is None for beam in problem.beams]
+    totals = [problem.antenna.polarised and beam.polarisation is None and spec.design is None for beam in problem.beams]
     for index, beam in enumerate(problem.beams):
-        if problem.polarised and beam.polarisation is None:
+        if problem.antenna.polarised and beam.polarisation is None:
             given = (
                 None if inputs.weights is None or problem.weighs(beam) else inputs.weights[index % len(inputs.weights)]
             )
@@ -79,8 +81,10 @@ def _try_out(problem: Problem, name: str, function: UserFunction) -> None:
         both = jax.jit(jax.grad(summed, (0, 1), has_aux=True))
         for spread in _TRIAL_SPREADS:
             positions = problem.positions.copy()
-            positions[:, :2] += spread * problem.moves * random.normal(size=(count, 2)) * problem.free_axes
-            tapers = 1 - spread * ("weights" in problem.vary) * random.random((beams, count))
+            positions[:, :2] += (
+                spread * problem.goal.varies_positions * random.normal(size=(count, 2)) * problem.free_axes
+            )
+            tapers = 1 - spread * ("weights" in problem.goal.vary) * random.random((beams, count))
             weights = tapers * np.array([beam.steering(positions) for beam in problem.beams])
             try:
                 slopes, value = jax.block_until_ready(both(positions, weights[0] if beams == 1 else weights))
@@ -92,7 +96,7 @@ def _try_out(problem: Problem, name: str, function: UserFunction) -> None:
                 raise InputError(
                     f"{name}: traced by JAX with {shapes}, it raised {type(error).__name__}: {cause}"
                 ) from error
-            used = [slopes[0]] * problem.moves + [slopes[1]] * ("weights" in problem.vary)
+            used = [slopes[0]] * problem.goal.varies_positions + [slopes[1]] * ("weights" in problem.goal.vary)
             if all(np.isfinite(part).all() for part in (value, *used)):
                 return
     part = "gradient" if np.isfinite(value).all() else "value"
@@ -109,11 +113,14 @@ def problem_of(
     problem = resolved(spec, source.inputs or spec_file.read_inputs(spec, source.folder))
     problem = replace(
         problem,
-        user_objective=objective,
-        user_convex=convex,
-        user_constraints=(constraints,) if callable(constraints) else tuple(constraints),
+        user=replace(
+            problem.user,
+            objective=objective,
+            convex=convex,
+            constraints=(constraints,) if callable(constraints) else tuple(constraints),
+        ),
     )
-    for number, function in enumerate(problem.user_constraints, 1):
+    for number, function in enumerate(problem.user.constraints, 1):
         _try_out(problem, f"constraints[{number}]", function)
     if objective is not None:
         _try_out(problem, "objective", objective)

@@ -16,7 +16,8 @@ from jaxarray.api.result import Result, conclude
 from jaxarray.io import store
 from jaxarray.model import symmetry
 from jaxarray.model.errors import InputError
-from jaxarray.model.problem import Problem, UserFunction
+from jaxarray.model.parts import UserFunction
+from jaxarray.model.problem import Problem
 from jaxarray.model.symmetry import Orbits
 from jaxarray.synthesis import admission, gradient, research, sites
 from jaxarray.synthesis.checked import CheckedDesign
@@ -111,12 +112,15 @@ class Differentiable:
             return positions[kept], weights[:, kept]
         if len(positions) == slots:
             return positions, weights
-        if not problem.selects or len(positions) > slots or sites.holds_rows(problem):
+        if not problem.goal.varies_selection or len(positions) > slots or sites.holds_rows(problem):
             raise ValueError(f"the program has {slots} elements; got {len(positions)}")
         rows = np.arange(len(positions))
-        if not problem.moves:
+        if not problem.goal.varies_positions:
             rows = np.linalg.norm(positions[:, None] - problem.positions, axis=2).argmin(1)
-        places, every = problem.positions * (not problem.moves), np.zeros((len(weights), slots), complex)
+        places, every = (
+            problem.positions * (not problem.goal.varies_positions),
+            np.zeros((len(weights), slots), complex),
+        )
         places[rows], every[:, rows] = positions, weights
         return places, every
 
@@ -130,16 +134,16 @@ class Differentiable:
         if places.ndim != 2 or places.shape[1] != problem.positions.shape[1] or rows.shape != (beams, len(places)):
             raise ValueError(f"positions {places.shape} and weights {rows.shape} do not fit {beams} beams of this spec")
         places, rows = self._on_slots(places, rows)
-        active = np.asarray(rows.any(0)) if problem.selects else np.ones(len(places), bool)
+        active = np.asarray(rows.any(0)) if problem.goal.varies_selection else np.ones(len(places), bool)
         shown = np.ones(len(places), bool) if problem.keeps_rows else active
         design = CheckedDesign(problem, places[shown], rows[:, shown])
         if weights is None:
             design = CheckedDesign.of(problem, places[shown], rows[:, shown])
         tapers, orbits = np.zeros(rows.shape, complex), Orbits.free(len(places))
         tapers[:, shown] = design.tapers
-        if problem.symmetry and problem.moves:
-            if (own := Orbits.of(places[active], symmetry.group(problem.symmetry, problem.rank))) is None:
-                raise ValueError(f"the positions lack the spec's {problem.symmetry} symmetry")
+        if problem.goal.symmetry and problem.goal.varies_positions:
+            if (own := Orbits.of(places[active], symmetry.group(problem.goal.symmetry, problem.rank))) is None:
+                raise ValueError(f"the positions lack the spec's {problem.goal.symmetry} symmetry")
             source, matrix = orbits.source.copy(), orbits.matrix.copy()
             source[active], matrix[active] = np.flatnonzero(active)[own.source], own.matrix
             orbits = Orbits(source, matrix)

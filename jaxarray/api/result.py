@@ -139,9 +139,9 @@ class Result(Outcome):
         For a level array |θ| is at most 90°. `part` is "total", or for a polarised array "co" or "cross".
         """
         theta, phi, view = np.radians(theta_deg), np.radians(phi_deg), self._design.views()[self._beam(beam)]
-        if np.abs(theta_deg).max(initial=0) > (most := 180 if self.problem.in_space else 90):
+        if np.abs(theta_deg).max(initial=0) > (most := 180 if self.problem.antenna.is_spatial else 90):
             raise InputError(f"theta_deg: must lie within ±{most}°")
-        if part not in (parts := ("total", "co", "cross") if self.problem.polarised else ("total", "co")):
+        if part not in (parts := ("total", "co", "cross") if self.problem.antenna.polarised else ("total", "co")):
             raise InputError(f"part: must be one of {', '.join(parts)} for this array; got {part!r}")
         sine = np.where(np.sin(theta) == 0, 1e-12, np.sin(theta))
         direction = (sine * np.cos(phi), sine * np.sin(phi), np.cos(theta))[: len(view.beam.aim)]
@@ -161,13 +161,13 @@ class Result(Outcome):
 
         For embedded ports a solver's format, or "nec", is its list of sources; HFSS's is for a modal design.
         """
-        ports, weights = self.problem.ports, np.atleast_2d(self.weights)[self._beam(beam)]
+        ports, weights = self.problem.antenna.ports, np.atleast_2d(self.weights)[self._beam(beam)]
         suffix_of(format, ports is not None)
         if format.lower() == "pattern":
             if not (0.0001 if self.problem.on_interval else 0.1) <= step_deg <= 45:
                 raise InputError(f"the step must lie between 0.1° (0.0001° for a line) and 45°; got {step_deg}")
             first, meridians = (-90, 1) if self.problem.on_interval else (0, round(360 / step_deg))
-            last = 180 if self.problem.in_space else 90
+            last = 180 if self.problem.antenna.is_spatial else 90
             theta = np.linspace(first, last, round((last - first) / step_deg) + 1)
             phi = np.linspace(0, 360, meridians, endpoint=False)
             theta, phi = (axis.ravel() for axis in np.meshgrid(theta, phi, indexing="ij"))
@@ -175,26 +175,28 @@ class Result(Outcome):
             return files.write(Path(path), exports.delimited([["theta_deg", "phi_deg", "level_db"], *rows]))
         with blame("frequency"):
             if (
-                hertz := self.problem.frequency
+                hertz := self.problem.spectrum.frequency
                 if frequency is None
                 else units.hertz(frequency, self.problem.wave.speed)
             ) is None:
                 raise InputError(
                     'an export is in metres, and the design is in wavelengths; give --frequency, as in "28 GHz"'
                 )
-            if ports is not None and abs(hertz / (self.problem.frequency or hertz) - 1) > 10 * SAME_FREQUENCY:
+            if ports is not None and abs(hertz / (self.problem.spectrum.frequency or hertz) - 1) > 10 * SAME_FREQUENCY:
                 raise InputError("a solved array cannot be scaled to another frequency; leave it out")
         if ports is not None and format.lower() in sources.FORMATS:
             return files.write(Path(path), sources.FORMATS[format.lower()][1](ports, weights))
         if format.lower() not in exports.FORMATS:
             raise InputError(f"format: {format} is a list of sources, and needs an array with embedded patterns")
         wave = self.problem.wave._replace(frequency=hertz)
-        transmits, names = self.problem.transmits, ports.names if ports else ()
+        transmits, names = self.problem.mimo.transmits, ports.names if ports else ()
         if lost := exports.lost_roles(format, transmits):
             warnings.warn(lost, exports.RolesLeftOut, stacklevel=2)
         order = exports.row_order(transmits, len(weights))
         roles = None if transmits is None else transmits[order]
-        table = exports.Export.of(self.positions[order], weights[order], wave, self.problem.frames, names, roles)
+        table = exports.Export.of(
+            self.positions[order], weights[order], wave, self.problem.antenna.frames, names, roles
+        )
         return files.write(Path(path), exports.FORMATS[format.lower()][1](table))
 
 

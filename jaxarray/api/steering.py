@@ -3,7 +3,8 @@
 import numpy as np
 
 from jaxarray.model import tapers
-from jaxarray.model.problem import Beam, Problem
+from jaxarray.model.beam import Beam
+from jaxarray.model.problem import Problem
 from jaxarray.radiation import feed
 
 _SAME_PHASE = 1e-6

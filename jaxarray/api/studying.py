@@ -10,7 +10,7 @@ from scipy.spatial.distance import pdist
 from jaxarray.api.problems import problem_of
 from jaxarray.api.reading import SpecLike, source_of
 from jaxarray.model.errors import InputError
-from jaxarray.model.problem import UserFunction
+from jaxarray.model.parts import UserFunction
 from jaxarray.synthesis import gradient, research
 from jaxarray.synthesis.checked import CheckedDesign
 from jaxarray.synthesis.run import Run
@@ -137,5 +137,5 @@ def study(
             )
     figures = np.array([designs[index].figure if index in designs else np.nan for index in range(starts)])
     met = np.array([index in designs and designs[index].met for index in range(starts)])
-    figure, optima = problem.objective, _numbered(designs, starts, tolerance)
+    figure, optima = problem.goal.objective, _numbered(designs, starts, tolerance)
     return Study(figure.name, figure.sense, figures, met, seconds, optima, target, run.times()["compile_seconds"])

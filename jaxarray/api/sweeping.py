@@ -30,7 +30,7 @@ class Sweep:
     @property
     def figure(self) -> str:
         """The name of the objective's figure."""
-        return self.results[0].problem.objective.name
+        return self.results[0].problem.goal.objective.name
 
     @property
     def table(self) -> list[dict[str, Any]]:
@@ -56,7 +56,7 @@ class Sweep:
         """A row for each beam and port."""
         rows: list[list[Any]] = [["entry", "beam", "theta_deg", "phi_deg", "status", "port", "amplitude", "phase_deg"]]
         for entry, result in enumerate(self.results, 1):
-            names = result.problem.names if result.problem.ports else range(1, len(result.positions) + 1)
+            names = result.problem.names if result.problem.antenna.ports else range(1, len(result.positions) + 1)
             for beam, weights in zip(result.spec.beam, np.atleast_2d(result.weights), strict=True):
                 ports = zip(names, np.abs(weights).tolist(), np.degrees(np.angle(weights)).tolist(), strict=True)
                 rows += [[entry, beam.name, beam.theta_deg, beam.phi_deg, result.status, *port] for port in ports]

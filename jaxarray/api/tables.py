@@ -46,8 +46,8 @@ def layout_of(result: Result) -> layouts.Layout:
     """A result as the table of its elements."""
     problem, weights = result.problem, np.atleast_2d(result.weights)
     names = tuple(beam.name for beam in problem.beams)
-    roles = tuple(exports.role_column(problem.transmits).get(ROLE_COLUMN, ()))
-    return layouts.Layout(result.positions, weights, names, frames=problem.frames, roles=roles)
+    roles = tuple(exports.role_column(problem.mimo.transmits).get(ROLE_COLUMN, ()))
+    return layouts.Layout(result.positions, weights, names, frames=problem.antenna.frames, roles=roles)
 
 
 def inspect_file(
@@ -58,17 +58,21 @@ def inspect_file(
         stored = load_result(path)
         if spec is None and element is None and all(value is None for value in beam.values()):
             return conclude(stored._design)
-        if stored.problem.ports is not None and spec is None:
+        if stored.problem.antenna.ports is not None and spec is None:
             own = layout_of(stored)
             return inspect(
-                own, source_of(stored.spec)._replace(inputs=stored.problem.inputs), {}, beam, ports=stored.problem.ports
+                own,
+                source_of(stored.spec)._replace(inputs=stored.problem.inputs),
+                {},
+                beam,
+                ports=stored.problem.antenna.ports,
             )
         path = (path if path.is_dir() else path.parent) / "elements.csv"
     source = None if spec is None else source_of(spec)
     ports = None
     if source is not None:
         options = spec_file.table_options(source.spec, source.folder, path, options)
-        ports = own_problem(source).ports if source.spec.array.embedded else None
+        ports = own_problem(source).antenna.ports if source.spec.array.embedded else None
     array: dict[str, Any] = {"element": element, "frequency": options.frequency and f"{options.frequency!r} Hz"}
     array["wave_speed"] = None if options.speed == units.SPEED_OF_LIGHT else options.speed
     if ports is None:
@@ -111,7 +115,7 @@ def export_files(
             "so it was read in wavelengths; --unit m makes it metres."
         )
     result = load_result(path) if _is_result(path) else inspect_file(path, options, None, None, {})
-    suffix = suffix_of(format, result.problem.ports is not None)
+    suffix = suffix_of(format, result.problem.antenna.ports is not None)
     if options.speed != units.SPEED_OF_LIGHT:
         problem = replace(result.problem, spec=result.spec.with_value("array.wave_speed", options.speed))
         result = replace(result, problem=problem)
@@ -119,7 +123,7 @@ def export_files(
         notes.append("This design does not meet its limits.")
     if not _is_result(path):
         notes += result.notes
-    if (own := result.problem.frequency) and options.frequency and not np.isclose(own, options.frequency):
+    if (own := result.problem.spectrum.frequency) and options.frequency and not np.isclose(own, options.frequency):
         notes.append(
             f"The design was made for {own / 1e9:g} GHz; its lengths are scaled to {options.frequency / 1e9:g} GHz."
         )
@@ -137,8 +141,8 @@ def export_files(
             warnings.simplefilter("ignore", exports.RolesLeftOut)  # the command has a note for it
             frequency = options.frequency and f"{options.frequency!r} Hz"
             written.append(result.export(own_path, format, frequency, beam=name, step_deg=step))
-    if lost := exports.lost_roles(format, result.problem.transmits):
+    if lost := exports.lost_roles(format, result.problem.mimo.transmits):
         notes.append(lost)
-    if result.problem.ports is not None and format.lower() == "hfss":
+    if result.problem.antenna.ports is not None and format.lower() == "hfss":
         notes.append(sources.HFSS_IS_MODAL)
     return written, notes

@@ -185,8 +185,8 @@ def analyze(
     if as_json:
         limits = {"limits": [vars(limit) for limit in result.limits]} if result.limits else {}
         spread = {"yield": result.tolerance["yield"]} if result.tolerance else {}
-        if (ports := result.problem.ports) is not None:
-            account = port_power.account(ports, ports.index_of(result.problem.frequency or 0))
+        if (ports := result.problem.antenna.ports) is not None:
+            account = port_power.account(ports, ports.index_of(result.problem.spectrum.frequency or 0))
             limits["ports"] = [own._asdict() | {"efficiency": own.efficiency} for own in account]
         print(json.dumps(plain(result.figures | {"notes": wording.notes(result)} | limits | spread), indent=1))
     else:

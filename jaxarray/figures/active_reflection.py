@@ -28,7 +28,7 @@ def _terms(beam: SmoothBeam) -> Any:
 
 
 def _lacking(problem: AskedProblem, beam: AskedBeam) -> str | None:
-    if problem.ports is not None and problem.ports.scattering is not None:
+    if problem.antenna.ports is not None and problem.antenna.ports.scattering is not None:
         return None
     return "needs S-parameters: give array.embedded with a touchstone file"
 

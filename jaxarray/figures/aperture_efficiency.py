@@ -16,6 +16,6 @@ APERTURE_EFFICIENCY = Figure(
     name="aperture_efficiency",
     exact=_exact,
     sense=HIGH,
-    shown=lambda problem, beam: problem.rank == 2 and not problem.in_space,
+    shown=lambda problem, beam: problem.rank == 2 and not problem.antenna.is_spatial,
     why_absent="the elements span no area as seen from the beam's direction",
 )

@@ -27,7 +27,7 @@ def _refusal(problem: AskedProblem, beam: AskedBeam) -> str | None:
 HALF_WIDTH = Figure(
     name="half_width_deg",
     exact=at_design_frequency(_exact),
-    shown=lambda problem, beam: problem.objective.narrows_main and beam.main is not None,
+    shown=lambda problem, beam: problem.goal.objective.narrows_main and beam.main is not None,
     worst_of_beams=True,
     needs_whole_pattern=False,
     objective="beamwidth",

@@ -5,7 +5,7 @@ from jaxarray.figures.subjects import AskedBeam, AskedProblem
 
 
 def _refusal(problem: AskedProblem, beam: AskedBeam) -> str | None:
-    return None if "selection" in problem.vary else "design.vary: the objective 'count' needs 'selection'"
+    return None if "selection" in problem.goal.vary else "design.vary: the objective 'count' needs 'selection'"
 
 
 COUNT = Figure(
@@ -22,7 +22,7 @@ SHARE_SAVED = Figure(
     name="share_saved",
     exact=lambda design, beam: 1 - design.count / design.candidates,
     sense=HIGH,
-    shown=lambda problem, beam: "selection" in problem.vary,
+    shown=lambda problem, beam: "selection" in problem.goal.vary,
     of_each_beam=False,
     needs_whole_pattern=False,
 )

@@ -5,12 +5,12 @@ from jaxarray.figures.subjects import AskedBeam, AskedProblem, MeasuredDesign
 
 
 def _exact(design: MeasuredDesign, beam: int) -> float:
-    assert design.problem.user_objective is not None
-    return float(design.call(design.problem.user_objective))
+    assert design.problem.user.objective is not None
+    return float(design.call(design.problem.user.objective))
 
 
 def _refusal(problem: AskedProblem, beam: AskedBeam) -> str | None:
-    if problem.user_objective is not None:
+    if problem.user.objective is not None:
         return None
     return "design.objective: 'custom' goes with a function of your own, as in jaxarray.design(spec, objective=f)"
 
@@ -18,7 +18,7 @@ def _refusal(problem: AskedProblem, beam: AskedBeam) -> str | None:
 CUSTOM = Figure(
     name="objective",
     exact=_exact,
-    shown=lambda problem, beam: problem.user_objective is not None,
+    shown=lambda problem, beam: problem.user.objective is not None,
     of_each_beam=False,
     needs_whole_pattern=False,
     objective="custom",

@@ -14,8 +14,8 @@ def _exact(design: MeasuredDesign, beam: int) -> float:
 
 
 def _refusal(problem: AskedProblem, beam: AskedBeam) -> str | None:
-    fixed_sizes = "weights" not in problem.vary or all(own.kind in ("uniform", "phase") for own in problem.beams)
-    if problem.objective is DRR and fixed_sizes:
+    fixed_sizes = "weights" not in problem.goal.vary or all(own.kind in ("uniform", "phase") for own in problem.beams)
+    if problem.goal.objective is DRR and fixed_sizes:
         return "design.objective: 'drr' needs positive, real or complex weights to vary"
     return None
 

@@ -13,7 +13,7 @@ from jaxarray.figures.subjects import AskedBeam, AskedProblem, SmoothBeam
 
 
 def _shown(problem: AskedProblem, beam: AskedBeam) -> bool:
-    return problem.in_space or GAIN in problem.figures_of(beam)
+    return problem.antenna.is_spatial or GAIN in problem.figures_of(beam)
 
 
 def _terms(beam: SmoothBeam) -> Any:

@@ -16,7 +16,7 @@ def _is_line(problem: AskedProblem, beam: AskedBeam) -> bool:
 def _refusal(problem: AskedProblem, beam: AskedBeam) -> str | None:
     if _is_line(problem, beam):
         return None
-    key = "design.objective: 'sidelobe_l1'" if problem.objective is L1 else "beam.l1:"
+    key = "design.objective: 'sidelobe_l1'" if problem.goal.objective is L1 else "beam.l1:"
     return f"{key} is for line arrays; the nearest for a plane is 'sidelobe_power'"
 
 

@@ -26,7 +26,7 @@ _LINEAR = 1e-5
 
 
 def _lacking(problem: AskedProblem, beam: AskedBeam) -> str | None:
-    if problem.polarised:
+    if problem.antenna.polarised:
         return None
     return "needs beam.polarisation, and embedded patterns or an element with a polarisation, such as 'dipole'"
 
@@ -73,7 +73,7 @@ CROSS_POLAR = Figure(
     name="cross_pol_db",
     exact=worst_over_band(_cross_level, LOW),
     unit="dB",
-    shown=lambda problem, beam: problem.polarised,
+    shown=lambda problem, beam: problem.antenna.polarised,
     worst_of_beams=True,
     needs_main=True,
     objective="cross_pol",
@@ -88,7 +88,7 @@ AXIAL_RATIO = Figure(
     name="axial_ratio_db",
     exact=worst_over_band(_axial_ratio, LOW),
     unit="dB",
-    shown=lambda problem, beam: problem.has_ellipse and not beam.difference,
+    shown=lambda problem, beam: problem.antenna.has_ellipse and not beam.difference,
     worst_of_beams=True,
     allowed=POSITIVE,
     refusal=_needs_hand,

@@ -20,7 +20,7 @@ def _note(design: MeasuredDesign, index: int, level: float) -> str | None:
     flank = design.views()[index].flank
     if flank is not None and decibels(flank) >= -_AS_HIGH_DB:
         return "sll_db is about 0 dB because the main lobe itself reaches beyond beam.main. Give a wider region."
-    if design.problem.transmits is not None:
+    if design.problem.mimo.transmits is not None:
         cause = "two directions in view give the virtual array the same signals"
         example = ", as the two horizons do on a grid of half a wavelength"
     else:

@@ -26,20 +26,32 @@ class AskedBeam(Protocol):
     cut: Any
 
 
+class AskedGoal(Protocol):
+    """`model.parts.Goal`."""
+
+    objective: Any
+    vary: frozenset[str]
+
+
+class AskedAntenna(Protocol):
+    """`model.parts.Antenna`."""
+
+    ports: Any
+    is_spatial: bool
+    polarised: bool
+    has_ellipse: bool
+
+
 class AskedProblem(Protocol):
     """`model.problem.Problem`."""
 
     beams: tuple[AskedBeam, ...]
-    objective: Any
-    vary: frozenset[str]
-    ports: Any
+    goal: AskedGoal
+    antenna: AskedAntenna
     two_way: Any
-    transmits: Any
-    user_objective: Any
-    in_space: bool
+    mimo: Any
+    user: Any
     on_interval: bool
-    polarised: bool
-    has_ellipse: bool
     rank: int
     rank_of: Callable[[Any], int]
     figures_of: Callable[[Any], list[Any]]

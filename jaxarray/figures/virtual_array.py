@@ -8,7 +8,7 @@ def _resolution(name: str, axis: int) -> Figure:
     return Figure(
         name=name,
         exact=at_design_frequency(lambda view: view.widths(axis)[0]),
-        shown=lambda problem, beam: problem.transmits is not None and axis < problem.rank,
+        shown=lambda problem, beam: problem.mimo.transmits is not None and axis < problem.rank,
         needs_whole_pattern=False,
         why_absent=NO_HALF_POWER,
     )
@@ -18,7 +18,7 @@ VIRTUAL_COUNT = Figure(
     name="virtual_count",
     exact=lambda design, beam: design.virtual_count,
     sense=HIGH,
-    shown=lambda problem, beam: problem.transmits is not None,
+    shown=lambda problem, beam: problem.mimo.transmits is not None,
     of_each_beam=False,
     needs_whole_pattern=False,
 )

@@ -36,9 +36,9 @@ def _text_columns(outcome: Outcome, tags: list[str]) -> dict[str, Any]:
             columns["group" + tag] = [names[label] if names else label + 1 for label in labels.tolist()]
     return (
         columns
-        | exports.role_column(problem.transmits)
-        | exports.turn_columns(problem.frames)
-        | ({"port": problem.names} if problem.ports else {})
+        | exports.role_column(problem.mimo.transmits)
+        | exports.turn_columns(problem.antenna.frames)
+        | ({"port": problem.names} if problem.antenna.ports else {})
     )
 
 
@@ -52,7 +52,7 @@ def elements_csv(outcome: Outcome) -> str:
         header.insert(2, "z_lambda")
     numbers, more = (np.column_stack([positions, *parts]) + 0.0).tolist(), _text_columns(outcome, tags)
     rows = [[*row, *own] for row, *own in zip(numbers, *more.values(), strict=True)]
-    order = exports.row_order(outcome.problem.transmits, len(rows))
+    order = exports.row_order(outcome.problem.mimo.transmits, len(rows))
     return exports.delimited([[*header, *more], *(rows[index] for index in order)])
 
 
@@ -93,8 +93,8 @@ def inputs_of(problem: Problem) -> dict[str, Any]:
 
     A checkpoint holds the digest of this, so a key that a problem has no use for must stay out of it.
     """
-    table, inputs = problem.element.table, problem.inputs
-    fields = table.fields if table and problem.in_space else None
+    table, inputs = problem.antenna.element.table, problem.inputs
+    fields = table.fields if table and problem.antenna.is_spatial else None
     optional = {
         "frames": pack(inputs.frames),
         "names": list(inputs.names) if problem.spec.array.off or problem.spec.limits.fixed else None,
@@ -106,7 +106,7 @@ def inputs_of(problem: Problem) -> dict[str, Any]:
         "positions": pack(problem.positions if problem.spec.array.layout == "random" else inputs.positions),
         "weights": pack(inputs.weights),
         "element": table and {"power": pack(table.power), "coverage_deg": table.coverage_deg},
-        "frequency_hz": problem.frequency,
+        "frequency_hz": problem.spectrum.frequency,
     } | {key: value for key, value in optional.items() if value}
 
 
@@ -206,11 +206,13 @@ def load(folder: Path) -> dict[str, Any]:
             "check it anew with `jaxarray analyze`, or export that file itself"
         )
     run = {key: value for key, value in record.items() if key not in ("bound", "gap")}
-    back = np.argsort(exports.row_order(problem.transmits, len(table.positions)))
+    back = np.argsort(exports.row_order(problem.mimo.transmits, len(table.positions)))
     weights = weights[:, back]
     return fields | {
         "problem": problem,
-        "positions": problem.positions if problem.in_space and not problem.moves else table.positions[back],
+        "positions": problem.positions
+        if problem.antenna.is_spatial and not problem.goal.varies_positions
+        else table.positions[back],
         "weights": weights[0] if len(weights) == 1 else weights,
         "run": run,
     }

@@ -10,7 +10,8 @@ from weakref import WeakKeyDictionary
 
 from jaxarray.figures.figure import DynamicRange, Figure, Moduli, PatternIntegral, PowerRatio
 from jaxarray.figures.sidelobe_level import SIDELOBE_LEVEL
-from jaxarray.model.problem import Beam, Problem
+from jaxarray.model.beam import Beam
+from jaxarray.model.problem import Problem
 
 
 class Feature(Enum):
@@ -193,44 +194,45 @@ def _beam_features(problem: Problem, beam: Beam) -> Iterator[Feature]:
 
 def _layout_features(problem: Problem) -> Iterator[Feature]:
     """Limits on the layout concern a method only if it changes the layout. Otherwise admission has checked them."""
-    if not (problem.moves or problem.selects):
+    if not (problem.goal.varies_positions or problem.goal.varies_selection):
         return
     geometry = problem.geometry
     yield from _present(
         {
-            Feature.POSITIONS: problem.moves,
-            Feature.SELECTION: problem.selects,
-            Feature.FIXED_COUNT: problem.selects and problem.keep,
-            Feature.FREE_COUNT: problem.selects and not (problem.keep or problem.counting),
+            Feature.POSITIONS: problem.goal.varies_positions,
+            Feature.SELECTION: problem.goal.varies_selection,
+            Feature.FIXED_COUNT: problem.goal.varies_selection and problem.goal.count,
+            Feature.FREE_COUNT: problem.goal.varies_selection
+            and not (problem.goal.count or problem.goal.minimises_count),
             Feature.FIXED_ELEMENTS: problem.fixed is not None,
             Feature.APERTURE: geometry.aperture,
             Feature.KEEP_OUT: geometry.keep_out,
             Feature.SPACING: geometry.pitch or geometry.separation,
-            Feature.LATTICE: problem.moves and geometry.lattice,
+            Feature.LATTICE: problem.goal.varies_positions and geometry.lattice,
         }
     )
 
 
 def _detect(problem: Problem) -> Iterator[Feature]:
-    yield Feature.USER_OBJECTIVE if problem.user_objective else _objective_feature(problem.objective)
+    yield Feature.USER_OBJECTIVE if problem.user.objective else _objective_feature(problem.goal.objective)
     yield from _layout_features(problem)
     for beam in problem.beams:
         yield from _beam_features(problem, beam)
     yield from _present(
         {
-            Feature.WEIGHTS: "weights" in problem.vary,
+            Feature.WEIGHTS: "weights" in problem.goal.vary,
             Feature.SEVERAL_BEAMS: len(problem.beams) > 1,
             Feature.TWO_WAY_LIMIT: problem.two_way is not None and problem.two_way.sll_db is not None,
             Feature.QUANTISATION: problem.spec.quantise is not None,
-            Feature.ELEMENT_PATTERN: not problem.element.flat,
-            Feature.SPATIAL_ARRAY: problem.in_space,
-            Feature.EMBEDDED_PATTERNS: problem.ports is not None,
-            Feature.MIMO: problem.transmits is not None,
-            Feature.BAND: problem.band != (1, 1),
+            Feature.ELEMENT_PATTERN: not problem.antenna.element.flat,
+            Feature.SPATIAL_ARRAY: problem.antenna.is_spatial,
+            Feature.EMBEDDED_PATTERNS: problem.antenna.ports is not None,
+            Feature.MIMO: problem.mimo.transmits is not None,
+            Feature.BAND: problem.spectrum.has_band,
             Feature.DEAD_ELEMENTS: problem.off is not None,
-            Feature.SYMMETRY: problem.symmetry,
-            Feature.USER_CONSTRAINTS: problem.user_constraints,
-            Feature.USER_CONVEX: problem.user_convex is not None,
+            Feature.SYMMETRY: problem.goal.symmetry,
+            Feature.USER_CONSTRAINTS: problem.user.constraints,
+            Feature.USER_CONVEX: problem.user.convex is not None,
         }
     )
 

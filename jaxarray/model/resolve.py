@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 
 from jaxarray import figures
-from jaxarray.model import beams, layouts, symmetry, units
+from jaxarray.model import layouts, resolve_beam, symmetry, units
 from jaxarray.model import spec as tables
+from jaxarray.model.beam import Beam, TwoWay
 from jaxarray.model.channels import ROLE_COLUMN, role_of
 from jaxarray.model.elements import Element, PatternTable
 from jaxarray.model.errors import InputError, blame
+from jaxarray.model.parts import Antenna, Goal, Mimo, Spectrum
 from jaxarray.model.ports import SAME_FREQUENCY
-from jaxarray.model.problem import Beam, Inputs, Problem, TwoWay
+from jaxarray.model.problem import Inputs, Problem
 from jaxarray.model.regions import Pair
 from jaxarray.model.shapes import Geometry, Shape
 
@@ -129,7 +131,7 @@ def _transmits(table: tables.MimoTable, inputs: Inputs, live: np.ndarray) -> np.
 
 def _mimo(problem: Problem) -> None:
     """Refuse what has no meaning for a virtual array."""
-    if problem.in_space:
+    if problem.antenna.is_spatial:
         raise InputError(
             "mimo: a virtual array exists only in the far field of level elements that share one pattern, so it takes "
             "no heights, normals, embedded patterns, cut, polarisation or focus; field_of_view narrows what is judged, "
@@ -237,6 +239,12 @@ def _two_way(table: tables.TwoWayTable, beams: tuple[Beam, ...]) -> TwoWay:
     return TwoWay((first, second), table.sll_db)
 
 
+def _goal(spec: tables.Spec) -> Goal:
+    if (design := spec.design) is None:
+        return Goal(figures.NO_OBJECTIVE, frozenset(), count=spec.limits.count)
+    return Goal(figures.OBJECTIVES[design.objective], frozenset(design.vary), design.symmetry, spec.limits.count)
+
+
 def resolve(spec: tables.Spec, inputs: Inputs | None = None) -> Problem:
     """The problem that a spec states."""
     inputs = inputs or Inputs()
@@ -264,8 +272,8 @@ def resolve(spec: tables.Spec, inputs: Inputs | None = None) -> Problem:
     space, found = _space(spec, positions, ports is not None or frames is not None), []
     for index, table in enumerate(spec.beam):
         with blame("beam" if len(names) == 1 else f"beam[{index + 1}]"):
-            found.append(beams.beam(table, spec, positions, inputs, index, space, wave))
-    design, labels = spec.design, inputs.names if ports is None else ports.names
+            found.append(resolve_beam.beam(table, spec, positions, inputs, index, space, wave))
+    labels = inputs.names if ports is None else ports.names
     off = _marked("array.off", spec.array.off, labels, len(positions))
     fixed = _marked("limits.fixed", spec.limits.fixed, labels, len(positions))
     live = np.ones(len(positions), bool) if off is None else ~off
@@ -277,41 +285,30 @@ def resolve(spec: tables.Spec, inputs: Inputs | None = None) -> Problem:
         spec=spec,
         positions=positions,
         line=space == "line" or not positions[:, 1:].any(),
-        element=element(spec.array, inputs.element, wave),
+        antenna=Antenna(element(spec.array, inputs.element, wave), space != "plane", ports, frames),
         geometry=geometry,
         beams=tuple(found),
-        objective=figures.OBJECTIVES[design.objective] if design else figures.NO_OBJECTIVE,
-        vary=frozenset(design.vary if design else ()),
-        symmetry=design.symmetry if design else None,
-        keep=spec.limits.count,
-        frequency=frequency,
-        band=band,
-        true_delay=spec.array.steering == "delay",
+        goal=_goal(spec),
+        spectrum=Spectrum(frequency, band, spec.array.steering == "delay"),
+        mimo=Mimo(None if spec.mimo is None else _transmits(spec.mimo, inputs, live)),
         two_way=_two_way(spec.two_way, tuple(found)) if spec.two_way else None,
         inputs=inputs,
-        in_space=space != "plane",
-        ports=ports,
-        frames=frames,
         off=off,
-        transmits=None if spec.mimo is None else _transmits(spec.mimo, inputs, live),
         fixed=fixed,
         built=None if fixed is None else positions[fixed],
     )
     if spec.mimo is not None:
         _mimo(problem)
     for beam in problem.beams:
-        if beam.polarisation and not problem.polarised:
+        if beam.polarisation and not problem.antenna.polarised:
             raise InputError(
-                f"beam.polarisation: the element {problem.element.kind!r} has none; that needs 'dipole', a pattern "
-                "file with complex fields, or array.embedded"
+                f"beam.polarisation: the element {problem.antenna.element.kind!r} has none; that needs 'dipole', "
+                "a pattern file with complex fields, or array.embedded"
             )
         for figure, _ in beam.limited:
             if reason := figure.lacking(problem, beam):
                 raise InputError(f"beam.{figure.name}: {reason}")
-    if not symmetry.possible(problem.symmetry, problem.keep or len(positions), problem.rank) and (
-        problem.keep or "selection" not in problem.vary
-    ):
-        raise InputError(
-            f"design.symmetry: {problem.keep or len(positions)} elements cannot have {problem.symmetry} symmetry"
-        )
+    goal, count = problem.goal, problem.goal.count or len(positions)
+    if (goal.count or not goal.varies_selection) and not symmetry.possible(goal.symmetry, count, problem.rank):
+        raise InputError(f"design.symmetry: {count} elements cannot have {goal.symmetry} symmetry")
     return problem

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from jaxarray.model.beam import Beam
 from jaxarray.model.elements import Element
 from jaxarray.model.ports import FieldTable
-from jaxarray.model.problem import Beam, Problem
+from jaxarray.model.problem import Problem
 from jaxarray.model.regions import SPHERE
 from jaxarray.radiation.domain import Domain
 from jaxarray.radiation.planar import planar_domain
@@ -31,7 +32,7 @@ def _sphere(beam: Beam) -> Sphere:
 
 def domain_of(problem: Problem, beam: Beam) -> Domain:
     """Where this beam's levels count."""
-    return _sphere(beam) if problem.in_space else planar_domain(problem.rank, beam.view)
+    return _sphere(beam) if problem.antenna.is_spatial else planar_domain(problem.rank, beam.view)
 
 
 def _radiators(
@@ -67,7 +68,7 @@ def response_of(problem: Problem, beam: Beam, positions: np.ndarray, ratio: floa
 
 def traces_patterns(problem: Problem, beam: Beam) -> bool:
     """Whether the elements' patterns depend on positions that a search varies, as they do before a focus."""
-    return beam.focus is not None and problem.moves and problem.element != Element()
+    return beam.focus is not None and problem.goal.varies_positions and problem.antenna.element != Element()
 
 
 def probed_response(problem: Problem, beam: Beam, positions: np.ndarray, ratio: float = 1.0) -> Response:
@@ -76,21 +77,23 @@ def probed_response(problem: Problem, beam: Beam, positions: np.ndarray, ratio: 
 
 
 def _response(problem: Problem, beam: Beam, positions: np.ndarray, ratio: float, near: type[NearPatterns]) -> Response:
-    element, ports = problem.element.at_frequency(ratio), problem.ports
-    squint = 1.0 if problem.true_delay else 1 / ratio
-    if not problem.in_space:
+    element, ports = problem.antenna.element.at_frequency(ratio), problem.antenna.ports
+    squint = 1.0 if problem.spectrum.true_delay else 1 / ratio
+    if not problem.antenna.is_spatial:
         return SharedElement(
             planar_domain(problem.rank, beam.view), positions * ratio, element, squint, differences=beam.differences
         )
     places, focus = positions * ratio, beam.focus and beam.focus * ratio
     if ports is None:
-        flat = problem.frames is None and not problem.heights.size and (beam.cut is None or beam.cut[0] == "phi")
+        flat = (
+            problem.antenna.frames is None and not problem.heights.size and (beam.cut is None or beam.cut[0] == "phi")
+        )
         flat = flat and beam.focus is None
-        radiators = _radiators(element, places, problem.frames, focus, near)
+        radiators = _radiators(element, places, problem.antenna.frames, focus, near)
         return Spatial(
             _sphere(beam), radiators, beam.polarisation, _element_power(element), squint=squint if flat else 1.0
         )
-    index = ports.index_of(ratio * (problem.frequency or 0))
+    index = ports.index_of(ratio * (problem.spectrum.frequency or 0))
     scattering = None if ports.scattering is None else ports.scattering[index]
     radiators = _radiators(ports.patterns[index], places, None, focus, near)
     return Spatial(_sphere(beam), radiators, beam.polarisation, None, scattering)

@@ -7,7 +7,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from jaxarray.model.problem import Beam, Problem
+from jaxarray.model.beam import Beam
+from jaxarray.model.problem import Problem
 from jaxarray.radiation.array import domain_of
 
 
@@ -53,7 +54,7 @@ def with_members(problem: Problem, on: np.ndarray) -> Problem:
     def own(beam: Beam) -> Beam:
         return beam if beam.groups is None else replace(beam, groups=replace(beam.groups, on=on))
 
-    if not (problem.selects and any(beam.steers_groups for beam in problem.beams)):
+    if not (problem.goal.varies_selection and any(beam.steers_groups for beam in problem.beams)):
         return problem
     return replace(problem, beams=tuple(map(own, problem.beams)))
 
@@ -81,12 +82,12 @@ def steering_turns(problem: Problem, beam: Beam, positions: np.ndarray, aims: np
     A phase shifter gives the same phase at every frequency, and a delay one that grows with it.
     """
     paths = beam.paths(steered_places(problem, beam, positions), np.vstack([beam.aim, aims]))
-    return (paths[0] - paths[1:]) * (ratio if problem.true_delay else 1)
+    return (paths[0] - paths[1:]) * (ratio if problem.spectrum.true_delay else 1)
 
 
 def delays(problem: Problem, beam: Beam, positions: np.ndarray, ratio: float) -> np.ndarray | float:
     """The factors that turn weights into those at `ratio` times the design frequency."""
-    if not problem.true_delay or ratio == 1:
+    if not problem.spectrum.true_delay or ratio == 1:
         return 1.0
     return np.exp(
         -2j * np.pi * (ratio - 1) * beam.paths(steered_places(problem, beam, positions), np.array([beam.aim]))[0]

@@ -10,7 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
-from jaxarray.model.problem import Beam, Problem
+from jaxarray.model.beam import Beam
+from jaxarray.model.problem import Problem
 from jaxarray.model.regions import SPHERE, VISIBLE, Cap, Region, lifted, local_axes
 from jaxarray.radiation.array import domain_of
 from jaxarray.radiation.domain import Domain, Zone
@@ -23,11 +24,13 @@ _RIM_STEERINGS = 8
 
 def scan_is_shift(problem: Problem, beam: Beam) -> bool:
     """Whether steering only moves the array factor under the element, so that one pattern shows every steering."""
-    if problem.in_space or problem.heights.size or beam.steers_groups:
+    if problem.antenna.is_spatial or problem.heights.size or beam.steers_groups:
         return False
-    if problem.band != (1, 1) and not problem.true_delay:  # the beam squints the more, the farther it is steered
+    if (
+        problem.spectrum.has_band and not problem.spectrum.true_delay
+    ):  # the beam squints the more, the farther it is steered
         return False
-    if not problem.element.flat:  # which lobe is the highest, and what is in view, then depend on the steering
+    if not problem.antenna.element.flat:  # which lobe is the highest, and what is in view, then depend on the steering
         return beam.view is None and not beam.shaped
     if beam.view is None:
         return True
@@ -83,7 +86,7 @@ class Scan:
     def aims(self, offsets: np.ndarray) -> np.ndarray:
         """The directions to which these offsets steer the beam."""
         domain, angles = self.domain, np.arcsin(self.beam.scan)
-        if not self.problem.in_space:
+        if not self.problem.antenna.is_spatial:
             aims = self.aim + offsets * self.beam.scan
             return aims / np.maximum(np.linalg.norm(aims, axis=-1, keepdims=True), 1)
         if isinstance(domain, Circle):
@@ -100,7 +103,7 @@ class Scan:
 
     def carried(self, directions: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
         """Where directions go that move with the beam, as it is steered from `start` to `end`."""
-        if not self.problem.in_space:
+        if not self.problem.antenna.is_spatial:
             return directions + (end - start)
         if isinstance(self.domain, Circle) and self.domain.held == "theta":
             turn = np.exp(1j * (np.arctan2(end[..., 1], end[..., 0]) - np.arctan2(start[..., 1], start[..., 0])))
@@ -114,15 +117,15 @@ class Scan:
     def followed(self, directions: np.ndarray, start: np.ndarray, end: np.ndarray, ratio: float) -> np.ndarray:
         """Where lobes go meanwhile, at `ratio` times the design frequency: exactly so for a level array's factor."""
         on_cone = isinstance(self.domain, Circle) and self.domain.held == "theta"
-        if on_cone or self.beam.focus or self.problem.frames is not None or self.problem.heights.size:
+        if on_cone or self.beam.focus or self.problem.antenna.frames is not None or self.problem.heights.size:
             return self.carried(directions, start, end)
-        pace = 1 if self.problem.true_delay else 1 / ratio
+        pace = 1 if self.problem.spectrum.true_delay else 1 / ratio
         return _with_uv(directions, directions[..., :2] + pace * (end - start)[..., :2])
 
     def spun(self, directions: np.ndarray, angles: np.ndarray, about_beam: bool) -> np.ndarray:
         """The directions turned about the beam's own direction, or about boresight."""
         cos, sin = np.cos(angles)[..., None], np.sin(angles)[..., None]
-        if self.problem.in_space:
+        if self.problem.antenna.is_spatial:
             axis = self.aim if about_beam else np.array([0.0, 0.0, 1.0])
             return directions * cos + np.cross(axis, directions) * sin + axis * _dot(axis, directions) * (1 - cos)
         offsets = directions - self.aim * about_beam
@@ -130,7 +133,7 @@ class Scan:
 
     def moved(self, directions: np.ndarray, steps: np.ndarray) -> np.ndarray:
         """The directions after small steps (…, 2) within the domain."""
-        if not self.problem.in_space:
+        if not self.problem.antenna.is_spatial:
             return directions + steps
         if isinstance(self.domain, Circle) and self.domain.held == "theta":
             return self.domain.curve(np.arctan2(directions[..., 1], directions[..., 0]) + steps[..., 0])
@@ -193,7 +196,7 @@ class Scan:
         """Directions (aims, m, ·) along the borders of the regions that move with the beam."""
         moving = [region for region in zone.inside + zone.outside if region not in (self.domain.whole, VISIBLE)]
         own = np.vstack([Zone(self.domain, (region,)).borders(step) for region in moving])
-        if self.problem.in_space and not isinstance(moving[0], Cap) and not isinstance(self.domain, Circle):
+        if self.problem.antenna.is_spatial and not isinstance(moving[0], Cap) and not isinstance(self.domain, Circle):
             rims = _with_uv(own[None], own[None, :, :2] + (aims - self.aim)[:, None, :2])
         else:
             rims = self.carried(own[None], self.aim, aims[:, None])

@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
+from jaxarray.model.beam import distances
 from jaxarray.model.elements import Element
 from jaxarray.model.ports import FieldTable
-from jaxarray.model.problem import distances
 from jaxarray.model.regions import SPHERE, local_axes
 from jaxarray.radiation import transform
 from jaxarray.radiation.domain import TooLarge

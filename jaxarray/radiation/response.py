@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from jaxarray.model.problem import Beam
+from jaxarray.model.beam import Beam
 from jaxarray.model.regions import Pair, Region
 from jaxarray.radiation import transform
 from jaxarray.radiation.domain import Domain, Peak

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from jaxarray.model.beam import Beam
 from jaxarray.model.elements import Element
-from jaxarray.model.problem import Beam
 from jaxarray.model.regions import VISIBLE, Pair, Region, lifted
 from jaxarray.radiation import power
 from jaxarray.radiation.domain import Peak, Zone

@@ -13,7 +13,7 @@ from jaxarray.report.canvas import BLUE, GREY, RED, label
 
 
 def _figure_name(outcome: Outcome) -> str:
-    return outcome.problem.objective.name
+    return outcome.problem.goal.objective.name
 
 
 def convergence(outcome: Outcome, ax: Axes) -> None:

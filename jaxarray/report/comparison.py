@@ -32,7 +32,7 @@ def notes(outcomes: Mapping[str, Outcome]) -> list[str]:
     """Each design's notes, and a warning where their levels are not taken over the same directions."""
     said = [f"{name}: {note}" for name, own in outcomes.items() for note in wording.notes(own)]
     measures = {
-        repr([(beam.guard, beam.view, beam.scan, beam.cut) for beam in own.problem.beams] + [own.problem.band])
+        repr([(beam.guard, beam.view, beam.scan, beam.cut) for beam in own.problem.beams] + [own.problem.spectrum.band])
         for own in outcomes.values()
     }
     if len(measures) > 1:

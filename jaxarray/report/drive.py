@@ -11,7 +11,7 @@ def _draw(design: Inspection, ax: Axes, beam: int, values: np.ndarray, name: str
     """Against x for a line, as colours over a plane, and against the element's number in space."""
     on, (x, y) = design.weights[beam] != 0, design.positions[:, :2].T
     title, is_level = named(design, beam, name.capitalize()), not np.ptp(design.positions[:, 2:], axis=0).any()
-    if is_level and np.ptp(y) and design.problem.frames is None:
+    if is_level and np.ptp(y) and design.problem.antenna.frames is None:
         ends = (-180, 180) if name == "phase" else (min(values[on].min(), -1), 0)
         size = np.clip(5000 / len(x), 0.05, 40)
         dots = ax.scatter(x[on], y[on], s=size, c=values[on], cmap=colors, vmin=ends[0], vmax=ends[1], linewidths=0)

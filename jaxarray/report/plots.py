@@ -21,11 +21,11 @@ _CORNERS = np.array([[1, 1], [-1, 1], [-1, -1], [1, -1]])
 
 def lacking(problem: Problem, kind: str, beam: int) -> str | None:
     """Why a kind of plot cannot be drawn for this array, if it cannot."""
-    if kind == "cross_polar" and not problem.polarised:
+    if kind == "cross_polar" and not problem.antenna.polarised:
         return "needs an array with a polarisation"
-    if kind == "virtual" and problem.transmits is None:
+    if kind == "virtual" and problem.mimo.transmits is None:
         return "needs [mimo]"
-    if kind == "reflection" and (problem.ports is None or problem.ports.scattering is None):
+    if kind == "reflection" and (problem.antenna.ports is None or problem.antenna.ports.scattering is None):
         return "needs S-parameters"
     return "needs a beam with no cut" if kind == "cut_v" and problem.beams[beam].cut else None
 
@@ -53,7 +53,7 @@ def floor_db(design: Inspection, levels_db: np.ndarray) -> float:
 
 def _board(design: Inspection, ax: Axes) -> None:
     """The real elements of a MIMO radar, by role."""
-    transmits, footprint = np.asarray(design.problem.transmits), design.problem.geometry.footprint
+    transmits, footprint = np.asarray(design.problem.mimo.transmits), design.problem.geometry.footprint
     for own, color, marker, name in ((transmits, RED, "^", "transmitters"), (~transmits, BLUE, "o", "receivers")):
         x, y = design.positions[own, :2].T
         ax.scatter(x, y, s=28, color=color, marker=marker, label=f"{own.sum()} {name}")
@@ -77,11 +77,11 @@ def virtual(design: Inspection, ax: Axes, beam: int = 0) -> None:
 
 def layout(design: Inspection, ax: Axes, beam: int = 0) -> None:
     """The weights along a line, or the elements in their plane or in space."""
-    if design.problem.in_space:
+    if design.problem.antenna.is_spatial:
         return space.layout(design, ax, beam)
     problem, sizes = design.problem, np.abs(design.weights[beam]) / np.abs(design.weights[beam]).max()
     x, y = design.positions[:, :2].T
-    if problem.transmits is not None:
+    if problem.mimo.transmits is not None:
         return _board(design, ax)
     if problem.on_interval:
         taper = design.tapers[beam]
@@ -92,7 +92,7 @@ def layout(design: Inspection, ax: Axes, beam: int = 0) -> None:
         ax.axhline(0, color=GREY, linewidth=0.8)
         return label(ax, named(design, beam, f"{len(x):,} elements"), "x (λ)", "weight")
     geometry, dot = problem.geometry, float(np.clip(5000 / max(len(x), len(problem.positions)), 0.05, 40))
-    if "selection" in problem.vary and not problem.moves:
+    if "selection" in problem.goal.vary and not problem.goal.varies_positions:
         ax.scatter(problem.positions[:, 0], problem.positions[:, 1], s=dot / 6, color="#c4c4c4", linewidths=0)
     if geometry.footprint:
         corners = _CORNERS * geometry.footprint / 2
@@ -123,7 +123,7 @@ def layout(design: Inspection, ax: Axes, beam: int = 0) -> None:
 
 def pattern(design: Inspection, ax: Axes, beam: int = 0) -> None:
     """The pattern over (u, v). Where it has more lobes than pixels, each pixel shows its highest."""
-    if design.problem.in_space:
+    if design.problem.antenna.is_spatial:
         return space.pattern(design, ax, beam)
     view = design.views()[beam]
     if view.pattern.line:
@@ -185,7 +185,7 @@ def cut_levels(design: Inspection, beam: int, axis: int) -> tuple[Cut, np.ndarra
     view = design.views()[beam]
     path = view.cuts(1801, every_axis=True)[axis]
     directions = path.directions.T
-    if not view.pattern.searchable or (view.beam.view and not design.problem.in_space):
+    if not view.pattern.searchable or (view.beam.view and not design.problem.antenna.is_spatial):
         return path, decibels(view.pattern.at(*directions) / view.peak.height)
     return path, decibels(view.pattern.near(*directions) / view.peak.height)
 
@@ -206,7 +206,7 @@ def cut(design: Inspection, ax: Axes, beam: int = 0, axis: int = 0, spread: dict
                 label="as built, 5–95 %",
             )
     ax.plot(path.angles, levels, color=BLUE, linewidth=0.9, label="design")
-    if design.problem.polarised:
+    if design.problem.antenna.polarised:
         cross = decibels(view.part("cross").at(*path.directions.T) / view.peak.height)
         ax.plot(path.angles, cross, "--", color=GREEN, linewidth=0.9, label="cross-polar")
     for count, level in enumerate(level for level in design.levels if level.beams == (beam,) and level.profile):
@@ -215,7 +215,7 @@ def cut(design: Inspection, ax: Axes, beam: int = 0, axis: int = 0, spread: dict
         inside = view.domain.within(main).contains(*path.directions.T)
         shade: dict[str, Any] = {"color": GREY, "alpha": 0.12, "linewidth": 0, "transform": ax.get_xaxis_transform()}
         ax.fill_between(path.angles, 0, 1, where=inside, label="main region", **shade)
-    end, top = 180 if design.problem.in_space else 90, max(3, levels.max() + 1)
+    end, top = 180 if design.problem.antenna.is_spatial else 90, max(3, levels.max() + 1)
     ax.set(xlim=(-end, end), ylim=(floor_db(design, levels), top))
     if np.ptp(path.angles) < end / 2:
         ax.set_xlim(path.angles[0], path.angles[-1])
@@ -237,7 +237,7 @@ def polar(design: Inspection, ax: Any, beam: int = 0) -> None:
     floor = floor_db(design, levels)
     ax.plot(np.radians(path.angles), np.maximum(levels, floor), color=BLUE, linewidth=0.9)
     ax.set(theta_zero_location="N", theta_direction=-1, rlim=(floor, max(levels.max(), 0)))
-    end = 180 if design.problem.in_space else 90
+    end = 180 if design.problem.antenna.is_spatial else 90
     ax.set_thetalim(-np.radians(end), np.radians(end))
     ax.set_thetagrids(range(-end + 30 * (end == 180), end + 1, 30))
     ax.set_rticks(np.arange(0, floor, -20 if floor < -50 else -10))

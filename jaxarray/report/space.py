@@ -32,7 +32,7 @@ def layout(design: Inspection, ax: Axes, beam: int = 0) -> None:
     points = np.pad(design.positions, ((0, 0), (0, 3 - design.positions.shape[1])))
     points, sizes = points - points.mean(0), np.abs(design.weights[beam]) / np.abs(design.weights[beam]).max()
     reach, (x, y, depth) = max(float(np.linalg.norm(points, axis=1).max()), 0.5), _EYE @ points.T
-    if (frames := design.problem.frames) is not None:
+    if (frames := design.problem.antenna.frames) is not None:
         tips = _EYE[:2] @ (points + 0.15 * reach * frames[:, 2]).T
         ax.plot([x, tips[0]], [y, tips[1]], color=GREY, linewidth=0.6, zorder=1)
     arrows = [
@@ -49,7 +49,9 @@ def layout(design: Inspection, ax: Axes, beam: int = 0) -> None:
     ax.figure.colorbar(dots, ax=ax, label="amplitude", shrink=0.85)
     ax.margins(0.1)
     ax.set_aspect("equal", "datalim")
-    label(ax, named(design, beam, f"{design.count:,} {'ports' if design.problem.ports else 'elements'}"), "λ", "λ")
+    label(
+        ax, named(design, beam, f"{design.count:,} {'ports' if design.problem.antenna.ports else 'elements'}"), "λ", "λ"
+    )
 
 
 def _outlines(view: View) -> list[tuple[np.ndarray, dict[str, Any]]]:
@@ -96,7 +98,7 @@ def pattern(design: Inspection, ax: Axes, beam: int = 0, part: str = "co") -> No
     (_over_narrow_view if is_narrow else _over_sphere)(view, ax, part)
     title = {"co": f"Co-polar ({view.beam.polarisation})", "cross": "Cross-polar"}[part]
     axes = ("u", "v") if is_narrow else ("φ (°)", "θ (°)")
-    label(ax, named(design, beam, title if design.problem.polarised else "Pattern"), *axes)
+    label(ax, named(design, beam, title if design.problem.antenna.polarised else "Pattern"), *axes)
 
 
 def reflection(design: Inspection, ax: Axes, beam: int = 0) -> None:

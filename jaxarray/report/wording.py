@@ -63,7 +63,7 @@ def limit_cells(limit: Limit) -> list[str]:
 
 def objective(outcome: Outcome) -> str | None:
     """The sentence that gives the figure for which the array was designed."""
-    key = outcome.problem.objective.name
+    key = outcome.problem.goal.objective.name
     if (text := glossary.value_text(key, outcome.figures.get(key))) is None:
         return None
     return f"{glossary.term_of(key)[1].words}: {text} (the objective)."
@@ -71,7 +71,7 @@ def objective(outcome: Outcome) -> str | None:
 
 def port_cells(outcome: Outcome) -> list[list[str]]:
     """For a solved array, a heading and each port's power for 1 W arriving with the others matched."""
-    if (ports := outcome.problem.ports) is None:
+    if (ports := outcome.problem.antenna.ports) is None:
         return []
     rows = [
         [
@@ -80,7 +80,7 @@ def port_cells(outcome: Outcome) -> list[list[str]]:
             f"{own.radiated:.3f}",
             f"{own.efficiency:.1%}",
         ]
-        for own in port_power.account(ports, ports.index_of(outcome.problem.frequency or 0))
+        for own in port_power.account(ports, ports.index_of(outcome.problem.spectrum.frequency or 0))
     ]
     return [["Port", "Accepts (W)", "Radiates (W)", "Efficiency"], *rows]
 

@@ -9,8 +9,9 @@ from jaxarray import figures
 from jaxarray.analysis import layout
 from jaxarray.figures.figure import LOW
 from jaxarray.model import symmetry
+from jaxarray.model.beam import Beam
 from jaxarray.model.errors import InputError
-from jaxarray.model.problem import Beam, Problem
+from jaxarray.model.problem import Problem
 from jaxarray.model.regions import VISIBLE
 from jaxarray.model.symmetry import Orbits
 from jaxarray.radiation.array import response_of
@@ -45,7 +46,7 @@ def solver_of(problem: Problem) -> str:
 def usable_sites(problem: Problem) -> np.ndarray:
     """The indices of the elements that are not dead, nor fixed candidates outside the aperture or in a keep-out."""
     allowed = np.ones(len(problem.positions), bool) if problem.off is None else ~problem.off
-    if "selection" in problem.vary and not problem.moves:
+    if "selection" in problem.goal.vary and not problem.goal.varies_positions:
         allowed &= problem.geometry.allows(problem.plan, 1e-6)
         if problem.geometry.lattice:
             allowed &= (problem.geometry.off_lattice(problem.plan) <= layout.LENGTH_TOLERANCE) | problem.stays
@@ -59,7 +60,7 @@ def usable(problem: Problem) -> Problem:
 
 
 def _in_space(problem: Problem) -> None:
-    if problem.moves and problem.ports is not None:
+    if problem.goal.varies_positions and problem.antenna.ports is not None:
         raise InputError(
             "design.vary: embedded elements cannot move, because their patterns hold only where they were solved; "
             "vary 'weights' or 'selection'"
@@ -83,7 +84,7 @@ def _feed(problem: Problem, beam: Beam) -> None:
 
 
 def _variables(problem: Problem) -> None:
-    vary, objective = problem.vary, problem.objective
+    vary, objective = problem.goal.vary, problem.goal.objective
     if objective is figures.NO_OBJECTIVE:
         raise InputError("design: is missing; give [design] with an objective and what to vary")
     if not vary:
@@ -98,12 +99,12 @@ def _variables(problem: Problem) -> None:
                 raise InputError(
                     f"beam.weights: {beam.kind!r} weights are neither given nor varied; add 'weights' to design.vary"
                 )
-    if problem.keep is not None and ("selection" not in vary or problem.counting):
+    if problem.goal.count is not None and ("selection" not in vary or problem.goal.minimises_count):
         raise InputError("limits.count: needs 'selection' in design.vary, and an objective other than 'count'")
 
 
 def _beam(problem: Problem, beam: Beam) -> None:
-    objective = problem.objective
+    objective = problem.goal.objective
     for figure in dict.fromkeys([objective, *problem.figures_of(beam)]):
         if reason := figure.lacking(problem, beam):
             raise InputError(f"design.objective: {figure.objective!r} {reason}")
@@ -117,10 +118,10 @@ def _beam(problem: Problem, beam: Beam) -> None:
         raise InputError("beam.phi_deg: a line array on x steers only in the plane φ = 0 or 180")
     if beam.focus is not None:
         _focus(problem, beam)
-    if problem.in_space:
+    if problem.antenna.is_spatial:
         _beam_in_space(problem, beam)
         return
-    if float(problem.element.gain(*beam.aim)) < 1e-6:
+    if float(problem.antenna.element.gain(*beam.aim)) < 1e-6:
         raise InputError("beam.theta_deg: the element does not radiate in the beam's direction")
     for mask in beam.masks:
         on_aim = (
@@ -164,7 +165,7 @@ def _beam_in_space(problem: Problem, beam: Beam) -> None:
     _whole_sphere(problem, beam, response)
     if (
         beam.guard
-        and problem.objective.level
+        and problem.goal.objective.level
         and not len(response.domain.sidelobes((beam.guard,)).samples(np.full(3, 0.02)))
     ):
         raise InputError("beam.main: covers every visible direction, which leaves no sidelobes to lower")
@@ -172,9 +173,11 @@ def _beam_in_space(problem: Problem, beam: Beam) -> None:
 
 def _focus(problem: Problem, beam: Beam) -> None:
     aperture = problem.geometry.aperture
-    if problem.moves and aperture is None:
+    if problem.goal.varies_positions and aperture is None:
         raise InputError("beam.focus: elements that move need limits.aperture, to keep them clear of the focus")
-    points = np.vstack([problem.plan, aperture.outline()]) if problem.moves and aperture else problem.plan
+    points = (
+        np.vstack([problem.plan, aperture.outline()]) if problem.goal.varies_positions and aperture else problem.plan
+    )
     require_clear_focus(problem, beam, points)
 
 
@@ -192,62 +195,70 @@ def _built(problem: Problem) -> None:
     """The fixed elements must keep the limits among themselves."""
     if problem.fixed is None:
         return
-    roles = None if problem.transmits is None else problem.transmits[problem.fixed]
-    alone = replace(problem, symmetry=None, keep=None)
+    roles = None if problem.mimo.transmits is None else problem.mimo.transmits[problem.fixed]
+    alone = replace(problem, goal=replace(problem.goal, symmetry=None, count=None))
     for limit in layout.check_layout(alone, problem.positions[problem.fixed], roles):
         if not limit.met:
             raise InputError(
                 f"limits.fixed: these elements miss {limit.name} by {-(limit.margin or 0):.4g} wavelengths"
             )
-    if problem.keep is not None and problem.keep < problem.fixed.sum():
+    if problem.goal.count is not None and problem.goal.count < problem.fixed.sum():
         raise InputError(
-            f"limits.count: {problem.keep} is fewer than the {problem.fixed.sum()} elements that are fixed"
+            f"limits.count: {problem.goal.count} is fewer than the {problem.fixed.sum()} elements that are fixed"
         )
-    if problem.fixed.all() and "weights" not in problem.vary:
+    if problem.fixed.all() and "weights" not in problem.goal.vary:
         raise InputError("limits.fixed: names every element, which leaves nothing to vary")
 
 
 def _lattice(problem: Problem) -> None:
     geometry = problem.geometry
-    if geometry.lattice is None or not problem.moves:
+    if geometry.lattice is None or not problem.goal.varies_positions:
         return
-    images = symmetry.group(problem.symmetry, problem.rank) @ np.diag(geometry.lattice)
+    images = symmetry.group(problem.goal.symmetry, problem.rank) @ np.diag(geometry.lattice)
     if geometry.off_lattice(images.transpose(0, 2, 1).reshape(-1, 2)).max() > layout.LENGTH_TOLERANCE:
-        raise InputError(f"limits.lattice: its sites lack {problem.symmetry} symmetry, which design.symmetry asks for")
-    wanted = (problem.keep or (1 if problem.selects else len(usable_sites(problem)))) - int(problem.stays.sum())
+        raise InputError(
+            f"limits.lattice: its sites lack {problem.goal.symmetry} symmetry, which design.symmetry asks for"
+        )
+    wanted = (problem.goal.count or (1 if problem.goal.varies_selection else len(usable_sites(problem)))) - int(
+        problem.stays.sum()
+    )
     if (free := sites.lattice_sites(problem)) is not None and len(free) < wanted and not problem.heights.size:
         raise InputError(f"limits.lattice: only {len(free)} of its sites lie within the limits, for {wanted} elements")
 
 
 def _layout(problem: Problem) -> None:
-    positions, geometry, selecting = problem.positions, problem.geometry, "selection" in problem.vary
-    count = problem.keep or len(usable_sites(problem)) or len(positions)
-    if count > len(usable(problem).positions) and (problem.keep or not len(usable(problem).positions)):
+    positions, geometry, selecting = problem.positions, problem.geometry, "selection" in problem.goal.vary
+    count = problem.goal.count or len(usable_sites(problem)) or len(positions)
+    if count > len(usable(problem).positions) and (problem.goal.count or not len(usable(problem).positions)):
         raise InputError(
-            f"limits.{'count' if problem.keep else 'aperture'}: only {len(usable(problem).positions)} "
+            f"limits.{'count' if problem.goal.count else 'aperture'}: only {len(usable(problem).positions)} "
             "candidates lie within the limits"
         )
-    if problem.moves and not problem.line and geometry.aperture and geometry.aperture.kind == "line":
+    if problem.goal.varies_positions and not problem.line and geometry.aperture and geometry.aperture.kind == "line":
         raise InputError("limits.aperture: the shape 'line' is for a line array; give a rectangle, a disk or a polygon")
-    if (problem.keep or (problem.moves and not selecting)) and count > (most := problem.capacity):
-        key = "limits.count" if problem.keep else "array.count"
+    if (problem.goal.count or (problem.goal.varies_positions and not selecting)) and count > (most := problem.capacity):
+        key = "limits.count" if problem.goal.count else "array.count"
         raise InputError(f"{key}: the aperture cannot hold {count} elements at this spacing, only {most:,.0f} at most")
-    if problem.moves and geometry.aperture:
+    if problem.goal.varies_positions and geometry.aperture:
         outline = geometry.aperture.outline()
         probes = np.random.default_rng(0).uniform(outline.min(0), outline.max(0), (20_000, 2)) * problem.free_axes
-        images = [geometry.allows(probes @ matrix.T) for matrix in symmetry.group(problem.symmetry, problem.rank)]
+        images = [geometry.allows(probes @ matrix.T) for matrix in symmetry.group(problem.goal.symmetry, problem.rank)]
         if not np.all(images, 0).any():
             raise InputError("limits.aperture: leaves no place for an element, given the keep-outs and the symmetry")
-    if problem.moves and problem.interchangeable:
+    if problem.goal.varies_positions and problem.interchangeable:
         return
     if (
-        problem.symmetry
-        and Orbits.of(usable(problem).positions, symmetry.group(problem.symmetry, problem.rank)) is None
+        problem.goal.symmetry
+        and Orbits.of(usable(problem).positions, symmetry.group(problem.goal.symmetry, problem.rank)) is None
     ):
         raise InputError(
-            f"design.symmetry: the positions that are given lack {problem.symmetry} symmetry about the origin"
+            f"design.symmetry: the positions that are given lack {problem.goal.symmetry} symmetry about the origin"
         )
-    for limit in () if selecting or problem.moves else layout.check_layout(problem, positions, problem.transmits):
+    for limit in (
+        ()
+        if selecting or problem.goal.varies_positions
+        else layout.check_layout(problem, positions, problem.mimo.transmits)
+    ):
         if not limit.met:
             raise InputError(
                 f"limits.{limit.name}: the fixed positions miss it by {-(limit.margin or 0):.4g} wavelengths; "
@@ -256,17 +267,17 @@ def _layout(problem: Problem) -> None:
 
 
 def _own_convex(problem: Problem) -> None:
-    if problem.user_convex is None:
+    if problem.user.convex is None:
         return
-    if problem.moves:
+    if problem.goal.varies_positions:
         raise InputError(
             "convex: the field is not linear in positions; leave 'positions' out of design.vary, or use constraints="
         )
-    if problem.transmits is not None:
+    if problem.mimo.transmits is not None:
         raise InputError(
             "convex: under [mimo] the pattern is a product, and is not linear in the weights; use constraints="
         )
-    if problem.has_own_functions or (problem.two_way and problem.two_way.sll_db is not None):
+    if problem.user.has_jax_functions or (problem.two_way and problem.two_way.sll_db is not None):
         raise InputError(
             "convex: objective=, constraints= and two_way.sll_db need the gradient search, which cannot see into "
             "cvxpy; write these limits as JAX functions too, and pass them as constraints="
@@ -283,10 +294,10 @@ def _own_convex(problem: Problem) -> None:
 def _size(problem: Problem) -> None:
     """The check must be able to search the pattern of whatever is found."""
     aperture = problem.geometry.aperture
-    points = aperture.outline() if problem.moves and aperture else problem.positions
-    points = points * problem.band[1] * (1 if problem.transmits is None else 2)
+    points = aperture.outline() if problem.goal.varies_positions and aperture else problem.positions
+    points = points * problem.spectrum.band[1] * (1 if problem.mimo.transmits is None else 2)
     reach = np.max([window(beam.differences or beam.view or VISIBLE, beam.scan)[0] for beam in problem.beams], 0)
-    pattern = Pattern(points, np.ones(len(points)), problem.element, problem.line, tuple(reach))
+    pattern = Pattern(points, np.ones(len(points)), problem.antenna.element, problem.line, tuple(reach))
     try:
         pattern.axes  # noqa: B018
     except TooLarge as error:
@@ -301,8 +312,8 @@ def admit(problem: Problem) -> None:
     _variables(problem)
     _own_convex(problem)
     solver_of(problem)
-    problem.element.require_coverage()
-    if problem.in_space:
+    problem.antenna.element.require_coverage()
+    if problem.antenna.is_spatial:
         _in_space(problem)
     for beam in problem.beams:
         _feed(problem, beam)
@@ -310,5 +321,5 @@ def admit(problem: Problem) -> None:
     _built(problem)
     _layout(problem)
     _lattice(problem)
-    if not problem.in_space:
+    if not problem.antenna.is_spatial:
         _size(problem)

@@ -79,7 +79,7 @@ class CheckedDesign(Inspection):
 
     @property
     def figure(self) -> float:
-        return self.value * self.problem.objective.sense
+        return self.value * self.problem.goal.objective.sense
 
     @property
     def safe(self) -> bool:
@@ -91,7 +91,7 @@ class CheckedDesign(Inspection):
         if self.safe or not self.met:
             return self.shortfall, self.value
         # Leaning on the tolerance is worth it only to save a whole element.
-        return (0.0, self.value + 0.5) if self.problem.counting else (1e-9, self.value)
+        return (0.0, self.value + 0.5) if self.problem.goal.minimises_count else (1e-9, self.value)
 
     @property
     def good_enough(self) -> bool:
@@ -101,7 +101,7 @@ class CheckedDesign(Inspection):
 
 def reaches(problem: Problem, figure: float) -> bool:
     """Whether a value of the objective's figure is as good as the spec's `stop_at`."""
-    goal, sense = problem.spec.search.stop_at, problem.objective.sense
+    goal, sense = problem.spec.search.stop_at, problem.goal.objective.sense
     return goal is not None and sense * figure <= sense * goal
 
 

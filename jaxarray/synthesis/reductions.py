@@ -7,7 +7,8 @@ the easier problem and no worse there, so what is proved of the easier one holds
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 
-from jaxarray.model.problem import Beam, Problem
+from jaxarray.model.beam import Beam
+from jaxarray.model.problem import Problem
 from jaxarray.model.result import Proof
 from jaxarray.model.shapes import Geometry
 from jaxarray.synthesis import assumptions
@@ -37,7 +38,7 @@ class Reduction(ABC):
 
     def invert(self, proof: Proof, design: CheckedDesign) -> CheckedDesign:
         """A design of `problem`, with what a proof about the easier problem says of it."""
-        objective = self.problem.objective
+        objective = self.problem.goal.objective
         if design.is_start or proof.kind == "local" or not self.accepts(proof):
             return design.with_proof(Proof())
         proof = replace(proof, basis=f"{self.reason}, from {proof.basis}")
@@ -57,8 +58,13 @@ class EveryElement(Reduction):
     reason = "the best weights with every element on"
 
     def apply(self) -> Problem:
-        vary = self.problem.vary - {"selection"}
-        return replace(self.problem, vary=vary, keep=None, geometry=Geometry(), symmetry=None, built=None)
+        vary = self.problem.goal.vary - {"selection"}
+        return replace(
+            self.problem,
+            geometry=Geometry(),
+            built=None,
+            goal=replace(self.problem.goal, vary=vary, count=None, symmetry=None),
+        )
 
     def _may_be_zero(self, beam: Beam) -> bool:
         return self.problem.weighs(beam) and beam.kind != "phase" and beam.groups is None and not beam.flips_half
@@ -68,7 +74,7 @@ class EveryElement(Reduction):
         if {assumptions.ALL_ON, assumptions.GIVEN_WEIGHTS, assumptions.SYMMETRIC_WEIGHTS} & set(proof.assumptions):
             return False
         free = all(self._may_be_zero(beam) and not problem.ranged(beam) for beam in problem.beams)
-        return free and not problem.moves
+        return free and not problem.goal.varies_positions
 
 
 class NoRuns(Reduction):
@@ -79,14 +85,16 @@ class NoRuns(Reduction):
     def apply(self) -> Problem:
         beam = self.problem.beams[0]
         # A run with one weight is steered from its middle, so its elements' own tapers have phases.
-        off_middle = beam.steers_groups and (any(beam.aim[:2]) or self.problem.in_space)
+        off_middle = beam.steers_groups and (any(beam.aim[:2]) or self.problem.antenna.is_spatial)
         if off_middle and beam.kind != "phase":
             beam = replace(beam.without("drr"), kind="complex")
-        return replace(self.problem, beams=(replace(beam, groups=None),), symmetry=None)
+        return replace(
+            self.problem, beams=(replace(beam, groups=None),), goal=replace(self.problem.goal, symmetry=None)
+        )
 
     def accepts(self, proof: Proof) -> bool:
         beam = self.problem.beams[0]
-        steered_on = beam.scans or (self.problem.true_delay and self.problem.band != (1, 1))
+        steered_on = beam.scans or (self.problem.spectrum.true_delay and self.problem.spectrum.has_band)
         return not (beam.steers_groups and steered_on)
 
 

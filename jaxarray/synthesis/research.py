@@ -46,7 +46,7 @@ def smooth_problem(problem: Problem) -> tuple[Problem, str, int]:
     if not routes.has_gradient(smooth):
         raise InputError("design.vary: a selection of given weights has no gradient; add 'positions' or 'weights'")
     from_density = DensityMultistart.accepts(smooth) and DensityMultistart.pays(smooth)
-    count = int(min(smooth.keep or len(smooth.positions), smooth.capacity))
+    count = int(min(smooth.goal.count or len(smooth.positions), smooth.capacity))
     return smooth, "density" if from_density else "lbfgs", count
 
 

@@ -28,9 +28,9 @@ def roles(problem: Problem) -> dict[tuple[int, ...], list[tuple[Level, str]]]:
     """For each beam, or pair of beams, its levels and their roles."""
     found: dict[tuple[int, ...], list[tuple[Level, str]]] = {}
     for level in levels.levels_of(problem):
-        aimed = level.figure is problem.objective and problem.aims_at(problem.beams[level.beams[0]])
+        aimed = level.figure is problem.goal.objective and problem.aims_at(problem.beams[level.beams[0]])
         if aimed or level.profile is not None:
-            role = "floor" if level.sense < 0 else "goal" if aimed or problem.counting else "fixed"
+            role = "floor" if level.sense < 0 else "goal" if aimed or problem.goal.minimises_count else "fixed"
             if level.against == "isotropic":
                 role = "gain floor" if level.sense < 0 else "gain ceiling"
             found.setdefault(level.beams, []).append((level, role))
@@ -65,7 +65,11 @@ def _measured_factors(design: CheckedDesign, level: Level, found: Extremes, dire
             design.views()[index],
             design.tapers[index] * feed.signs(design.fed, design.fed.beams[index], design.positions),
         )
-        peak = view.peak.height / design.problem.element.gain(*view.beam.aim) if view.beam.shaped else abs(taper.sum())
+        peak = (
+            view.peak.height / design.problem.antenna.element.gain(*view.beam.aim)
+            if view.beam.shaped
+            else abs(taper.sum())
+        )
         sizes *= np.abs(transform.direct(design.positions, taper, directions)) / peak
     return found.values / np.maximum(sizes, 1e-12)
 
@@ -80,7 +84,9 @@ def extremes(design: CheckedDesign, level: Level, role: str) -> tuple[np.ndarray
             problem, beam.aim if found.aims is None else found.aims, found.directions, ratio
         )
         scale = factors(problem, level, found.directions, ratio, found.aims)
-        if role in CEILINGS and (level.steered or (pencil and not problem.element.flat and problem.transmits is None)):
+        if role in CEILINGS and (
+            level.steered or (pencil and not problem.antenna.element.flat and problem.mimo.transmits is None)
+        ):
             # The tables' factors are rough where the beam scans.
             scale = np.maximum(scale, _measured_factors(design, level, found, directions))
         rows.append((directions, scale, urgency))

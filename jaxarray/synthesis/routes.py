@@ -63,7 +63,7 @@ def _has(problem: Problem, feature: Feature) -> bool:
 
 
 def _on_fixed_layout(problem: Problem) -> Problem:
-    return replace(problem, vary=problem.vary & {"weights"}, keep=None)
+    return replace(problem, goal=replace(problem.goal, vary=problem.goal.vary & {"weights"}, count=None))
 
 
 def _best_for(problem: Problem, chooser: Chooser) -> Method:
@@ -82,7 +82,7 @@ def _cone_programs(problem: Problem, prove: bool = True) -> Method:
 
 def _convex(problem: Problem, chooser: Chooser) -> Method:
     floored = any(beam.has_floor and not beam.difference and problem.weighs(beam) for beam in problem.beams)
-    if chooser.is_auto and floored and FreePhases.accepts(problem) and not problem.counting:
+    if chooser.is_auto and floored and FreePhases.accepts(problem) and not problem.goal.minimises_count:
         return FreePhases(_cone_programs(problem), _DEFAULT_SEARCH)
     return _cone_programs(problem)
 
@@ -133,7 +133,7 @@ def _remove_and_restore(problem: Problem, search: Multistart, with_heuristics: b
     thresholding = HardThresholding(on_support) if HardThresholding.accepts(problem) else None
     reweighting = ReweightedL1(on_support) if ReweightedL1.accepts(problem) else None
     all_on = None
-    if reweighting is not None and not problem.moves:
+    if reweighting is not None and not problem.goal.varies_positions:
         every = reductions.EveryElement(problem).apply()
         all_on = _cone_programs(every) if features_of(every) <= BySize.supports else None
     return RemoveAndRestore(search, thresholding, reweighting, all_on)
@@ -255,7 +255,7 @@ ROUTES: tuple[Route, ...] = (
         "selection on fixed positions, and a beam whose weights are given",
         Swap.accepts,
         _swap,
-        lambda problem: not (_has(problem, Feature.WEIGHTS) and problem.counting),
+        lambda problem: not (_has(problem, Feature.WEIGHTS) and problem.goal.minimises_count),
     ),
     Route(
         "reweighted",

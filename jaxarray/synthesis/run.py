@@ -97,7 +97,7 @@ class Run:
 
     def tell(self, stage: str, value: float | None = None, final: bool = False) -> None:
         """Report a stage, and a value of the objective's figure, which is kept if it is the best so far or `final`."""
-        name, sign = self.problem.objective.name, self.problem.objective.sense
+        name, sign = self.problem.goal.objective.name, self.problem.goal.objective.sense
         known = value is not None and math.isfinite(value)
         if value is not None and known and final:  # rounding to steps, say, has cost some of what was shown
             self.history[:] = [row for row in self.history if sign * row[1] >= sign * value]

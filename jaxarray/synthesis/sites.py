@@ -9,7 +9,9 @@ from scipy import sparse
 from scipy.spatial import cKDTree
 
 from jaxarray.model import symmetry
-from jaxarray.model.problem import Beam, Problem, UserFunction
+from jaxarray.model.beam import Beam
+from jaxarray.model.parts import Goal, UserFunction, UserFunctions
+from jaxarray.model.problem import Problem
 from jaxarray.model.shapes import Geometry
 from jaxarray.model.symmetry import Orbits
 from jaxarray.radiation import feed
@@ -38,7 +40,7 @@ class _OnEveryRow:
 
 def holds_rows(problem: Problem) -> bool:
     """Whether a design of this problem has a row for every element, on or off."""
-    return problem.keeps_rows or not (problem.moves or problem.selects)
+    return problem.keeps_rows or not (problem.goal.varies_positions or problem.goal.varies_selection)
 
 
 def restricted(problem: Problem, kept: np.ndarray) -> Problem:
@@ -52,30 +54,34 @@ def restricted(problem: Problem, kept: np.ndarray) -> Problem:
         return beam if beam.taper is None else replace(beam, taper=beam.taper[kept])
 
     def convex_on_every_row(weights: Any, field: Any) -> Any:
-        assert problem.user_convex is not None
-        return problem.user_convex(sparse.eye_array(len(problem.positions)).tocsc()[:, kept] @ weights, field)
+        assert problem.user.convex is not None
+        return problem.user.convex(sparse.eye_array(len(problem.positions)).tocsc()[:, kept] @ weights, field)
 
     def widened(function: UserFunction) -> UserFunction:
         return _OnEveryRow(function, problem.positions, kept) if holds_rows(problem) else function
 
+    user = UserFunctions(
+        problem.user.objective and widened(problem.user.objective),
+        tuple(map(widened, problem.user.constraints)),
+        problem.user.convex and convex_on_every_row,
+    )
     return replace(
         problem,
         positions=problem.positions[kept],
         beams=tuple(map(own, problem.beams)),
-        ports=None if problem.ports is None else problem.ports.take(kept),
-        frames=None if problem.frames is None else problem.frames[kept],
+        antenna=problem.antenna.take(kept),
+        mimo=problem.mimo.take(kept),
+        user=user,
         off=None,
-        transmits=None if problem.transmits is None else problem.transmits[kept],
         fixed=None if problem.fixed is None else problem.fixed[kept],
-        user_objective=problem.user_objective and widened(problem.user_objective),
-        user_constraints=tuple(map(widened, problem.user_constraints)),
-        user_convex=problem.user_convex and convex_on_every_row,
     )
 
 
 def selected(problem: Problem, kept: np.ndarray) -> Problem:
     """The problem of the weights on a selection. Its symmetry was one of the layout, and binds no weight."""
-    return replace(restricted(problem, kept), vary=problem.vary - {"selection"}, keep=None, symmetry=None)
+    return replace(
+        restricted(problem, kept), goal=Goal(problem.goal.objective, frozenset({"weights"}) & problem.goal.vary)
+    )
 
 
 def expanded(design: CheckedDesign, problem: Problem, kept: np.ndarray) -> CheckedDesign:
@@ -97,7 +103,7 @@ def all_on(tapers: np.ndarray) -> np.ndarray:
 
 def orbits_of(problem: Problem) -> Orbits:
     """The orbits of the sites under the required symmetry."""
-    found = Orbits.of(problem.positions, symmetry.group(problem.symmetry, problem.rank))
+    found = Orbits.of(problem.positions, symmetry.group(problem.goal.symmetry, problem.rank))
     return found or Orbits.free(len(problem.positions))
 
 
@@ -119,7 +125,7 @@ def conflicts(problem: Problem) -> np.ndarray:
     if not (geometry.pitch or geometry.separation):
         return np.zeros((0, 2), int)
     pairs = cKDTree(points[:, :2]).query_pairs(max(geometry.clearance, geometry.separation), output_type="ndarray")
-    roles = np.zeros(len(points)) if problem.transmits is None else problem.transmits
+    roles = np.zeros(len(points)) if problem.mimo.transmits is None else problem.mimo.transmits
     return pairs[clash(geometry, points[pairs[:, 0]] - points[pairs[:, 1]], roles[pairs[:, 0]] != roles[pairs[:, 1]])]
 
 
@@ -134,7 +140,7 @@ def rivals(problem: Problem) -> sparse.csr_array:
 def kept_on(problem: Problem, priority: np.ndarray) -> np.ndarray:
     """A mask of what no selection may leave out: fixed elements, and each role's element of least `priority`."""
     kept = problem.stays.copy()
-    for role in () if problem.transmits is None else (problem.transmits, ~problem.transmits):
+    for role in () if problem.mimo.transmits is None else (problem.mimo.transmits, ~problem.mimo.transmits):
         kept[np.where(role, np.where(kept, -np.inf, priority), np.inf).argmin()] = True
     return kept
 

@@ -112,7 +112,7 @@ def test_turned_elements_read_back(tmp_path, name):
     ring = {"layout": "cylinder", "count": [4, 2], "element": "cos^1"}
     result = jaxarray.design(spec(ring, "directivity", "weights", weights="complex", theta_deg=80))
     again = inspect_file(result.export(tmp_path / "a", name, METRE), Options(METRE), None, "cos^1", {"theta_deg": 80})
-    np.testing.assert_allclose(again.problem.frames, result.problem.frames, atol=1e-9)
+    np.testing.assert_allclose(again.problem.antenna.frames, result.problem.antenna.frames, atol=1e-9)
     assert again.figures.directivity_dbi == pytest.approx(result.figures.directivity_dbi)
 
 

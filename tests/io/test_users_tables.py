@@ -30,7 +30,7 @@ def board(head, row, tx="tx", rx="rx"):
 
 
 def virtual(result):
-    return np.sort(result.problem.summed(result.positions)[:, 0])
+    return np.sort(result.problem.mimo.virtual_positions(result.positions)[:, 0])
 
 
 def said(result, words):

@@ -25,7 +25,7 @@ def _closest_designs(problem: Problem, run: Run, budget: Budget) -> Iterator[Che
         own = replace(work, elastic=frozenset({name}), ridge=_RIDGE)
         yield refine(statement, own, budget.share(1 / (len(names) - index))).design
     if beam.drr is not None and not budget.spent:
-        eased = replace(problem, objective=DRR, beams=(beam.without(DRR.name),))
+        eased = replace(problem, beams=(beam.without(DRR.name),), goal=replace(problem.goal, objective=DRR))
         quiet = run.aside(eased, budget)
         yield weights.design(eased, quiet, prove=False).under(problem)
 

@@ -106,7 +106,7 @@ def refine(
     """Exchange directions until the continuous pattern agrees with the program, or the bound reaches `cutoff`."""
     best, last, bound = Refined(work, Solved("stopped")), Solved("stopped"), -math.inf
     levels_only = statement.exact and not statement.figure_limits and work.signs is None
-    levels_only = levels_only and statement.problem.user_convex is None
+    levels_only = levels_only and statement.problem.user.convex is None
     tightest = _TIGHTEST_FOR_LEVELS if levels_only else _TIGHTEST
     turned: np.ndarray | None = None
     for _ in range(_MOST_ROUNDS):
@@ -140,7 +140,7 @@ def refine(
         work = replace(
             work,
             samples=work.samples.join(peaks.take(strains > 1 - SLACK)),
-            about=z / max(solved.peak, 1e-300) if not statement.problem.lowers_range else z,
+            about=z / max(solved.peak, 1e-300) if not statement.problem.goal.minimises_drr else z,
             edges=edges,
             anchors=_anchors(statement, design, peaks, z),
             scale=1.0 if work.elastic else max(solved.value, work.scale / 1e3, _LEAST_SCALE),

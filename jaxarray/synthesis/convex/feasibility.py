@@ -43,13 +43,13 @@ def refutation(problem: Problem, budget: Budget) -> Proof | None:
     """A proof that the levels of a problem's one shaped beam are out of reach, if there is one."""
     points, beam = problem.positions, problem.beams[0]
     response = response_of(problem, beam, points)
-    if len(points) > _MOST_DIFFERENCES or problem.band != (1, 1) or not response.reversible:
+    if len(points) > _MOST_DIFFERENCES or problem.spectrum.has_band or not response.reversible:
         return None
     if not all(level.is_plain for level, _ in roles(problem)[0,]):
         return None
     differences = np.unique((points[:, None] - points).reshape(-1, 2).round(9) + 0.0, axis=0)
     differences = differences[len(differences) // 2 :]
-    if len(differences) > _MOST_DIFFERENCES or (beam.scans and not problem.element.flat):
+    if len(differences) > _MOST_DIFFERENCES or (beam.scans and not problem.antenna.element.flat):
         return None
     # The excess has a certified bound, which is surer than a verdict of infeasibility.
     is_real = beam.kind in ("uniform", "positive", "real") and not beam.steers_groups
@@ -62,7 +62,9 @@ def refutation(problem: Problem, budget: Budget) -> Proof | None:
         waves = transform.phasors((directions - beam.aim) @ differences.T)
         rows = np.hstack([waves.real, waves.imag[:, 1:]])[:, :count]
         limits = level.profile.amplitude(*directions.T) if level.profile else 1.0
-        rows *= (problem.element.gain(*directions.T) / problem.element.gain(*beam.aim) / limits)[:, None] ** 2
+        rows *= (problem.antenna.element.gain(*directions.T) / problem.antenna.element.gain(*beam.aim) / limits)[
+            :, None
+        ] ** 2
         (floors if role == "floor" else ceilings).append(rows)
     if not (ceilings and floors):
         return None

@@ -48,7 +48,7 @@ class _Field:
         self.rim = transform.phasors((rim - beam.aim) @ positions.T)
         u, v = np.vstack([np.stack(np.meshgrid(*axes, indexing="ij"), -1).reshape(-1, 2), rim]).T
         seen = zone.contains(u, v) & (np.hypot(u, v) <= 1)
-        self.gains = np.where(seen, problem.element.gain(u, v) / problem.element.gain(*beam.aim), 0)
+        self.gains = np.where(seen, problem.antenna.element.gain(u, v) / problem.antenna.element.gain(*beam.aim), 0)
 
     def of(self, taper: np.ndarray) -> np.ndarray:
         return np.r_[((self.waves[0] * taper) @ self.waves[1].T).ravel(), self.rim @ taper] * self.gains
@@ -83,7 +83,7 @@ def _least_level(field: _Field, taper: np.ndarray, most_norm: float, budget: Bud
 
 def with_bound(design: CheckedDesign, budget: Budget) -> CheckedDesign:
     """A design of least sidelobes from the gradient search, with a bound if one is found."""
-    problem, objective = design.problem, design.problem.objective
+    problem, objective = design.problem, design.problem.goal.objective
     if objective.level is None or len(problem.beams) > 1 or problem.beams[0].shaped or not design.met:
         return design
     if problem.by_ports or objective.level.zone != "sidelobes":

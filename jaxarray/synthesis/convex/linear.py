@@ -74,7 +74,7 @@ class LinearBeam:
         self, problem: Problem, turns: list[np.ndarray] | None = None, convex: bool = False, untied: bool = False
     ) -> None:
         self.problem, self.beam = problem, problem.beams[0]
-        self.positions = problem.positions - (0 if problem.in_space else problem.positions.mean(0))
+        self.positions = problem.positions - (0 if problem.antenna.is_spatial else problem.positions.mean(0))
         self.scan = Scan(problem, self.beam)
         self._responses: dict[tuple[float, bool], Response] = {}
         self._powers: dict[tuple[str, float], np.ndarray] = {}
@@ -93,18 +93,18 @@ class LinearBeam:
         self.size = self.feed.size
         self._on_aim = self.response().ports(np.array([self.beam.aim]))[0, 0] * self.steering
         self.unit: complex = max(float(np.abs(self._on_aim).sum()), 1e-12)
-        if problem.in_space and not self.is_complex:  # a phase that all ports have in common is of no account
+        if problem.antenna.is_spatial and not self.is_complex:  # a phase that all ports have in common is of no account
             self.unit *= np.exp(1j * np.angle((self._on_aim * self._flips).sum()))
 
     @property
     def has_even_lobes(self) -> bool:
         """Whether this is a difference beam whose two lobes are equally high for all weights."""
-        is_odd = not self.is_complex and not self.beam.steers_groups and not self.problem.in_space
-        return self.beam.difference and is_odd and self.problem.band == (1, 1) and self._even_element
+        is_odd = not self.is_complex and not self.beam.steers_groups and not self.problem.antenna.is_spatial
+        return self.beam.difference and is_odd and not self.problem.spectrum.has_band and self._even_element
 
     @property
     def _even_element(self) -> bool:
-        element = self.problem.element
+        element = self.problem.antenna.element
         return element.flat or (not any(self.beam.aim) and element.unchanged_by(_HALF_TURN))
 
     @property

@@ -38,7 +38,7 @@ def assumed(statement: Statement, bound: Bound) -> dict[str, float | bool]:
         found[assumptions.AGAINST_AIM] = True
     if problem.ranged(statement.beam):
         found[assumptions.ALL_ON] = True
-        if problem.symmetry and statement.beam.kind == "real" and problem.user_convex is None:
+        if problem.goal.symmetry and statement.beam.kind == "real" and problem.user.convex is None:
             found[assumptions.SYMMETRIC_WEIGHTS] = True
     return found | {assumptions.MOST_RMS: bound.most_size}
 
@@ -58,7 +58,7 @@ def proof_of(statement: Statement, found: Refined, bound: Bound) -> Proof:
     if not design.met and bound.value == math.inf:
         return assumptions.proof("impossible", bound.basis, assumed(statement, bound), nodes=bound.nodes)
     optimal = design.met and closes(statement, found.value, bound.value)
-    if statement.problem.counting or not (optimal or 0 < bound.value < math.inf):
+    if statement.problem.goal.minimises_count or not (optimal or 0 < bound.value < math.inf):
         return Proof(nodes=bound.nodes)
     figure, gap = objective.from_ratio(bound.value), None
     if design.met:

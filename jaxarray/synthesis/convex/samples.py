@@ -121,12 +121,12 @@ class Sampler:
     def grid(self, density: float) -> Samples:
         """About `density` samples to a lobe along each axis of each zone, and its borders."""
         linear, parts = self.linear, []
-        steps = 1 / (density * linear.response(linear.problem.band[1]).lengths)
+        steps = 1 / (density * linear.response(linear.problem.spectrum.band[1]).lengths)
         for use, level in enumerate(self.levels):
             directions = level.zone.samples(steps)
             parts += [self._at(use, directions, ratio) for ratio in linear.problem.held_ratios]
             if level.steered and not linear.beam.shaped:
-                for ratio in dict.fromkeys(linear.problem.band):
+                for ratio in dict.fromkeys(linear.problem.spectrum.band):
                     parts += self._over_scan(use, steps * _SPARSER ** (linear.scan.domain.rank - 1), ratio)
         samples = self.none.join(*parts)
         return self._distinct(

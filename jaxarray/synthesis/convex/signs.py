@@ -61,7 +61,7 @@ class SignSearch:
     def mirror(self) -> np.ndarray | None:
         """The variable opposite each. Turning real weights end for end leaves |AF| as it is."""
         linear = self.statement.linear
-        if linear.mirror is None or linear.beam.groups is not None or linear.problem.user_convex is not None:
+        if linear.mirror is None or linear.beam.groups is not None or linear.problem.user.convex is not None:
             return None
         owners = linear.feed.taper(np.arange(linear.size)).real.astype(int)
         twins = owners[linear.mirror[linear.feed.first_ports]]
@@ -176,7 +176,7 @@ class SignSearch:
             return Tree(first, incumbent[0], 0.0, 0)
 
         def report(tree: Tree) -> None:
-            own = tree.solution is not None and self.statement.objective is self.run.problem.objective
+            own = tree.solution is not None and self.statement.objective is self.run.problem.goal.objective
             self.run.tell(f"branch and bound, {tree.nodes} nodes", tree.solution.design.figure if own else None)
 
         patience, nodes, improved = self.budget.share(0.3), 0, False

@@ -102,7 +102,7 @@ class Statement:
     def __init__(self, linear: LinearBeam, is_trial: bool = False) -> None:
         self.is_trial = is_trial
         self.linear, self.beam, self.problem = linear, linear.beam, linear.problem
-        self.objective, self.sampler = self.problem.objective, Sampler(linear, unwritten=True)
+        self.objective, self.sampler = self.problem.goal.objective, Sampler(linear, unwritten=True)
         self.figure_limits = [(figure, limit) for figure, limit in self.beam.limited if _is_ratio(figure)]
         forms = [figure.cone for figure in self.problem.figures_of(self.beam)]
         self.cells = Cells(linear) if any(isinstance(form, PatternIntegral) for form in forms) else None
@@ -126,13 +126,15 @@ class Statement:
         """The first working set, and the finer one that rests."""
         response = self.linear.response()
         rank, density = response.domain.rank, _FIRST_DENSITY[response.domain.rank]
-        if self.problem.in_space and rank > 1:  # the sphere has many more lobes than a flat or sparse array has weights
+        if (
+            self.problem.antenna.is_spatial and rank > 1
+        ):  # the sphere has many more lobes than a flat or sparse array has weights
             wanted = _SPHERE_SAMPLES[_is_ratio(self.objective) and not self.beam.shaped] * (self.linear.size + 100)
             density = min(density, math.sqrt(wanted / (4 * math.pi)) / response.lengths[0])
         samples = self.sampler.grid(density)
         held = 1 if self.sampler.unwritten else max(samples.rows.nbytes, 1)
         finer = min(_RESTING_DENSITY, density * math.sqrt(_MOST_RESTING_BYTES / held))
-        if self.problem.in_space:
+        if self.problem.antenna.is_spatial:
             finer = min(finer, _RESTING_DENSITY * density)
         rests = rank > 1 and finer > 1.25 * density and not self.problem.ranged(self.beam)
         return samples, self.sampler.grid(finer) if rests else None
@@ -160,7 +162,7 @@ class Statement:
         tangent /= np.linalg.norm(tangent)
         offsets = [abs((lobe.direction - aim) @ tangent) for lobe in view.lobes if lobe.height]
         offset = np.mean(offsets or [_LOBE_OFFSET / view.response.lengths.max()])
-        middle = aim * math.sqrt(max(1 - offset**2, 0)) if self.problem.in_space else aim
+        middle = aim * math.sqrt(max(1 - offset**2, 0)) if self.problem.antenna.is_spatial else aim
         return self.linear.rows(middle + np.outer([offset, -offset], tangent))[:, 0]
 
     def _isotropic(self, z: np.ndarray, ratio: float) -> float:
@@ -322,7 +324,7 @@ class Statement:
                 under = self._denominator(figure, ratio, work)
                 typical = np.maximum(np.abs(under @ (linear.equal if work.about is None else work.about)), 1e-9)
                 self._ratio(terms, figure, ratio, most * typical, under / typical[:, None], work)
-        if self.problem.user_convex is not None:
+        if self.problem.user.convex is not None:
             self._own(terms, work)
         return terms
 
@@ -367,7 +369,7 @@ class Statement:
     def terms(self, work: Work) -> Terms:
         """Those of the whole program, whose cost is the objective's ratio over `work.scale`."""
         terms, factors = self.limits(work, lowers=True), self.linear.rms_factors
-        self._range(terms, work, self.problem.lowers_range and not work.elastic)
+        self._range(terms, work, self.problem.goal.minimises_drr and not work.elastic)
         if work.signs is None or work.ridge:
             terms.numbers |= {"rms": factors, "ridge": work.ridge, "smallness": 1 / work.most_size}
         if work.damping and work.about is not None:

@@ -3,7 +3,8 @@
 import numpy as np
 
 from jaxarray.model import symmetry
-from jaxarray.model.problem import Beam, Problem
+from jaxarray.model.beam import Beam
+from jaxarray.model.problem import Problem
 from jaxarray.model.regions import Region
 from jaxarray.radiation.array import response_of
 
@@ -43,7 +44,7 @@ def asks_the_same(problem: Problem, turn: np.ndarray) -> bool:
 def image(problem: Problem, turn: np.ndarray, tolerance: float = _TOLERANCE) -> np.ndarray | None:
     """The element to which a turn about the array's middle takes each; None unless it takes the layout, and its groups,
     to themselves."""
-    if problem.in_space:
+    if problem.antenna.is_spatial:
         return None
     index, miss = symmetry.images(problem.positions - problem.positions.mean(0), turn[None])
     if miss >= tolerance or len(np.unique(index)) < index.size:

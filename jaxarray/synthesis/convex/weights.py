@@ -7,7 +7,8 @@ import numpy as np
 
 from jaxarray.figures.figure import LEVEL_TOLERANCE_DB, amplitude
 from jaxarray.model import symmetry
-from jaxarray.model.problem import Beam, Problem
+from jaxarray.model.beam import Beam
+from jaxarray.model.problem import Problem
 from jaxarray.model.result import Proof
 from jaxarray.synthesis import assumptions
 from jaxarray.synthesis.checked import CheckedDesign, better
@@ -45,10 +46,10 @@ def is_signed(problem: Problem, beam: Beam) -> bool:
 
 def linear_beam(problem: Problem) -> LinearBeam:
     """A problem's one beam, in as few variables as its symmetries allow."""
-    if problem.user_convex is not None:  # nothing is known of its symmetries
+    if problem.user.convex is not None:  # nothing is known of its symmetries
         return LinearBeam(problem)
     if is_signed(problem, problem.beams[0]):
-        return LinearBeam(problem, list(symmetry.group(problem.symmetry, problem.rank)))
+        return LinearBeam(problem, list(symmetry.group(problem.goal.symmetry, problem.rank)))
     if problem.on_circles(problem.beams[0]):
         return LinearBeam(problem)
     return LinearBeam(problem, symmetries.invariances(problem), convex=True)
@@ -59,7 +60,7 @@ class _BeamSolver:
 
     def __init__(self, problem: Problem, run: Run, budget: Budget, limit: float | None, prove: bool = True) -> None:
         self.problem, self.run, self.budget, self.limit = problem, run, budget, limit
-        self.statement = Statement(linear_beam(problem), problem.counting and not prove)
+        self.statement = Statement(linear_beam(problem), problem.goal.minimises_count and not prove)
         self.bound, self.steps = Bound(-math.inf), 0
 
     def _report(self) -> None:
@@ -71,7 +72,7 @@ class _BeamSolver:
 
     def _concluded(self, found: Refined) -> CheckedDesign:
         refuted = found.solved.status == "infeasible" and self.statement.convex_limits
-        if found.design is None and refuted and self.problem.user_convex is not None:
+        if found.design is None and refuted and self.problem.user.convex is not None:
             self.run.notes.append("No weights keep the constraints given as `convex`. Those given are only the start.")
             assumed = proofs.assumed(self.statement, Bound(math.inf))
             return (
@@ -124,7 +125,7 @@ class _BeamSolver:
         return proofs.closes(self.statement, found.value, self.bound.value)
 
     def _misses_own_limit(self, found: Refined) -> bool:
-        objective = self.problem.objective
+        objective = self.problem.goal.objective
         return self.limit is not None and found.value > objective.to_ratio(self.limit)
 
     def _descend(self, work: Work) -> Refined:
@@ -139,10 +140,12 @@ class _BeamSolver:
             gained = best is None or found.value < best.value * (1 - GAP)
             best, work = found if best is None or found.value <= best.value * (1 + GAP) else best, found.work
             assert best.design is not None
-            self.run.tell("solving", best.design.figure if self.run.problem.objective is statement.objective else None)
-            if self.budget.spent or (self.problem.counting and best.design.safe):
+            self.run.tell(
+                "solving", best.design.figure if self.run.problem.goal.objective is statement.objective else None
+            )
+            if self.budget.spent or (self.problem.goal.minimises_count and best.design.safe):
                 break
-            if statement.exact and not self.problem.counting:
+            if statement.exact and not self.problem.goal.minimises_count:
                 everything = self._misses_own_limit(best) or work.signs is not None
                 most_size = MOST_SIZE if everything else min(math.ceil(_SIZE_ROOM * best.size), MOST_SIZE)
                 if self._tighten_bound(best._replace(work=work), most_size):
@@ -208,7 +211,7 @@ class _BeamSolver:
         """The optimum under the convex limits is a bound, and is the answer if it meets the others too."""
         beam = self.statement.beam
         others = [figure.name for figure, _ in self.statement.figure_limits if not figure.is_against_aim]
-        if not others or self.problem.counting or is_signed(self.problem, beam):
+        if not others or self.problem.goal.minimises_count or is_signed(self.problem, beam):
             return None
         problem, run = replace(self.problem, beams=(beam.without(*others),)), replace(self.run, notes=[], history=[])
         eased = _BeamSolver(problem, run, self.budget.share(1 / 3), self.limit)
@@ -244,7 +247,7 @@ class _BeamSolver:
 
     def refutes_own_limit(self, design: CheckedDesign) -> bool:
         """Whether the bound on the objective lies beyond the limit on it, for weights of any size."""
-        objective, limit, bound = self.problem.objective, self.limit, design.proof.bound
+        objective, limit, bound = self.problem.goal.objective, self.limit, design.proof.bound
         if limit is None or bound is None or objective.sense * (bound - limit) <= objective.tolerance(limit):
             return False
         if self.bound.basis != proofs.BY_DUAL:
@@ -261,7 +264,7 @@ class _BeamSolver:
 
 def _one_beam(problem: Problem, run: Run, budget: Budget, prove: bool) -> CheckedDesign:
     """A limit on the objective's own figure is left out of the solve, so that the best there is comes back."""
-    beam, name = problem.beams[0], problem.objective.name
+    beam, name = problem.beams[0], problem.goal.objective.name
     if not problem.weighs(beam):
         given = CheckedDesign.given(problem)
         kind, assumed = "optimal" if given.met else "impossible", {assumptions.GIVEN_WEIGHTS: True}
@@ -276,7 +279,7 @@ def _one_beam(problem: Problem, run: Run, budget: Budget, prove: bool) -> Checke
     if (
         not design.met and assumptions.SYMMETRIC_WEIGHTS in proof.assumptions
     ):  # the symmetry is asked of the layout alone
-        untied = _one_beam(replace(problem, symmetry=None), run, budget, prove)
+        untied = _one_beam(replace(problem, goal=replace(problem.goal, symmetry=None)), run, budget, prove)
         return untied.under(problem).with_proof(untied.proof)
     run.notes += solver.statement.notes
     return design.with_proof(proof)

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from jaxarray.figures.figure import NEPER_DB, DynamicRange, Moduli, PowerRatio
-from jaxarray.model.problem import Beam, Mask, Problem, Profile
+from jaxarray.model.beam import Beam, Mask, Profile
+from jaxarray.model.problem import Problem
 from jaxarray.model.spec import Quantise
 
 _NOISE_SHARE = 0.7
@@ -27,7 +28,7 @@ def with_allowance(problem: Problem, times: float = 1.0) -> Problem:
     assert quantise is not None
     phase = 2 * np.pi / 2**quantise.phase_bits if quantise.phase_bits else 0.0
     variance = times**2 * (phase**2 + ((quantise.amplitude_step_db or 0) / NEPER_DB) ** 2) / 12
-    noise = _NOISE_SHARE * math.sqrt(variance / (problem.keep or len(problem.positions)))
+    noise = _NOISE_SHARE * math.sqrt(variance / (problem.goal.count or len(problem.positions)))
 
     def lower(db: float) -> float:
         return db + 20 * math.log10(max(1 - noise / 10 ** (db / 20), 0.5))

@@ -67,14 +67,14 @@ class Annealer:
         )
         side = np.clip((_MOST_PAIRS / count) ** (1 / problem.rank), _LEAST_WINDOW, _MOST_WINDOW ** (3 - problem.rank))
         self.window = np.minimum(self.high - self.low + 1, int(side)).astype(int)
-        self.roles = np.zeros(count, int) if problem.transmits is None else problem.transmits * 1
+        self.roles = np.zeros(count, int) if problem.mimo.transmits is None else problem.mimo.transmits * 1
         self.taper = np.ones(count, complex) if beam.taper is None else beam.taper
         self.free = np.flatnonzero(~problem.stays)
         halves = np.ptp(outline, axis=0) / 2 * (1 + self.roles.max()) + 1e-3
         sampling = Sampling.of(problem.virtual, halves, not np.iscomplex(self.taper).any(), ((),), 1e-4, False)
         table, axes = sampling.table(roles(problem)[0,], 0), [axis.samples for axis in sampling.lattice.axes]
         self.u, self.v = axes[0], axes[1] if problem.rank == 2 else np.zeros(1)
-        peak = abs(problem.multiplied(self.taper).sum())
+        peak = abs(problem.mimo.virtual_weights(self.taper).sum())
         self.grid, self.rim = table.grid["goal"].reshape(len(self.u), -1) / peak, table.points["goal"] / peak
         self.directions, self.whole_cells = table.directions, table.whole_cells
         self.advance = jax.vmap(self._advance, (0, None, None))

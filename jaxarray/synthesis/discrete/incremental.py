@@ -61,7 +61,7 @@ def _ratios(problem: Problem) -> list[Ratio]:
             over, most = over + under, 1.0 if limit is None else most + 1
         return Ratio(np.asarray(over, np.complex64), (most * under).astype(np.complex64), limit is not None)
 
-    stated: list[tuple[Figure, float | None]] = [(problem.objective, None), *beam.limited]
+    stated: list[tuple[Figure, float | None]] = [(problem.goal.objective, None), *beam.limited]
     return [ratio(figure, figure.cone, limit) for figure, limit in stated if isinstance(figure.cone, PowerRatio)]
 
 
@@ -93,7 +93,7 @@ class IncrementalCost:
             if table
             else {}
         )
-        self.ratios, self.counting, self.sharpness = _ratios(problem), problem.counting, 6
+        self.ratios, self.counting, self.sharpness = _ratios(problem), problem.goal.minimises_count, 6
 
     def set(self, taper: np.ndarray) -> None:
         self.taper = taper.astype(np.complex64)

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxarray.figures.figure import PowerRatio, amplitude, decibels
-from jaxarray.model.problem import Beam, Problem
+from jaxarray.model.beam import Beam
+from jaxarray.model.problem import Problem
 from jaxarray.model.result import Proof
 from jaxarray.synthesis import assumptions, sites
 from jaxarray.synthesis.checked import CheckedDesign, better
@@ -56,14 +57,14 @@ class _Selection:
     def __init__(self, problem: Problem) -> None:
         import cvxpy as cp
 
-        self.problem, self.counting = problem, problem.counting
+        self.problem, self.counting = problem, problem.goal.minimises_count
         self.samplers = [Sampler(_free(problem, index)) for index in range(len(problem.beams))]
         sources = sites.orbits_of(problem).source
         members = (sources[:, None] == np.unique(sources)).astype(float)
         self.orbits, self.level = cp.Variable(members.shape[1], boolean=True), cp.Variable(nonneg=True)
         self.on = on = members @ self.orbits
         self.cost: Any = cp.sum(on) if self.counting else self.level
-        self.constraints = [cp.sum(on) == problem.keep if problem.keep else cp.sum(on) >= 1]
+        self.constraints = [cp.sum(on) == problem.goal.count if problem.goal.count else cp.sum(on) >= 1]
         if problem.fixed is not None:
             self.constraints.append(on[problem.fixed] >= 1)
         if len(pairs := sites.conflicts(problem)):
@@ -80,7 +81,7 @@ class _Selection:
 
         on, count = self.on, len(self.problem.positions)
         if not self.problem.weighs(beam):
-            return cp.hstack([on / (self.problem.keep or 1), np.zeros(count)])
+            return cp.hstack([on / (self.problem.goal.count or 1), np.zeros(count)])
         real = cp.Variable(count, nonneg=beam.kind == "positive")
         scaled = self.counting and beam.drr is not None  # then the least weight is one, and no big constant is needed
         most = (beam.drr or 1) if scaled else 1 if beam.kind == "positive" else _LARGEST
@@ -214,10 +215,10 @@ def design(problem: Problem, run: Run, weights: Method, best: CheckedDesign | No
     gap = best.figure - figure if best.met else None
     if gap is not None and gap < -_BROKEN:  # the design meets a limit only against a peak that is off its aim
         run.notes.append(
-            f"The bound {figure:.6g} lies beyond the design's own {problem.objective.name}, so it is withheld."
+            f"The bound {figure:.6g} lies beyond the design's own {problem.goal.objective.name}, so it is withheld."
         )
         return best.with_proof(Proof(nodes=nodes))
     kind = "optimal" if bound > beaten() else "bounded"
     return best.with_proof(
-        assumptions.proof(kind, ground, assumed, problem.objective.name, figure, gap and abs(gap), nodes=nodes)
+        assumptions.proof(kind, ground, assumed, problem.goal.objective.name, figure, gap and abs(gap), nodes=nodes)
     )

@@ -38,11 +38,11 @@ class _Pruner:
     """A selection is a mask over the sites. `weights` finds the best weights on one, and `all_on` those on all."""
 
     def __init__(self, problem: Problem, run: Run, all_on: Method | None, weights: Method | None) -> None:
-        self.problem, self.run = replace(problem, keep=None), run
+        self.problem, self.run = replace(problem, goal=replace(problem.goal, count=None)), run
         self._all_on, self._weights = all_on, weights
         self.random, self.orbits = np.random.default_rng(problem.spec.search.seed), sites.orbits_of(problem)
         self.members = self.orbits.source == np.unique(self.orbits.source)[:, None]
-        self.weighs, self.keep = any(map(problem.weighs, problem.beams)), problem.keep
+        self.weighs, self.keep = any(map(problem.weighs, problem.beams)), problem.goal.count
         self.tapers = np.array([np.ones(len(problem.positions)) if b.taper is None else b.taper for b in problem.beams])
         self.cost = None if self.weighs else tabu.DesignCost(self.problem)
         self.whole = Proof()
@@ -51,7 +51,7 @@ class _Pruner:
     def _allowed(self, masks: np.ndarray) -> np.ndarray:
         pairs = sites.conflicts(self.problem)
         allowed = ~(masks[:, pairs[:, 0]] & masks[:, pairs[:, 1]]).any(1) & masks[:, self.problem.stays].all(1)
-        return masks[allowed & self.problem.multiplied(masks).any(1)]
+        return masks[allowed & self.problem.mimo.virtual_weights(masks).any(1)]
 
     def _swapped(self, on: np.ndarray, random: np.random.Generator) -> np.ndarray:
         """Selections of as many elements, with one orbit exchanged."""
@@ -67,7 +67,7 @@ class _Pruner:
         assert self.cost is not None
         problem = self.problem
         start = CheckedDesign.of(problem, problem.positions, self.tapers * mask)
-        if not (problem.counting and start.safe) and mask.sum() <= (self.keep or math.inf):
+        if not (problem.goal.minimises_count and start.safe) and mask.sum() <= (self.keep or math.inf):
             everything = CheckedDesign.of(problem, problem.positions, self.tapers).weights
 
             def swaps(weights: np.ndarray, random: np.random.Generator) -> np.ndarray:
@@ -102,7 +102,7 @@ class _Pruner:
         found = method.solve(part, self.run.aside(part, timing.SHORT_STEP.extend(self.run.budget.share(share))))
         if mask.all():
             self.whole = found.proof
-        if self.problem.keeps_rows and (self.keep or self.problem.symmetry) and not found.weights.any(0).all():
+        if self.problem.keeps_rows and (self.keep or self.problem.goal.symmetry) and not found.weights.any(0).all():
             found = CheckedDesign.of(part, part.positions, sites.all_on(found.tapers))
         return self._noted(found, mask)
 
@@ -244,6 +244,6 @@ def _on_sites(design: CheckedDesign) -> np.ndarray:
 
 
 def design(problem: Problem, run: Run, all_on: Method | None, weights: Method | None) -> CheckedDesign:
-    """The best design with `problem.keep` elements on, or with any number."""
+    """The best design with `problem.goal.count` elements on, or with any number."""
     pruner = _Pruner(problem, run, all_on, weights)
-    return pruner.concluded(problem, pruner.down_to(problem.keep) if problem.keep else pruner.any_count())
+    return pruner.concluded(problem, pruner.down_to(problem.goal.count) if problem.goal.count else pruner.any_count())

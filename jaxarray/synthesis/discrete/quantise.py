@@ -7,8 +7,9 @@ import numpy as np
 from jaxarray.analysis import steps
 from jaxarray.figures.count import COUNT
 from jaxarray.figures.figure import DynamicRange, Moduli, PowerRatio
+from jaxarray.model.beam import Beam
 from jaxarray.model.features import Feature, declare, features_of
-from jaxarray.model.problem import Beam, Problem
+from jaxarray.model.problem import Problem
 from jaxarray.model.spec import Quantise
 from jaxarray.radiation import feed
 from jaxarray.synthesis.checked import CheckedDesign, better
@@ -121,7 +122,10 @@ def _improved(
     beam, quantise, best = part.beams[0], part.spec.quantise, options[0]
     assert quantise is not None
     count = int(np.clip(6 * len(part.positions), 200, 3000))
-    if not features_of(replace(part, vary=part.vary & {"weights"})) <= INCREMENTAL_SUPPORTS:
+    if (
+        not features_of(replace(part, goal=replace(part.goal, vary=part.goal.vary & {"weights"})))
+        <= INCREMENTAL_SUPPORTS
+    ):
         cost, count = tabu.DesignCost(replace(part, beams=best.fed.beams)), min(count, _MOST_PORT_MOVES)
 
         def checked(weights: np.ndarray) -> CheckedDesign:
@@ -154,8 +158,10 @@ def refine(problem: Problem, ideal: CheckedDesign, run: Run) -> CheckedDesign:
     quantise = problem.spec.quantise
     assert quantise is not None
     # With the layout settled, what is left to lower is the objective if it can be priced, else the sidelobes.
-    own = problem.objective.level is not None or isinstance(problem.objective.cone, PowerRatio | Moduli | DynamicRange)
-    own = own or (problem.user_objective is not None and len(problem.beams) == 1)
+    own = problem.goal.objective.level is not None or isinstance(
+        problem.goal.objective.cone, PowerRatio | Moduli | DynamicRange
+    )
+    own = own or (problem.user.objective is not None and len(problem.beams) == 1)
     pairs = zip(problem.beams, ideal.problem.beams, strict=True)
     beams = tuple(replace(beam, taper=None, main=found.main, guard=found.guard) for beam, found in pairs)
     final = replace(ideal.problem, beams=beams, spec=ideal.problem.spec.model_copy(update={"quantise": quantise}))
@@ -163,17 +169,21 @@ def refine(problem: Problem, ideal: CheckedDesign, run: Run) -> CheckedDesign:
         final,
         positions=ideal.positions,
         beams=beams,
-        objective=problem.objective if own else COUNT,
+        goal=replace(final.goal, objective=problem.goal.objective if own else COUNT),
     )
     if len(beams) > 1:  # a function of all beams cannot judge one
-        fixed = replace(fixed, user_objective=None, user_constraints=())
+        fixed = replace(fixed, user=replace(fixed.user, objective=None, constraints=()))
     for index, weights in enumerate(ideal.weights):
         run.tell("quantising")
         part, budget = fixed.alone(index), run.budget.share(1 / (len(beams) - index))
         beam, random = part.beams[0], np.random.default_rng([problem.spec.search.seed, index])
         weights = _within_range(weights / np.abs(weights).max(), beam, quantise)
         turns = np.arange(_ROUNDINGS) / _ROUNDINGS / 2 ** (quantise.phase_bits or 30)
-        judged = final if len(beams) == 1 else replace(part, objective=final.objective if own else COUNT)
+        judged = (
+            final
+            if len(beams) == 1
+            else replace(part, goal=replace(part.goal, objective=final.goal.objective if own else COUNT))
+        )
         options = [
             CheckedDesign(judged, ideal.positions, steps.rounded(weights * np.exp(2j * np.pi * turn), quantise)[None])
             for turn in np.unique(turns.round(6))

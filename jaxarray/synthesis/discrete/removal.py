@@ -46,7 +46,7 @@ class RemovalSearch(CountSearch):
     ) -> None:
         self.problem, self.run, self.budget, self.best = problem, run, run.budget, first
         count = min((candidate.count for candidate in supports), default=len(problem.positions))
-        self._stride = 1.0 if problem.moves else max(_FIRST_STRIDE * count, 1.0)
+        self._stride = 1.0 if problem.goal.varies_positions else max(_FIRST_STRIDE * count, 1.0)
         if first is not None and first.met:
             count -= int(self._stride)
         self._count = max(int(min(count, _PACKING * problem.capacity + 1)), 1)
@@ -80,7 +80,7 @@ class RemovalSearch(CountSearch):
             if not design.met:
                 self._failed_starts.add(member.index)
                 # On a grid a limit may always bind, so that no start has a wider margin than the one that failed.
-                if self.problem.moves:
+                if self.problem.goal.varies_positions:
                     self._margin = max(self._margin, -_MARGIN_GROWTH * member.result.merit)
         return best
 

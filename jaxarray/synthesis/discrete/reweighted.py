@@ -23,7 +23,7 @@ _SUPPORTS_TRIED = 3
 
 
 def _beams(problem: Problem) -> list[LinearBeam]:
-    turns = convex.invariances(problem) + list(symmetry.group(problem.symmetry, problem.rank))
+    turns = convex.invariances(problem) + list(symmetry.group(problem.goal.symmetry, problem.rank))
     return [LinearBeam(problem.alone(index), turns, convex=True) for index in range(len(problem.beams))]
 
 
@@ -31,7 +31,7 @@ def fits(problem: Problem) -> bool:
     """Whether the sites have the required symmetry, and are few enough for the cone programs."""
     if len(problem.positions) > _MOST_SITES:
         return False
-    symmetric = symmetry.images(problem.positions, symmetry.group(problem.symmetry, problem.rank))[1] < 1e-6
+    symmetric = symmetry.images(problem.positions, symmetry.group(problem.goal.symmetry, problem.rank))[1] < 1e-6
     return symmetric and sum(beam.size for beam in _beams(problem)) <= _MOST_VARIABLES
 
 
@@ -67,7 +67,7 @@ def supports(problem: Problem, budget: Budget) -> list[tuple[np.ndarray, np.ndar
 
 def on_support(problem: Problem, mask: np.ndarray, run: Run, weights: Method) -> CheckedDesign:
     """The design with the weights that a method finds on these sites, for each beam on its own."""
-    part = replace(sites.selected(problem, np.flatnonzero(mask)), vary=frozenset({"weights"}), two_way=None)
+    part = replace(sites.selected(problem, np.flatnonzero(mask)), two_way=None)
     return weights.solve(part, replace(run, notes=[])).under(problem)
 
 

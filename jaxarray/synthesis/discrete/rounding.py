@@ -15,7 +15,7 @@ _TRIES = 6
 
 def orbits_of(problem: Problem, plan: np.ndarray) -> Orbits:
     """Those of a layout under the required symmetry."""
-    found = Orbits.of(np.hstack([plan, problem.heights]), symmetry.group(problem.symmetry, problem.rank))
+    found = Orbits.of(np.hstack([plan, problem.heights]), symmetry.group(problem.goal.symmetry, problem.rank))
     return found or Orbits.free(len(plan))
 
 
@@ -23,7 +23,7 @@ def fits(
     problem: Problem, geometry: Geometry, plan: np.ndarray, placed: np.ndarray, own: np.ndarray, at: np.ndarray
 ) -> np.ndarray:
     """Which of the places `at` (m, own, 2) the elements `own` could take, among those that are `placed`."""
-    roles = np.zeros(len(plan), bool) if problem.transmits is None else problem.transmits
+    roles = np.zeros(len(plan), bool) if problem.mimo.transmits is None else problem.mimo.transmits
     reach = max(geometry.clearance, geometry.separation) + 1e-6
     low, high = at.min((0, 1)) - reach, at.max((0, 1)) + reach
     others = np.flatnonzero(placed & ((plan >= low) & (plan <= high)).all(1))

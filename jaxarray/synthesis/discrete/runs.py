@@ -11,7 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from jaxarray.analysis.grouping import order_along
-from jaxarray.model.problem import Groups, Problem
+from jaxarray.model.beam import Groups
+from jaxarray.model.problem import Problem
 from jaxarray.synthesis import convex, reductions, timing
 from jaxarray.synthesis.checked import CheckedDesign, better
 from jaxarray.synthesis.convex import LinearBeam, Statement
@@ -54,7 +55,7 @@ class _Search:
         self.scores: dict[Cuts, float] = {}
         self.best: Cuts = ()
         beam = linear.beam
-        self.steers_runs = beam.steers_groups and (any(beam.aim[:2]) or beam.scans or linear.problem.in_space)
+        self.steers_runs = beam.steers_groups and (any(beam.aim[:2]) or beam.scans or linear.problem.antenna.is_spatial)
 
     def whole(self, cuts: Cuts) -> Cuts:
         count = len(self.order)
@@ -150,7 +151,7 @@ def design(problem: Problem, run: Run) -> CheckedDesign:
     if ideal.is_start or (ideal.proof.kind == "impossible" and no_runs.accepts(ideal.proof)):
         return no_runs.invert(ideal.proof, ideal.under(problem))
     smooth = replace(free, beams=(replace(free.beams[0], kind="complex"),)) if free.on_circles(beam) else free
-    smooth = replace(smooth, beams=(smooth.beams[0].without(problem.objective.name, "drr"),))
+    smooth = replace(smooth, beams=(smooth.beams[0].without(problem.goal.objective.name, "drr"),))
     taper, linear = ideal.tapers[0][order_along(problem.positions)], convex.linear_beam(smooth)
     options, cuts = [], _quantised(taper, runs)
     if linear.has_real_field and not (linear.is_complex or beam.difference) and runs > 2:

@@ -37,7 +37,7 @@ def search(start: CheckedDesign, geometry: Geometry, run: Run, budget: Budget) -
         model.variables,
     )
     candidate = gradient.Candidate(plan, start.tapers, np.ones(len(plan), bool), orbits)
-    level = model.level_of(start) - (_LEVEL_ROOM if problem.objective.level else 0)
+    level = model.level_of(start) - (_LEVEL_ROOM if problem.goal.objective.level else 0)
     rest, shared = variables.pack(candidate, level)[variables.coordinates :], model.shared()
 
     def loss(plan: Any) -> Any:
@@ -78,6 +78,6 @@ def search(start: CheckedDesign, geometry: Geometry, run: Run, budget: Budget) -
         if budget.spent or (move + 1) % max(total // _CHECKS, 1) == 0:
             best = better(best, CheckedDesign.of(problem, np.hstack([lowest, problem.heights]), start.tapers))
             run.tell("moving on the lattice", best.figure if best.met else None)
-            if budget.spent or best.good_enough or (problem.counting and best.safe):
+            if budget.spent or best.good_enough or (problem.goal.minimises_count and best.safe):
                 break
     return best

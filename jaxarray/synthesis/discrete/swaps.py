@@ -108,7 +108,7 @@ class Thinner:
             if not self.run.starts and time.monotonic() > next_report:  # a long first start shows what it has
                 design, next_report = self.checked(best[1]), 2 * time.monotonic() - began
                 self.run.tell("swapping elements", design.figure if design.met else None)
-            if not pairs or budget.spent or (self.problem.counting and best[0] < -0.1):
+            if not pairs or budget.spent or (self.problem.goal.minimises_count and best[0] < -0.1):
                 break
             pick = 1 + int(costs[1:].argmin())
             active[sites[pick][signs[pick] != 0]] ^= True
@@ -121,7 +121,7 @@ class Thinner:
         if journal is not None and (known := journal.get(key)) is not None:
             return known
         began, moves = time.monotonic(), int(np.clip(5 * len(active), 150, 4000))
-        free = not self.problem.counting and not self.problem.keep
+        free = not self.problem.goal.minimises_count and not self.problem.goal.count
         worst, active = self.improve(active, moves, free, random, budget)
         status = Status.RUNNING if budget.spent else Status.OUT_OF_BUDGET
         result = StartResult(active, worst, 0.0, np.zeros(0), moves, status, time.monotonic() - began)
@@ -144,7 +144,7 @@ class SwapSearch(CountSearch):
         self.budget = run.budget.share(_SEARCH_SHARE if weights is None else _SEARCH_SHARE_BEFORE_WEIGHTS)
         self._thinner = Thinner(problem, run)
         settings = problem.spec.search
-        default_starts = _DEFAULT_COUNT_STARTS if problem.counting else _DEFAULT_STARTS
+        default_starts = _DEFAULT_COUNT_STARTS if problem.goal.minimises_count else _DEFAULT_STARTS
         self._max_starts = settings.starts or (math.inf if settings.time_limit_s else default_starts)
         self._index = -1
         self._random = np.random.default_rng(0)
@@ -156,10 +156,10 @@ class SwapSearch(CountSearch):
         if self._index >= self._max_starts:
             return None
         self._random = np.random.default_rng([self.problem.spec.search.seed, self._index])
-        if self.problem.counting and self.fewest < math.inf:
+        if self.problem.goal.minimises_count and self.fewest < math.inf:
             return int(self.fewest) - max(1, int(self.fewest * self._random.choice(_STRIDES)))
         fill = _FILLS[self._index % len(_FILLS)]
-        return self.problem.keep or max(round(len(self.problem.positions) * fill), 1)
+        return self.problem.goal.count or max(round(len(self.problem.positions) * fill), 1)
 
     def _first_mask(self, count: int) -> np.ndarray:
         """A random selection or, after the first few starts, mostly the best one with noise."""
@@ -168,7 +168,7 @@ class SwapSearch(CountSearch):
         if self._best_mask is None or self._index < _FRESH_STARTS or random.random() >= _PERTURBED_SHARE:
             return mask
         noise = random.normal(size=len(mask)) * random.uniform(*_NOISE)
-        if not (problem.counting or problem.keep):
+        if not (problem.goal.minimises_count or problem.goal.count):
             count = int(self._best_mask.sum())
         return site_rules.choose(problem, self._thinner.orbits, noise - self._best_mask, count)
 
@@ -202,7 +202,7 @@ class SwapSearch(CountSearch):
         """The best selection, and a few larger ones in case the other beams cannot meet their limits on it."""
         if self._best_mask is None:
             return [np.arange(len(self.problem.positions)) == 0]
-        if self.weights is None or not self.problem.counting:
+        if self.weights is None or not self.problem.goal.minimises_count:
             return [self._best_mask]
         larger = sorted((mask for mask in self._feasible_masks if mask.sum() > self._best_mask.sum()), key=np.sum)
         masks = [self._best_mask, *larger]
@@ -213,7 +213,7 @@ class SwapSearch(CountSearch):
         if self.weights is None:
             tapers = np.array([np.ones(mask.sum()) if beam.taper is None else beam.taper for beam in part.beams])
             return CheckedDesign.of(self.problem, part.positions, tapers)
-        run = self.run.share(_WEIGHTS_SHARE if self.problem.counting else 1)
+        run = self.run.share(_WEIGHTS_SHARE if self.problem.goal.minimises_count else 1)
         return self.weights.solve(part, replace(run, problem=part, starts=[], history=[])).under(self.problem)
 
     def finish(self) -> CheckedDesign:

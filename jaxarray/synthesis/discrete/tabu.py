@@ -33,7 +33,11 @@ class PortCost:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.beam = problem, problem.beams[0]
-        free = replace(problem, beams=(replace(self.beam, kind="complex"),), vary=frozenset({"weights"}))
+        free = replace(
+            problem,
+            beams=(replace(self.beam, kind="complex"),),
+            goal=replace(problem.goal, vary=frozenset({"weights"})),
+        )
         self.linear, self.count = LinearBeam(free, untied=True), len(problem.positions)
         self.sampler, response = Sampler(self.linear), self.linear.response()
         lobes = (4 * response.lengths[0]) ** response.domain.rank
@@ -93,17 +97,17 @@ class PortCost:
                 against = np.where(steered > 0, steered, peak)
             levels = sense * np.log(sizes / against + 1e-20)
             soft = np.logaddexp.reduce(_SHARPNESS * levels) / _SHARPNESS
-            if role == "goal" and not self.problem.counting:
+            if role == "goal" and not self.problem.goal.minimises_count:
                 cost += (soft + levels.max(0)) / 2
             else:
                 misses.append(levels.max(0))
                 cost += 0.01 * soft
         if self.beam.difference:
             misses.append(np.log(peak / heights.min(0)) - _IMBALANCE)
-        if self.problem.lowers_range:
+        if self.problem.goal.minimises_drr:
             sizes = np.abs(weights)
             cost += np.log(sizes.max(0) / np.where(sizes > 0, sizes, np.inf).min(0))
-        aimed = [(self.problem.objective, None)] if self.problem.aims_at(self.beam) else []
+        aimed = [(self.problem.goal.objective, None)] if self.problem.aims_at(self.beam) else []
         for figure, limit in (*aimed, *self.beam.limited):
             if isinstance(figure.cone, PowerRatio | Moduli):
                 worst = np.max([self._ratio(figure, own, weights, on_aim) for own in self.problem.held_ratios], 0)
@@ -124,7 +128,7 @@ class DesignCost:
         )
 
     def learn(self, weights: np.ndarray) -> None:
-        for cost, row in zip(self.beams, self.problem.multiplied(weights), strict=True):
+        for cost, row in zip(self.beams, self.problem.mimo.virtual_weights(weights), strict=True):
             cost.learn(row)
 
     def _own(self, options: np.ndarray) -> np.ndarray:
@@ -134,16 +138,18 @@ class DesignCost:
 
         problem, cost = self.problem, np.zeros(len(options))
         with Compiler.for_host().active(double=True):
-            for function in filter(None, (problem.user_objective, *problem.user_constraints)):
+            for function in filter(None, (problem.user.objective, *problem.user.constraints)):
                 rows = options[:, 0] if len(self.beams) == 1 else options
                 values = np.asarray(jax.vmap(function, (None, 0))(jax.numpy.array(problem.positions), rows))
                 worst = values.reshape(len(options), -1).max(1)
-                cost += worst if function is problem.user_objective else _MISS_WEIGHT * np.maximum(worst, 0)
+                cost += worst if function is problem.user.objective else _MISS_WEIGHT * np.maximum(worst, 0)
         return cost
 
     def __call__(self, options: np.ndarray) -> np.ndarray:
-        cost = np.sum([own(self.problem.multiplied(options[:, index])) for index, own in enumerate(self.beams)], 0)
-        return np.nan_to_num(cost + (self._own(options) if self.problem.has_own_functions else 0), nan=np.inf)
+        cost = np.sum(
+            [own(self.problem.mimo.virtual_weights(options[:, index])) for index, own in enumerate(self.beams)], 0
+        )
+        return np.nan_to_num(cost + (self._own(options) if self.problem.user.has_jax_functions else 0), nan=np.inf)
 
 
 def search(
@@ -173,6 +179,6 @@ def search(
             pick = int(prices[1:].argmin())
             weights, until[changed[pick]] = options[1 + pick], step + random.integers(2, 3 + min(len(until) // 4, 5))
         best = better(best, checked(lowest))
-        if budget.spent or (start.problem.counting and best.safe):
+        if budget.spent or (start.problem.goal.minimises_count and best.safe):
             break
     return best

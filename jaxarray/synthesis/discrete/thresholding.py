@@ -121,7 +121,7 @@ class _Trials:
         problem, orbits = self.problem, sites.orbits_of(self.problem)
         active = sites.choose(problem, orbits, -(weights**2).sum((0, 1))[self.sources], count)
         tapers = weights[0] + 1j * weights[1:].sum(0)
-        return Candidate(problem.plan, tapers.astype(complex), active, orbits, problem.symmetry)
+        return Candidate(problem.plan, tapers.astype(complex), active, orbits, problem.goal.symmetry)
 
 
 class ThresholdingSearch(CountSearch):

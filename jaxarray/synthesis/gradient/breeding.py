@@ -48,8 +48,8 @@ class Breeder:
 
     def fresh(self, index: int, random: Random, pool: list[Lineage]) -> Proposal:
         model, problem, count = self.model, self.model.problem, self.starts.count
-        selects = "selection" in problem.vary
-        if self.ancestors and random.random() < (_ANCESTOR_ODDS if problem.moves or not selects else 1):
+        selects = "selection" in problem.goal.vary
+        if self.ancestors and random.random() < (_ANCESTOR_ODDS if problem.goal.varies_positions or not selects else 1):
             ancestor = self.ancestors[min(random.geometric(0.5), len(self.ancestors)) - 1]
             if ancestor.count <= count and not selects:
                 candidate = mutations.reweighed(model, ancestor, random, 0.05)
@@ -75,7 +75,7 @@ class Breeder:
             candidate = mutations.nudged(model, candidate, random)
             softness = self._density_softness(random) * random.uniform(0.5, 1)
             return self._proposal(candidate, f"nudged from start {parent.index}", softness)
-        if model.problem.moves:
+        if model.problem.goal.varies_positions:
             candidate, origin = mutations.moved(model, candidate, random)
         elif candidate.count < len(candidate.active):
             candidate, origin = mutations.swapped(model, candidate, self.starts.count, random), "swapped"

@@ -62,7 +62,7 @@ class Density:
         looks = np.zeros(1) if is_round else np.linspace(0, np.pi, 2 * _LOOKS - 2, endpoint=False)
         lobes = np.arange(_NEAR_LOBES[rank] * _SAMPLES_PER_LOBE) / (_SAMPLES_PER_LOBE * 2 * rim.mean())
         assert beam.guard is not None
-        firsts = beam.guard.reach(np.cos(looks), np.sin(looks)) * problem.band[0]
+        firsts = beam.guard.reach(np.cos(looks), np.sin(looks)) * problem.spectrum.band[0]
         offsets = ((firsts[:, None] + lobes) * np.exp(1j * looks)[:, None]).ravel()
         offsets = offsets[domain_of(problem, beam).whole.contains(offsets.real / 2, offsets.imag / 2)]
         along = (offsets.conj()[:, None] * (rim * np.exp(1j * angles))).real

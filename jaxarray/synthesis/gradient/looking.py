@@ -79,7 +79,7 @@ def powers_of(problem: Problem) -> tuple[tuple[str, ...], ...]:
     for beam in problem.beams:
         names = [name for figure in problem.figures_of(beam) if figure.smooth for name in figure.smooth.powers]
         names += ["incident" for mask in beam.masks if mask.against == "isotropic"]
-        if problem.ports is None:
+        if problem.antenna.ports is None:
             names = ["total" if name == "incident" else name for name in names]
         each.append(tuple(dict.fromkeys(names)))
     return tuple(each)

@@ -19,7 +19,7 @@ _NEVER_WEAK = -1e9
 
 def released(model: SmoothProblem, candidate: Candidate) -> Candidate:
     """The candidate without a symmetry that the spec does not require."""
-    if model.problem.symmetry or model.sector:
+    if model.problem.goal.symmetry or model.sector:
         return candidate
     return replace(candidate, orbits=Orbits.free(len(candidate.active)), symmetry=None)
 
@@ -91,7 +91,7 @@ def swapped(model: SmoothProblem, candidate: Candidate, count: int, random: Rand
     lost = np.isin(source, sources[np.argsort(-weakness[sources])[: random.geometric(0.6)]])
     priority = np.where(lost, 2.0, np.where(candidate.active, -1.0, random.random(len(source))))
     active = sites.choose(model.problem, candidate.orbits, priority, count)
-    if active.sum() < candidate.count and not model.problem.counting:
+    if active.sum() < candidate.count and not model.problem.goal.minimises_count:
         return candidate
     small = 0.05 * np.abs(candidate.tapers).max(1, keepdims=True)
     return replace(candidate, active=active, tapers=np.where(candidate.active, candidate.tapers, small))

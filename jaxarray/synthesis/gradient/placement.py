@@ -25,7 +25,7 @@ def _room(problem: Problem) -> Shape:
     """A box for a search that has no aperture: wider than the start, and than the beam has any use for."""
     count, pitch = len(problem.positions), max(problem.geometry.clearance, 0.5)
     low, high = problem.plan.min(0), problem.plan.max(0)
-    center = np.zeros(2) if problem.symmetry else (low + high) / 2
+    center = np.zeros(2) if problem.goal.symmetry else (low + high) / 2
     spread = 2 * pitch * count if problem.line else 2.5 * pitch * math.sqrt(count) + 1
     narrowest = min((min(beam.main.radius, 1) for beam in problem.beams if beam.main), default=1e-9)
     useful = min(2 / narrowest, spread * (1 if narrowest < 1e-8 else 3))
@@ -56,7 +56,7 @@ class Placement:
     def box(self) -> tuple[np.ndarray, np.ndarray]:
         """The middle and the half-widths of the places that elements can take."""
         assert self.geometry.aperture is not None
-        points = self.geometry.aperture.outline() if self.problem.moves else self.problem.plan
+        points = self.geometry.aperture.outline() if self.problem.goal.varies_positions else self.problem.plan
         flat = self.problem.free_axes
         return (points.min(0) + points.max(0)) / 2 * flat, np.ptp(points, axis=0) / 2 * flat
 
@@ -75,7 +75,12 @@ class Placement:
         """Whether spacing is held by neighbour lists, as it is for large planar arrays."""
         problem = self.problem
         is_plane = not problem.line and not problem.heights.size and not self.geometry.separation
-        return problem.moves and bool(self.geometry.pitch) and is_plane and len(problem.positions) > _MOST_DENSE
+        return (
+            problem.goal.varies_positions
+            and bool(self.geometry.pitch)
+            and is_plane
+            and len(problem.positions) > _MOST_DENSE
+        )
 
     @property
     def aux(self) -> np.ndarray:
@@ -88,7 +93,7 @@ class Placement:
         count, geometry = len(x), self.geometry
         scale = 1 / (math.sqrt(count) * self.unit)
         limits = {"place": [jnp.where(active[None], row * scale, -1) for row in geometry.trespass(x, y, jnp)]}
-        if geometry.separation and (roles := self.problem.transmits) is not None:
+        if geometry.separation and (roles := self.problem.mimo.transmits) is not None:
             first, second = np.flatnonzero(roles), np.flatnonzero(~roles)
             apart = distance(x[first][:, None] - x[second][None], y[first][:, None] - y[second][None])
             both = active[first][:, None] & active[second][None]

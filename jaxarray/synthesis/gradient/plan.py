@@ -60,7 +60,7 @@ class Plan:
         """The model of the polish. With only its geometry to hold, a large array gains nothing from one."""
         problem = self.problem
         bounded = any(map(smooth_limits, problem.beams))
-        if self.count >= HUGE and not (bounded or roles(problem) or problem.user_constraints):
+        if self.count >= HUGE and not (bounded or roles(problem) or problem.user.constraints):
             return None
         return SmoothProblem.of(problem, min(self.model.sampling.accuracy, 1e-7, self._lowest * 1e-4), True)
 
@@ -71,7 +71,7 @@ class Plan:
     @property
     def _lowers_peaks(self) -> bool:
         problem = self.problem
-        return problem.rank == 2 and (problem.objective.level is not None or problem.counting)
+        return problem.rank == 2 and (problem.goal.objective.level is not None or problem.goal.minimises_count)
 
     @property
     def penalties(self) -> tuple[float, float]:
@@ -90,13 +90,13 @@ class Plan:
         needed = self._lowest < 1e-3 or self.method in _EXPENSIVE_METHODS
         if self.by_density and self.problem.rank == 1 and self.count >= LARGE:
             needed = True  # far from its middle, float32 cannot hold the small moves that a stiff penalty allows
-        if self.problem.has_own_functions:  # JAX cannot trace an array that they close over in both precisions
+        if self.problem.user.has_jax_functions:  # JAX cannot trace an array that they close over in both precisions
             return True
         return needed if precision == "auto" else precision == "float64"
 
     @property
     def bytes_per_start(self) -> float:
-        size = self.model.variables.outer + (2 * self.count if "weights" in self.problem.vary else 0)
+        size = self.model.variables.outer + (2 * self.count if "weights" in self.problem.goal.vary else 0)
         return self.model.bytes_per_start * (2 if self.double else 1) + 8 * size**2 * {"bfgs": 8, "sqp": 32}.get(
             self.method, 0
         )
@@ -139,7 +139,7 @@ class Plan:
         elif self.has_expensive_starts or settings.stop_at is not None:
             size = 4
         else:
-            size = 8 if self.problem.counting else 16
+            size = 8 if self.problem.goal.minimises_count else 16
         return settings.population or size * (1 if self.on_cpu else _GPU_GENERATION_FACTOR)
 
     @property
@@ -160,6 +160,6 @@ class Plan:
 def sector_for(problem: Problem, method: str, count: int) -> Sector | None:
     """The sector that a search looks at, if the spec has its symmetry or the time saved is worth imposing one."""
     sector = sector_of(problem)
-    if sector is None or problem.symmetry:
+    if sector is None or problem.goal.symmetry:
         return sector
     return sector if Plan(problem, method, count, on_cpu=True).start_seconds > _SECTOR_START_S else None

@@ -49,15 +49,15 @@ def settle(model: SmoothProblem, candidate: Candidate) -> CheckedDesign:
     """A candidate as a design: its active elements, moved the last step into their limits."""
     problem, kept = model.problem, np.flatnonzero(candidate.active)
     positions = np.hstack([candidate.positions, problem.heights])
-    if problem.moves:
+    if problem.goal.varies_positions:
         marks = {
             name: own[kept]
-            for name, own in (("fixed", problem.fixed), ("transmits", problem.transmits))
+            for name, own in (("fixed", problem.fixed), ("transmits", problem.mimo.transmits))
             if own is not None
         }
         positions[kept] = repair(problem.geometry, positions[kept], candidate.orbits.take(kept), problem.rank, **marks)
     if problem.keeps_rows:
-        tapers = sites.all_on(candidate.tapers) if problem.selects else candidate.tapers
+        tapers = sites.all_on(candidate.tapers) if problem.goal.varies_selection else candidate.tapers
         return CheckedDesign.of(problem, positions, tapers * candidate.active)
     return CheckedDesign.of(problem, positions[kept], candidate.tapers[:, kept])
 
@@ -68,7 +68,7 @@ class Polisher:
     def __init__(self, model: SmoothProblem, search: Job, penalty: float, clock: Clock) -> None:
         self.model, self.search, self.clock = model, search, clock
         self.uses = roles(model.problem)
-        freedom = 2 * model.variables.count * len(model.problem.vary & {"positions", "weights"})
+        freedom = 2 * model.variables.count * len(model.problem.goal.vary & {"positions", "weights"})
         self.spare = int(min(2 * freedom + 100, model.sampling.samples / 6 + 100, _MOST_SPARE)) if self.uses else 0
         steps = int(np.clip(_ROUND_S / model.step_seconds, 60, 400))
         penalties = penalty * np.minimum(_PENALTY_GROWTH ** np.arange(_ROUNDS), _MOST_GROWTH)
@@ -133,19 +133,21 @@ class Polisher:
         ages = {beams: np.zeros(self.spare) for beams in self.uses}
         while True:
             design = settle(self.model, self.model.variables.unpack(carry.x, candidate))
-            scale = _LEAST_GAIN_DB if problem.objective.level else _LEAST_GAIN_SHARE * abs(design.value)
+            scale = _LEAST_GAIN_DB if problem.goal.objective.level else _LEAST_GAIN_SHARE * abs(design.value)
             gained = best is None or not best.safe or (design.safe and design.value < best.value - scale)
             best = better(best, design)
             seen(best)
             idle_rounds = 0 if gained or (self.uses and carry.round < _WARM_UP_ROUNDS) else idle_rounds + 1
-            done = best.met and (idle_rounds > (3 if self.uses else 2) or problem.counting or best.good_enough)
+            done = best.met and (
+                idle_rounds > (3 if self.uses else 2) or problem.goal.minimises_count or best.good_enough
+            )
             met_counts += [best.count] * best.met
             is_stuck = carry.round >= (4 if carry.value > _HOPELESS_LEVEL else _MOST_COUNT_ROUNDS)
-            hopeless = problem.counting and (is_stuck or min(met_counts, default=np.inf) <= best.count)
+            hopeless = problem.goal.minimises_count and (is_stuck or min(met_counts, default=np.inf) <= best.count)
             if done or hopeless or carry.status != Status.RUNNING or (budget if best.met else grace).spent:
                 return best
-            if carry.round == 0 or problem.counting:
-                shared["margin"] = 0.0 if problem.counting else _FIRST_MARGIN
+            if carry.round == 0 or problem.goal.minimises_count:
+                shared["margin"] = 0.0 if problem.goal.minimises_count else _FIRST_MARGIN
             else:
                 shared["margin"] *= 0.4 if design.safe else 0.9 if best.safe else 1.3 if carry.round < 8 else 1
             multipliers = copy.deepcopy(carry.multipliers)

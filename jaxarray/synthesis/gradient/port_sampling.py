@@ -97,7 +97,7 @@ class PortSampling:
     ) -> "PortSampling":
         """For elements within `halves` of their middle."""
         widest = problem.positions.copy()
-        if problem.moves:
+        if problem.goal.varies_positions:
             widest[:, :2] = np.outer(np.linspace(-1, 1, len(widest)), halves * problem.free_axes)
         return PortSampling(problem, widest, accuracy, powers)
 
@@ -105,7 +105,7 @@ class PortSampling:
         return probed_response(self.problem, self.problem.beams[index], self.widest, ratio)
 
     def _steps(self, index: int) -> np.ndarray:
-        response = self._response(index, self.problem.band[1])
+        response = self._response(index, self.problem.spectrum.band[1])
         rank, coarse = response.domain.rank, response.domain.sidelobes(()).samples(1 / response.lengths)
         density = (_CHEAP_ENTRIES / (len(coarse) * response.count * len(self.problem.held_ratios))) ** (1 / rank)
         return 1 / (np.clip(density, *_DENSITIES[rank]) * response.lengths)
@@ -120,9 +120,9 @@ class PortSampling:
     def _terms(self) -> float:
         """How many products of a port and a direction a beam needs."""
         nodes = 0.0
-        if self.problem.moves and any(self.powers):
+        if self.problem.goal.varies_positions and any(self.powers):
             response, everywhere = self._response(0), any("total" in names for names in self.powers)
-            region = None if everywhere or not self.problem.in_space else response.domain.whole
+            region = None if everywhere or not self.problem.antenna.is_spatial else response.domain.whole
             nodes = len(response.quadrature(region).vectors) * max(map(len, self.powers))
         steerings = 3 if any(beam.scans for beam in self.problem.beams) else 1
         traced = any(traces_patterns(self.problem, beam) for beam in self.problem.beams)
@@ -209,7 +209,7 @@ class PortSampling:
         beam, tables = self.problem.beams[index], dict[str, list[Any]]()
         for name in self.powers[index]:
             responses = [self._response(index, ratio) for ratio in self.problem.held_ratios]
-            if self.problem.moves:
+            if self.problem.goal.varies_positions:
                 region = {"total": None, "seen": responses[0].domain.whole, "main": beam.main, "guard": beam.guard}
                 tables[name] = [own.quadrature(region[name], name == "main" and beam.uv_measure) for own in responses]
             else:

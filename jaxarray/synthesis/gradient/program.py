@@ -12,7 +12,8 @@ from jax import Array, lax
 from jaxarray import figures
 from jaxarray.figures.figure import DynamicRange, Smooth
 from jaxarray.kernels.ties import highest
-from jaxarray.model.problem import Beam, Problem
+from jaxarray.model.beam import Beam
+from jaxarray.model.problem import Problem
 from jaxarray.synthesis.gradient import level_limits
 from jaxarray.synthesis.gradient.looking import Looking, powers_of
 from jaxarray.synthesis.gradient.placement import Placement
@@ -58,10 +59,12 @@ class SmoothProblem:
         variables, placement = Variables(problem), Placement(problem)
         # Soft constraints let elements stray a little beyond the aperture.
         halves = placement.box[1] + (
-            _STRAY * max(placement.unit, placement.stride if variables.unit > 1 else 0) if problem.moves else 1e-3
+            _STRAY * max(placement.unit, placement.stride if variables.unit > 1 else 0)
+            if problem.goal.varies_positions
+            else 1e-3
         )
         sampling: Looking
-        if problem.transmits is not None:
+        if problem.mimo.transmits is not None:
             sampling = Sampling.of(problem.virtual, 2 * halves, variables.real, powers_of(problem), accuracy, fine)
         elif problem.by_ports:
             sampling = PortSampling.of(problem, halves, powers_of(problem), accuracy)
@@ -82,7 +85,7 @@ class SmoothProblem:
     def bytes_per_start(self) -> float:
         """In float32, as fitted to the compiler's plans. Once a program is compiled, its own plan is used instead."""
         count, rank, pattern = self.variables.count, self.problem.rank, self.sampling.bytes_per_beam
-        pairs = count**2 if rank == 2 and self.problem.moves and not self.placement.listed else 0
+        pairs = count**2 if rank == 2 and self.problem.goal.varies_positions and not self.placement.listed else 0
         return pattern * len(self.problem.beams) + _BYTES_PER_ELEMENT[rank] * count + 8.0 * pairs
 
     def shared(self, spare: int = 0) -> dict[str, Any]:
@@ -134,7 +137,7 @@ class SmoothProblem:
         problem, variables, beams = self.problem, self.variables, []
         middle = np.pad(self.placement.box[0], (0, problem.heights.shape[1]))
         middle *= all(beam.focus is None for beam in problem.beams)  # a focus is measured from the origin
-        if problem.moves:
+        if problem.goal.varies_positions:
             centred = positions - middle[None].astype(x.dtype)
         else:
             centred = jnp.asarray(problem.positions - middle, x.dtype)
@@ -142,12 +145,15 @@ class SmoothProblem:
             # Below the cube root of the smallest float32, the derivative of a ratio of powers would overflow.
             places, taper = fed(problem, beam, centred, taper / lax.stop_gradient(jnp.abs(taper).sum()), frame.active)
             level = x[variables.coordinates]
-            virtual = {
-                "positions": problem.summed(centred),
-                "places": problem.summed(places),
-                "taper": problem.multiplied(taper),
-            }
-            beams.append(TracedBeam(problem=problem.virtual, beam=beam, level=level, **virtual))
+            traced = TracedBeam(
+                problem=problem.virtual,
+                beam=beam,
+                level=level,
+                positions=problem.mimo.virtual_positions(centred),
+                places=problem.mimo.virtual_positions(places),
+                taper=problem.mimo.virtual_weights(taper),
+            )
+            beams.append(traced)
         return beams
 
     def design_of(self, frame: Frame, x: Array) -> tuple[Array, Array]:
@@ -177,9 +183,11 @@ class SmoothProblem:
             replace(beam, powers=powers, lattice=lattice, on_lattice=on_lattice)
             for beam, powers, on_lattice in zip(beams, seen.powers, seen.squares, strict=True)
         ]
-        limits: dict[str, Any] = self.placement.constraints(positions, frame.active, near) if problem.moves else {}
+        limits: dict[str, Any] = (
+            self.placement.constraints(positions, frame.active, near) if problem.goal.varies_positions else {}
+        )
         # Where the count is minimised, every limit gives way with the level.
-        slack = FLOOR_SHARE * level if problem.counting else 0.0
+        slack = FLOOR_SHARE * level if problem.goal.minimises_count else 0.0
         tops = x[variables.coordinates + 1 : variables.outer]
         scalars = level_limits.Scalars(level, slack, shared["margin"], tops, lambda index: beams[index].isotropic())
         limits["levels"] = level_limits.constraints(shared["tables"], seen, scalars)
@@ -189,40 +197,42 @@ class SmoothProblem:
             for form, limit in smooth_limits(traced.beam)
             if form.terms
         ]
-        if problem.has_own_functions:
+        if problem.user.has_jax_functions:
             positions, weights = self.design_of(frame, x)
             limits["own"] = [
                 jnp.ravel(f(positions, weights)).astype(x.dtype) + shared["margin"] * _USER_MARGIN_SHARE
-                for f in problem.user_constraints
+                for f in problem.user.constraints
             ]
-            if problem.user_objective:
-                return jnp.reshape(problem.user_objective(positions, weights), ()).astype(x.dtype), limits
-        assert problem.objective.smooth is not None
-        if problem.counting:  # it has no use for more slack than this, and may have no limit that bounds it
+            if problem.user.objective:
+                return jnp.reshape(problem.user.objective(positions, weights), ()).astype(x.dtype), limits
+        assert problem.goal.objective.smooth is not None
+        if problem.goal.minimises_count:  # it has no use for more slack than this, and may have no limit that bounds it
             return level + jnp.minimum(level + 1, 0) ** 2, limits
-        if (terms := problem.objective.smooth.terms) is None:
+        if (terms := problem.goal.objective.smooth.terms) is None:
             return level, limits
         values = jnp.concatenate([terms(traced) for traced in beams if problem.aims_at(traced.beam)])
-        if len(values) == 1 or problem.lowers_range:
+        if len(values) == 1 or problem.goal.minimises_drr:
             return values[0], limits
         return level, limits | {"worst": values - level}
 
     def level_of(self, design: Any) -> float:
         """The level t that a checked design has."""
-        problem, form = self.problem, self.problem.objective.smooth
-        if problem.lowers_range:
+        problem, form = self.problem, self.problem.goal.objective.smooth
+        if problem.goal.minimises_drr:
             return math.sqrt(math.log(design.figure)) * (1 + _RANGE_ROOM)
-        if form is None or problem.counting or problem.user_objective is not None:
+        if form is None or problem.goal.minimises_count or problem.user.objective is not None:
             return 0.0
-        limits = [beam.limits.get(problem.objective.name, 0.0) for beam in problem.beams if problem.aims_at(beam)]
-        return form.to_terms(design.figure - (limits[0] if problem.objective.level and len(limits) == 1 else 0))
+        limits = [beam.limits.get(problem.goal.objective.name, 0.0) for beam in problem.beams if problem.aims_at(beam)]
+        return form.to_terms(design.figure - (limits[0] if problem.goal.objective.level and len(limits) == 1 else 0))
 
     def first_level(self, count: int) -> float:
         """A level t from which to begin."""
         problem = self.problem
-        if problem.objective.level is not None:
-            limit = min(beam.limits.get(problem.objective.name, 0.0) for beam in problem.beams if problem.aims_at(beam))
-            return -0.5 * math.log(count if problem.transmits is None else len(problem.virtual.positions)) - float(
+        if problem.goal.objective.level is not None:
+            limit = min(
+                beam.limits.get(problem.goal.objective.name, 0.0) for beam in problem.beams if problem.aims_at(beam)
+            )
+            return -0.5 * math.log(count if problem.mimo.transmits is None else len(problem.virtual.positions)) - float(
                 np.log(10 ** (limit / 20))
             )
-        return 1.0 if problem.lowers_range else 0.0
+        return 1.0 if problem.goal.minimises_drr else 0.0

@@ -95,17 +95,17 @@ class Sampling:
         sector: Sector | None = None,
     ) -> "Sampling":
         """For elements within `halves` of the origin. The polish is `fine`."""
-        halves, high, width = halves[: problem.rank], problem.band[1], 8 if fine else 6
+        halves, high, width = halves[: problem.rank], problem.spectrum.band[1], 8 if fine else 6
         forms = [figure.smooth for beam in problem.beams for figure in problem.figures_of(beam) if figure.smooth]
         everywhere = any("total" in own for own in powers) or any(form.samples_per_lobe for form in forms)
         reach = taper_frame.reach_of(problem, everywhere)[: len(halves)]
-        lengths = np.maximum(2 * halves, 1.5) + problem.element.detail / 2
+        lengths = np.maximum(2 * halves, 1.5) + problem.antenna.element.detail / 2
         lobes = float(np.prod(2 * reach * lengths)) / (2 if real else 1)
         density = max(_density(problem, lobes, fine), least_density)
         wanted = max((form.samples_per_lobe for form in forms), default=0.0)
         periods = lengths * max(wanted, density if roles(problem) else 0)
         if any(powers):
-            low = problem.band[0]
+            low = problem.spectrum.band[0]
             periods = np.maximum(periods, [4 * half + spectral.gap_for(2 * half * low) / low for half in halves])
             gaps = [
                 spectral.gap_for(2 * half * low, period * low) for half, period in zip(halves, periods, strict=True)
@@ -177,7 +177,7 @@ class Sampling:
             scan = Scan(problem, beam)
             aims = scan.aims(scan.offsets(_STEERING_RINGS)[1:])
             for aim, rim in zip(aims, scan.rims(level.zone, 2 * step, aims), strict=True):
-                for ratio in dict.fromkeys(problem.band):
+                for ratio in dict.fromkeys(problem.spectrum.band):
                     yield ratio, aim, rim[scan.holds(level.zone, rim, aim)]
 
     def table(self, uses: Uses, spare: int) -> SampleTable:
@@ -217,7 +217,7 @@ class Sampling:
         np.maximum.at(merged, where.ravel(), np.vstack(values))
         directions = np.vstack([directions, np.zeros((spare + 1, 2))])
         # Elements that stay on a grid may have a grating lobe just beyond the outer border.
-        if self.fine or not problem.moves or any(level.steered for level, _ in uses):
+        if self.fine or not problem.goal.varies_positions or any(level.steered for level, _ in uses):
             whole_cells = minimum_filter(whole_cells, 3)
         whole_cells *= minimum_filter(off_skirt, 2 * _SKIRT_CELLS + 1)
         stencils = self.lattice.stencils(directions, self.width)
@@ -231,7 +231,7 @@ class Sampling:
         for name in self.powers[index]:
             rows = []
             for ratio in problem.held_ratios:
-                element, uv = problem.element.at_frequency(ratio), name == "main" and beam.uv_measure
+                element, uv = problem.antenna.element.at_frequency(ratio), name == "main" and beam.uv_measure
                 measure = planar_domain(problem.rank).measure(regions[name] or VISIBLE, element, name == "total", uv)
                 axes = [replace(a, half_length=a.half_length * ratio, step=a.step / ratio) for a in self.lattice.axes]
                 u, v = taper_frame.from_taper(problem, beam.aim, np.zeros(1), np.zeros(1), ratio)
@@ -287,7 +287,12 @@ def _density(problem: Problem, lobes: float, fine: bool) -> float:
         density = max(density, _SHAPED_DENSITY)
     if fine:
         density += _FINE_EXTRA
-    if problem.rank == 2 and problem.moves and problem.objective.level is not None and count >= _DEEP_COUNT:
+    if (
+        problem.rank == 2
+        and problem.goal.varies_positions
+        and problem.goal.objective.level is not None
+        and count >= _DEEP_COUNT
+    ):
         affordable = min(_DEEP_SAMPLES_EACH * count, _MOST_DEEP_SAMPLES)
         density = max(density, min(math.sqrt(affordable / lobes), _DEEP_DENSITY))
     return density

@@ -92,7 +92,7 @@ class Search:
         )
         self.runner: Any = Cluster(job, run.client, lambda: _waiting(run)) if run.client else Engine(job, run.clock)
         breeder, size = Breeder(Starts(model, count, plan.by_density), plan.schedule, ancestors or []), plan.generation
-        label = repr((problem.objective.objective, [beam.main for beam in problem.beams], len(problem.positions)))
+        label = repr((problem.goal.objective.objective, [beam.main for beam in problem.beams], len(problem.positions)))
         label += repr([dict(beam.limits) for beam in problem.beams])
         if run.optimizer is not None:
             label += " with a user's optimizer"
@@ -133,7 +133,7 @@ class Search:
             task = Task(self.model.variables.pack(blank, 0.0), blank.frame, self.breeder.schedule)
             self._prepared = self._background.submit(self.runner.prepare, task, len(self.runner.devices))
         seed = self._sample
-        if math.isfinite(self.run.budget.deadline) and not self.problem.counting:
+        if math.isfinite(self.run.budget.deadline) and not self.problem.goal.minimises_count:
             self.offer(settle(self.model, seed))
         if self.problem.spec.search.stop_at is None and cores() > 1:  # one generation may reach `stop_at`
             self._compiling = self._beside.submit(self._prepare_polish)
@@ -183,14 +183,14 @@ class Search:
 
     def estimate(self, result: StartResult) -> float | None:
         """The objective's figure as the search sees it, with the price of any broken limit counted in."""
-        problem, form = self.problem, self.problem.objective.smooth
-        if problem.user_objective is not None:
+        problem, form = self.problem, self.problem.goal.objective.smooth
+        if problem.user.objective is not None:
             return result.merit if math.isfinite(result.merit) else None
         if result.status in (Status.NOT_FINITE, Status.DROPPED, Status.RUNNING) or abs(result.merit) > _MOST_NEPERS:
             return None
         assert form is not None
-        aimed = [beam.limits.get(problem.objective.name, 0.0) for beam in problem.beams if problem.aims_at(beam)]
-        return form.from_terms(result.merit) + (aimed[0] if problem.objective.level and len(aimed) == 1 else 0.0)
+        aimed = [beam.limits.get(problem.goal.objective.name, 0.0) for beam in problem.beams if problem.aims_at(beam)]
+        return form.from_terms(result.merit) + (aimed[0] if problem.goal.objective.level and len(aimed) == 1 else 0.0)
 
     def adopt(self, starts: list[tuple[Candidate, StartResult]], origin: str) -> None:
         """Take starts that were run elsewhere as the population."""
@@ -206,7 +206,7 @@ class Search:
         return [self.breeder.fresh(index, np.random.default_rng([seed, index]), []) for index in range(count)]
 
     def _report(self, index: int, proposal: Proposal, result: StartResult) -> None:
-        figure, counting = self.estimate(result), self.problem.counting
+        figure, counting = self.estimate(result), self.problem.goal.minimises_count
         name = "excess_db" if counting else "figure"
         self.run.log_start(index, proposal.origin, result, proposal.note.count, name, figure)
         if figure is not None and not counting and result.merit < self._least_merit:
@@ -244,7 +244,7 @@ class Search:
     def finish_all(self, members: list[Lineage]) -> list[CheckedDesign]:
         """The members, polished and checked."""
         budget, rough, self._stage = self.run.budget, [], "polishing"
-        in_need = self.problem.counting or not (self.checked and self.checked.met)
+        in_need = self.problem.goal.minimises_count or not (self.checked and self.checked.met)
         if in_need and not budget.interrupt.is_set() and not self._polished:
             self._can_polish(Budget(interrupt=budget.interrupt))  # a design that misses its limits is worth no haste
         grace = timing.POLISH.extend(budget) if in_need and not self._polished else budget
@@ -255,7 +255,9 @@ class Search:
             if member.index in self._polished:
                 continue
             design = settle(self.model, self.breeder.candidate(member))
-            settled = (self._compiling is None and design.good_enough) or (self.problem.counting and design.met)
+            settled = (self._compiling is None and design.good_enough) or (
+                self.problem.goal.minimises_count and design.met
+            )
             if self.polisher is None or settled or not self._can_polish(grace):
                 self._polished[member.index] = design
                 self.offer(design)
@@ -302,7 +304,7 @@ class Search:
 
 def design(problem: Problem, run: Run, method: str, ancestors: list[Candidate] | None = None) -> CheckedDesign:
     """The best design that a search finds. `ancestors` are good candidates to start from."""
-    count = problem.keep or len(problem.positions)
+    count = problem.goal.count or len(problem.positions)
     sector = None if run.keeps_draws else sector_for(problem, method, count)
     search = Search(problem, run, method, count, ancestors, sector)
     try:

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxarray.model import symmetry
+from jaxarray.model.beam import Beam
 from jaxarray.model.features import Feature, declare, features_of
-from jaxarray.model.problem import Beam, Problem
+from jaxarray.model.problem import Problem
 from jaxarray.synthesis.gradient import seeds
 from jaxarray.synthesis.gradient.placement import Placement
 
@@ -68,12 +69,12 @@ def sector_of(problem: Problem) -> Sector | None:
     """The sector of a search for the lowest sidelobes of equal elements, if the problem is rotationally symmetric."""
     if not {Feature.POSITIONS, Feature.SIDELOBE_OBJECTIVE} <= features_of(problem) <= SUPPORTS:
         return None
-    if problem.line or not problem.element.unchanged_by(_SOME_TURN):
+    if problem.line or not problem.antenna.element.unchanged_by(_SOME_TURN):
         return None
-    if not all(map(_is_round, problem.beams)) or (len(problem.positions) < _LEAST_COUNT and not problem.symmetry):
+    if not all(map(_is_round, problem.beams)) or (len(problem.positions) < _LEAST_COUNT and not problem.goal.symmetry):
         return None
     names = [name for name in seeds.symmetries(Placement(problem), len(problem.positions), True) if name]
-    if not problem.symmetry:  # with an even order the field is real, and its sidelobes are higher
+    if not problem.goal.symmetry:  # with an even order the field is real, and its sidelobes are higher
         names = [name for name in names if len(symmetry.group(name)) % 2]
     if not names or (angle := max(min(map(_angle, names)), _NARROW)) > math.pi / 2:
         return None

@@ -6,7 +6,8 @@ import numpy as np
 
 from jaxarray.analysis import levels
 from jaxarray.model import layouts, symmetry
-from jaxarray.model.problem import Beam, Problem
+from jaxarray.model.beam import Beam
+from jaxarray.model.problem import Problem
 from jaxarray.model.symmetry import Orbits
 from jaxarray.radiation import feed, transform
 from jaxarray.radiation.array import response_of
@@ -23,14 +24,17 @@ _BOXY_ODDS = _ON_MIRRORS_ODDS = 0.7
 
 def _wants_taper(problem: Problem) -> bool:
     """Whether the objective gains from a thinner rim. One that only counts the total power does not."""
-    return problem.objective.smooth is None or problem.objective.smooth.powers not in (("total",), ("incident",))
+    return problem.goal.objective.smooth is None or problem.goal.objective.smooth.powers not in (
+        ("total",),
+        ("incident",),
+    )
 
 
 def symmetries(placement: Placement, count: int, exact: bool) -> list[str | None]:
     """The symmetries worth trying: the one required, or none and those that the geometry has."""
     problem, geometry = placement.problem, placement.problem.geometry
-    if problem.symmetry:
-        return [problem.symmetry]
+    if problem.goal.symmetry:
+        return [problem.goal.symmetry]
     probes = np.random.default_rng(0).uniform(-1, 1, (64, 2)) * placement.box[1] + placement.box[0]
 
     def depths(points: np.ndarray) -> np.ndarray:
@@ -41,7 +45,7 @@ def symmetries(placement: Placement, count: int, exact: bool) -> list[str | None
     for name in _TRIED[:1] if problem.line else _TRIED:
         matrices = symmetry.group(name, problem.rank)
         fits = (symmetry.possible(name, count, problem.rank) or not exact) and count >= 4 * len(matrices)
-        if not problem.moves:
+        if not problem.goal.varies_positions:
             fits = fits and Orbits.of(problem.positions, matrices) is not None
         elif geometry.aperture is None:
             fits = fits and np.abs(placement.box[0]).max() < 0.3 * placement.box[1].max()
@@ -132,7 +136,7 @@ def _lattice(placement: Placement, count: int, name: str | None, random: Random)
     widest = 2 * halves[0] / max(count - 1, 1) if problem.line else 2 * math.sqrt(aperture.area / count / cell) / 1.85
     # Past this pitch a grating lobe comes into view.
     reach = max(1 + max(b.scan) + math.hypot(*b.aim[:2]) + (b.guard.radius if b.guard else 0.1) for b in problem.beams)
-    widest = max(min(widest, 1.05 / (reach * cell * problem.band[1])), placement.unit)
+    widest = max(min(widest, 1.05 / (reach * cell * problem.spectrum.band[1])), placement.unit)
     pitch = max(widest * (1 - 0.2 * random.random() ** 2), problem.geometry.pitch)
     sides = np.ceil(np.minimum(halves / pitch / cell, count if problem.line else 2 * math.sqrt(count))).astype(int) + 2
     a, b = (index.ravel() for index in np.mgrid[-sides[0] : sides[0] + 1, -sides[1] : sides[1] + 1])
@@ -210,12 +214,12 @@ def taper(problem: Problem, index: int, positions: np.ndarray, random: Random) -
     bell = np.exp(-random.uniform(0, 1.5) * square).astype(complex)
     if beam.kind == "phase":
         bell = np.exp(1j * random.normal(0, 1, len(square)) * (0.05 + random.random() * square))
-    if problem.in_space:
+    if problem.antenna.is_spatial:
         bell = bell * _matched(problem, beam, len(positions))
     if beam.difference and not beam.flips_half:
         along = feed.sides(problem, beam, positions)
         return bell * (np.where(along < 0, -1, 1) if beam.kind == "phase" else along / max(np.abs(along).max(), 1e-9))
-    if not beam.shaped or beam.difference or problem.in_space:
+    if not beam.shaped or beam.difference or problem.antenna.is_spatial:
         return bell
     step = 1 / (3 * max(float(np.ptp(positions, axis=0).max()), 4))
     wanted = np.zeros(len(positions), complex)

@@ -38,19 +38,19 @@ class Starts:
     @cached_property
     def _symmetries(self) -> list[str | None]:
         problem = self.model.problem
-        if not problem.moves and not problem.selects:
+        if not problem.goal.varies_positions and not problem.goal.varies_selection:
             return [None]
-        if not problem.interchangeable or problem.fixed is not None or problem.transmits is not None:
-            return [problem.symmetry]
+        if not problem.interchangeable or problem.fixed is not None or problem.mimo.transmits is not None:
+            return [problem.goal.symmetry]
         if self.model.sector is not None:
             # A layout drawn from its best density needs little freedom, and settles sooner with a high order.
             return [*(self.model.sector.symmetries if self.by_density else self.model.sector.freest)]
-        return seeds.symmetries(self.model.placement, self.count, not problem.counting)
+        return seeds.symmetries(self.model.placement, self.count, not problem.goal.minimises_count)
 
     def random(self, index: int, random: Random, leaders: list[str | None]) -> tuple[Candidate, str] | None:
         """A candidate and its family, if any fits. `leaders` holds the symmetries of the best starts so far."""
         problem, large = self.model.problem, self.count >= LARGE
-        by_power = problem.objective.smooth is not None and bool(problem.objective.smooth.powers)
+        by_power = problem.goal.objective.smooth is not None and bool(problem.goal.objective.smooth.powers)
         for draw in range(_MOST_DRAWS):
             name = self._symmetries[random.integers(len(self._symmetries))]
             if leaders and random.random() < _LEADERS_SYMMETRY_ODDS:
@@ -58,13 +58,13 @@ class Starts:
             elif random.random() < _NO_SYMMETRY_ODDS or draw > _MOST_DRAWS / 2:
                 name = self._symmetries[0]
             odds = [0.0, 1.0, 0.0] if large else list(_FAMILY_ODDS.values())
-            family = str(random.choice(list(_FAMILY_ODDS), p=odds)) if problem.moves else "thinned"
+            family = str(random.choice(list(_FAMILY_ODDS), p=odds)) if problem.goal.varies_positions else "thinned"
             if family == "spiral" and large and index % 2 and by_power:
                 name, family = self._symmetries[0] if index == 1 else name, "gentle spiral"
             if self.by_density and draw < _MOST_DRAWS / 2 and (large or random.random() < _DENSITY_ODDS):
                 name, family = name if leaders else self._odd_symmetry(random), "density"
             candidate = self._drawn(name, family, random)
-            any_count = problem.counting or draw > 0.9 * _MOST_DRAWS
+            any_count = problem.goal.minimises_count or draw > 0.9 * _MOST_DRAWS
             if candidate and candidate.count and (candidate.count == self.count or any_count):
                 return candidate, family
         return None
@@ -77,22 +77,22 @@ class Starts:
     def given(self, random: Random) -> Candidate | None:
         """The spec's own layout, if it can serve as a start."""
         problem = self.model.problem
-        orbits = Orbits.of(problem.positions, symmetry.group(problem.symmetry, problem.rank))
+        orbits = Orbits.of(problem.positions, symmetry.group(problem.goal.symmetry, problem.rank))
         stock = problem.spec.array.layout == "random" or (self.by_density and problem.spec.array.layout is not None)
-        scattered = stock and self.count >= LARGE and problem.moves
+        scattered = stock and self.count >= LARGE and problem.goal.varies_positions
         if (
             orbits is None
             or scattered
-            or (self.model.sector and not problem.symmetry)
+            or (self.model.sector and not problem.goal.symmetry)
             or self.count < len(problem.positions)
         ):
             return None
-        if not problem.moves and len(sites.conflicts(problem)):
+        if not problem.goal.varies_positions and len(sites.conflicts(problem)):
             return None
         tapers = self._tapers(problem.positions, random)
         for row, beam in zip(tapers, problem.beams, strict=True):
             row[:] = row if beam.taper is None else beam.taper
-        return Candidate(problem.plan, tapers, np.ones(self.count, bool), orbits, problem.symmetry)
+        return Candidate(problem.plan, tapers, np.ones(self.count, bool), orbits, problem.goal.symmetry)
 
     def _tapers(self, positions: np.ndarray, random: Random) -> np.ndarray:
         problem = self.model.problem
@@ -100,12 +100,16 @@ class Starts:
 
     def _drawn(self, name: str | None, family: str, random: Random) -> Candidate | None:
         problem, slots = self.model.problem, self.model.variables.count
-        in_roles = problem.fixed is not None or problem.transmits is not None
-        if not problem.moves or not problem.interchangeable or (in_roles and (problem.symmetry or problem.selects)):
+        in_roles = problem.fixed is not None or problem.mimo.transmits is not None
+        if (
+            not problem.goal.varies_positions
+            or not problem.interchangeable
+            or (in_roles and (problem.goal.symmetry or problem.goal.varies_selection))
+        ):
             orbits = Orbits.of(problem.positions, symmetry.group(name, problem.rank)) or Orbits.free(slots)
             tapers = self._tapers(problem.positions, random)
             priority = -np.abs(tapers).max(0) * random.uniform(0.3, 1, slots)
-            if not problem.moves:
+            if not problem.goal.varies_positions:
                 return Candidate(
                     problem.plan, tapers, sites.choose(problem, orbits, priority, self.count), orbits, name
                 )

@@ -14,7 +14,8 @@ from jax import Array
 from jaxarray.kernels.ports import port_fields, waves
 from jaxarray.kernels.ties import highest
 from jaxarray.kernels.trig import phasors
-from jaxarray.model.problem import Beam, Problem
+from jaxarray.model.beam import Beam
+from jaxarray.model.problem import Problem
 from jaxarray.radiation import feed, traced_patterns
 from jaxarray.radiation.array import probed_response, traces_patterns
 from jaxarray.radiation.response import Probes, Response
@@ -86,7 +87,9 @@ class TracedBeam:
 
     def _steering_turns(self, aims: Any, ratios: Any) -> Array:
         """The phases (aims, n) of the steering at these frequencies."""
-        return -waves(self.constant(aims), self.places, self.beam.focus)[0] * (ratios if self.problem.true_delay else 1)
+        return -waves(self.constant(aims), self.places, self.beam.focus)[0] * (
+            ratios if self.problem.spectrum.true_delay else 1
+        )
 
     def weights(self, ratio: float = 1.0) -> Array:
         """The weights (n,), steering included."""
@@ -97,9 +100,14 @@ class TracedBeam:
         vectors, patterns = map(self.constant, probes)
         if self.beam.focus is None or not traces_patterns(self.problem, self.beam):
             return patterns
-        vectors, frames = jnp.asarray(vectors), np.eye(3)[None] if self.problem.frames is None else self.problem.frames
+        vectors, frames = (
+            jnp.asarray(vectors),
+            np.eye(3)[None] if self.problem.antenna.frames is None else self.problem.antenna.frames,
+        )
         rays, _ = traced_patterns.rays_to(self.beam.focus * vectors, self.positions)
-        fields = traced_patterns.along_rays(self.problem.element, rays, jnp.asarray(self.constant(frames)), ratios)
+        fields = traced_patterns.along_rays(
+            self.problem.antenna.element, rays, jnp.asarray(self.constant(frames)), ratios
+        )
         return (patterns[..., None] * traced_patterns.on_sphere(fields, vectors)[:, None]).sum(2)
 
     def probed(self, probes: Probes, ratio: float, aims: Any = None) -> Array:
@@ -130,7 +138,9 @@ class TracedBeam:
         aim, reach = np.array(self.beam.aim), shares[:, None] * self.beam.main.radius
         tangent = self.response().domain.tangent(self.beam.aim, self.beam.plane or 0.0)
         tangent = tangent / np.linalg.norm(tangent)
-        return aim * np.cos(reach) + tangent * np.sin(reach) if self.problem.in_space else aim + tangent * reach
+        return (
+            aim * np.cos(reach) + tangent * np.sin(reach) if self.problem.antenna.is_spatial else aim + tangent * reach
+        )
 
     def _in_main(self, directions: np.ndarray) -> np.ndarray:
         assert self.beam.main is not None
@@ -148,7 +158,7 @@ class TracedBeam:
         """The field of a difference beam: beside its null, on each side along its plane, and over its main region."""
         assert self.beam.main is not None
         shares = np.arange(_LOBE_SAMPLES) / _LOBE_SAMPLES
-        finest = _FINEST_STEP * min(self.response().domain.whole.radius, 1) * self.problem.in_space
+        finest = _FINEST_STEP * min(self.response().domain.whole.radius, 1) * self.problem.antenna.is_spatial
         steps = np.full(3, max(2 * self.beam.main.radius / _MAIN_SAMPLES_ACROSS, finest))
         parts = [self.along_plane(np.array([-_SLOPE_STEP, _SLOPE_STEP]))]
         parts += [self._in_main(self.along_plane(sign * shares)) for sign in (1, -1)]
@@ -174,11 +184,11 @@ class TracedBeam:
             return highest(square(jnp.hstack(self._difference[1:])[..., 0]))
         if self.problem.by_ports or self.ratios != (1.0,):
             return square(self._over_band(np.array([self.beam.aim]))[:, 0, 0])
-        return square(self.taper.sum())[None] * float(self.problem.element.gain(*self.beam.aim)) ** 2
+        return square(self.taper.sum())[None] * float(self.problem.antenna.element.gain(*self.beam.aim)) ** 2
 
     def isotropic(self) -> Array:
         """The size that would be 0 dBi at the design frequency. For an array factor, in the beam's direction."""
-        gain = 1.0 if self.problem.by_ports else float(self.problem.element.gain(*self.beam.aim))
+        gain = 1.0 if self.problem.by_ports else float(self.problem.antenna.element.gain(*self.beam.aim))
         return jnp.sqrt(self.power("incident")[0] / (4 * math.pi)) / gain
 
     def port_powers(self) -> Array:
@@ -195,7 +205,7 @@ class TracedBeam:
             count = 64 * math.ceil(np.ptp(self.problem.positions[:, 0]) + 2)
             directions = np.c_[(np.arange(count) + 0.5) * 2 / count - 1, np.zeros(count)]
             return 4 * math.pi * jnp.sqrt(square(self.field(directions)) / self.on_aim()[0] + 1e-10).mean()[None]
-        lattice, element = self.lattice, self.problem.element
+        lattice, element = self.lattice, self.problem.antenna.element
         axis = lattice.axes[0]
         shares = np.zeros(len(axis.samples))
         for sign in (1, -1) if lattice.halved else (1,):

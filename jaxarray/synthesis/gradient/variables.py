@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxarray.analysis.taper_frame import reach_of
-from jaxarray.model.problem import Beam, Problem
+from jaxarray.model.beam import Beam
+from jaxarray.model.problem import Problem
 from jaxarray.model.symmetry import Orbits
 from jaxarray.radiation import feed
 from jaxarray.synthesis.checked import CheckedDesign
@@ -93,7 +94,7 @@ class Variables:
     @property
     def coordinates(self) -> int:
         """The number of entries that are positions; the level comes next."""
-        return self.count * self.problem.rank if self.problem.moves else 0
+        return self.count * self.problem.rank if self.problem.goal.varies_positions else 0
 
     @property
     def outer(self) -> int:
@@ -113,7 +114,7 @@ class Variables:
 
     def positions(self, x: Any, frame: Frame, xp: Any = np) -> Any:
         """The plan (n, 2) in x."""
-        if not self.problem.moves:
+        if not self.problem.goal.varies_positions:
             return xp.asarray(np.array(self.problem.plan, x.dtype))
         free = x[: self.coordinates].reshape(-1, self.count)[:, frame.source]
         rows = [sum(frame.matrix[:, i, j] * free[j] for j in range(len(free))) for i in range(len(free))]
@@ -130,7 +131,7 @@ class Variables:
 
     def _half_range(self, beam: Beam, level: Any) -> Any:
         """Half the logarithm of the dynamic range, which is t² where that is the objective."""
-        least = self.problem.lowers_range and self.problem.aims_at(beam)
+        least = self.problem.goal.minimises_drr and self.problem.aims_at(beam)
         return level**2 / 2 if least else math.log(beam.drr or 1) / 2
 
     def tapers(self, x: Any, frame: Frame, xp: Any = np) -> list[Any]:

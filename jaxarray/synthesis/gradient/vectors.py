@@ -24,7 +24,7 @@ class Vectors:
 
     @property
     def _has_orbits(self) -> bool:
-        return bool(self.variables.problem.symmetry) and self.variables.problem.moves
+        return bool(self.variables.problem.goal.symmetry) and self.variables.problem.goal.varies_positions
 
     @property
     def _has_signs(self) -> bool:
@@ -34,7 +34,7 @@ class Vectors:
     @cached_property
     def _matrices(self) -> np.ndarray:
         """Every matrix that an orbit can have: a turn, after any projection on a mirror or on the origin."""
-        turns = symmetry.group(self.variables.problem.symmetry, self.variables.problem.rank)
+        turns = symmetry.group(self.variables.problem.goal.symmetry, self.variables.problem.rank)
         mirrors = turns[np.linalg.det(turns) < 0]
         return np.einsum("gij,pjk->pgik", turns, [np.eye(2), np.zeros((2, 2)), *(np.eye(2) + mirrors) / 2]).reshape(
             -1, 2, 2
@@ -45,7 +45,7 @@ class Vectors:
         if self._has_orbits:
             misses = np.abs(frame.matrix[:, None] - self._matrices).sum((2, 3))
             parts += [frame.source, misses.argmin(1)]
-        if self.variables.problem.selects:
+        if self.variables.problem.goal.varies_selection:
             parts.append(frame.active)
         return np.concatenate([*parts, *(frame.signs if self._has_signs else ())])
 
@@ -58,7 +58,7 @@ class Vectors:
         matrix: Any = np.array(free.matrix, x.dtype)
         if self._has_orbits:
             source, matrix = rows.pop(0).astype(int), jnp.array(self._matrices, x.dtype)[rows.pop(0).astype(int)]
-        active = rows.pop(0) > 0 if self.variables.problem.selects else jnp.ones(count, bool)
+        active = rows.pop(0) > 0 if self.variables.problem.goal.varies_selection else jnp.ones(count, bool)
         return x, Frame(source, matrix, active, jnp.stack(rows) if rows else jnp.ones((beams, count), x.dtype))
 
     def decode(self, vector: np.ndarray) -> tuple[np.ndarray, Candidate]:
@@ -67,6 +67,6 @@ class Vectors:
         x, problem = np.asarray(vector[: self.variables.size], float), self.variables.problem
         matrices = self._matrices[np.abs(frame.matrix[:, None] - self._matrices).sum((2, 3)).argmin(1)]
         start = Candidate(
-            problem.plan, frame.signs + 0j, frame.active, Orbits(frame.source, matrices), problem.symmetry
+            problem.plan, frame.signs + 0j, frame.active, Orbits(frame.source, matrices), problem.goal.symmetry
         )
         return x, self.variables.unpack(x, start)

@@ -89,10 +89,12 @@ class ReweightedL1(SupportHeuristic):
 
         self.require_support(problem)
         run.tell("reweighting")
-        support_share, weights_share = self.shares_if_moving if problem.moves else self.shares_on_grid
+        support_share, weights_share = self.shares_if_moving if problem.goal.varies_positions else self.shares_on_grid
         supports = reweighted.supports(problem, run.budget.share(support_share))
         orbits = sites.orbits_of(problem)
-        candidates = [Candidate(problem.plan, tapers, active, orbits, problem.symmetry) for tapers, active in supports]
+        candidates = [
+            Candidate(problem.plan, tapers, active, orbits, problem.goal.symmetry) for tapers, active in supports
+        ]
         masks = [active for _, active in supports]
         return candidates, reweighted.first_feasible(problem, masks, run.share(weights_share), self.weights)
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from jaxarray.figures.figure import SILENCE_DB
 from jaxarray.figures.sidelobe_level import SIDELOBE_LEVEL
+from jaxarray.model.beam import Beam
 from jaxarray.model.features import DESIGNS, Feature, declare
-from jaxarray.model.problem import Beam, Problem
+from jaxarray.model.problem import Problem
 from jaxarray.model.regions import Cap, Region
 from jaxarray.model.result import Proof
 from jaxarray.synthesis import reductions
@@ -23,7 +24,11 @@ _BISECTION_PERIOD = 5
 def _main_of(problem: Problem, beam: Beam, half_width: float) -> tuple[Region, dict[str, object]]:
     """A main region of this half-width, and its table in the spec. A region in the spec gives the shape."""
     if beam.main is None or beam.main.shape == "cone":
-        main = Cap.cone(beam.aim, half_width) if problem.in_space else Region("cone", (half_width,) * 2, beam.aim)
+        main = (
+            Cap.cone(beam.aim, half_width)
+            if problem.antenna.is_spatial
+            else Region("cone", (half_width,) * 2, beam.aim)
+        )
         return main, {"shape": "cone", "half_angle_deg": math.degrees(half_width)}
     main = replace(beam.main.scaled(math.sin(half_width) / beam.main.size[0]), center=beam.aim[:2])
     if main.shape == "rectangle":
@@ -44,7 +49,7 @@ def with_width(problem: Problem, half_width: float) -> Problem:
 def _chebyshev_width(problem: Problem, sll_db: float) -> float:
     """The half-width of a Dolph-Chebyshev line as long as the array, which is the first guess."""
     aperture = problem.geometry.aperture
-    points = aperture.outline() if problem.moves and aperture else problem.positions
+    points = aperture.outline() if problem.goal.varies_positions and aperture else problem.positions
     length = max(float(np.ptp(points, axis=0).max()), 0.5)
     return math.asin(min(math.acosh(10 ** (-sll_db / 20)) / (math.pi * length), 0.9))
 
@@ -90,14 +95,14 @@ class NarrowBeam(Stage):
 
     @classmethod
     def reduced(cls, problem: Problem) -> Problem:
-        return replace(with_width(problem, 0.1), objective=SIDELOBE_LEVEL)
+        return replace(with_width(problem, 0.1), goal=replace(problem.goal, objective=SIDELOBE_LEVEL))
 
     def _proof(self, problem: Problem, bracket: _Bracket) -> Proof:
         gap = bracket.high - bracket.refuted
         return Proof(
             "optimal" if gap < 1.4 * self.tolerance * bracket.high else "bounded",
             f"a narrower main region missing the sidelobe limit, by {bracket.refutation.basis}",
-            problem.objective.name,
+            problem.goal.objective.name,
             math.degrees(bracket.refuted),
             math.degrees(gap),
             assumptions=bracket.refutation.assumptions,
@@ -111,7 +116,9 @@ class NarrowBeam(Stage):
         best: CheckedDesign | None = None
         for _ in range(self.max_steps):
             trial = with_width(problem, width)
-            inner = run.aside(replace(trial, objective=SIDELOBE_LEVEL), run.budget.share(self.share))
+            inner = run.aside(
+                replace(trial, goal=replace(trial.goal, objective=SIDELOBE_LEVEL)), run.budget.share(self.share)
+            )
             found = self.inner.solve(inner.problem, inner)
             design = found.under(trial)
             excess = max((design.sidelobes(k) or SILENCE_DB) - (beam.sll_db or 0) for k, beam in enumerate(trial.beams))

@@ -44,15 +44,15 @@ class TryCounts(Stage):
 
     @classmethod
     def reduced(cls, problem: Problem) -> Problem:
-        return replace(problem, keep=len(problem.positions))
+        return replace(problem, goal=replace(problem.goal, count=len(problem.positions)))
 
     def _solve(self, problem: Problem, run: Run) -> CheckedDesign:
         most = min(len(problem.positions), self.packing * problem.capacity)
         best = None
         for count in dict.fromkeys(max(int(fill * most), 1) for fill in self.fills):
-            while count > 1 and not symmetry.possible(problem.symmetry, count, problem.rank):
+            while count > 1 and not symmetry.possible(problem.goal.symmetry, count, problem.rank):
                 count -= 1
-            part = replace(problem, keep=count)
+            part = replace(problem, goal=replace(problem.goal, count=count))
             found = self.inner.solve(part, replace(run.share(self.share), problem=part)).under(problem)
             improved = best is None or not best.met or found.rank < best.rank
             best = better(best, found)

@@ -14,7 +14,7 @@ from jaxarray.synthesis.run import Run
 
 def without_coupling(problem: Problem) -> Problem:
     """The problem without the limits that only the gradient search can hold."""
-    return replace(problem, user_constraints=(), two_way=None)
+    return replace(problem, two_way=None, user=replace(problem.user, constraints=()))
 
 
 @dataclass(frozen=True)

@@ -84,8 +84,13 @@ def among_sites(problem: Problem) -> Problem | None:
         return None
     points = np.vstack([problem.plan[problem.stays], free])
     fixed = None if problem.fixed is None else np.arange(len(points)) < problem.fixed.sum()
-    keep = problem.keep or (None if problem.selects else len(problem.positions))
-    return replace(problem, positions=points, fixed=fixed, keep=keep, vary=problem.vary - {"positions"} | {"selection"})
+    keep = problem.goal.count or (None if problem.goal.varies_selection else len(problem.positions))
+    return replace(
+        problem,
+        positions=points,
+        fixed=fixed,
+        goal=replace(problem.goal, count=keep, vary=problem.goal.vary - {"positions"} | {"selection"}),
+    )
 
 
 def _placed(problem: Problem, found: CheckedDesign) -> tuple[Problem, np.ndarray]:
@@ -101,7 +106,7 @@ def _placed(problem: Problem, found: CheckedDesign) -> tuple[Problem, np.ndarray
         beam if problem.weighs(beam) else replace(beam, taper=taper[kept])
         for beam, taper in zip(part.beams, found.tapers, strict=True)
     )
-    return replace(part, beams=beams, vary=problem.vary - {"selection"}, keep=None), kept
+    return replace(part, beams=beams, goal=replace(part.goal, vary=problem.goal.vary - {"selection"}, count=None)), kept
 
 
 @dataclass(frozen=True)
@@ -128,7 +133,7 @@ class RoundToLattice(_LatticeStage):
         first = CheckedDesign.of(part, np.hstack([plan, part.heights]), found.tapers[:, kept])
         best = stepping.search(first, geometry, run, run.budget.share(self.stepping_share))
         if self.weights is not None:
-            fixed = replace(part, positions=best.positions, vary=frozenset({"weights"}))
+            fixed = replace(part, positions=best.positions, goal=replace(part.goal, vary=frozenset({"weights"})))
             budget = timing.SHORT_STEP.extend(run.budget.share(self.weights_share))
             best = better(best, self.weights.solve(fixed, run.aside(fixed, budget)).under(part))
         return sites.expanded(best, problem, kept)

@@ -39,5 +39,5 @@ class QuantiseWeights(Stage):
             if best.met or not continuous.met or run.budget.spent:
                 break
         assert best is not None
-        run.notes.append(f"Before quantisation, {problem.objective.name} was {figure_before:.6g}.")
+        run.notes.append(f"Before quantisation, {problem.goal.objective.name} was {figure_before:.6g}.")
         return best

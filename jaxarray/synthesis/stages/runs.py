@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from jaxarray.model.beam import Beam
 from jaxarray.model.features import DESIGNS, Feature, declare, features_of
-from jaxarray.model.problem import Beam, Problem
+from jaxarray.model.problem import Problem
 from jaxarray.synthesis import sites
 from jaxarray.synthesis.checked import CheckedDesign, better
 from jaxarray.synthesis.discrete import runs
@@ -65,5 +66,5 @@ class FixRuns(Stage):
             return first
         placed = replace(problem, positions=first.positions)
         kept = np.flatnonzero(first.live)
-        part = replace(sites.selected(placed, kept), vary=frozenset({"weights"}))
+        part = sites.selected(placed, kept)
         return better(first, sites.expanded(self._best_runs(part, run), placed, kept).under(problem))

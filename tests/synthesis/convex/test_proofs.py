@@ -10,7 +10,6 @@ import reference
 from reference import disk, spec
 
 import jaxarray
-from jaxarray.synthesis import methods
 from jaxarray_solvers import cone
 
 pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
@@ -126,6 +125,6 @@ def test_a_bound_beyond_the_design_is_withheld(monkeypatch):
 def test_beyond_the_cone_solver_the_gradient_search_gets_a_bound(monkeypatch):
     stated = spec(10, "sidelobe_level", "weights", main=0.25, weights="positive")
     best = jaxarray.design(stated).figures.sll_db
-    monkeypatch.setattr(methods, "_MOST_CONE_VARIABLES", 2)
+    monkeypatch.setattr("jaxarray.synthesis.methods.weights._MAX_DENSE_VARIABLES", 2)
     result = jaxarray.design(stated, starts=2)
     assert result.method == "augmented" and result.proof.kind == "bounded" and best - 2 < result.proof.bound <= best

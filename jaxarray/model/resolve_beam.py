@@ -9,8 +9,9 @@ import numpy as np
 from jaxarray import figures
 from jaxarray.model import spec as tables
 from jaxarray.model import tapers, units
+from jaxarray.model.beam import Beam, Groups, Mask, Profile
 from jaxarray.model.errors import InputError, blame
-from jaxarray.model.problem import Beam, Groups, Inputs, Mask, Profile
+from jaxarray.model.problem import Inputs
 from jaxarray.model.regions import Cap, Region, direction, unit_vector
 
 DIFFERENCE_NULL_DB = -60.0
