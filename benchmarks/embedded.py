@@ -75,7 +75,7 @@ def ports(side: int) -> Rows:
 def plain(index: str) -> float:
     """The most gain in dBi, from one cone program on a grid."""
     solved = jaxarray.load_ports(index)
-    view = jaxarray.check(_spec(index, SCAN), solved)._design.views()[0]
+    view = jaxarray.check(_spec(index, SCAN), solved)._design.patterns()[0]
     zone = view.domain.sidelobes((view.guard,))
     directions = zone.samples(np.full(3, np.radians(STEP_DEG)))
     fields, w = view.response.ports(directions), cp.Variable(len(solved), complex=True)

@@ -8,8 +8,8 @@ from graphlib import TopologicalSorter
 import pytest
 from reference import ROOT
 
-from jaxarray.analysis.check import Inspection
-from jaxarray.analysis.view import View
+from jaxarray.analysis.beam_pattern import BeamPattern
+from jaxarray.analysis.check import DesignCheck
 from jaxarray.figures import subjects
 from jaxarray.model.beam import Beam
 from jaxarray.model.parts import Antenna, Goal
@@ -57,8 +57,8 @@ def test_no_two_classes_share_a_name(modules):
         (subjects.AskedAntenna, Antenna),
         (subjects.AskedProblem, Problem),
         (subjects.PortFields, Response),
-        (subjects.MeasuredBeam, View),
-        (subjects.MeasuredDesign, Inspection),
+        (subjects.MeasuredBeam, BeamPattern),
+        (subjects.MeasuredDesign, DesignCheck),
         (subjects.SmoothBeam, TracedBeam),
     ],
 )

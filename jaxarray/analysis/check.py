@@ -8,11 +8,11 @@ from functools import cached_property
 import numpy as np
 
 from jaxarray import figures
-from jaxarray.analysis import grouping, layout, levels, steps
+from jaxarray.analysis import grouping, layout, pattern_constraints, steps
+from jaxarray.analysis.beam_pattern import BeamPattern, read
 from jaxarray.analysis.layout import bounded
-from jaxarray.analysis.levels import Level
+from jaxarray.analysis.pattern_constraints import PatternConstraint
 from jaxarray.analysis.steered import read_steered
-from jaxarray.analysis.view import View, read
 from jaxarray.figures.figure import LEVEL_TOLERANCE_DB, RATIO_TOLERANCE, SILENCE_DB, Figure, decibels
 from jaxarray.model.beam import Beam
 from jaxarray.model.problem import Problem
@@ -28,7 +28,7 @@ _UNKNOWN_MISS = 1e6
 _SAME_PLACE = 1e-4
 
 
-class Inspection:
+class DesignCheck:
     """A design under test: positions (n, 2 or 3) and weights (beams, n), steering included.
 
     Everything is worked out on first use and kept. Readings list the peaks within `window` of the highest.
@@ -39,12 +39,12 @@ class Inspection:
     ) -> None:
         self.problem: Problem = problem
         self.positions, self.weights, self.window = positions, weights, window
-        self.levels: list[Level] = levels.levels_of(problem)
-        self.ratios = levels.frequencies(
+        self.levels: list[PatternConstraint] = pattern_constraints.constraints_of(problem)
+        self.ratios = pattern_constraints.frequencies(
             problem, float(np.linalg.norm(np.ptp(problem.mimo.virtual_positions(positions), axis=0)))
         )
-        self._views: dict[float, list[View]] = {}
-        self._readings: dict[tuple[Level, float], Extremes] = {}
+        self._views: dict[float, list[BeamPattern]] = {}
+        self._readings: dict[tuple[PatternConstraint, float], Extremes] = {}
         self._figures: dict[tuple[Figure, int], float | None] = {}
 
     @cached_property
@@ -121,11 +121,11 @@ class Inspection:
         """The weights (beams, n) without their steering."""
         return self.weights / np.array([feed.steering(self.fed, own, self.positions) for own in self.fed.beams])
 
-    def views(self, ratio: float = 1.0) -> list[View]:
+    def patterns(self, ratio: float = 1.0) -> list[BeamPattern]:
         """Each beam at `ratio` times the design frequency."""
         if ratio not in self._views:
             pairs = zip(self.fed.beams, self.weights, strict=True)
-            self._views[ratio] = [View(self.fed, beam, self.positions, row, ratio) for beam, row in pairs]
+            self._views[ratio] = [BeamPattern(self.fed, beam, self.positions, row, ratio) for beam, row in pairs]
         return self._views[ratio]
 
     def exact(self, figure: Figure, beam: int = 0) -> float | None:
@@ -134,17 +134,17 @@ class Inspection:
             self._figures[figure, beam] = figure.exact(self, beam)
         return self._figures[figure, beam]
 
-    def level(self, name: str, beam: int) -> Level:
+    def level(self, name: str, beam: int) -> PatternConstraint:
         return next(level for level in self.levels if level.name == name and level.beams == (beam,))
 
-    def reading(self, level: Level, ratio: float = 1.0) -> Extremes:
+    def reading(self, level: PatternConstraint, ratio: float = 1.0) -> Extremes:
         if (level, ratio) not in self._readings:
             self._readings[level, ratio] = (read_steered if level.steered else read)(
-                level, self.views(ratio), self.window
+                level, self.patterns(ratio), self.window
             )
         return self._readings[level, ratio]
 
-    def readings(self, level: Level) -> list[tuple[float, Extremes]]:
+    def readings(self, level: PatternConstraint) -> list[tuple[float, Extremes]]:
         """The level's extremes at each frequency that the search for its worst looked at."""
         self.worst(level)
         return [(ratio, found) for (other, ratio), found in self._readings.items() if other == level]
@@ -173,7 +173,7 @@ class Inspection:
             best = max(best, -float(found.fun))
         return sense * best
 
-    def worst(self, level: Level) -> float | None:
+    def worst(self, level: PatternConstraint) -> float | None:
         """The worst level over zone and band, in dB against its limit (or the peak); None if the zone is empty."""
         if self.reading(level).worst is None:
             return None
@@ -181,7 +181,7 @@ class Inspection:
             self.over_band(lambda ratio: self.reading(level, ratio).worst or 0.0, level.sense, level.steered)
         )
 
-    def stated(self, level: Level) -> float | None:
+    def stated(self, level: PatternConstraint) -> float | None:
         """The worst level as a spec would state it; against a table of levels, the excess over it."""
         if (excess := self.worst(level)) is None:
             return None
@@ -190,24 +190,24 @@ class Inspection:
         return level.sign * (excess + level.profile.levels)
 
     def _beyond_guard(self, index: int, ratio: float, scanned: bool) -> float:
-        view = self.views(ratio)[index]
-        level = levels.beyond(self.problem, "sll_db", (index,), (view.guard,))
+        view = self.patterns(ratio)[index]
+        level = pattern_constraints.beyond(self.problem, "sll_db", (index,), (view.guard,))
         if scanned and level.steered:  # the main lobe has other first minima at each steering
             scan = Scan(self.fed, view.beam)
             return max(
                 self._steered_to(index, aim)._beyond_guard(0, ratio, False) for aim in scan.aims(scan.offsets(2))
             )
         if not scanned:
-            level = Level("sll_db", (index,), view.domain.sidelobes((view.guard,)))
-        return read(level, self.views(ratio)).worst or 0.0
+            level = PatternConstraint("sll_db", (index,), view.domain.sidelobes((view.guard,)))
+        return read(level, self.patterns(ratio)).worst or 0.0
 
-    def _steered_to(self, index: int, aim: np.ndarray) -> "Inspection":
+    def _steered_to(self, index: int, aim: np.ndarray) -> "DesignCheck":
         """One beam that has no main region, steered on to another direction."""
         beam = self.fed.beams[index]
         turns = feed.steering_turns(self.fed, beam, self.positions, aim[None], 1.0)
         steered = replace(beam, aim=tuple(aim.tolist()), scan=(0.0, 0.0))
-        problem = replace(self.fed.alone(index), beams=(steered,))
-        return Inspection(problem, self.positions, self.weights[index] * transform.phasors(turns))
+        problem = replace(self.fed.single_beam(index), beams=(steered,))
+        return DesignCheck(problem, self.positions, self.weights[index] * transform.phasors(turns))
 
     def sidelobes(self, index: int) -> float | None:
         """The sidelobe level of a beam in dB, over its scan range and the band."""
@@ -226,7 +226,7 @@ class Inspection:
     def label(self, name: str, beams: tuple[int, ...]) -> str:
         return f"{self.problem.beams[beams[0]].name}: {name}" if len(beams) == 1 < len(self.problem.beams) else name
 
-    def _level_limit(self, level: Level) -> Limit | None:
+    def _level_limit(self, level: PatternConstraint) -> Limit | None:
         assert level.profile is not None
         name, limit = self.label(level.name, level.beams), level.profile.levels
         try:
@@ -273,7 +273,7 @@ class Inspection:
             return []
         from jaxarray.analysis import own_constraints
 
-        view, weights = self.views()[index], self.weights[index]
+        view, weights = self.patterns()[index], self.weights[index]
         aim = np.array([view.peak.direction if view.beam.difference else view.beam.aim])
         scale = (own_constraints.field_rows(self.fed, view.beam, self.positions, aim) @ weights)[0]
         weights = weights / (abs(scale) if view.beam.difference else scale)

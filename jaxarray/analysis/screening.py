@@ -4,8 +4,8 @@ import jax
 import numpy as np
 
 from jaxarray.analysis import taper_frame
-from jaxarray.analysis.levels import Level
-from jaxarray.analysis.view import View
+from jaxarray.analysis.beam_pattern import BeamPattern
+from jaxarray.analysis.pattern_constraints import PatternConstraint
 from jaxarray.kernels.factor import array_factor, array_factor_grid
 from jaxarray.model.problem import Problem
 from jaxarray.radiation.operating import scan_is_shift
@@ -16,7 +16,7 @@ DOUBT_DB = 0.4
 _LEAST_SAMPLES_PER_LOBE = 8
 
 
-def serves(problem: Problem, view: View) -> bool:
+def serves(problem: Problem, view: BeamPattern) -> bool:
     """Whether a beam's samples settle its levels to within DOUBT_DB."""
     pattern = view.pattern
     if (
@@ -34,7 +34,9 @@ def serves(problem: Problem, view: View) -> bool:
 class Screen:
     """The worst sample of each of one beam's levels."""
 
-    def __init__(self, problem: Problem, view: View, levels: list[Level], compiler: Compiler) -> None:
+    def __init__(
+        self, problem: Problem, view: BeamPattern, levels: list[PatternConstraint], compiler: Compiler
+    ) -> None:
         u, v = view.pattern.axes
         zones = [view.domain.within(view.main), *(level.zone for level in levels)]
         grid = np.stack(np.meshgrid(u, v, indexing="ij"), -1).reshape(-1, 2)
@@ -53,7 +55,7 @@ class Screen:
         on_boundaries = array_factor(positions, weights, *np.vstack(self.rims).T)
         return abs(on_grid).ravel(), abs(on_boundaries)
 
-    def excess_db(self, positions: np.ndarray, weights: np.ndarray) -> dict[Level, np.ndarray]:
+    def excess_db(self, positions: np.ndarray, weights: np.ndarray) -> dict[PatternConstraint, np.ndarray]:
         """For each level, by how much each trial's worst sample is on the wrong side of the limit.
 
         Every call must have the same number of trials.

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxarray.analysis.levels import Level
-from jaxarray.analysis.view import View
+from jaxarray.analysis.beam_pattern import BeamPattern
+from jaxarray.analysis.pattern_constraints import PatternConstraint
 from jaxarray.model.elements import Element
 from jaxarray.radiation import feed, transform
 from jaxarray.radiation.domain import Extremes, Zone
@@ -47,7 +47,7 @@ def _quick_phasors(turns: np.ndarray) -> np.ndarray:
 class _SteeredField:
     """The magnitude of one part of a view's field, at any steering."""
 
-    def __init__(self, view: View, part: str) -> None:
+    def __init__(self, view: BeamPattern, part: str) -> None:
         self.view, self.components = view, _COMPONENTS[part]
 
     def _turns(self, aims: np.ndarray) -> np.ndarray:
@@ -58,7 +58,7 @@ class _SteeredField:
     def _factor(self) -> Pattern | None:
         """The bare array factor, if the array is large and steering only shifts that."""
         view = self.view
-        if view.problem.by_ports or view.positions.shape[1] == 3 or len(view.positions) <= _MOST_SUMMED:
+        if view.problem.needs_port_sum or view.positions.shape[1] == 3 or len(view.positions) <= _MOST_SUMMED:
             return None
         scan = np.array(view.beam.scan) / min(view.ratio, 1)
         sampled = window(view.domain.whole, tuple(scan))
@@ -126,7 +126,7 @@ class _Seeds(NamedTuple):
 class _ScanSearch:
     """One level at one frequency."""
 
-    def __init__(self, level: Level, views: list[View]) -> None:
+    def __init__(self, level: PatternConstraint, views: list[BeamPattern]) -> None:
         own = [views[index] for index in level.beams]
         self.view, self.zone = own[0], level.zone
         self.scan, self.rank = Scan(self.view.problem, self.view.beam), self.view.domain.rank
@@ -265,7 +265,7 @@ class _ScanSearch:
         return Extremes(seeds.directions, seeds.values, aims, seeds.tops[np.arange(len(aims)), highest])
 
 
-def read_steered(level: Level, views: list[View], window: float) -> Extremes:
+def read_steered(level: PatternConstraint, views: list[BeamPattern], window: float) -> Extremes:
     """As `view.read`, for a ceiling that holds at every steering."""
     found = _ScanSearch(level, views).extremes(window)
     return (

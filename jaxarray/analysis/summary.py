@@ -3,20 +3,24 @@
 import math
 
 from jaxarray import figures
-from jaxarray.analysis.check import Inspection
+from jaxarray.analysis.check import DesignCheck
 from jaxarray.figures.figure import LOW, SILENCE_DB, Figure
 from jaxarray.model.errors import InputError
 from jaxarray.model.result import Figures
 from jaxarray.radiation.domain import TooLarge
 
 
-def objective_value(design: Inspection) -> float:
+def objective_value(design: DesignCheck) -> float:
     """The objective's figure, signed so that less is better; the worst of the beams that it concerns.
 
     Where several beams each have a limit on a level, their levels count from those limits.
     """
     problem, figure = design.problem, design.problem.goal.objective
-    aimed = [index for index, beam in enumerate(problem.beams) if problem.aims_at(beam)] if figure.of_each_beam else [0]
+    aimed = (
+        [index for index, beam in enumerate(problem.beams) if problem.objective_covers(beam)]
+        if figure.of_each_beam
+        else [0]
+    )
     values = []
     for index in aimed:
         value = design.exact(figure, index)
@@ -30,7 +34,7 @@ def objective_value(design: Inspection) -> float:
 class _Summary:
     """Figures and notes as they are gathered."""
 
-    def __init__(self, design: Inspection) -> None:
+    def __init__(self, design: DesignCheck) -> None:
         self.design, self.figures = design, Figures()
         self.left_out: dict[str, list[str]] = {}
         self.absent: dict[str, list[str]] = {}
@@ -70,7 +74,7 @@ def _left_out(keys_by_reason: dict[str, list[str]]) -> list[str]:
     return [f"Left out ({', '.join(keys)}): {reason}." for reason, keys in keys_by_reason.items()]
 
 
-def figures_of(design: Inspection) -> Figures:
+def figures_of(design: DesignCheck) -> Figures:
     """With several beams each figure has the suffix _NAME, and the plain name holds the worst of them."""
     summary, count = _Summary(design), len(design.problem.beams)
     for figure in figures.TABLE:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxarray.analysis.levels import Level
+from jaxarray.analysis.pattern_constraints import PatternConstraint
 from jaxarray.model.problem import Problem
 from jaxarray.model.regions import VISIBLE
 from jaxarray.radiation.scan import envelope
@@ -24,7 +24,9 @@ def from_taper(problem: Problem, aim: Any, u: np.ndarray, v: np.ndarray, ratio: 
     return u / ratio + aim[0] * share, v / ratio + aim[1] * share
 
 
-def factor(problem: Problem, level: Level, u: np.ndarray, v: np.ndarray, ratio: float, aims: Any = None) -> np.ndarray:
+def factor(
+    problem: Problem, level: PatternConstraint, u: np.ndarray, v: np.ndarray, ratio: float, aims: Any = None
+) -> np.ndarray:
     """The number that turns |AF|, as a share of |AF| in the beam's direction, into a share of the limit.
 
     `aims` (…, 2) holds the steering, if it is not the beam's own.

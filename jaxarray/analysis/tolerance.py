@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxarray.analysis import levels, screening
-from jaxarray.analysis.check import Inspection
-from jaxarray.analysis.levels import Level
+from jaxarray.analysis import pattern_constraints, screening
+from jaxarray.analysis.check import DesignCheck
+from jaxarray.analysis.pattern_constraints import PatternConstraint
 from jaxarray.figures.directivity import DIRECTIVITY
 from jaxarray.model import units
 from jaxarray.model.problem import Problem
@@ -58,7 +58,7 @@ def _as_built(problem: Problem) -> Problem:
     )
 
 
-def _missed(built: Inspection, sampled: dict[Level, float]) -> list[str]:
+def _missed(built: DesignCheck, sampled: dict[PatternConstraint, float]) -> list[str]:
     """The names of the limits that a trial misses. `sampled` holds the screen's excess of some levels, in dB."""
     if not built.weights.any(1).all():
         return ["every element failed"]
@@ -69,15 +69,17 @@ def _missed(built: Inspection, sampled: dict[Level, float]) -> list[str]:
 
 
 def monte_carlo(
-    design: Inspection, stopped: Callable[[], bool] = lambda: False, platform: str | None = None
+    design: DesignCheck, stopped: Callable[[], bool] = lambda: False, platform: str | None = None
 ) -> dict[str, Any]:
     """The yield against the limits on the pattern, the share of trials that miss each, and percentile cuts."""
-    spread, views, problem = design.problem.spec.tolerance, design.views(), _as_built(design.fed)
+    spread, views, problem = design.problem.spec.tolerance, design.patterns(), _as_built(design.fed)
     assert spread is not None
     screens = {}
     for index, view in enumerate(views):
         own = [
-            level for level in levels.levels_of(problem) if level.profile and level.is_plain and level.beams == (index,)
+            level
+            for level in pattern_constraints.constraints_of(problem)
+            if level.profile and level.is_plain and level.beams == (index,)
         ]
         if own and screening.serves(problem, view):
             screens[index] = screening.Screen(problem, view, own, Compiler(platform, problem.spec.search.repeatable))
@@ -88,18 +90,18 @@ def monte_carlo(
     batch = int(np.clip(_BATCH_SAMPLES / (samples + 100 * len(design.positions)), 1, _MOST_BATCH))
     while done < spread.trials and not (done and stopped()):
         positions, weights = _trials(problem, design.positions, design.weights, range(done, done + batch))
-        sampled: dict[Level, np.ndarray] = {}
+        sampled: dict[PatternConstraint, np.ndarray] = {}
         for index, screen in screens.items():
             sampled |= screen.excess_db(positions - design.positions.mean(0), weights[:, index])
         for trial in range(min(batch, spread.trials - done)):
-            built = Inspection(problem, positions[trial], weights[trial])
+            built = DesignCheck(problem, positions[trial], weights[trial])
             missed = _missed(built, {level: excess[trial] for level, excess in sampled.items()})
             misses.update(missed)
             if not missed:
                 passed += 1
             gains.append(built.exact(DIRECTIVITY))
             for rows, (index, cut) in zip(patterns, cuts, strict=True):
-                rows.append(built.views()[index].pattern.at(*cut.directions.T) / views[index].peak.height)
+                rows.append(built.patterns()[index].pattern.at(*cut.directions.T) / views[index].peak.height)
         done = min(done + batch, spread.trials)
     share = passed / done
     bands = [

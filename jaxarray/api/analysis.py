@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from jaxarray.analysis import pointing
-from jaxarray.analysis.check import Inspection
+from jaxarray.analysis.check import DesignCheck
 from jaxarray.api import steering
 from jaxarray.api.problems import resolved
 from jaxarray.api.reading import Source, SpecLike, options_of, source_of
@@ -187,7 +187,7 @@ def inspect(
     if source is not None and source.spec.limits.fixed:
         problem = replace(problem, built=own_problem(source, ports).built)
     for one in problem.beams:
-        require_clear_focus(problem, one, problem.plan)
+        require_clear_focus(problem, one, problem.xy)
     if aimed and inputs.weights is None:
         weights = steering.equal_weights(problem)
     elif aimed:
@@ -199,7 +199,7 @@ def inspect(
         problem.antenna.element.require_coverage()
     if not problem.keeps_rows:  # where every row is kept, a selection is told by its weights
         problem = replace(problem, goal=replace(problem.goal, vary=problem.goal.vary - {"selection"}))
-    return conclude(Inspection(problem, problem.positions, weights), notes=(*notes, *problem.inputs.notes))
+    return conclude(DesignCheck(problem, problem.positions, weights), notes=(*notes, *problem.inputs.notes))
 
 
 def analyze(

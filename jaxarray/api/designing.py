@@ -89,7 +89,7 @@ def _solve(problem: Problem, run: Run, plan: Plan) -> CheckedDesign:
         raise InputError(f"search.solver: {error}") from None
     except NoWorkers as error:
         if run.budget.interrupt.is_set():
-            return CheckedDesign.given(problem).as_start()
+            return CheckedDesign.given(problem).as_placeholder()
         raise InputError(f"scheduler: nothing was searched, because within the time limit {error}") from None
 
 
@@ -210,7 +210,7 @@ def design(
         proof = found.proof
         if proof.kind != "bounded" and found.met == (proof.kind == "impossible"):  # the check contradicts the proof
             proof = Proof()
-        run.tell("checking", found.figure if found.met else None, final=True)
+        run.report("checking", found.figure if found.met else None, final=True)
         if run.journal is not None:
             if run.journal.reused:
                 run.notes.append(f"Resumed: {run.journal.reused:,} finished starts came from the checkpoint.")

@@ -14,8 +14,8 @@ from jaxtyping import Array, ArrayLike, Float, Shaped
 from pydantic import ValidationError
 
 from jaxarray.kernels import arguments
+from jaxarray.kernels.direction_grid import DirectionGrid
 from jaxarray.kernels.factor import array_factor
-from jaxarray.kernels.lattice import Lattice
 from jaxarray.kernels.power import chart_power, hemisphere_power
 from jaxarray.model import beams, fields, regions, spec
 from jaxarray.model.elements import Element
@@ -29,10 +29,10 @@ _ACCURACY = 1e-8
 
 
 @lru_cache(16)
-def _spectral_rule(measure: Measure, extent: float, accuracy: float, real: bool) -> tuple[Lattice, np.ndarray]:
+def _spectral_rule(measure: Measure, extent: float, accuracy: float, real: bool) -> tuple[DirectionGrid, np.ndarray]:
     gap = spectral.gap_for(extent)
     reach = min(float(np.abs(measure.region.box).max()), 1) + spectral.spill(gap, accuracy)
-    lattice = Lattice.covering((extent / 2,) * 2, (2 * extent + gap,) * 2, (reach,) * 2, accuracy, real)
+    lattice = DirectionGrid.covering((extent / 2,) * 2, (2 * extent + gap,) * 2, (reach,) * 2, accuracy, real)
     return lattice, spectral.power_weights(measure, lattice, accuracy)
 
 
@@ -42,7 +42,7 @@ def _by_grid(measure: Measure, extent: float, accuracy: float, positions: Array,
 
 
 @partial(jax.jit, static_argnums=0)
-def _weighted_sum(lattice: Lattice, shares: Array, positions: Array, weights: Array) -> Array:
+def _weighted_sum(lattice: DirectionGrid, shares: Array, positions: Array, weights: Array) -> Array:
     return (shares[None] * lattice.field(positions, weights) ** 2).sum()
 
 

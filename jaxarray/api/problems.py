@@ -42,7 +42,9 @@ def resolved(spec: Spec, inputs: Inputs) -> Problem:
     for index, beam in enumerate(problem.beams):
         if problem.antenna.polarised and beam.polarisation is None:
             given = (
-                None if inputs.weights is None or problem.weighs(beam) else inputs.weights[index % len(inputs.weights)]
+                None
+                if inputs.weights is None or problem.varies_taper(beam)
+                else inputs.weights[index % len(inputs.weights)]
             )
             name, beams = _strongest(problem, beam, given), list(spec.beam)
             beams[index] = beams[index].model_copy(update={"polarisation": name})

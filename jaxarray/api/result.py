@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxarray.analysis.check import Inspection
+from jaxarray.analysis.check import DesignCheck
 from jaxarray.analysis.summary import figures_of
 from jaxarray.api.reading import FilePath
 from jaxarray.io import exports, files, store
@@ -66,8 +66,8 @@ class Result(Outcome):
         return self.problem.spec
 
     @cached_property
-    def _design(self) -> Inspection:
-        return Inspection(self.problem, self.positions, np.atleast_2d(self.weights))
+    def _design(self) -> DesignCheck:
+        return DesignCheck(self.problem, self.positions, np.atleast_2d(self.weights))
 
     def _beam(self, beam: int | str) -> int:
         names = [own.name for own in self.problem.beams]
@@ -138,7 +138,7 @@ class Result(Outcome):
 
         For a level array |θ| is at most 90°. `part` is "total", or for a polarised array "co" or "cross".
         """
-        theta, phi, view = np.radians(theta_deg), np.radians(phi_deg), self._design.views()[self._beam(beam)]
+        theta, phi, view = np.radians(theta_deg), np.radians(phi_deg), self._design.patterns()[self._beam(beam)]
         if np.abs(theta_deg).max(initial=0) > (most := 180 if self.problem.antenna.is_spatial else 90):
             raise InputError(f"theta_deg: must lie within ±{most}°")
         if part not in (parts := ("total", "co", "cross") if self.problem.antenna.polarised else ("total", "co")):
@@ -225,7 +225,7 @@ def versions() -> dict[str, str]:
 
 
 def conclude(
-    design: Inspection,
+    design: DesignCheck,
     status: str | None = None,
     interrupted: Any = lambda: False,
     platform: str | None = None,

@@ -11,7 +11,7 @@ def _exact(view: MeasuredBeam) -> float:
 
 
 def _note(design: MeasuredDesign, index: int, loss: float) -> str | None:
-    view = design.views()[index]
+    view = design.patterns()[index]
     if view.beam.shaped or loss <= _NOTABLE_DB or view.beam.limits.get("aim_loss_db"):
         return None
     theta, phi = view.domain.angles(view.peak.direction)
@@ -22,7 +22,7 @@ def _note(design: MeasuredDesign, index: int, loss: float) -> str | None:
 
 
 def _inner_lobe(design: MeasuredDesign, index: int) -> float | None:
-    height = design.views()[index].inner_lobe
+    height = design.patterns()[index].inner_lobe
     return None if height is None else decibels(height)
 
 

@@ -7,7 +7,7 @@ from jaxarray.figures.subjects import MeasuredDesign
 
 
 def _exact(design: MeasuredDesign, beam: int) -> float | None:
-    view = design.views()[beam]
+    view = design.patterns()[beam]
     area = design.hull_area * math.sqrt(max(1 - math.hypot(*view.beam.aim) ** 2, 0))
     return view.on_aim**2 / view.seen_power / area if area > 1e-9 else None
 

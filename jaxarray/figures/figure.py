@@ -161,11 +161,11 @@ def named(name: str) -> Figure:
 
 def worst_over_band(measure: Callable[[MeasuredBeam], float], sense: int) -> Callable[[MeasuredDesign, int], float]:
     """The exact value of a figure that is read at one frequency and held over the band."""
-    return lambda design, beam: design.over_band(lambda ratio: measure(design.views(ratio)[beam]), sense)
+    return lambda design, beam: design.over_band(lambda ratio: measure(design.patterns(ratio)[beam]), sense)
 
 
 def at_design_frequency(
     measure: Callable[[MeasuredBeam], float | None],
 ) -> Callable[[MeasuredDesign, int], float | None]:
     """The exact value of a figure that is read at the design frequency alone."""
-    return lambda design, beam: measure(design.views()[beam])
+    return lambda design, beam: measure(design.patterns()[beam])

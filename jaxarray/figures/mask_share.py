@@ -9,7 +9,7 @@ _LEAST_SAMPLES = 3601
 
 
 def _exact(design: MeasuredDesign, beam: int) -> float:
-    view, shares = design.views()[beam], []
+    view, shares = design.patterns()[beam], []
     limited = [level for level in design.levels if level.beams == (beam,) and level.profile is not None]
     ceilings = [level for level in limited if level.sense > 0 and (level.is_plain or level.against == "isotropic")]
     for cut in view.cuts(_LEAST_SAMPLES):

@@ -17,7 +17,7 @@ def _note(design: MeasuredDesign, index: int, level: float) -> str | None:
             f"sll_db is positive: a lobe is {level:.2f} dB higher than the beam. It is a grating lobe, or the weights "
             "point elsewhere than beam.theta_deg and beam.phi_deg say."
         )
-    flank = design.views()[index].flank
+    flank = design.patterns()[index].flank
     if flank is not None and decibels(flank) >= -_AS_HIGH_DB:
         return "sll_db is about 0 dB because the main lobe itself reaches beyond beam.main. Give a wider region."
     if design.problem.mimo.transmits is not None:

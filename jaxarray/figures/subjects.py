@@ -68,7 +68,7 @@ class PortFields(Protocol):
 
 
 class MeasuredBeam(Protocol):
-    """`analysis.view.View`: one beam at one frequency."""
+    """`analysis.beam_pattern.BeamPattern`: one beam at one frequency."""
 
     beam: AskedBeam
     response: PortFields
@@ -99,7 +99,7 @@ class MeasuredBeam(Protocol):
 
 
 class MeasuredDesign(Protocol):
-    """`analysis.check.Inspection`."""
+    """`analysis.check.DesignCheck`."""
 
     problem: AskedProblem
     weights: np.ndarray
@@ -111,7 +111,7 @@ class MeasuredDesign(Protocol):
     levels: list[Any]
     level: Callable[[str, int], Any]
     stated: Callable[[Any], float | None]
-    views: Callable[..., list[MeasuredBeam]]
+    patterns: Callable[..., list[MeasuredBeam]]
     over_band: Callable[[Callable[[float], float], int], float]
     sidelobes: Callable[[int], float | None]
     unscanned_sidelobes: Callable[[int], float | None]

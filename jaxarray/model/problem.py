@@ -84,7 +84,7 @@ class Problem:
         return tuple(dict.fromkeys((1.0, *within)))
 
     @property
-    def plan(self) -> np.ndarray:
+    def xy(self) -> np.ndarray:
         """The x and y of each element. Elements move in these, and keep their heights and the way that they face."""
         return self.positions[:, :2]
 
@@ -94,7 +94,7 @@ class Problem:
         return self.positions[:, 2:]
 
     @property
-    def by_ports(self) -> bool:
+    def needs_port_sum(self) -> bool:
         """Whether the pattern must be summed port by port, since it is no array factor of a bare taper."""
         return self.antenna.is_spatial or any(beam.steers_groups for beam in self.beams)
 
@@ -134,21 +134,21 @@ class Problem:
         """The number of dimensions of the domain in which the beam's pattern is looked at."""
         return 1 if beam.cut or self.on_interval else 2
 
-    def on_circles(self, beam: Beam) -> bool:
+    def has_constant_modulus(self, beam: Beam) -> bool:
         """Whether the phases of this beam's weights are free while their sizes are held, which is not convex."""
-        return self.weighs(beam) and (beam.kind == "phase" or (beam.kind == "complex" and self.ranged(beam)))
+        return self.varies_taper(beam) and (beam.kind == "phase" or (beam.kind == "complex" and self.limits_drr(beam)))
 
-    def ranged(self, beam: Beam) -> bool:
+    def limits_drr(self, beam: Beam) -> bool:
         """Whether the dynamic range of this beam's weights is limited or minimised."""
         return beam.drr is not None or self.goal.minimises_drr
 
     def figures_of(self, beam: Beam) -> list[Figure]:
         """The figures that this beam is designed for: the objective if it concerns the beam, and those with limits."""
-        aimed = [self.goal.objective] if self.aims_at(beam) else []
+        aimed = [self.goal.objective] if self.objective_covers(beam) else []
         return list(dict.fromkeys(aimed + [figure for figure, _ in beam.limited]))
 
     @property
-    def stays(self) -> np.ndarray:
+    def fixed_mask(self) -> np.ndarray:
         """A mask of the elements that neither move nor are switched off."""
         return np.zeros(len(self.positions), bool) if self.fixed is None else self.fixed
 
@@ -169,15 +169,15 @@ class Problem:
             mimo=replace(self.mimo, transmits=None),
         )
 
-    def alone(self, index: int) -> "Problem":
+    def single_beam(self, index: int) -> "Problem":
         """The problem of one beam."""
         return replace(self, beams=(self.beams[index],), two_way=None)
 
-    def weighs(self, beam: Beam) -> bool:
+    def varies_taper(self, beam: Beam) -> bool:
         """Whether this beam's taper is to be found."""
         return "weights" in self.goal.vary and beam.kind != "uniform"
 
-    def aims_at(self, beam: Beam) -> bool:
+    def objective_covers(self, beam: Beam) -> bool:
         """Whether the objective concerns this beam: it does unless the beam has a limit on the same figure
         while another beam has none."""
         name = self.goal.objective.name

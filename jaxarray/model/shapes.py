@@ -99,14 +99,14 @@ class Geometry:
         """The distance below which two elements always conflict."""
         return max(self.min_spacing, min(self.footprint or (0, 0)))
 
-    def trespass(self, x: Any, y: Any, xp: Any = np) -> list[Any]:
+    def boundary_violations(self, x: Any, y: Any, xp: Any = np) -> list[Any]:
         """Arrays (faces, n) of how far each element is out of the aperture or into a keep-out."""
         rows = [self.aperture.faces(x, y, xp)] if self.aperture else []
         return rows + [-shape.faces(x, y, xp).max(0)[None] for shape in self.keep_out]
 
     def allows(self, points: np.ndarray, slack: float = 1e-9) -> np.ndarray:
         """Whether an element may stand at each point."""
-        rows = self.trespass(points[:, 0], points[:, 1])
+        rows = self.boundary_violations(points[:, 0], points[:, 1])
         return np.vstack(rows).max(0) <= slack if rows else np.ones(len(points), bool)
 
     def overlaps(self, dx: Any, dy: Any, dz: Any = 0.0, xp: Any = np) -> list[Any]:

@@ -14,7 +14,7 @@ from jaxarray.model.problem import Problem
 from jaxarray.model.regions import SPHERE
 from jaxarray.radiation.domain import Domain
 from jaxarray.radiation.planar import planar_domain
-from jaxarray.radiation.radiators import Embedded, Focused, NearPatterns, Radiators, Turned, Unpatterned
+from jaxarray.radiation.radiators import Embedded, Focused, NearPatterns, OrientedElements, Radiators, Unpatterned
 from jaxarray.radiation.response import Response
 from jaxarray.radiation.shared import SharedElement
 from jaxarray.radiation.spatial import Spatial
@@ -46,7 +46,7 @@ def _radiators(
     key = source, places.shape, places.tobytes(), None if frames is None else frames.tobytes(), focus, focus and near
     with _lock:
         if key not in _kept:
-            far = Turned(places, source, frames) if isinstance(source, Element) else Embedded(places, source)
+            far = OrientedElements(places, source, frames) if isinstance(source, Element) else Embedded(places, source)
             _kept[key] = far if focus is None else near(far, places, focus)
         _kept.move_to_end(key)
         while len(_kept) > 1 and (

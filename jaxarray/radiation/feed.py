@@ -14,7 +14,7 @@ from jaxarray.radiation.array import domain_of
 
 def steering(problem: Problem, beam: Beam, positions: np.ndarray) -> np.ndarray:
     """The factors that turn a taper into weights."""
-    return beam.steering(steered_places(problem, beam, positions)) * signs(problem, beam, positions)
+    return beam.steering(phase_centres(problem, beam, positions)) * signs(problem, beam, positions)
 
 
 def signs(problem: Problem, beam: Beam, positions: np.ndarray) -> np.ndarray | float:
@@ -40,7 +40,7 @@ def _means(positions: np.ndarray, labels: np.ndarray, counted: np.ndarray) -> np
     return (sums / np.maximum(np.bincount(labels, counted), 1)[:, None])[labels]
 
 
-def steered_places(problem: Problem, beam: Beam, positions: np.ndarray) -> np.ndarray:
+def phase_centres(problem: Problem, beam: Beam, positions: np.ndarray) -> np.ndarray:
     """Where each element is taken to stand for its steering: a group with one weight stands at its middle."""
     groups = beam.groups
     if groups is None or not groups.whole_weight or groups.labels is None:
@@ -81,7 +81,7 @@ def steering_turns(problem: Problem, beam: Beam, positions: np.ndarray, aims: np
 
     A phase shifter gives the same phase at every frequency, and a delay one that grows with it.
     """
-    paths = beam.paths(steered_places(problem, beam, positions), np.vstack([beam.aim, aims]))
+    paths = beam.paths(phase_centres(problem, beam, positions), np.vstack([beam.aim, aims]))
     return (paths[0] - paths[1:]) * (ratio if problem.spectrum.true_delay else 1)
 
 
@@ -90,7 +90,7 @@ def delays(problem: Problem, beam: Beam, positions: np.ndarray, ratio: float) ->
     if not problem.spectrum.true_delay or ratio == 1:
         return 1.0
     return np.exp(
-        -2j * np.pi * (ratio - 1) * beam.paths(steered_places(problem, beam, positions), np.array([beam.aim]))[0]
+        -2j * np.pi * (ratio - 1) * beam.paths(phase_centres(problem, beam, positions), np.array([beam.aim]))[0]
     )
 
 

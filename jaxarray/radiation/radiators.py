@@ -131,7 +131,7 @@ def _on_sphere(fields: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     return fields.transpose(0, 2, 1)
 
 
-class Turned(Distant):
+class OrientedElements(Distant):
     """Copies of one element, each with its own x, y and z in the rows of its frame, or all as they stand."""
 
     def __init__(self, positions: np.ndarray, element: Element, frames: np.ndarray | None) -> None:
@@ -188,7 +188,7 @@ class NearPatterns(Radiators):
         self.length = others.length + 2 * float(np.linalg.norm(places.min(0) + places.max(0))) / 2
 
     def about_ports(self, vectors: np.ndarray) -> np.ndarray:
-        if isinstance(self.others, Turned) and self.others.element == Element():
+        if isinstance(self.others, OrientedElements) and self.others.element == Element():
             return np.ones((len(vectors), 1, 1))
         rays = self.focus * vectors[:, None] - self.places
         rays /= np.maximum(np.sqrt(np.einsum("mni,mni->mn", rays, rays)), 1e-300)[..., None]

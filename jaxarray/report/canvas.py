@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxarray.analysis.check import Inspection
+from jaxarray.analysis.check import DesignCheck
 
 BLUE, RED, GREEN, GREY = "#1f5fa8", "#c62828", "#2e7d32", "#666666"
 
@@ -18,7 +18,7 @@ def decibels(amplitude: Any) -> Any:
     return 20 * np.log10(np.maximum(amplitude, 1e-15))
 
 
-def named(design: Inspection, beam: int, title: str) -> str:
+def named(design: DesignCheck, beam: int, title: str) -> str:
     """A title, with the beam's name if there are several."""
     return f"{title}: {design.problem.beams[beam].name}" if len(design.problem.beams) > 1 else title
 

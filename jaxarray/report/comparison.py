@@ -7,7 +7,7 @@ from html import escape
 import numpy as np
 from matplotlib.axes import Axes
 
-from jaxarray.analysis.check import Inspection
+from jaxarray.analysis.check import DesignCheck
 from jaxarray.model.result import Outcome
 from jaxarray.report import glossary, page, plots, wording, zoom
 from jaxarray.report.canvas import label
@@ -40,24 +40,24 @@ def notes(outcomes: Mapping[str, Outcome]) -> list[str]:
     return said
 
 
-def _cuts(designs: Mapping[str, Inspection], axis: int) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+def _cuts(designs: Mapping[str, DesignCheck], axis: int) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     """The angles and levels of each design that has a cut along this axis."""
     having = {name: own for name, own in designs.items() if axis < own.problem.rank_of(own.problem.beams[0])}
     found = {name: plots.cut_levels(own, 0, axis) for name, own in having.items()}
     return {name: (path.angles, levels) for name, (path, levels) in found.items()}
 
 
-def _floor_db(designs: Mapping[str, Inspection], cuts: dict[str, tuple[np.ndarray, np.ndarray]]) -> float:
+def _floor_db(designs: Mapping[str, DesignCheck], cuts: dict[str, tuple[np.ndarray, np.ndarray]]) -> float:
     return min((plots.floor_db(designs[name], levels) for name, (_, levels) in cuts.items()), default=-40)
 
 
-def overlay(designs: Mapping[str, Inspection], ax: Axes, axis: int = 0) -> None:
+def overlay(designs: Mapping[str, DesignCheck], ax: Axes, axis: int = 0) -> None:
     """The cut of each design's first beam, towards x (`axis` 0) or y."""
     _draw_cuts(designs, _cuts(designs, axis), axis, ax)
 
 
 def _draw_cuts(
-    designs: Mapping[str, Inspection], cuts: dict[str, tuple[np.ndarray, np.ndarray]], axis: int, ax: Axes
+    designs: Mapping[str, DesignCheck], cuts: dict[str, tuple[np.ndarray, np.ndarray]], axis: int, ax: Axes
 ) -> None:
     lines = [
         ax.plot(angles, levels, color=zoom.COLORS[list(designs).index(name) % len(zoom.COLORS)], linewidth=0.9)[0]
@@ -70,7 +70,7 @@ def _draw_cuts(
     label(ax, f"Cuts towards {'xy'[axis]}", "angle (°)", "level (dB)")
 
 
-def html(outcomes: Mapping[str, Outcome], designs: Mapping[str, Inspection]) -> str:
+def html(outcomes: Mapping[str, Outcome], designs: Mapping[str, DesignCheck]) -> str:
     """comparison.html."""
     rows = cells(outcomes)
     by_axis = {axis: cuts for axis in (0, 1) if (cuts := _cuts(designs, axis))}

@@ -3,11 +3,11 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from jaxarray.analysis.check import Inspection
+from jaxarray.analysis.check import DesignCheck
 from jaxarray.report.canvas import BLUE, decibels, label, named
 
 
-def _draw(design: Inspection, ax: Axes, beam: int, values: np.ndarray, name: str, unit: str, colors: str) -> None:
+def _draw(design: DesignCheck, ax: Axes, beam: int, values: np.ndarray, name: str, unit: str, colors: str) -> None:
     """Against x for a line, as colours over a plane, and against the element's number in space."""
     on, (x, y) = design.weights[beam] != 0, design.positions[:, :2].T
     title, is_level = named(design, beam, name.capitalize()), not np.ptp(design.positions[:, 2:], axis=0).any()
@@ -26,12 +26,12 @@ def _draw(design: Inspection, ax: Axes, beam: int, values: np.ndarray, name: str
     return label(ax, title, "x (λ)" if along_x else "element", f"{name} ({unit})")
 
 
-def amplitude(design: Inspection, ax: Axes, beam: int = 0) -> None:
+def amplitude(design: DesignCheck, ax: Axes, beam: int = 0) -> None:
     """Below the strongest element."""
     sizes = np.abs(design.weights[beam])
     _draw(design, ax, beam, decibels(sizes / sizes.max()).round(6), "amplitude", "dB", "viridis")
 
 
-def phase(design: Inspection, ax: Axes, beam: int = 0) -> None:
+def phase(design: DesignCheck, ax: Axes, beam: int = 0) -> None:
     """With the steering in it."""
     _draw(design, ax, beam, np.angle(design.weights[beam].round(12) + 0.0, deg=True), "phase", "°", "twilight_shifted")

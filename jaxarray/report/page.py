@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxarray.analysis.check import Inspection
+from jaxarray.analysis.check import DesignCheck
 from jaxarray.model.result import Outcome
 from jaxarray.report import canvas, charts, drive, glossary, plots, wording, zoom
 
@@ -75,7 +75,7 @@ def document(title: str, parts: Iterable[str]) -> str:
     return f'<!doctype html>\n<html lang="en"><head>{head}</head><body>\n{body}\n</body></html>\n'
 
 
-def _draws(outcome: Outcome, design: Inspection) -> list[Callable[[Axes], None]]:
+def _draws(outcome: Outcome, design: DesignCheck) -> list[Callable[[Axes], None]]:
     problem, draws = outcome.problem, list[Callable[[Axes], None]]()
     for beam, weights in enumerate(design.weights):
         kinds = [kind for kind in ("layout", "virtual", "pattern") if not plots.lacking(problem, kind, beam)]
@@ -95,7 +95,7 @@ def _draws(outcome: Outcome, design: Inspection) -> list[Callable[[Axes], None]]
     return draws
 
 
-def _zooms(design: Inspection) -> Iterable[str]:
+def _zooms(design: DesignCheck) -> Iterable[str]:
     for beam, own in enumerate(design.problem.beams):
         for axis in range(design.problem.rank_of(own)):
             path, levels = plots.cut_levels(design, beam, axis)
@@ -116,7 +116,7 @@ def _lead(outcome: Outcome) -> list[str]:
     return parts
 
 
-def html(outcome: Outcome, design: Inspection) -> str:
+def html(outcome: Outcome, design: DesignCheck) -> str:
     """The report of a design."""
     parts, spec = _lead(outcome), outcome.problem.spec
     if outcome.tolerance:
@@ -135,7 +135,7 @@ def html(outcome: Outcome, design: Inspection) -> str:
     return document(spec.title or ("Array design" if outcome.method else "Array analysis"), parts)
 
 
-def card(outcome: Outcome, design: Inspection) -> str:
+def card(outcome: Outcome, design: DesignCheck) -> str:
     """What a notebook shows of a design: its verdict, its chief figures and a picture."""
     figure = Figure((10, 3.2), layout="constrained")
     left, right = figure.subplots(1, 2)

@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from scipy.ndimage import maximum_filter
 
-from jaxarray.analysis.check import Inspection
-from jaxarray.analysis.levels import Level
-from jaxarray.analysis.view import View
+from jaxarray.analysis.beam_pattern import BeamPattern
+from jaxarray.analysis.check import DesignCheck
+from jaxarray.analysis.pattern_constraints import PatternConstraint
 from jaxarray.model.problem import Problem
 from jaxarray.model.regions import VISIBLE
 from jaxarray.radiation.domain import Cut
@@ -30,17 +30,17 @@ def lacking(problem: Problem, kind: str, beam: int) -> str | None:
     return "needs a beam with no cut" if kind == "cut_v" and problem.beams[beam].cut else None
 
 
-def cross_polar(design: Inspection, ax: Axes, beam: int = 0) -> None:
+def cross_polar(design: DesignCheck, ax: Axes, beam: int = 0) -> None:
     """The cross-polar pattern over the sphere."""
     space.pattern(design, ax, beam, "cross")
 
 
-def reflection(design: Inspection, ax: Axes, beam: int = 0) -> None:
+def reflection(design: DesignCheck, ax: Axes, beam: int = 0) -> None:
     """Each port's active reflection."""
     space.reflection(design, ax, beam)
 
 
-def floor_db(design: Inspection, levels_db: np.ndarray) -> float:
+def floor_db(design: DesignCheck, levels_db: np.ndarray) -> float:
     """The bottom of a plot: below every limit, and well below the typical sidelobe."""
     stated = [level.profile.lowest_db for level in design.levels if level.profile and level.against == "peak"]
     return float(
@@ -51,7 +51,7 @@ def floor_db(design: Inspection, levels_db: np.ndarray) -> float:
     )
 
 
-def _board(design: Inspection, ax: Axes) -> None:
+def _board(design: DesignCheck, ax: Axes) -> None:
     """The real elements of a MIMO radar, by role."""
     transmits, footprint = np.asarray(design.problem.mimo.transmits), design.problem.geometry.footprint
     for own, color, marker, name in ((transmits, RED, "^", "transmitters"), (~transmits, BLUE, "o", "receivers")):
@@ -66,16 +66,16 @@ def _board(design: Inspection, ax: Axes) -> None:
     label(ax, "Real array", "x (λ)", "y (λ)")
 
 
-def virtual(design: Inspection, ax: Axes, beam: int = 0) -> None:
+def virtual(design: DesignCheck, ax: Axes, beam: int = 0) -> None:
     """The virtual array of a MIMO radar. A larger dot stands for several pairs in one place."""
-    places, counts = np.unique(design.views()[beam].positions[:, :2].round(6), axis=0, return_counts=True)
+    places, counts = np.unique(design.patterns()[beam].positions[:, :2].round(6), axis=0, return_counts=True)
     ax.scatter(places[:, 0], places[:, 1], s=counts * np.clip(2500 / len(places), 1, 20), color=GREEN, linewidths=0)
     ax.margins(0.08)
     ax.set_aspect("equal", "datalim")
     label(ax, f"Virtual array: {len(places):,} distinct elements", "x (λ)", "y (λ)")
 
 
-def layout(design: Inspection, ax: Axes, beam: int = 0) -> None:
+def layout(design: DesignCheck, ax: Axes, beam: int = 0) -> None:
     """The weights along a line, or the elements in their plane or in space."""
     if design.problem.antenna.is_spatial:
         return space.layout(design, ax, beam)
@@ -121,11 +121,11 @@ def layout(design: Inspection, ax: Axes, beam: int = 0) -> None:
     return label(ax, named(design, beam, f"{len(x):,} elements"), "x (λ)", "y (λ)")
 
 
-def pattern(design: Inspection, ax: Axes, beam: int = 0) -> None:
+def pattern(design: DesignCheck, ax: Axes, beam: int = 0) -> None:
     """The pattern over (u, v). Where it has more lobes than pixels, each pixel shows its highest."""
     if design.problem.antenna.is_spatial:
         return space.pattern(design, ax, beam)
-    view = design.views()[beam]
+    view = design.patterns()[beam]
     if view.pattern.line:
         low, high = view.domain.whole.box[0].clip(-1, 1)
         u = v = np.linspace(low, high, 1201)
@@ -165,7 +165,7 @@ def pattern(design: Inspection, ax: Axes, beam: int = 0) -> None:
     )
 
 
-def _draw_limit(ax: Axes, view: View, level: Level, path: Cut, first: bool) -> None:
+def _draw_limit(ax: Axes, view: BeamPattern, level: PatternConstraint, path: Cut, first: bool) -> None:
     """A limit along a cut, as a level below the peak; a null that the cut passes through, as a marker."""
     assert level.profile is not None
     against = {"peak": view.peak.height, "aim": view.total_on_aim}.get(level.against) or view.isotropic
@@ -180,9 +180,9 @@ def _draw_limit(ax: Axes, view: View, level: Level, path: Cut, first: bool) -> N
         ax.plot(path.angles[apart.argmin()], limits[apart.argmin()], "v", color=RED)
 
 
-def cut_levels(design: Inspection, beam: int, axis: int) -> tuple[Cut, np.ndarray]:
+def cut_levels(design: DesignCheck, beam: int, axis: int) -> tuple[Cut, np.ndarray]:
     """A cut through the beam, and the level along it in dB below the peak."""
-    view = design.views()[beam]
+    view = design.patterns()[beam]
     path = view.cuts(1801, every_axis=True)[axis]
     directions = path.directions.T
     if not view.pattern.searchable or (view.beam.view and not design.problem.antenna.is_spatial):
@@ -190,9 +190,9 @@ def cut_levels(design: Inspection, beam: int, axis: int) -> tuple[Cut, np.ndarra
     return path, decibels(view.pattern.near(*directions) / view.peak.height)
 
 
-def cut(design: Inspection, ax: Axes, beam: int = 0, axis: int = 0, spread: dict[str, Any] | None = None) -> None:
+def cut(design: DesignCheck, ax: Axes, beam: int = 0, axis: int = 0, spread: dict[str, Any] | None = None) -> None:
     """A cut through the beam with its limits, and the percentiles of a Monte Carlo if there is a `spread`."""
-    view = design.views()[beam]
+    view = design.patterns()[beam]
     path, levels = cut_levels(design, beam, axis)
     for band in spread["cuts"] if spread else ():
         if (band["beam"], band["axis"]) == (view.beam.name, path.name):
@@ -231,7 +231,7 @@ def cut(design: Inspection, ax: Axes, beam: int = 0, axis: int = 0, spread: dict
     label(ax, named(design, beam, title), f"{path.label} (°)", "level (dB)")
 
 
-def polar(design: Inspection, ax: Any, beam: int = 0) -> None:
+def polar(design: DesignCheck, ax: Any, beam: int = 0) -> None:
     """The first cut, on an axis with the polar projection."""
     path, levels = cut_levels(design, beam, 0)
     floor = floor_db(design, levels)

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from jaxarray.analysis.check import Inspection
-from jaxarray.analysis.view import View
+from jaxarray.analysis.beam_pattern import BeamPattern
+from jaxarray.analysis.check import DesignCheck
 from jaxarray.figures.active_reflection import of_ports
 from jaxarray.model.regions import SPHERE, lifted
 from jaxarray.radiation.sphere import Sphere
@@ -27,7 +27,7 @@ _MOST_NAMED = 32
 _NARROW_PIXELS = 301
 
 
-def layout(design: Inspection, ax: Axes, beam: int = 0) -> None:
+def layout(design: DesignCheck, ax: Axes, beam: int = 0) -> None:
     """Seen from above and aside, with each normal and the beam's direction."""
     points = np.pad(design.positions, ((0, 0), (0, 3 - design.positions.shape[1])))
     points, sizes = points - points.mean(0), np.abs(design.weights[beam]) / np.abs(design.weights[beam]).max()
@@ -54,7 +54,7 @@ def layout(design: Inspection, ax: Axes, beam: int = 0) -> None:
     )
 
 
-def _outlines(view: View) -> list[tuple[np.ndarray, dict[str, Any]]]:
+def _outlines(view: BeamPattern) -> list[tuple[np.ndarray, dict[str, Any]]]:
     """The unit vectors along the rim of each of the beam's regions, and how they are drawn."""
     drawn = [(view.beam.view, GREY), (view.beam.guard, "#4dd0e1"), (view.beam.main, "#4dd0e1")]
     outlines = []
@@ -67,7 +67,7 @@ def _outlines(view: View) -> list[tuple[np.ndarray, dict[str, Any]]]:
     return outlines
 
 
-def _over_sphere(view: View, ax: Axes, part: str) -> None:
+def _over_sphere(view: BeamPattern, ax: Axes, part: str) -> None:
     theta, phi = np.meshgrid(np.linspace(0, np.pi, 181), np.linspace(-np.pi, np.pi, 361))
     sine, surface = np.maximum(np.sin(theta), 1e-9), view.part(part)
     if surface.searchable:
@@ -80,7 +80,7 @@ def _over_sphere(view: View, ax: Axes, part: str) -> None:
     ax.set(xlim=(-180, 180), ylim=(180, 0), xticks=range(-180, 181, 90), yticks=range(0, 181, 45))
 
 
-def _over_narrow_view(view: View, ax: Axes, part: str) -> None:
+def _over_narrow_view(view: BeamPattern, ax: Axes, part: str) -> None:
     (left, right), (bottom, top) = box = view.domain.whole.box
     grid = np.stack(np.meshgrid(*(np.linspace(low, high, _NARROW_PIXELS) for low, high in box)), -1)
     levels = decibels(view.part(part).at(*np.moveaxis(lifted(grid), -1, 0)) / view.peak.height)
@@ -91,9 +91,9 @@ def _over_narrow_view(view: View, ax: Axes, part: str) -> None:
     ax.set(xlim=(left, right), ylim=(bottom, top))
 
 
-def pattern(design: Inspection, ax: Axes, beam: int = 0, part: str = "co") -> None:
+def pattern(design: DesignCheck, ax: Axes, beam: int = 0, part: str = "co") -> None:
     """One part of the field below the peak: over θ and φ, or over the u and v of a narrow view."""
-    view = design.views()[beam]
+    view = design.patterns()[beam]
     is_narrow = isinstance(view.domain, Sphere) and view.domain.is_narrow
     (_over_narrow_view if is_narrow else _over_sphere)(view, ax, part)
     title = {"co": f"Co-polar ({view.beam.polarisation})", "cross": "Cross-polar"}[part]
@@ -101,9 +101,9 @@ def pattern(design: Inspection, ax: Axes, beam: int = 0, part: str = "co") -> No
     label(ax, named(design, beam, title if design.problem.antenna.polarised else "Pattern"), *axes)
 
 
-def reflection(design: Inspection, ax: Axes, beam: int = 0) -> None:
+def reflection(design: DesignCheck, ax: Axes, beam: int = 0) -> None:
     """Each port's active reflection at the design frequency, beside its reflection when it is driven alone."""
-    view, names = design.views()[beam], design.problem.names
+    view, names = design.patterns()[beam], design.problem.names
     ports = np.arange(1, len(names) + 1)
     ax.plot(ports, decibels(of_ports(view)), "o", color=BLUE, markersize=4, label="active")
     alone = np.abs(np.diagonal(np.asarray(view.response.scattering)))

@@ -47,9 +47,9 @@ def usable_sites(problem: Problem) -> np.ndarray:
     """The indices of the elements that are not dead, nor fixed candidates outside the aperture or in a keep-out."""
     allowed = np.ones(len(problem.positions), bool) if problem.off is None else ~problem.off
     if "selection" in problem.goal.vary and not problem.goal.varies_positions:
-        allowed &= problem.geometry.allows(problem.plan, 1e-6)
+        allowed &= problem.geometry.allows(problem.xy, 1e-6)
         if problem.geometry.lattice:
-            allowed &= (problem.geometry.off_lattice(problem.plan) <= layout.LENGTH_TOLERANCE) | problem.stays
+            allowed &= (problem.geometry.off_lattice(problem.xy) <= layout.LENGTH_TOLERANCE) | problem.fixed_mask
     return np.flatnonzero(allowed)
 
 
@@ -79,7 +79,7 @@ def _feed(problem: Problem, beam: Beam) -> None:
         return
     if groups.runs and (np.linalg.matrix_rank(problem.positions - problem.positions[0], 1e-6) > 1):
         raise InputError("beam.groups.count: runs of neighbours need a line; in a plane give size or column")
-    if groups.runs and not problem.weighs(beam):
+    if groups.runs and not problem.varies_taper(beam):
         raise InputError("beam.groups.count: needs weights to find; add 'weights' to design.vary, and set beam.weights")
 
 
@@ -89,7 +89,7 @@ def _variables(problem: Problem) -> None:
         raise InputError("design: is missing; give [design] with an objective and what to vary")
     if not vary:
         raise InputError("design.vary: is empty; give any of positions, weights and selection")
-    if "weights" in vary and not any(map(problem.weighs, problem.beams)):
+    if "weights" in vary and not any(map(problem.varies_taper, problem.beams)):
         raise InputError(
             "design.vary: holds 'weights', but beam.weights is 'uniform'; the nearest that is served is 'positive'"
         )
@@ -110,7 +110,7 @@ def _beam(problem: Problem, beam: Beam) -> None:
             raise InputError(f"design.objective: {figure.objective!r} {reason}")
         if reason := figure.refusal(problem, beam):
             raise InputError(reason)
-    needs_main = objective.needs_main and problem.aims_at(beam)
+    needs_main = objective.needs_main and problem.objective_covers(beam)
     if beam.main is None and (needs_main or (beam.sll_db is not None and not objective.narrows_main)):
         cause = f"the objective {objective.objective!r}" if needs_main else "sll_db"
         raise InputError(f'beam.main: {cause} needs a main region, such as {{ shape = "cone", half_angle_deg = 5 }}')
@@ -175,9 +175,7 @@ def _focus(problem: Problem, beam: Beam) -> None:
     aperture = problem.geometry.aperture
     if problem.goal.varies_positions and aperture is None:
         raise InputError("beam.focus: elements that move need limits.aperture, to keep them clear of the focus")
-    points = (
-        np.vstack([problem.plan, aperture.outline()]) if problem.goal.varies_positions and aperture else problem.plan
-    )
+    points = np.vstack([problem.xy, aperture.outline()]) if problem.goal.varies_positions and aperture else problem.xy
     require_clear_focus(problem, beam, points)
 
 
@@ -220,7 +218,7 @@ def _lattice(problem: Problem) -> None:
             f"limits.lattice: its sites lack {problem.goal.symmetry} symmetry, which design.symmetry asks for"
         )
     wanted = (problem.goal.count or (1 if problem.goal.varies_selection else len(usable_sites(problem)))) - int(
-        problem.stays.sum()
+        problem.fixed_mask.sum()
     )
     if (free := sites.lattice_sites(problem)) is not None and len(free) < wanted and not problem.heights.size:
         raise InputError(f"limits.lattice: only {len(free)} of its sites lie within the limits, for {wanted} elements")

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from jaxarray.analysis.check import Inspection
+from jaxarray.analysis.check import DesignCheck
 from jaxarray.analysis.summary import objective_value
 from jaxarray.model.problem import Problem
 from jaxarray.model.result import Limit, Proof
@@ -19,11 +19,11 @@ _SAFE_EXCESS_DB = 0.004
 _NO_DESIGN = Limit("a design (no method made one)", None, 1.0, None, False)
 
 
-class CheckedDesign(Inspection):
+class CheckedDesign(DesignCheck):
     """Designs are ranked first by how far they miss their limits, and then by the objective."""
 
     proof = Proof()
-    is_start = False
+    is_placeholder = False
     selection: np.ndarray | None = None
     """The sites that are on, where a search among selections has to know."""
 
@@ -33,7 +33,7 @@ class CheckedDesign(Inspection):
         largest = np.take_along_axis(tapers, np.abs(tapers).argmax(1)[:, None], 1)
         real = np.array([[beam.kind == "real" or not np.iscomplex(tapers).any()] for beam in problem.beams])
         tapers = tapers / np.where(largest == 0, 1, np.where(real, largest, np.abs(largest)))
-        positive = np.array([[beam.kind == "positive" and problem.weighs(beam)] for beam in problem.beams])
+        positive = np.array([[beam.kind == "positive" and problem.varies_taper(beam)] for beam in problem.beams])
         tapers = np.where(positive & (np.abs(tapers) < _NEGLIGIBLE), 0, tapers)
         fed = feed.with_members(problem, np.asarray(tapers.any(0)))
         steering = np.array([feed.steering(fed, beam, positions) for beam in fed.beams])
@@ -48,16 +48,16 @@ class CheckedDesign(Inspection):
             problem, problem.positions, np.array(tapers) * (1 if problem.off is None else ~problem.off)
         )
 
-    def as_start(self) -> "CheckedDesign":
+    def as_placeholder(self) -> "CheckedDesign":
         """This design as the stand-in for one that no method made. It is never met."""
         start = CheckedDesign(self.problem, self.positions, self.weights)
-        start.is_start = True
+        start.is_placeholder = True
         return start
 
-    def under(self, problem: Problem) -> "CheckedDesign":
+    def checked_against(self, problem: Problem) -> "CheckedDesign":
         """The same design, checked against another problem."""
         other = CheckedDesign(problem, self.positions, self.weights)
-        return other.as_start() if self.is_start else other
+        return other.as_placeholder() if self.is_placeholder else other
 
     def with_proof(self, proof: Proof) -> "CheckedDesign":
         proved = copy.copy(self)
@@ -66,7 +66,7 @@ class CheckedDesign(Inspection):
 
     def _all_limits(self) -> tuple[Limit, ...]:
         limits = super()._all_limits()
-        return (*limits, _NO_DESIGN) if self.is_start else limits
+        return (*limits, _NO_DESIGN) if self.is_placeholder else limits
 
     @cached_property
     def value(self) -> float:

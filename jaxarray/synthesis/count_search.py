@@ -51,7 +51,7 @@ def lower_count(search: CountSearch, run: Run) -> None:
         design = search.attempt(count)
         if design is not None:
             search.best = better(search.best, design)
-        run.tell("removing elements", search.fewest)
+        run.report("removing elements", search.fewest)
         if search.budget.spent:
             return
 

@@ -39,7 +39,7 @@ class Reduction(ABC):
     def invert(self, proof: Proof, design: CheckedDesign) -> CheckedDesign:
         """A design of `problem`, with what a proof about the easier problem says of it."""
         objective = self.problem.goal.objective
-        if design.is_start or proof.kind == "local" or not self.accepts(proof):
+        if design.is_placeholder or proof.kind == "local" or not self.accepts(proof):
             return design.with_proof(Proof())
         proof = replace(proof, basis=f"{self.reason}, from {proof.basis}")
         if proof.kind == "impossible":
@@ -67,13 +67,13 @@ class EveryElement(Reduction):
         )
 
     def _may_be_zero(self, beam: Beam) -> bool:
-        return self.problem.weighs(beam) and beam.kind != "phase" and beam.groups is None and not beam.flips_half
+        return self.problem.varies_taper(beam) and beam.kind != "phase" and beam.groups is None and not beam.flips_half
 
     def accepts(self, proof: Proof) -> bool:
         problem = self.problem
         if {assumptions.ALL_ON, assumptions.GIVEN_WEIGHTS, assumptions.SYMMETRIC_WEIGHTS} & set(proof.assumptions):
             return False
-        free = all(self._may_be_zero(beam) and not problem.ranged(beam) for beam in problem.beams)
+        free = all(self._may_be_zero(beam) and not problem.limits_drr(beam) for beam in problem.beams)
         return free and not problem.goal.varies_positions
 
 
@@ -103,7 +103,7 @@ def beam_by_beam(design: CheckedDesign, proofs: list[Proof]) -> CheckedDesign:
     problem = design.problem
     if refuted := [proof for proof in proofs if proof.kind == "impossible"]:
         return design.with_proof(refuted[0])
-    aimed = [proof for beam, proof in zip(problem.beams, proofs, strict=True) if problem.aims_at(beam)]
+    aimed = [proof for beam, proof in zip(problem.beams, proofs, strict=True) if problem.objective_covers(beam)]
     if not design.met or any(proof.kind != "optimal" for proof in aimed):
         return design
     basis = f"{', and '.join(dict.fromkeys(proof.basis for proof in aimed))}, beam by beam"

@@ -26,7 +26,7 @@ class _GivenDesign(Method):
     design: CheckedDesign
 
     def _solve(self, problem: Problem, run: Run) -> CheckedDesign:
-        return self.design.under(problem)
+        return self.design.checked_against(problem)
 
 
 def _without_steps(problem: Problem) -> Problem:

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxarray.analysis import levels, taper_frame
-from jaxarray.analysis.levels import Level
+from jaxarray.analysis import pattern_constraints, taper_frame
+from jaxarray.analysis.pattern_constraints import PatternConstraint
 from jaxarray.model.problem import Problem
 from jaxarray.radiation import feed, transform
 from jaxarray.radiation.array import domain_of
@@ -24,11 +24,11 @@ FLOOR_SHARE = 0.15
 _NEAR = 0.9
 
 
-def roles(problem: Problem) -> dict[tuple[int, ...], list[tuple[Level, str]]]:
+def roles(problem: Problem) -> dict[tuple[int, ...], list[tuple[PatternConstraint, str]]]:
     """For each beam, or pair of beams, its levels and their roles."""
-    found: dict[tuple[int, ...], list[tuple[Level, str]]] = {}
-    for level in levels.levels_of(problem):
-        aimed = level.figure is problem.goal.objective and problem.aims_at(problem.beams[level.beams[0]])
+    found: dict[tuple[int, ...], list[tuple[PatternConstraint, str]]] = {}
+    for level in pattern_constraints.constraints_of(problem):
+        aimed = level.figure is problem.goal.objective and problem.objective_covers(problem.beams[level.beams[0]])
         if aimed or level.profile is not None:
             role = "floor" if level.sense < 0 else "goal" if aimed or problem.goal.minimises_count else "fixed"
             if level.against == "isotropic":
@@ -38,18 +38,20 @@ def roles(problem: Problem) -> dict[tuple[int, ...], list[tuple[Level, str]]]:
         if beam.shaped:
             domain = domain_of(problem, beam)
             found.setdefault((index,), []).append(
-                (Level("peak", (index,), domain.within(beam.main or domain.whole)), "top")
+                (PatternConstraint("peak", (index,), domain.within(beam.main or domain.whole)), "top")
             )
     return found
 
 
-def factors(problem: Problem, level: Level, directions: np.ndarray, ratio: float, aims: Any = None) -> np.ndarray:
+def factors(
+    problem: Problem, level: PatternConstraint, directions: np.ndarray, ratio: float, aims: Any = None
+) -> np.ndarray:
     """The factor that turns |AF| into a share of a ceiling; for a floor, its height in |AF|."""
     factor = taper_frame.factor(problem, level, directions[:, 0], directions[:, 1], ratio, aims)
     return factor if level.sense > 0 else 1 / np.maximum(factor, 1e-9)
 
 
-def urgent(found: Extremes, level: Level, role: str) -> tuple[Extremes, np.ndarray]:
+def urgent(found: Extremes, level: PatternConstraint, role: str) -> tuple[Extremes, np.ndarray]:
     """The extremes that are near their limit, and how far each is towards it."""
     limit = (found.worst or 1) if role in ("goal", "top") else 1
     urgency = np.maximum(found.values / limit, 1e-12) ** level.sense
@@ -57,12 +59,14 @@ def urgent(found: Extremes, level: Level, role: str) -> tuple[Extremes, np.ndarr
     return Extremes._make(None if column is None else column[kept] for column in found), urgency[kept]
 
 
-def _measured_factors(design: CheckedDesign, level: Level, found: Extremes, directions: np.ndarray) -> np.ndarray:
+def _measured_factors(
+    design: CheckedDesign, level: PatternConstraint, found: Extremes, directions: np.ndarray
+) -> np.ndarray:
     """The factors with which the bare tapers, in these directions, give the levels that the check has measured."""
     sizes = np.ones(len(directions))
     for index in level.beams:
         view, taper = (
-            design.views()[index],
+            design.patterns()[index],
             design.tapers[index] * feed.signs(design.fed, design.fed.beams[index], design.positions),
         )
         peak = (
@@ -74,7 +78,7 @@ def _measured_factors(design: CheckedDesign, level: Level, found: Extremes, dire
     return found.values / np.maximum(sizes, 1e-12)
 
 
-def extremes(design: CheckedDesign, level: Level, role: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def extremes(design: CheckedDesign, level: PatternConstraint, role: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The taper's directions of a level's worst extremes, their factors, and how far each is towards its limit."""
     problem, rows = design.problem, []
     beam, pencil = problem.beams[level.beams[0]], not any(problem.beams[index].shaped for index in level.beams)

@@ -15,7 +15,7 @@ from jaxarray.synthesis.methods.sparse import HardThresholding, RemoveAndRestore
 from jaxarray.synthesis.methods.weights import (
     BranchAndBound,
     BySize,
-    ConeProgram,
+    ConvexWeights,
     SearchRuns,
     accepts_each_beam,
     always_fits_cone_solver,
@@ -77,11 +77,11 @@ def _per_beam(problem: Problem, method: Method) -> Method:
 
 
 def _cone_programs(problem: Problem, prove: bool = True) -> Method:
-    return _per_beam(problem, BranchAndBound(prove) if _has(problem, Feature.FREE_SIGNS) else ConeProgram(prove))
+    return _per_beam(problem, BranchAndBound(prove) if _has(problem, Feature.FREE_SIGNS) else ConvexWeights(prove))
 
 
 def _convex(problem: Problem, chooser: Chooser) -> Method:
-    floored = any(beam.has_floor and not beam.difference and problem.weighs(beam) for beam in problem.beams)
+    floored = any(beam.has_floor and not beam.difference and problem.varies_taper(beam) for beam in problem.beams)
     if chooser.is_auto and floored and FreePhases.accepts(problem) and not problem.goal.minimises_count:
         return FreePhases(_cone_programs(problem), _DEFAULT_SEARCH)
     return _cone_programs(problem)
@@ -155,7 +155,7 @@ def _gradient(problem: Problem, chooser: Chooser, search: Multistart, with_heuri
         return TryCounts(inner(TryCounts.reduced(problem)))
     relaxed = without_coupling(problem)
     is_convex = is_conic(relaxed) and not features_of(relaxed) & {Feature.FREE_SIGNS, Feature.CONSTANT_MODULUS}
-    if problem.by_ports and is_convex:
+    if problem.needs_port_sum and is_convex:
         return ConvexStart(search, _cone_programs(relaxed, prove=False))
     return LawsonBound(search) if is_conic(problem) and not fits_cone_solver(problem) else search
 
@@ -237,7 +237,7 @@ ROUTES: tuple[Route, ...] = (
         "convex",
         "fixed positions, weights that are not 'phase', a DRR limit only on positive weights, no two-way limit, "
         "and over a band no figure of power",
-        lambda problem: accepts_each_beam(problem, ConeProgram),
+        lambda problem: accepts_each_beam(problem, ConvexWeights),
         _convex,
         fits_cone_solver,
     ),

@@ -68,7 +68,7 @@ class Run:
         """The same run with the first `fraction` of the time that is left."""
         return replace(self, budget=self.budget.share(fraction))
 
-    def aside(self, problem: Problem, budget: Budget) -> "Run":
+    def silent(self, problem: Problem, budget: Budget) -> "Run":
         """A run for a part of the work, whose log and progress the user does not see."""
         return replace(self, problem=problem, budget=budget, notes=[], history=[], starts=[], progress=lambda _: None)
 
@@ -91,11 +91,11 @@ class Run:
         return {"seconds": round(seconds, 2)} | {f"{name}_seconds": round(own, 2) for name, own in parts.items()}
 
     @property
-    def keeps_draws(self) -> bool:
+    def resumes_by_index(self) -> bool:
         """Whether a checkpoint is resumed whose starts must be drawn as they were."""
         return self.journal is not None and self.journal.goes_by_index
 
-    def tell(self, stage: str, value: float | None = None, final: bool = False) -> None:
+    def report(self, stage: str, value: float | None = None, final: bool = False) -> None:
         """Report a stage, and a value of the objective's figure, which is kept if it is the best so far or `final`."""
         name, sign = self.problem.goal.objective.name, self.problem.goal.objective.sense
         known = value is not None and math.isfinite(value)

@@ -87,11 +87,11 @@ def selected(problem: Problem, kept: np.ndarray) -> Problem:
 def expanded(design: CheckedDesign, problem: Problem, kept: np.ndarray) -> CheckedDesign:
     """A design on some elements as one of the whole problem, with nothing proved. Any others have no weight."""
     if not holds_rows(problem):
-        return design.under(problem)
+        return design.checked_against(problem)
     positions, weights = problem.positions.copy(), np.zeros((len(design.weights), len(problem.positions)), complex)
     positions[kept], weights[:, kept] = design.positions, design.weights
     whole = CheckedDesign(problem, positions, weights)
-    return whole.as_start() if design.is_start else whole
+    return whole.as_placeholder() if design.is_placeholder else whole
 
 
 def all_on(tapers: np.ndarray) -> np.ndarray:
@@ -139,7 +139,7 @@ def rivals(problem: Problem) -> sparse.csr_array:
 
 def kept_on(problem: Problem, priority: np.ndarray) -> np.ndarray:
     """A mask of what no selection may leave out: fixed elements, and each role's element of least `priority`."""
-    kept = problem.stays.copy()
+    kept = problem.fixed_mask.copy()
     for role in () if problem.mimo.transmits is None else (problem.mimo.transmits, ~problem.mimo.transmits):
         kept[np.where(role, np.where(kept, -np.inf, priority), np.inf).argmin()] = True
     return kept
@@ -174,8 +174,8 @@ def lattice_sites(problem: Problem) -> np.ndarray | None:
         return None
     outline = geometry.aperture.outline() * problem.free_axes / geometry.lattice
     low, high = np.ceil(outline.min(0) - 1e-9), np.floor(outline.max(0) + 1e-9)
-    if np.prod(high - low + 1) * max(problem.stays.sum(), 1) > _MOST_LISTED_SITES:
+    if np.prod(high - low + 1) * max(problem.fixed_mask.sum(), 1) > _MOST_LISTED_SITES:
         return None
     points = np.mgrid[low[0] : high[0] + 1, low[1] : high[1] + 1].reshape(2, -1).T * geometry.lattice
     points = points[geometry.allows(points, 1e-7)]
-    return points[~clash(geometry, points[:, None] - problem.plan[problem.stays], False).any(1)]
+    return points[~clash(geometry, points[:, None] - problem.xy[problem.fixed_mask], False).any(1)]

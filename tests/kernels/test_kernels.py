@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from jax.test_util import check_grads
 
 import jaxarray
-from jaxarray.kernels import crests
-from jaxarray.kernels.lattice import Lattice, interpolate
+from jaxarray.kernels import intersample
+from jaxarray.kernels.direction_grid import DirectionGrid, interpolate
 from jaxarray.kernels.spacing import neighbours
 from jaxarray.kernels.ties import highest
 from jaxarray.kernels.trig import sincos
@@ -116,7 +116,7 @@ def test_sine_and_cosine(turns):
 def test_lattice_and_its_stencils(x64, size, real):
     positions, weights = array(20, size)
     weights = weights.real if real else weights
-    lattice = Lattice.covering((size, size), (12 * size, 12 * size), (1.0, 1.0), 1e-7, real, 4)
+    lattice = DirectionGrid.covering((size, size), (12 * size, 12 * size), (1.0, 1.0), 1e-7, real, 4)
     found, (u, v) = np.asarray(jax.jit(lattice.field)(positions, weights)), lattice.directions()
     np.testing.assert_allclose(
         (found[0] + 1j * found[1])[::7, ::5], reference.field(positions, weights, u[::7, ::5], v[::7, ::5]), atol=1e-5
@@ -129,7 +129,7 @@ def test_lattice_and_its_stencils(x64, size, real):
 @pytest.mark.parametrize("size", [2.0, 30.0, 160.0], ids=["by products", "by folded products", "by FFT"])
 def test_a_centred_lattice_is_smaller_and_gives_the_same_field(x64, size):
     positions, weights = array(20, size)
-    whole = Lattice.covering((size, size), (5 * size, 5 * size), (2.0, 0.3), 1e-7, True, 3, quadrant=True)
+    whole = DirectionGrid.covering((size, size), (5 * size, 5 * size), (2.0, 0.3), 1e-7, True, 3, quadrant=True)
     lattice = whole.centred()
     assert lattice.axes[0].cells < 0.8 * whole.axes[0].cells
     found, (u, v) = np.asarray(jax.jit(lattice.field)(positions, weights.real)), whole.directions()
@@ -165,7 +165,7 @@ def test_a_crest_moves_as_the_surface_does_at_its_summit(x64):
         return 0.3 * u - v + 2 * u * u + 0.7 * u * v - 0.4 * v * v
 
     def height(t):
-        return crests.rise(9 - (u - 0.3) ** 2 - 2 * (v + 0.2) ** 2 + t * change(u, v))[2, 2]
+        return intersample.rise(9 - (u - 0.3) ** 2 - 2 * (v + 0.2) ** 2 + t * change(u, v))[2, 2]
 
     assert float(height(0.0)) == pytest.approx(0.3**2 + 2 * 0.2**2)
     slopes = [float(jax.jit(way(height))(0.0)) for way in (jax.grad, jax.jacfwd)]

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import linalg
 
 from jaxarray.figures.figure import Figure, PowerRatio
+from jaxarray.synthesis.convex.cone_program import MOST_SIZE
 from jaxarray.synthesis.convex.linear import LinearBeam
-from jaxarray.synthesis.convex.statement import MOST_SIZE
 
 _RIDGE = 1e-13
 """The share of the mean diagonal that keeps a matrix of powers definite."""

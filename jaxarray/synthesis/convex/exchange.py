@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxarray.synthesis.checked import CheckedDesign, better
-from jaxarray.synthesis.convex import circles
+from jaxarray.synthesis.convex import constant_modulus
+from jaxarray.synthesis.convex.cone_program import ConeProgram, ConeSolution, WorkingSet
 from jaxarray.synthesis.convex.samples import Samples
-from jaxarray.synthesis.convex.statement import Solved, Statement, Work
 from jaxarray_solvers.budget import Budget
 
 SLACK = 1.2e-4
@@ -44,15 +44,15 @@ class Refined(NamedTuple):
     Taken as the program takes them, the design's objective is `value`, and it misses its limits by the factor `excess`.
     """
 
-    work: Work
-    solved: Solved
+    work: WorkingSet
+    solved: ConeSolution
     design: CheckedDesign | None = None
     value: float = math.inf
     excess: float = 1.0
     size: float = 1.0
 
 
-def _variables(statement: Statement, work: Work, solved: Solved) -> np.ndarray:
+def _variables(statement: ConeProgram, work: WorkingSet, solved: ConeSolution) -> np.ndarray:
     """The solution with the solver's last digits put right."""
     assert solved.z is not None
     z, most = np.maximum(solved.z, 0) if statement.beam.kind == "positive" else solved.z, statement.beam.drr
@@ -61,7 +61,9 @@ def _variables(statement: Statement, work: Work, solved: Solved) -> np.ndarray:
     return z
 
 
-def _measured(statement: Statement, work: Work, solved: Solved, design: CheckedDesign, peaks: Samples) -> Refined:
+def _measured(
+    statement: ConeProgram, work: WorkingSet, solved: ConeSolution, design: CheckedDesign, peaks: Samples
+) -> Refined:
     assert solved.z is not None
     peak, roles = max(solved.peak, 1e-300), statement.sampler.roles[peaks.uses]
     sizes = peaks.sizes(solved.z) / statement.shares(peaks, work) / peak
@@ -73,7 +75,7 @@ def _measured(statement: Statement, work: Work, solved: Solved, design: CheckedD
     return Refined(work, solved, design, value, float(sizes[roles == "fixed"].max(initial=1)), size)
 
 
-def _anchors(statement: Statement, design: CheckedDesign, peaks: Samples, z: np.ndarray) -> np.ndarray | None:
+def _anchors(statement: ConeProgram, design: CheckedDesign, peaks: Samples, z: np.ndarray) -> np.ndarray | None:
     """The row of a shaped beam's highest point, or those of a difference beam's lobes."""
     if statement.beam.difference:
         return statement.lobe_rows(design)
@@ -81,12 +83,12 @@ def _anchors(statement: Statement, design: CheckedDesign, peaks: Samples, z: np.
     return tops.rows[tops.sizes(z).argmax(), :1] if len(tops.uses) else None
 
 
-def reselected(statement: Statement, work: Work, solved: Solved, depth: float = 1.0) -> Work:
+def reselected(statement: ConeProgram, work: WorkingSet, solved: ConeSolution, depth: float = 1.0) -> WorkingSet:
     """The work with the resting samples that a solution breaks, and without those more than `depth` below it."""
     if (resting := work.resting) is None:
         return work
-    samples, broken = work.samples, statement.strains(resting, work, solved) > 1
-    kept = statement.strains(samples, work, solved) >= 1 - depth
+    samples, broken = work.samples, statement.constraint_ratios(resting, work, solved) > 1
+    kept = statement.constraint_ratios(samples, work, solved) >= 1 - depth
     kept |= np.bincount(samples.uses)[samples.uses] <= _FEW_SAMPLES
     return replace(
         work,
@@ -96,15 +98,15 @@ def reselected(statement: Statement, work: Work, solved: Solved, depth: float = 
 
 
 def refine(
-    statement: Statement,
-    work: Work,
+    statement: ConeProgram,
+    work: WorkingSet,
     budget: Budget,
     cutoff: float = math.inf,
     tolerance: float = _LOOSEST,
     report: Callable[[], None] = lambda: None,
 ) -> Refined:
     """Exchange directions until the continuous pattern agrees with the program, or the bound reaches `cutoff`."""
-    best, last, bound = Refined(work, Solved("stopped")), Solved("stopped"), -math.inf
+    best, last, bound = Refined(work, ConeSolution("stopped")), ConeSolution("stopped"), -math.inf
     levels_only = statement.exact and not statement.figure_limits and work.signs is None
     levels_only = levels_only and statement.problem.user.convex is None
     tightest = _TIGHTEST_FOR_LEVELS if levels_only else _TIGHTEST
@@ -118,14 +120,16 @@ def refine(
         z = _variables(statement, work, solved)
         design = statement.linear.design(z, _WINDOW)
         peaks = statement.sampler.peaks(design, z)
-        strains = statement.strains(peaks, work, solved)
+        constraint_ratios = statement.constraint_ratios(peaks, work, solved)
         edges = statement.cells.split(work.edges, z, SLACK / 40) if statement.cells and work.edges is not None else None
-        error = max(strains.max(initial=0) - 1, 0.0)
+        error = max(constraint_ratios.max(initial=0) - 1, 0.0)
         change = 0.0 if statement.exact else abs(solved.value - last.value) / max(solved.value, _LEAST_SCALE)
         scale_is_final = bool(work.elastic) or work.scale <= _LEAST_SCALE
         in_scale = scale_is_final or 0.02 < solved.value / work.scale < 50
         settled = error < SLACK and change < _SETTLED_CHANGE and edges is work.edges and in_scale
-        settled = settled and tolerance <= tightest and (design.met or bool(work.elastic) or not statement.on_circles)
+        settled = (
+            settled and tolerance <= tightest and (design.met or bool(work.elastic) or not statement.constant_modulus)
+        )
         # An earlier design may beat this one by using up the tolerance on a limit, which is not ours to use.
         if (settled and design.met) or better(best.design, design) is design:
             best = _measured(statement, work, solved, design, peaks)
@@ -134,12 +138,12 @@ def refine(
         if settled or budget.spent or (statement.is_trial and (design.safe or hopeless)):
             break
         if statement.beam.kind == "phase" and work.about is not None:
-            before, turned = turned, circles.turns(z, work.about)
-            work = replace(work, most_turn=circles.next_limit(work.most_turn, before, turned))
+            before, turned = turned, constant_modulus.turns(z, work.about)
+            work = replace(work, most_turn=constant_modulus.next_limit(work.most_turn, before, turned))
         work = reselected(statement, work, solved, float(np.clip(_ERRORS_KEPT * error, *_KEPT_DEPTHS)))
         work = replace(
             work,
-            samples=work.samples.join(peaks.take(strains > 1 - SLACK)),
+            samples=work.samples.join(peaks.take(constraint_ratios > 1 - SLACK)),
             about=z / max(solved.peak, 1e-300) if not statement.problem.goal.minimises_drr else z,
             edges=edges,
             anchors=_anchors(statement, design, peaks, z),

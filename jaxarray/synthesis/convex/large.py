@@ -86,13 +86,13 @@ def with_bound(design: CheckedDesign, budget: Budget) -> CheckedDesign:
     problem, objective = design.problem, design.problem.goal.objective
     if objective.level is None or len(problem.beams) > 1 or problem.beams[0].shaped or not design.met:
         return design
-    if problem.by_ports or objective.level.zone != "sidelobes":
+    if problem.needs_port_sum or objective.level.zone != "sidelobes":
         return design
     try:
         field = _Field(design)
     except MemoryError:
         return design
-    taper, view = design.tapers[0], design.views()[0]
+    taper, view = design.tapers[0], design.patterns()[0]
     most_size = math.ceil(_SIZE_ROOM * math.sqrt(len(taper)) * np.linalg.norm(taper) / abs(taper.sum()))
     bound = decibels(_least_level(field, taper, most_size / math.sqrt(len(taper)), budget))
     gap = design.figure + decibels(view.peak.height / view.on_aim) - bound

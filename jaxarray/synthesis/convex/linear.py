@@ -17,7 +17,7 @@ from jaxarray.radiation.response import Response
 from jaxarray.synthesis.checked import CheckedDesign
 from jaxarray.synthesis.convex import symmetries
 from jaxarray.synthesis.convex.grid import ElementGrid
-from jaxarray.synthesis.convex.unwritten import Structured, UnwrittenRows
+from jaxarray.synthesis.convex.matrix_free import MatrixFreeRows, Structured
 
 OPERATOR_SUPPORTS = declare(
     Feature.WEIGHTS,
@@ -161,11 +161,11 @@ class LinearBeam:
 
         return ScatteredElements.of(self.positions, self.feed, self.has_real_field)
 
-    def unwritten_rows(self, directions: np.ndarray, ratio: float = 1.0, shifted: bool = False) -> UnwrittenRows:
+    def matrix_free_rows(self, directions: np.ndarray, ratio: float = 1.0, shifted: bool = False) -> MatrixFreeRows:
         """`rows`, for an array that has a `structure`."""
         assert self.structure is not None
         gains = self.response(ratio, shifted).probes(directions).patterns[:, 0, 0] / abs(self.unit)
-        return UnwrittenRows(
+        return MatrixFreeRows(
             self.structure, taper_frame.to_taper(self.problem, self.beam.aim, directions, ratio), gains
         )
 

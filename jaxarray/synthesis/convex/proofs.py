@@ -7,8 +7,8 @@ from typing import NamedTuple
 from jaxarray.figures.figure import decibels
 from jaxarray.model.result import Proof
 from jaxarray.synthesis import assumptions
+from jaxarray.synthesis.convex.cone_program import MOST_SIZE, ConeProgram, WorkingSet
 from jaxarray.synthesis.convex.exchange import Refined
-from jaxarray.synthesis.convex.statement import MOST_SIZE, Statement, Work
 from jaxarray.synthesis.run import NoProofNote
 from jaxarray_solvers.budget import Budget
 
@@ -31,19 +31,19 @@ class Bound(NamedTuple):
     nodes: int | None = None
 
 
-def assumed(statement: Statement, bound: Bound) -> dict[str, float | bool]:
+def assumed(statement: ConeProgram, bound: Bound) -> dict[str, float | bool]:
     """What a bound on this statement assumes."""
     problem, found = statement.problem, dict[str, float | bool]()
     if statement.sampler.levels:
         found[assumptions.AGAINST_AIM] = True
-    if problem.ranged(statement.beam):
+    if problem.limits_drr(statement.beam):
         found[assumptions.ALL_ON] = True
         if problem.goal.symmetry and statement.beam.kind == "real" and problem.user.convex is None:
             found[assumptions.SYMMETRIC_WEIGHTS] = True
     return found | {assumptions.MOST_RMS: bound.most_size}
 
 
-def closes(statement: Statement, value: float, bound: float) -> bool:
+def closes(statement: ConeProgram, value: float, bound: float) -> bool:
     """Whether a design of this value counts as optimal."""
     if not (0 <= bound <= value * (1 + _ROUNDING) + _NEGLIGIBLE_GAP and value < math.inf):
         return False
@@ -51,7 +51,7 @@ def closes(statement: Statement, value: float, bound: float) -> bool:
     return bound >= value * (1 - GAP) or abs(to_figure(value) - to_figure(bound)) < _NEGLIGIBLE_GAP
 
 
-def proof_of(statement: Statement, found: Refined, bound: Bound) -> Proof:
+def proof_of(statement: ConeProgram, found: Refined, bound: Bound) -> Proof:
     """What a bound says of a design."""
     design, objective = found.design, statement.objective
     assert design is not None
@@ -70,7 +70,7 @@ def proof_of(statement: Statement, found: Refined, bound: Bound) -> Proof:
             )
             statement.notes[note] = None
             return Proof(nodes=bound.nodes)
-        view = design.views()[0]
+        view = design.patterns()[0]
         if objective.level is not None and (loss := decibels(view.peak.height / view.on_aim)) > _PEAK_ELSEWHERE_DB:
             statement.notes[
                 f"The peak lies {loss:.2f} dB above the beam's direction. {objective.name} is below the peak; "
@@ -82,7 +82,7 @@ def proof_of(statement: Statement, found: Refined, bound: Bound) -> Proof:
     return assumptions.proof(kind, bound.basis, assumed(statement, bound), *claim, nodes=bound.nodes)
 
 
-def holds_for_any_size(statement: Statement, work: Work, least: float, budget: Budget) -> bool:
+def holds_for_any_size(statement: ConeProgram, work: WorkingSet, least: float, budget: Budget) -> bool:
     """Whether the program's bound stays above `least` when it goes on falling with the weights' size as it does now.
 
     Where elements are close, ever larger weights do ever better. A certificate for some size is true as it stands, but

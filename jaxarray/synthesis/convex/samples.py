@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxarray.analysis.levels import Level
+from jaxarray.analysis.pattern_constraints import PatternConstraint
 from jaxarray.synthesis.checked import CheckedDesign
 from jaxarray.synthesis.convex.linear import LinearBeam
 from jaxarray.synthesis.roles import FLOORS, roles
@@ -46,10 +46,10 @@ class Samples(NamedTuple):
         return np.linalg.norm(self.fields(z), axis=1)
 
 
-class Sampler:
+class RowSampler:
     """Makes the samples of one beam's levels. `levels` and `roles` are what `Samples.uses` indexes.
 
-    If `unwritten`, the rows of an array that has a structure are `UnwrittenRows`.
+    If `unwritten`, the rows of an array that has a structure are `MatrixFreeRows`.
     """
 
     def __init__(self, linear: LinearBeam, unwritten: bool = False) -> None:
@@ -60,7 +60,7 @@ class Sampler:
         self.levels, self.roles = [level for level, _ in uses], np.array([role for _, role in uses], str)
         self.steered = any(level.steered for level in self.levels)
         rows = linear.rows(np.array([linear.beam.aim]))[:0]
-        none = linear.unwritten_rows(np.zeros((0, 2))) if self.unwritten else rows
+        none = linear.matrix_free_rows(np.zeros((0, 2))) if self.unwritten else rows
         self.none = Samples(none, np.zeros(0, int), np.zeros(0), rows[:, 0, : linear.size * self.steered])
         self._probes = np.random.default_rng(0).normal(size=(linear.size, _PROBES))
 
@@ -73,7 +73,7 @@ class Sampler:
         tops: np.ndarray | None = None,
     ) -> Samples:
         """`aims` holds the steering of each sample, and `tops` where a shaped beam's peak then is."""
-        level: Level = self.levels[use]
+        level: PatternConstraint = self.levels[use]
         linear, main = self.linear, self.linear.beam.main
         if level.profile is not None and level.sense > 0 and level.is_plain and main is not None and aims is None:
             # Within the main region nothing is above the peak, so a ceiling of 0 dB there would only pin the peak.
@@ -83,7 +83,7 @@ class Sampler:
             return self.none
         rows: Any
         if self.unwritten:
-            rows = linear.unwritten_rows(directions, ratio, level.shifted)
+            rows = linear.matrix_free_rows(directions, ratio, level.shifted)
         else:
             rows = linear.rows(directions, ratio, level.shifted, aims)
         if level.part == "cross":

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxarray.synthesis.checked import CheckedDesign, better
+from jaxarray.synthesis.convex.cone_program import ConeProgram, ConeSolution, WorkingSet
 from jaxarray.synthesis.convex.exchange import Refined, refine
 from jaxarray.synthesis.convex.proofs import GAP
-from jaxarray.synthesis.convex.statement import Solved, Statement, Work
 from jaxarray.synthesis.run import Run
 from jaxarray_solvers.branch_and_bound import Tree, Verdict, branch_and_bound
 from jaxarray_solvers.budget import Budget
@@ -46,13 +46,13 @@ class _Scored(NamedTuple):
 
     rank: tuple[int, float]
     node: Node
-    solved: Solved
+    solved: ConeSolution
 
 
 class SignSearch:
     """`closest` is the best design that was looked at, whether or not it meets the limits."""
 
-    def __init__(self, statement: Statement, run: Run, budget: Budget, about: np.ndarray | None) -> None:
+    def __init__(self, statement: ConeProgram, run: Run, budget: Budget, about: np.ndarray | None) -> None:
         self.statement, self.run, self.budget, self.base = statement, run, budget, statement.start(about)
         self.pool = statement.sampler.grid(_POOL_DENSITY[statement.linear.response().domain.rank])
         self.closest: CheckedDesign | None = None
@@ -67,16 +67,16 @@ class SignSearch:
         twins = owners[linear.mirror[linear.feed.first_ports]]
         return twins if (twins != np.arange(len(twins))).any() else None
 
-    def _work(self, node: Node, elastic: bool = False) -> Work:
+    def _work(self, node: Node, elastic: bool = False) -> WorkingSet:
         samples = self.base.samples.join(self.pool.take(node.picks))
         about = node.about if self.statement.exact else self.base.about
         work = replace(self.base, samples=samples, signs=node.signs, edges=node.edges, about=about)
         return replace(work, elastic=self.statement.limit_names, scale=1.0) if elastic else work
 
-    def _follow(self, node: Node, work: Work, solved: Solved) -> Node:
+    def _follow(self, node: Node, work: WorkingSet, solved: ConeSolution) -> Node:
         """The node with the directions that matter to this solution."""
         assert solved.z is not None
-        strain, cells = self.statement.strains(self.pool, work, solved), self.statement.cells
+        strain, cells = self.statement.constraint_ratios(self.pool, work, solved), self.statement.cells
         peaks = np.flatnonzero((strain >= np.roll(strain, 1)) & (strain >= np.roll(strain, -1)) & (strain > _NEAR))
         peaks = peaks[np.argsort(-strain[peaks])[: 2 * len(solved.z)]]
         picks = np.union1d(node.picks[strain[node.picks] > _BINDING], peaks)
@@ -100,7 +100,7 @@ class SignSearch:
                 return _Scored((rank, solved.value), self._follow(node, work, solved), solved)
         return _Scored((2, math.inf), node, solved._replace(z=None))
 
-    def _flips(self, signs: np.ndarray, solved: Solved) -> list[tuple[int, ...]]:
+    def _flips(self, signs: np.ndarray, solved: ConeSolution) -> list[tuple[int, ...]]:
         """Weights at their lower limit, alone or with their twins, and shifts of a negative weight by one place."""
         assert solved.z is not None
         low, mirror = np.flatnonzero(np.abs(solved.z) <= 1.01 * solved.least).tolist(), self.mirror
@@ -137,7 +137,7 @@ class SignSearch:
             self._settle(node, elastic=True)
         return None
 
-    def _children(self, node: Node, solved: Solved) -> list[Node]:
+    def _children(self, node: Node, solved: ConeSolution) -> list[Node]:
         free = np.flatnonzero(node.signs == 0)
         if not len(free):
             return []
@@ -169,7 +169,7 @@ class SignSearch:
 
     def search(self) -> Tree:
         """The tree, whose solution is a `Refined`."""
-        self.run.tell("finding a first design")
+        self.run.report("finding a first design")
         first = self.incumbent(self.budget.share(0.4), not self.statement.exact)
         incumbent = (math.inf, None) if first is None else (first.value, first)
         if not self.statement.exact:
@@ -177,7 +177,7 @@ class SignSearch:
 
         def report(tree: Tree) -> None:
             own = tree.solution is not None and self.statement.objective is self.run.problem.goal.objective
-            self.run.tell(f"branch and bound, {tree.nodes} nodes", tree.solution.design.figure if own else None)
+            self.run.report(f"branch and bound, {tree.nodes} nodes", tree.solution.design.figure if own else None)
 
         patience, nodes, improved = self.budget.share(0.3), 0, False
 
@@ -205,5 +205,5 @@ def _with(signs: np.ndarray, where: tuple[int, ...], values: object) -> np.ndarr
     return signs
 
 
-def _within_range(solved: Solved, tolerance: float) -> bool:
+def _within_range(solved: ConeSolution, tolerance: float) -> bool:
     return solved.z is not None and bool(np.abs(solved.z).min() >= solved.least * (1 - tolerance) > 0)

@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from jaxarray.synthesis.convex.statement import Statement, Work
+from jaxarray.synthesis.convex.cone_program import ConeProgram, WorkingSet
 from jaxarray_solvers.budget import Budget
 
 _TOLERANCE = 1e-6
 
 
 def least_amplitudes(
-    statements: list[Statement], works: list[Work], sites: np.ndarray, prices: np.ndarray, budget: Budget
+    statements: list[ConeProgram], works: list[WorkingSet], sites: np.ndarray, prices: np.ndarray, budget: Budget
 ) -> Any:
     """Minimise Σ price·amplitude, where each beam keeps its limits and its weight at a site is at most the amplitude.
 

@@ -12,13 +12,13 @@ from jaxarray.model.problem import Problem
 from jaxarray.model.result import Proof
 from jaxarray.synthesis import assumptions
 from jaxarray.synthesis.checked import CheckedDesign, better
-from jaxarray.synthesis.convex import circles, feasibility, proofs, symmetries
+from jaxarray.synthesis.convex import constant_modulus, feasibility, proofs, symmetries
 from jaxarray.synthesis.convex.closed import closed_form
+from jaxarray.synthesis.convex.cone_program import MOST_SIZE, ConeProgram, ConeSolution, WorkingSet
 from jaxarray.synthesis.convex.exchange import Refined, refine, reselected
 from jaxarray.synthesis.convex.linear import LinearBeam
 from jaxarray.synthesis.convex.proofs import GAP, Bound
 from jaxarray.synthesis.convex.signs import SignSearch
-from jaxarray.synthesis.convex.statement import MOST_SIZE, Solved, Statement, Work
 from jaxarray.synthesis.run import Run
 from jaxarray_solvers.budget import Budget
 
@@ -41,7 +41,7 @@ _TOO_LARGE = (
 
 def is_signed(problem: Problem, beam: Beam) -> bool:
     """Whether the signs of the weights must be searched."""
-    return beam.kind == "real" and problem.ranged(beam)
+    return beam.kind == "real" and problem.limits_drr(beam)
 
 
 def linear_beam(problem: Problem) -> LinearBeam:
@@ -50,7 +50,7 @@ def linear_beam(problem: Problem) -> LinearBeam:
         return LinearBeam(problem)
     if is_signed(problem, problem.beams[0]):
         return LinearBeam(problem, list(symmetry.group(problem.goal.symmetry, problem.rank)))
-    if problem.on_circles(problem.beams[0]):
+    if problem.has_constant_modulus(problem.beams[0]):
         return LinearBeam(problem)
     return LinearBeam(problem, symmetries.invariances(problem), convex=True)
 
@@ -60,14 +60,14 @@ class _BeamSolver:
 
     def __init__(self, problem: Problem, run: Run, budget: Budget, limit: float | None, prove: bool = True) -> None:
         self.problem, self.run, self.budget, self.limit = problem, run, budget, limit
-        self.statement = Statement(linear_beam(problem), problem.goal.minimises_count and not prove)
+        self.statement = ConeProgram(linear_beam(problem), problem.goal.minimises_count and not prove)
         self.bound, self.steps = Bound(-math.inf), 0
 
     def _report(self) -> None:
         self.steps += 1
-        self.run.tell(f"solving, step {self.steps}")
+        self.run.report(f"solving, step {self.steps}")
 
-    def _refine(self, work: Work, tolerance: float = 1e-2) -> Refined:
+    def _refine(self, work: WorkingSet, tolerance: float = 1e-2) -> Refined:
         return refine(self.statement, work, self.budget, tolerance=tolerance, report=self._report)
 
     def _concluded(self, found: Refined) -> CheckedDesign:
@@ -77,13 +77,13 @@ class _BeamSolver:
             assumed = proofs.assumed(self.statement, Bound(math.inf))
             return (
                 CheckedDesign.given(self.problem)
-                .as_start()
+                .as_placeholder()
                 .with_proof(assumptions.proof("impossible", proofs.BY_DUAL, assumed))
             )
         if found.design is None:
             cause = "the time ran out" if self.budget.spent else "the cone solvers failed"
             self.run.notes.append(f"No design was made, because {cause}. The weights given are only the start.")
-            return CheckedDesign.given(self.problem).as_start()
+            return CheckedDesign.given(self.problem).as_placeholder()
         proof = proofs.proof_of(self.statement, found, self.bound)
         if self.budget.spent and self.statement.exact and proof.kind in ("local", "bounded"):
             self.run.notes.append("The time ran out before the weights were proved to be the best.")
@@ -116,7 +116,7 @@ class _BeamSolver:
             solved = self.statement.solve(work, self.budget, _BOUND_TOLERANCE, cutoff, True, self._report)
             if solved.status != "solved" or work.resting is None:
                 break
-            if self.statement.strains(work.resting, work, solved).max(initial=0) < 1 + GAP / 10:
+            if self.statement.constraint_ratios(work.resting, work, solved).max(initial=0) < 1 + GAP / 10:
                 break
             work = reselected(self.statement, work, solved)
         value = solved.bound
@@ -128,19 +128,19 @@ class _BeamSolver:
         objective = self.problem.goal.objective
         return self.limit is not None and found.value > objective.to_ratio(self.limit)
 
-    def _descend(self, work: Work) -> Refined:
+    def _descend(self, work: WorkingSet) -> Refined:
         """Lower the ridge until the design is proved optimal, or gains no more."""
         statement, best = self.statement, None
         for ridge in _RIDGES if work.signs is None else (0.0,):
             found = self._refine(
-                replace(work, ridge=ridge, most_turn=circles.FIRST_TURN), 1e-2 if best is None else 1e-3
+                replace(work, ridge=ridge, most_turn=constant_modulus.FIRST_TURN), 1e-2 if best is None else 1e-3
             )
             if found.design is None or not found.design.met:
                 return found if best is None else best
             gained = best is None or found.value < best.value * (1 - GAP)
             best, work = found if best is None or found.value <= best.value * (1 + GAP) else best, found.work
             assert best.design is not None
-            self.run.tell(
+            self.run.report(
                 "solving", best.design.figure if self.run.problem.goal.objective is statement.objective else None
             )
             if self.budget.spent or (self.problem.goal.minimises_count and best.design.safe):
@@ -160,7 +160,9 @@ class _BeamSolver:
         settings, linear, best = self.problem.spec.search, self.statement.linear, None
         for index in range(settings.starts or _PHASE_STARTS):
             random = np.random.default_rng([settings.seed, index])
-            found = self._by_cones(circles.shaken(linear.equal, _PHASE_NOISE * math.sqrt(index + 0.02), random))
+            found = self._by_cones(
+                constant_modulus.shaken(linear.equal, _PHASE_NOISE * math.sqrt(index + 0.02), random)
+            )
             repeated = best is not None and best.met and found.met and abs(found.value - best.value) < _SAME_OPTIMUM
             best = better(best, found)
             if self.budget.spent or best.good_enough or (repeated and not settings.starts):
@@ -191,9 +193,9 @@ class _BeamSolver:
                 self.run.notes.append(_TOO_LARGE)
         return self._concluded(found)
 
-    def _closest(self, work: Work) -> Refined:
+    def _closest(self, work: WorkingSet) -> Refined:
         """The design that misses the limits by the least common factor."""
-        first = self._refine(replace(work, ridge=_RIDGES[1], most_turn=circles.FIRST_TURN))
+        first = self._refine(replace(work, ridge=_RIDGES[1], most_turn=constant_modulus.FIRST_TURN))
         if (first.design is not None and first.design.met) or not self.statement.convex_limits:
             return first
         second = self._refine(replace(first.work, ridge=0.0), 1e-3)
@@ -205,7 +207,7 @@ class _BeamSolver:
         if tree.bound >= self.bound.value:
             self.bound = Bound(tree.bound, f"branch and bound over the signs, with {proofs.BY_DUAL} at each leaf")
         self.bound = self.bound._replace(nodes=tree.nodes)
-        return self._concluded(tree.solution or Refined(search.base, Solved("stopped"), search.closest))
+        return self._concluded(tree.solution or Refined(search.base, ConeSolution("stopped"), search.closest))
 
     def _by_convex_limits_alone(self) -> CheckedDesign | None:
         """The optimum under the convex limits is a bound, and is the answer if it meets the others too."""
@@ -218,7 +220,7 @@ class _BeamSolver:
         if not eased.statement.exact:
             return None
         found = eased.solve()
-        design = found.under(self.problem)
+        design = found.checked_against(self.problem)
         self.bound = max(eased.bound, self.bound, key=lambda bound: bound.value)
         if found.proof.kind != "optimal" or not design.met:
             return None
@@ -237,11 +239,13 @@ class _BeamSolver:
             if design.met and proofs.closes(statement, value, closed.bound):
                 self.bound = self.bound._replace(basis="a closed form, checked by its residual")
                 return self._concluded(
-                    Refined(Work(samples=statement.sampler.none, about=None), Solved("solved"), design, value)
+                    Refined(
+                        WorkingSet(samples=statement.sampler.none, about=None), ConeSolution("solved"), design, value
+                    )
                 )
         if (best := self._by_convex_limits_alone()) is not None:
             return best
-        if statement.on_circles:
+        if statement.constant_modulus:
             return self._by_starts()
         return self._by_signs() if is_signed(self.problem, statement.beam) else self._by_cones(self._first_about())
 
@@ -254,7 +258,7 @@ class _BeamSolver:
             return True
         z = self.statement.linear.feed.variables(design.tapers[0])
         work = replace(self.statement.start(), scale=self.bound.value)
-        peaks = self.statement.sampler.peaks(design.under(self.problem), z)
+        peaks = self.statement.sampler.peaks(design.checked_against(self.problem), z)
         work = replace(work, samples=work.samples.join(peaks))
         if proofs.holds_for_any_size(self.statement, work, objective.to_ratio(limit), self.budget):
             return True
@@ -265,13 +269,13 @@ class _BeamSolver:
 def _one_beam(problem: Problem, run: Run, budget: Budget, prove: bool) -> CheckedDesign:
     """A limit on the objective's own figure is left out of the solve, so that the best there is comes back."""
     beam, name = problem.beams[0], problem.goal.objective.name
-    if not problem.weighs(beam):
+    if not problem.varies_taper(beam):
         given = CheckedDesign.given(problem)
         kind, assumed = "optimal" if given.met else "impossible", {assumptions.GIVEN_WEIGHTS: True}
         return given.with_proof(Proof(kind, "the weights being given", assumptions=assumed))
     solver = _BeamSolver(replace(problem, beams=(beam.without(name),)), run, budget, beam.limits.get(name), prove)
     found = solver.solve()
-    design, proof = found.under(problem) if name in beam.limits else found, found.proof
+    design, proof = found.checked_against(problem) if name in beam.limits else found, found.proof
     if not design.met and proof.kind in ("optimal", "bounded"):
         proof = replace(proof, kind="impossible" if solver.refutes_own_limit(found) else "bounded", gap=None)
     if prove and not design.met and beam.shaped and not beam.difference:
@@ -280,12 +284,12 @@ def _one_beam(problem: Problem, run: Run, budget: Budget, prove: bool) -> Checke
         not design.met and assumptions.SYMMETRIC_WEIGHTS in proof.assumptions
     ):  # the symmetry is asked of the layout alone
         untied = _one_beam(replace(problem, goal=replace(problem.goal, symmetry=None)), run, budget, prove)
-        return untied.under(problem).with_proof(untied.proof)
+        return untied.checked_against(problem).with_proof(untied.proof)
     run.notes += solver.statement.notes
     return design.with_proof(proof)
 
 
 def design(problem: Problem, run: Run, prove: bool = True) -> CheckedDesign:
     """The best weights for a problem of one beam. Unless `prove`, no time is spent on showing that there are none."""
-    run.tell("solving")
+    run.report("solving")
     return _one_beam(problem, run, run.budget, prove)

@@ -14,13 +14,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxarray.kernels import crests
+from jaxarray.kernels import intersample
 from jaxarray.kernels.tiling import matmul
 from jaxarray.kernels.trig import phasors
 from jaxarray.model.problem import Problem
 from jaxarray.model.shapes import Geometry
 from jaxarray.synthesis import sites
-from jaxarray.synthesis.gradient import Sampling
+from jaxarray.synthesis.gradient import TransformSampler
 from jaxarray.synthesis.roles import roles
 
 _SHORTLIST = 5
@@ -69,9 +69,9 @@ class Annealer:
         self.window = np.minimum(self.high - self.low + 1, int(side)).astype(int)
         self.roles = np.zeros(count, int) if problem.mimo.transmits is None else problem.mimo.transmits * 1
         self.taper = np.ones(count, complex) if beam.taper is None else beam.taper
-        self.free = np.flatnonzero(~problem.stays)
+        self.free = np.flatnonzero(~problem.fixed_mask)
         halves = np.ptp(outline, axis=0) / 2 * (1 + self.roles.max()) + 1e-3
-        sampling = Sampling.of(problem.virtual, halves, not np.iscomplex(self.taper).any(), ((),), 1e-4, False)
+        sampling = TransformSampler.of(problem.virtual, halves, not np.iscomplex(self.taper).any(), ((),), 1e-4, False)
         table, axes = sampling.table(roles(problem)[0,], 0), [axis.samples for axis in sampling.lattice.axes]
         self.u, self.v = axes[0], axes[1] if problem.rank == 2 else np.zeros(1)
         peak = abs(problem.mimo.virtual_weights(self.taper).sum())
@@ -118,7 +118,7 @@ class Annealer:
         barred = (close & (jnp.arange(len(plan)) != moving)[None]).any(1) | (
             jnp.abs(places - plan[moving][None]).max(1) < _SLACK
         )
-        barred |= jnp.vstack(self.geometry.trespass(places[:, 0], places[:, 1], jnp)).max(0) > _SLACK
+        barred |= jnp.vstack(self.geometry.boundary_violations(places[:, 0], places[:, 1], jnp)).max(0) > _SLACK
         merits, picks = (
             jnp.where(barred, -jnp.inf, _NOISE * scores.std() * jax.random.gumbel(key, scores.shape) - scores),
             [],
@@ -131,7 +131,7 @@ class Annealer:
     def _highest(self, grid: Array, rim: Array) -> Array:
         """The highest level, as a power, with the peaks between the samples."""
         sizes = jnp.sqrt(_power(grid.prod(0))).reshape(self.whole_cells.shape)
-        sizes = (sizes + self.whole_cells.astype(np.float32) * crests.rise(sizes)).reshape(self.grid.shape)
+        sizes = (sizes + self.whole_cells.astype(np.float32) * intersample.rise(sizes)).reshape(self.grid.shape)
         on_rim = _power(rim.prod(0)) * self.rim.astype(np.float32) ** 2
         return jnp.maximum((sizes * self.grid.astype(np.float32)).max() ** 2, on_rim.max())
 

@@ -47,9 +47,9 @@ class AnnealingSearch:
 
     def _drawn(self, random: np.random.Generator) -> np.ndarray:
         low, high = self.annealer.low, self.annealer.high
-        places = random.uniform(low, high, self.problem.plan.shape) * self.annealer.pitches
+        places = random.uniform(low, high, self.problem.xy.shape) * self.annealer.pitches
         return rounding.rounded(
-            self.problem, self.geometry, np.where(self.problem.stays[:, None], self.problem.plan, places), random
+            self.problem, self.geometry, np.where(self.problem.fixed_mask[:, None], self.problem.xy, places), random
         )
 
     def _batch(self, number: int, start: np.ndarray | None) -> tuple[list[StartResult], str]:
@@ -81,14 +81,14 @@ class AnnealingSearch:
 
     def _checked(self, plan: np.ndarray) -> CheckedDesign:
         pitches = self.annealer.pitches
-        plan = np.where(self.problem.stays[:, None], self.problem.plan, np.rint(plan / pitches) * pitches + 0.0)
+        plan = np.where(self.problem.fixed_mask[:, None], self.problem.xy, np.rint(plan / pitches) * pitches + 0.0)
         return CheckedDesign.of(self.problem, plan, self.annealer.taper[None])
 
     def search(self, start: np.ndarray | None) -> CheckedDesign:
         """Every other batch goes on from the best layout. With a `start`, all do."""
         run, random = self.run, np.random.default_rng(0)
         best = self._checked(self._drawn(random) if start is None else start)
-        run.tell("annealing", best.figure if best.met else None)
+        run.report("annealing", best.figure if best.met else None)
         with run.clock.counting(COMPILING):
             chains = Annealer.chains(np.tile(best.positions, (self.batch, 1, 1)), random)
             arguments = chains, np.float32(_HOT), np.int32(0)
@@ -106,7 +106,7 @@ class AnnealingSearch:
                         )
                         begun += 1
                     best = better(best, self._checked(min(results, key=lambda result: result.merit).x))
-                    run.tell("annealing", best.figure if best.met else None)
+                    run.report("annealing", best.figure if best.met else None)
                 if begun >= self.most or self.budget.spent or best.good_enough:
                     break
         return best

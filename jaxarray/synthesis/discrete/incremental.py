@@ -9,7 +9,7 @@ from jaxarray.figures.figure import Figure, PowerRatio
 from jaxarray.model.problem import Problem
 from jaxarray.radiation import feed, transform
 from jaxarray.radiation.array import response_of
-from jaxarray.synthesis.gradient import Sampling
+from jaxarray.synthesis.gradient import TransformSampler
 from jaxarray.synthesis.roles import roles
 
 _HOT = 0.15
@@ -73,7 +73,7 @@ class IncrementalCost:
 
     def __init__(self, problem: Problem, real: bool) -> None:
         centred = problem.positions - (problem.positions.min(0) + problem.positions.max(0)) / 2
-        sampling = Sampling.of(
+        sampling = TransformSampler.of(
             problem, np.abs(centred).max(0) + 1e-3, real, ((),), 1e-4, False, _least_density(problem)
         )
         uses = roles(problem).get((0,), [])

@@ -17,7 +17,7 @@ from jaxarray.model.problem import Problem
 from jaxarray.model.result import Proof
 from jaxarray.synthesis import assumptions, sites
 from jaxarray.synthesis.checked import CheckedDesign, better
-from jaxarray.synthesis.convex import LinearBeam, Sampler, Samples
+from jaxarray.synthesis.convex import LinearBeam, RowSampler, Samples
 from jaxarray.synthesis.method import Method
 from jaxarray.synthesis.run import Run
 
@@ -58,7 +58,7 @@ class _Selection:
         import cvxpy as cp
 
         self.problem, self.counting = problem, problem.goal.minimises_count
-        self.samplers = [Sampler(_free(problem, index)) for index in range(len(problem.beams))]
+        self.samplers = [RowSampler(_free(problem, index)) for index in range(len(problem.beams))]
         sources = sites.orbits_of(problem).source
         members = (sources[:, None] == np.unique(sources)).astype(float)
         self.orbits, self.level = cp.Variable(members.shape[1], boolean=True), cp.Variable(nonneg=True)
@@ -80,7 +80,7 @@ class _Selection:
         import cvxpy as cp
 
         on, count = self.on, len(self.problem.positions)
-        if not self.problem.weighs(beam):
+        if not self.problem.varies_taper(beam):
             return cp.hstack([on / (self.problem.goal.count or 1), np.zeros(count)])
         real = cp.Variable(count, nonneg=beam.kind == "positive")
         scaled = self.counting and beam.drr is not None  # then the least weight is one, and no big constant is needed
@@ -190,9 +190,9 @@ def design(problem: Problem, run: Run, weights: Method, best: CheckedDesign | No
                 break
             continue
         part = sites.selected(problem, np.flatnonzero(model.on.value > 0.5))
-        found = weights.solve(part, run.aside(part, budget.share(0.2)))
-        best = better(best, found.under(problem))
-        run.tell(f"mixed-integer search, {nodes} nodes", best.figure if best.met else None)
+        found = weights.solve(part, run.silent(part, budget.share(0.2)))
+        best = better(best, found.checked_against(problem))
+        run.report(f"mixed-integer search, {nodes} nodes", best.figure if best.met else None)
         if not model.separate():
             model.exclude()
             excluded = min(
@@ -201,10 +201,10 @@ def design(problem: Problem, run: Run, weights: Method, best: CheckedDesign | No
     bound = min(bound, excluded)
     if best is None:
         run.notes.append("The mixed-integer search made no design. The weights given are only the start.")
-        best = CheckedDesign.given(problem).as_start()
+        best = CheckedDesign.given(problem).as_placeholder()
     ground = "the bound that HiGHS gives for a mixed-integer program"
     unbounded = any(
-        problem.weighs(b) and b.kind != "positive" and not (model.counting and b.drr) for b in problem.beams
+        problem.varies_taper(b) and b.kind != "positive" and not (model.counting and b.drr) for b in problem.beams
     )
     assumed = {assumptions.AGAINST_AIM: True} | ({assumptions.MOST_WEIGHT: _LARGEST} if unbounded else {})
     if not best.met and (math.isinf(bound) or (not model.counting and offset and bound > 1.0012)):

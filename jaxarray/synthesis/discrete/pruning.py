@@ -42,7 +42,7 @@ class _Pruner:
         self._all_on, self._weights = all_on, weights
         self.random, self.orbits = np.random.default_rng(problem.spec.search.seed), sites.orbits_of(problem)
         self.members = self.orbits.source == np.unique(self.orbits.source)[:, None]
-        self.weighs, self.keep = any(map(problem.weighs, problem.beams)), problem.goal.count
+        self.weighs, self.keep = any(map(problem.varies_taper, problem.beams)), problem.goal.count
         self.tapers = np.array([np.ones(len(problem.positions)) if b.taper is None else b.taper for b in problem.beams])
         self.cost = None if self.weighs else tabu.DesignCost(self.problem)
         self.whole = Proof()
@@ -50,7 +50,7 @@ class _Pruner:
 
     def _allowed(self, masks: np.ndarray) -> np.ndarray:
         pairs = sites.conflicts(self.problem)
-        allowed = ~(masks[:, pairs[:, 0]] & masks[:, pairs[:, 1]]).any(1) & masks[:, self.problem.stays].all(1)
+        allowed = ~(masks[:, pairs[:, 0]] & masks[:, pairs[:, 1]]).any(1) & masks[:, self.problem.fixed_mask].all(1)
         return masks[allowed & self.problem.mimo.virtual_weights(masks).any(1)]
 
     def _swapped(self, on: np.ndarray, random: np.random.Generator) -> np.ndarray:
@@ -92,14 +92,14 @@ class _Pruner:
             self._tried[key] = self._weighed(mask, share) if self.weighs else self._given(mask)
             found = self._tried[key]
             counts = found.met and found.count == (self.keep or found.count)
-            self.run.tell(f"removing elements, {found.count} on", found.figure if counts else None)
+            self.run.report(f"removing elements, {found.count} on", found.figure if counts else None)
         return self._tried[key]
 
     def _weighed(self, mask: np.ndarray, share: float) -> CheckedDesign:
         part = sites.selected(self.problem, np.flatnonzero(mask))
         method = self._all_on if mask.all() else self._weights
         assert method is not None
-        found = method.solve(part, self.run.aside(part, timing.SHORT_STEP.extend(self.run.budget.share(share))))
+        found = method.solve(part, self.run.silent(part, timing.SHORT_STEP.extend(self.run.budget.share(share))))
         if mask.all():
             self.whole = found.proof
         if self.problem.keeps_rows and (self.keep or self.problem.goal.symmetry) and not found.weights.any(0).all():
@@ -193,7 +193,7 @@ class _Pruner:
 
     def concluded(self, problem: Problem, design: CheckedDesign) -> CheckedDesign:
         """A design of the original problem, with what the weights on every element prove of it."""
-        return reductions.EveryElement(problem).invert(self.whole, design.under(problem))
+        return reductions.EveryElement(problem).invert(self.whole, design.checked_against(problem))
 
 
 class FewestByPruning(CountSearch):

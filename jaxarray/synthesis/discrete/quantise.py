@@ -69,7 +69,7 @@ def _search(
 ) -> np.ndarray:
     beam, quantise = part.beams[0], part.spec.quantise
     assert quantise is not None
-    sizes_vary, floor = part.weighs(beam) and beam.kind != "phase", 1 / (beam.drr or np.inf)
+    sizes_vary, floor = part.varies_taper(beam) and beam.kind != "phase", 1 / (beam.drr or np.inf)
     weights, until, best = weights.copy(), np.zeros(len(weights)), (np.inf, weights)
     for move in range(moves):
         pricer.set(weights / steering)
@@ -98,7 +98,7 @@ def _steps_of(design: CheckedDesign, quantise: Quantise) -> tabu.Moves:
     if quantise.phase_bits:
         turn = np.exp(2j * np.pi / 2**quantise.phase_bits)
         controls += [np.where(shifters == label, turn**sign, 1) for label in np.unique(shifters) for sign in (1, -1)]
-    if quantise.amplitude_step_db and design.problem.weighs(beam) and beam.kind != "phase":
+    if quantise.amplitude_step_db and design.problem.varies_taper(beam) and beam.kind != "phase":
         notch = 10 ** (quantise.amplitude_step_db / 20)
         controls += [np.where(labels == label, notch**sign, 1) for label in np.unique(labels) for sign in (1, -1)]
     factors = np.reshape(controls, (-1, len(own)))
@@ -174,8 +174,8 @@ def refine(problem: Problem, ideal: CheckedDesign, run: Run) -> CheckedDesign:
     if len(beams) > 1:  # a function of all beams cannot judge one
         fixed = replace(fixed, user=replace(fixed.user, objective=None, constraints=()))
     for index, weights in enumerate(ideal.weights):
-        run.tell("quantising")
-        part, budget = fixed.alone(index), run.budget.share(1 / (len(beams) - index))
+        run.report("quantising")
+        part, budget = fixed.single_beam(index), run.budget.share(1 / (len(beams) - index))
         beam, random = part.beams[0], np.random.default_rng([problem.spec.search.seed, index])
         weights = _within_range(weights / np.abs(weights).max(), beam, quantise)
         turns = np.arange(_ROUNDINGS) / _ROUNDINGS / 2 ** (quantise.phase_bits or 30)
@@ -196,4 +196,4 @@ def refine(problem: Problem, ideal: CheckedDesign, run: Run) -> CheckedDesign:
         options = [option for _, _, option in sorted(ranked)]
         rows.append(_improved(options, part, random, budget).weights[0])
     design = CheckedDesign(final, ideal.positions, np.array(rows))
-    return design.as_start() if ideal.is_start else design
+    return design.as_placeholder() if ideal.is_placeholder else design

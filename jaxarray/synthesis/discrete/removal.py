@@ -60,7 +60,7 @@ class RemovalSearch(CountSearch):
         self._margin = _FIRST_MARGIN
         self._generations = 0
         self._fewest_before = math.inf
-        run.tell("first starts", self.fewest)
+        run.report("first starts", self.fewest)
 
     def _check(self, margin: float) -> CheckedDesign | None:
         """Check, and polish if need be, the two best starts with fewer elements and this margin to their limits."""
@@ -133,7 +133,7 @@ class RemovalSearch(CountSearch):
         return self._restart(max(int(self.fewest) - int(self._stride), 1))
 
     def finish(self) -> CheckedDesign:
-        self.run.tell("polishing")
+        self.run.report("polishing")
         best = self._check(0)
         return best if best is not None and best.met else better(best, self._search.best())
 

@@ -8,7 +8,7 @@ from jaxarray.model import symmetry
 from jaxarray.model.problem import Problem
 from jaxarray.synthesis import convex, sites
 from jaxarray.synthesis.checked import CheckedDesign
-from jaxarray.synthesis.convex import LinearBeam, Solved, Statement
+from jaxarray.synthesis.convex import ConeProgram, ConeSolution, LinearBeam
 from jaxarray.synthesis.method import Method
 from jaxarray.synthesis.run import Run
 from jaxarray_solvers.budget import Budget
@@ -24,7 +24,7 @@ _SUPPORTS_TRIED = 3
 
 def _beams(problem: Problem) -> list[LinearBeam]:
     turns = convex.invariances(problem) + list(symmetry.group(problem.goal.symmetry, problem.rank))
-    return [LinearBeam(problem.alone(index), turns, convex=True) for index in range(len(problem.beams))]
+    return [LinearBeam(problem.single_beam(index), turns, convex=True) for index in range(len(problem.beams))]
 
 
 def fits(problem: Problem) -> bool:
@@ -37,7 +37,7 @@ def fits(problem: Problem) -> bool:
 
 def supports(problem: Problem, budget: Budget) -> list[tuple[np.ndarray, np.ndarray]]:
     """Tapers (beams, n) and the mask of the sites that they use, the sparsest first. No two used sites conflict."""
-    statements = [Statement(beam) for beam in _beams(problem)]
+    statements = [ConeProgram(beam) for beam in _beams(problem)]
     works, count = [statement.start() for statement in statements], len(problem.positions)
     # Sites that a symmetry ties together share one amplitude.
     classes = np.asarray(abs(statements[0].linear.feed.basis).argmax(1)).ravel()
@@ -51,13 +51,15 @@ def supports(problem: Problem, budget: Budget) -> list[tuple[np.ndarray, np.ndar
             break
         tapers = np.array([own.linear.feed.taper(point[f"z{tag}"]) for tag, own in enumerate(statements)], complex)
         sizes = np.abs(tapers).max(0) / np.abs(tapers).max()
-        used = (sizes > _USED) | problem.stays
+        used = (sizes > _USED) | problem.fixed_mask
         active = sites.choose(problem, sites.orbits_of(problem), -sizes, int(used.sum()))
         found.append((tapers, active & used if (active & used).any() else active))
         for tag, (statement, work) in enumerate(zip(statements, works, strict=True)):
             z = point[f"z{tag}"]
             peaks = statement.sampler.peaks(statement.linear.design(z), z)
-            broken = peaks.take(statement.strains(peaks, work, Solved("solved", value=1.0, z=z)) > _BROKEN)
+            broken = peaks.take(
+                statement.constraint_ratios(peaks, work, ConeSolution("solved", value=1.0, z=z)) > _BROKEN
+            )
             works[tag] = replace(work, samples=work.samples.join(broken), about=None if statement.beam.shaped else z)
         # A site pays more where it has a stronger rival, which drives one of the two out.
         floor = np.median(sizes[used]) * max(0.5 * 0.7**turn, 0.05)
@@ -68,7 +70,7 @@ def supports(problem: Problem, budget: Budget) -> list[tuple[np.ndarray, np.ndar
 def on_support(problem: Problem, mask: np.ndarray, run: Run, weights: Method) -> CheckedDesign:
     """The design with the weights that a method finds on these sites, for each beam on its own."""
     part = replace(sites.selected(problem, np.flatnonzero(mask)), two_way=None)
-    return weights.solve(part, replace(run, notes=[])).under(problem)
+    return weights.solve(part, replace(run, notes=[])).checked_against(problem)
 
 
 def first_feasible(problem: Problem, masks: list[np.ndarray], run: Run, weights: Method) -> CheckedDesign | None:

@@ -38,8 +38,8 @@ def fits(
 def _once(problem: Problem, geometry: Geometry, plan: np.ndarray, order: np.ndarray) -> tuple[np.ndarray, int]:
     """Each orbit in turn goes to the nearest free site. Gives the layout, and how many elements found none."""
     pitches, orbits = np.array(geometry.lattice), orbits_of(problem, plan)
-    plan, placed, stranded = plan.copy(), problem.stays.copy(), 0
-    for source in order[(orbits.source[order] == order) & ~problem.stays[order]]:
+    plan, placed, stranded = plan.copy(), problem.fixed_mask.copy(), 0
+    for source in order[(orbits.source[order] == order) & ~problem.fixed_mask[order]]:
         own, nearest = np.flatnonzero(orbits.source == source), np.rint(plan[source] / pitches)
         for reach in _REACHES:
             across = reach * (problem.rank - 1)

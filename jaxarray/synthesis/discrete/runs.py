@@ -15,7 +15,7 @@ from jaxarray.model.beam import Groups
 from jaxarray.model.problem import Problem
 from jaxarray.synthesis import convex, reductions, timing
 from jaxarray.synthesis.checked import CheckedDesign, better
-from jaxarray.synthesis.convex import LinearBeam, Statement
+from jaxarray.synthesis.convex import ConeProgram, LinearBeam
 from jaxarray.synthesis.run import Run
 from jaxarray_solvers.budget import Budget
 
@@ -49,7 +49,7 @@ class _Search:
 
     def __init__(self, linear: LinearBeam, mirrored: bool, runs: int, budget: Budget) -> None:
         self.linear, self.mirrored, self.runs, self.budget = linear, mirrored, runs, budget
-        self.statement, self.order = Statement(linear), order_along(linear.positions)
+        self.statement, self.order = ConeProgram(linear), order_along(linear.positions)
         self.work = replace(self.statement.start(), samples=self.statement.sampler.grid(_DENSITY), resting=None)
         self.end = (len(self.order) + 1) // 2 if mirrored else len(self.order)
         self.scores: dict[Cuts, float] = {}
@@ -89,7 +89,7 @@ class _Search:
     def _steered_score(self, cuts: Cuts) -> float:
         """Runs that are steered from their middles have a program of their own."""
         problem = _with_groups(self.linear.problem, Groups(self.labels(cuts), whole_weight=True))
-        statement = Statement(LinearBeam(problem))
+        statement = ConeProgram(LinearBeam(problem))
         work = replace(statement.start(), samples=statement.sampler.grid(_DENSITY / 2), resting=None)
         solved = statement.solve(work, self.budget, _TOLERANCE)
         if solved.status == "solved" or not statement.limit_names:
@@ -121,7 +121,7 @@ class _Search:
         """The labels of the best cuts found, the best first."""
         best, idle = self._descend(cuts, random), 0
         while cuts and idle < patience and not self.budget.spent and len(self.scores) < _MOST_TRIALS:
-            run.tell(f"moving the cuts, {len(self.scores):,} tried")
+            run.report(f"moving the cuts, {len(self.scores):,} tried")
             kicked = np.sort(np.rint(best + random.normal(size=len(best)) * max(len(self.order) / self.runs / 5, 0.7)))
             found = self._descend(tuple(kicked.astype(int).tolist()), random) if self._valid(kicked) else best
             best, idle = (found, 0) if self.score(found) < self.score(best) else (best, idle + 1)
@@ -148,9 +148,9 @@ def design(problem: Problem, run: Run) -> CheckedDesign:
     free = _with_groups(problem, Groups(whole_weight=beam.groups.whole_weight))
     no_runs = reductions.NoRuns(problem)
     ideal = convex.design(no_runs.apply(), quiet.share(0.3))
-    if ideal.is_start or (ideal.proof.kind == "impossible" and no_runs.accepts(ideal.proof)):
-        return no_runs.invert(ideal.proof, ideal.under(problem))
-    smooth = replace(free, beams=(replace(free.beams[0], kind="complex"),)) if free.on_circles(beam) else free
+    if ideal.is_placeholder or (ideal.proof.kind == "impossible" and no_runs.accepts(ideal.proof)):
+        return no_runs.invert(ideal.proof, ideal.checked_against(problem))
+    smooth = replace(free, beams=(replace(free.beams[0], kind="complex"),)) if free.has_constant_modulus(beam) else free
     smooth = replace(smooth, beams=(smooth.beams[0].without(problem.goal.objective.name, "drr"),))
     taper, linear = ideal.tapers[0][order_along(problem.positions)], convex.linear_beam(smooth)
     options, cuts = [], _quantised(taper, runs)
@@ -167,7 +167,7 @@ def design(problem: Problem, run: Run) -> CheckedDesign:
     for labels in [even(problem, runs), *options][::-1]:
         fixed = _with_groups(problem, Groups(labels, whole_weight=beam.groups.whole_weight))
         best = better(
-            best, convex.design(fixed, replace(quiet, budget=timing.SHORT_STEP.extend(budget))).under(problem)
+            best, convex.design(fixed, replace(quiet, budget=timing.SHORT_STEP.extend(budget))).checked_against(problem)
         )
     assert best is not None
     return no_runs.invert(ideal.proof, best)

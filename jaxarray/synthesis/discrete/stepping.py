@@ -46,7 +46,7 @@ def search(start: CheckedDesign, geometry: Geometry, run: Run, budget: Budget) -
         return value + _PENALTY / 2 * sum((jnp.maximum(own, 0) ** 2).sum() for own in jax.tree.leaves(limits))
 
     steps = (_STEPS if problem.rank == 2 else _STEPS[_STEPS[:, 1] == 0]) * geometry.lattice
-    sources, total = np.unique(orbits.source[~problem.stays]), _MOVES_EACH * len(plan)
+    sources, total = np.unique(orbits.source[~problem.fixed_mask]), _MOVES_EACH * len(plan)
     best, lowest, least, until = start, plan, np.inf, np.zeros(len(plan))
     with run.clock.counting(COMPILING):
         slope = run.local_compiler.compile(jax.grad(loss), plan, double=True)
@@ -77,7 +77,7 @@ def search(start: CheckedDesign, geometry: Geometry, run: Run, budget: Budget) -
                 lowest, least = plan, prices.min()
         if budget.spent or (move + 1) % max(total // _CHECKS, 1) == 0:
             best = better(best, CheckedDesign.of(problem, np.hstack([lowest, problem.heights]), start.tapers))
-            run.tell("moving on the lattice", best.figure if best.met else None)
+            run.report("moving on the lattice", best.figure if best.met else None)
             if budget.spent or best.good_enough or (problem.goal.minimises_count and best.safe):
                 break
     return best

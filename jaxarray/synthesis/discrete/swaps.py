@@ -38,20 +38,20 @@ class Thinner:
 
     def __init__(self, problem: Problem, run: Run) -> None:
         self.run, self.orbits = run, site_rules.orbits_of(problem)
-        given = tuple(beam for beam in problem.beams if not problem.weighs(beam))
+        given = tuple(beam for beam in problem.beams if not problem.varies_taper(beam))
         self.problem = replace(problem, beams=given, two_way=None)
         self.tapers = np.array([np.ones(len(problem.positions)) if b.taper is None else b.taper for b in given])
         real = not np.iscomplex(self.tapers).any()
         pairs = zip(given, self.tapers, strict=True)
         self.fed = [taper * feed.signs(problem, beam, problem.positions) for beam, taper in pairs]
-        self.pricers = [IncrementalCost(self.problem.alone(index), real) for index in range(len(given))]
+        self.pricers = [IncrementalCost(self.problem.single_beam(index), real) for index in range(len(given))]
         sources, self.sizes = np.unique(self.orbits.source, return_counts=True)
         order = np.argsort(self.orbits.source, kind="stable")
         # Each orbit as a row of sites, filled up with repeats that `shares` gives no weight.
         slots = np.arange(self.sizes.max())
         self.sites = order[(self.sizes.cumsum() - self.sizes)[:, None] + np.minimum(slots, self.sizes[:, None] - 1)]
         self.shares, self.sources = slots < self.sizes[:, None], sources
-        self.may_go = ~problem.stays[self.sites].any(1)
+        self.may_go = ~problem.fixed_mask[self.sites].any(1)
         self.rivals = site_rules.rivals(problem)
         self.usable = (
             np.array([not self.rivals[row][:, row].nnz for row in self.sites]) if self.rivals.nnz else self.sizes > 0
@@ -107,7 +107,7 @@ class Thinner:
                 best = (float(worst[0]), active.copy())
             if not self.run.starts and time.monotonic() > next_report:  # a long first start shows what it has
                 design, next_report = self.checked(best[1]), 2 * time.monotonic() - began
-                self.run.tell("swapping elements", design.figure if design.met else None)
+                self.run.report("swapping elements", design.figure if design.met else None)
             if not pairs or budget.spent or (self.problem.goal.minimises_count and best[0] < -0.1):
                 break
             pick = 1 + int(costs[1:].argmin())
@@ -186,7 +186,7 @@ class SwapSearch(CountSearch):
         else:
             result = result._replace(status=Status.INFEASIBLE)
         self.run.log_start(self._index, "swaps", result, int(mask.sum()), "figure", design.figure)
-        self.run.tell("swapping elements", design.figure if design.met else None)
+        self.run.report("swapping elements", design.figure if design.met else None)
         return design
 
     def best_of_all_starts(self) -> CheckedDesign:
@@ -214,7 +214,7 @@ class SwapSearch(CountSearch):
             tapers = np.array([np.ones(mask.sum()) if beam.taper is None else beam.taper for beam in part.beams])
             return CheckedDesign.of(self.problem, part.positions, tapers)
         run = self.run.share(_WEIGHTS_SHARE if self.problem.goal.minimises_count else 1)
-        return self.weights.solve(part, replace(run, problem=part, starts=[], history=[])).under(self.problem)
+        return self.weights.solve(part, replace(run, problem=part, starts=[], history=[])).checked_against(self.problem)
 
     def finish(self) -> CheckedDesign:
         best = None

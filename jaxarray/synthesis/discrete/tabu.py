@@ -9,7 +9,7 @@ from jaxarray.figures.figure import NEPER_DB, Figure, Moduli, PowerRatio
 from jaxarray.figures.monopulse import MOST_IMBALANCE_DB
 from jaxarray.model.problem import Problem
 from jaxarray.synthesis.checked import CheckedDesign, better
-from jaxarray.synthesis.convex import LinearBeam, Sampler
+from jaxarray.synthesis.convex import LinearBeam, RowSampler
 from jaxarray.synthesis.roles import FLOORS, GAINS
 from jaxarray_solvers.budget import Budget
 
@@ -39,7 +39,7 @@ class PortCost:
             goal=replace(problem.goal, vary=frozenset({"weights"})),
         )
         self.linear, self.count = LinearBeam(free, untied=True), len(problem.positions)
-        self.sampler, response = Sampler(self.linear), self.linear.response()
+        self.sampler, response = RowSampler(self.linear), self.linear.response()
         lobes = (4 * response.lengths[0]) ** response.domain.rank
         self.samples = self.sampler.grid(
             min(_DENSITY[response.domain.rank], (_MOST_ENTRIES / self.count / lobes) ** 0.5)
@@ -52,7 +52,7 @@ class PortCost:
         z = self.linear.feed.variables(weights / self.linear.steering)
         self.samples = self.samples.join(self.sampler.peaks(design, z))
         if self.beam.shaped:
-            view = design.views()[0]
+            view = design.patterns()[0]
             places = [own.direction for own in (view.lobes if self.beam.difference else [view.peak])]
             self.peaks = self.linear.rows(np.array(places))[:, 0, : self.count]
 
@@ -107,7 +107,7 @@ class PortCost:
         if self.problem.goal.minimises_drr:
             sizes = np.abs(weights)
             cost += np.log(sizes.max(0) / np.where(sizes > 0, sizes, np.inf).min(0))
-        aimed = [(self.problem.goal.objective, None)] if self.problem.aims_at(self.beam) else []
+        aimed = [(self.problem.goal.objective, None)] if self.problem.objective_covers(self.beam) else []
         for figure, limit in (*aimed, *self.beam.limited):
             if isinstance(figure.cone, PowerRatio | Moduli):
                 worst = np.max([self._ratio(figure, own, weights, on_aim) for own in self.problem.held_ratios], 0)
@@ -124,7 +124,7 @@ class DesignCost:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.beams = (
             problem,
-            [PortCost(problem.virtual.alone(index)) for index in range(len(problem.beams))],
+            [PortCost(problem.virtual.single_beam(index)) for index in range(len(problem.beams))],
         )
 
     def learn(self, weights: np.ndarray) -> None:

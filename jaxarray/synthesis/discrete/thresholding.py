@@ -20,7 +20,7 @@ from jaxarray.synthesis import sites
 from jaxarray.synthesis.checked import CheckedDesign
 from jaxarray.synthesis.count_search import CountSearch
 from jaxarray.synthesis.discrete import reweighted
-from jaxarray.synthesis.gradient import Candidate, Sampling, TracedBeam
+from jaxarray.synthesis.gradient import Candidate, TracedBeam, TransformSampler
 from jaxarray.synthesis.method import Method
 from jaxarray.synthesis.roles import roles
 from jaxarray.synthesis.run import Run
@@ -59,10 +59,10 @@ class _Trials:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.sources = problem, sites.orbits_of(problem).source
-        self.positions = problem.plan - (problem.plan.min(0) + problem.plan.max(0)) / 2
+        self.positions = problem.xy - (problem.xy.min(0) + problem.xy.max(0)) / 2
         self.parts = 2 if any(beam.kind == "complex" for beam in problem.beams) else 1
         halves, no_powers = np.abs(self.positions).max(0) + 1e-3, ((),) * len(problem.beams)
-        self.sampling = Sampling.of(problem, halves, self.parts == 1, no_powers, 1e-4, False, _DENSITY)
+        self.sampling = TransformSampler.of(problem, halves, self.parts == 1, no_powers, 1e-4, False, _DENSITY)
         self.tables = {beams: self.sampling.table(uses, 0) for beams, uses in roles(problem).items()}
         self.advance = jax.vmap(self._advance, (0, None, None, None))
 
@@ -75,7 +75,7 @@ class _Trials:
 
     def _on(self, weights: Array, count: Array) -> Array:
         """The sites of the largest weights. Those that a symmetry ties go together, and fixed ones stay."""
-        sizes = jnp.where(self.problem.stays, jnp.inf, (weights**2).sum((0, 1))[self.sources])
+        sizes = jnp.where(self.problem.fixed_mask, jnp.inf, (weights**2).sum((0, 1))[self.sources])
         return sizes >= jnp.sort(sizes)[jnp.maximum(len(sizes) - count, 0)]
 
     def _levels(self, weights: Array, tables: Any) -> Array:
@@ -121,7 +121,7 @@ class _Trials:
         problem, orbits = self.problem, sites.orbits_of(self.problem)
         active = sites.choose(problem, orbits, -(weights**2).sum((0, 1))[self.sources], count)
         tapers = weights[0] + 1j * weights[1:].sum(0)
-        return Candidate(problem.plan, tapers.astype(complex), active, orbits, problem.goal.symmetry)
+        return Candidate(problem.xy, tapers.astype(complex), active, orbits, problem.goal.symmetry)
 
 
 class ThresholdingSearch(CountSearch):

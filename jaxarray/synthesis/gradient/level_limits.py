@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxarray.kernels.ties import highest
-from jaxarray.synthesis.gradient.looking import Seen
+from jaxarray.synthesis.gradient.pattern_sampler import SampledPatterns
 from jaxarray.synthesis.roles import CEILINGS, FLOOR_SHARE, GAINS
 
 _POINT_WEIGHT = 2
@@ -64,7 +64,7 @@ def _gains(table: Any, sizes: list[Array], isotropic: Array, margin: Array) -> d
     return found
 
 
-def constraints(tables: dict[Any, Any], seen: Seen, scalars: Scalars) -> dict[Any, Any]:
+def constraints(tables: dict[Any, Any], seen: SampledPatterns, scalars: Scalars) -> dict[Any, Any]:
     """For each pattern and role, the constraints on the grid and on the points."""
     peaks = list(seen.peaks)
     limits: dict[Any, Any] = {}

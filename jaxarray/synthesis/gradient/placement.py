@@ -24,7 +24,7 @@ _LIST_REACH = 1.7
 def _room(problem: Problem) -> Shape:
     """A box for a search that has no aperture: wider than the start, and than the beam has any use for."""
     count, pitch = len(problem.positions), max(problem.geometry.clearance, 0.5)
-    low, high = problem.plan.min(0), problem.plan.max(0)
+    low, high = problem.xy.min(0), problem.xy.max(0)
     center = np.zeros(2) if problem.goal.symmetry else (low + high) / 2
     spread = 2 * pitch * count if problem.line else 2.5 * pitch * math.sqrt(count) + 1
     narrowest = min((min(beam.main.radius, 1) for beam in problem.beams if beam.main), default=1e-9)
@@ -56,7 +56,7 @@ class Placement:
     def box(self) -> tuple[np.ndarray, np.ndarray]:
         """The middle and the half-widths of the places that elements can take."""
         assert self.geometry.aperture is not None
-        points = self.geometry.aperture.outline() if self.problem.goal.varies_positions else self.problem.plan
+        points = self.geometry.aperture.outline() if self.problem.goal.varies_positions else self.problem.xy
         flat = self.problem.free_axes
         return (points.min(0) + points.max(0)) / 2 * flat, np.ptp(points, axis=0) / 2 * flat
 
@@ -92,7 +92,9 @@ class Placement:
         x, y = positions[:, 0], positions[:, 1]
         count, geometry = len(x), self.geometry
         scale = 1 / (math.sqrt(count) * self.unit)
-        limits = {"place": [jnp.where(active[None], row * scale, -1) for row in geometry.trespass(x, y, jnp)]}
+        limits = {
+            "place": [jnp.where(active[None], row * scale, -1) for row in geometry.boundary_violations(x, y, jnp)]
+        }
         if geometry.separation and (roles := self.problem.mimo.transmits) is not None:
             first, second = np.flatnonzero(roles), np.flatnonzero(~roles)
             apart = distance(x[first][:, None] - x[second][None], y[first][:, None] - y[second][None])

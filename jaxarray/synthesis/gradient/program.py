@@ -15,12 +15,12 @@ from jaxarray.kernels.ties import highest
 from jaxarray.model.beam import Beam
 from jaxarray.model.problem import Problem
 from jaxarray.synthesis.gradient import level_limits
-from jaxarray.synthesis.gradient.looking import Looking, powers_of
+from jaxarray.synthesis.gradient.pattern_sampler import PatternSampler, powers_of
 from jaxarray.synthesis.gradient.placement import Placement
-from jaxarray.synthesis.gradient.port_sampling import PortSampling
-from jaxarray.synthesis.gradient.sampling import Sampling
+from jaxarray.synthesis.gradient.port_sampler import PortSampler
 from jaxarray.synthesis.gradient.sector import Sector
 from jaxarray.synthesis.gradient.traced import TracedBeam, fed, square
+from jaxarray.synthesis.gradient.transform_sampler import TransformSampler
 from jaxarray.synthesis.gradient.variables import Frame, Variables
 from jaxarray.synthesis.roles import FLOOR_SHARE, roles
 from jaxarray_solvers.program import Program
@@ -51,7 +51,7 @@ class SmoothProblem:
 
     variables: Variables
     placement: Placement
-    sampling: Looking
+    sampling: PatternSampler
     sector: Sector | None = None
 
     @staticmethod
@@ -63,13 +63,17 @@ class SmoothProblem:
             if problem.goal.varies_positions
             else 1e-3
         )
-        sampling: Looking
+        sampling: PatternSampler
         if problem.mimo.transmits is not None:
-            sampling = Sampling.of(problem.virtual, 2 * halves, variables.real, powers_of(problem), accuracy, fine)
-        elif problem.by_ports:
-            sampling = PortSampling.of(problem, halves, powers_of(problem), accuracy)
+            sampling = TransformSampler.of(
+                problem.virtual, 2 * halves, variables.real, powers_of(problem), accuracy, fine
+            )
+        elif problem.needs_port_sum:
+            sampling = PortSampler.of(problem, halves, powers_of(problem), accuracy)
         else:
-            sampling = Sampling.of(problem, halves, variables.real, powers_of(problem), accuracy, fine, sector=sector)
+            sampling = TransformSampler.of(
+                problem, halves, variables.real, powers_of(problem), accuracy, fine, sector=sector
+            )
         return SmoothProblem(variables, placement, sampling, sector)
 
     @property
@@ -210,7 +214,7 @@ class SmoothProblem:
             return level + jnp.minimum(level + 1, 0) ** 2, limits
         if (terms := problem.goal.objective.smooth.terms) is None:
             return level, limits
-        values = jnp.concatenate([terms(traced) for traced in beams if problem.aims_at(traced.beam)])
+        values = jnp.concatenate([terms(traced) for traced in beams if problem.objective_covers(traced.beam)])
         if len(values) == 1 or problem.goal.minimises_drr:
             return values[0], limits
         return level, limits | {"worst": values - level}
@@ -222,7 +226,11 @@ class SmoothProblem:
             return math.sqrt(math.log(design.figure)) * (1 + _RANGE_ROOM)
         if form is None or problem.goal.minimises_count or problem.user.objective is not None:
             return 0.0
-        limits = [beam.limits.get(problem.goal.objective.name, 0.0) for beam in problem.beams if problem.aims_at(beam)]
+        limits = [
+            beam.limits.get(problem.goal.objective.name, 0.0)
+            for beam in problem.beams
+            if problem.objective_covers(beam)
+        ]
         return form.to_terms(design.figure - (limits[0] if problem.goal.objective.level and len(limits) == 1 else 0))
 
     def first_level(self, count: int) -> float:
@@ -230,7 +238,9 @@ class SmoothProblem:
         problem = self.problem
         if problem.goal.objective.level is not None:
             limit = min(
-                beam.limits.get(problem.goal.objective.name, 0.0) for beam in problem.beams if problem.aims_at(beam)
+                beam.limits.get(problem.goal.objective.name, 0.0)
+                for beam in problem.beams
+                if problem.objective_covers(beam)
             )
             return -0.5 * math.log(count if problem.mimo.transmits is None else len(problem.virtual.positions)) - float(
                 np.log(10 ** (limit / 20))

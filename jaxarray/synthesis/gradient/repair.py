@@ -58,7 +58,7 @@ def repair(
         families: list[tuple[Rows, np.ndarray, np.ndarray, int]] = []
         if geometry.aperture or geometry.keep_out:
             families.append(
-                (geometry.trespass, positions[:, :2], np.arange(len(positions)).repeat(2).reshape(-1, 2), 0)
+                (geometry.boundary_violations, positions[:, :2], np.arange(len(positions)).repeat(2).reshape(-1, 2), 0)
             )
         if geometry.pitch and len(pairs := cKDTree(positions).query_pairs(reach, output_type="ndarray")):
             families.append((geometry.overlaps, positions[pairs[:, 0]] - positions[pairs[:, 1]], pairs, 1))

@@ -17,9 +17,9 @@ from jaxarray.model.symmetry import Orbits
 from jaxarray.synthesis import timing
 from jaxarray.synthesis.checked import CheckedDesign, better, reaches
 from jaxarray.synthesis.gradient.breeding import Breeder
-from jaxarray.synthesis.gradient.plan import HUGE, Plan, sector_for
 from jaxarray.synthesis.gradient.polish import BATCH, Polisher, settle
 from jaxarray.synthesis.gradient.sector import Sector
+from jaxarray.synthesis.gradient.settings import HUGE, SearchSettings, sector_for
 from jaxarray.synthesis.gradient.starts import Starts
 from jaxarray.synthesis.gradient.variables import Candidate
 from jaxarray.synthesis.run import Run
@@ -43,7 +43,7 @@ def _path(in_lanes: bool) -> Any:
 
 
 def _waiting(run: Run) -> None:
-    run.tell("waiting for a worker")
+    run.report("waiting for a worker")
 
 
 def _hardware(run: Run) -> Hardware:
@@ -71,7 +71,7 @@ class Search:
         self.problem, self.run, found = problem, run, _hardware(run)
         forced = None if chosen_path() == "auto" else chosen_path() == "gpu"
         in_lanes = found.platform != "cpu" if forced is None else forced
-        plan, free = Plan(problem, method, count, not in_lanes, sector), found.free
+        plan, free = SearchSettings(problem, method, count, not in_lanes, sector), found.free
         if plan.bytes_per_start > _MEMORY_SHARE * free:
             raise InputError(
                 f"one start needs about {plan.bytes_per_start / 1e9:.1f} GB, and {free / 1e9:.1f} GB are free: reduce "
@@ -124,7 +124,7 @@ class Search:
     def _blank(self) -> Candidate:
         """A start of the right shapes, which is all that the compiler needs."""
         count, tapers = len(self.problem.positions), np.ones((len(self.problem.beams), len(self.problem.positions)))
-        return Candidate(self.problem.plan, tapers, np.ones(count, bool), Orbits.free(count))
+        return Candidate(self.problem.xy, tapers, np.ones(count, bool), Orbits.free(count))
 
     def _begin(self) -> None:
         """Compile the search, while this thread draws the first seed and, under a time limit, checks it."""
@@ -173,7 +173,7 @@ class Search:
         with self._checking:
             self._check_seconds = max(self._check_seconds, time.monotonic() - began)
             self.checked = better(self.checked, design)
-            self.run.tell(self._stage, self.checked.figure if self.checked.met else None)
+            self.run.report(self._stage, self.checked.figure if self.checked.met else None)
 
     def _ready(self) -> Future[Any]:
         """The compilation of the polish, which runs beside the search from the first call on."""
@@ -189,7 +189,11 @@ class Search:
         if result.status in (Status.NOT_FINITE, Status.DROPPED, Status.RUNNING) or abs(result.merit) > _MOST_NEPERS:
             return None
         assert form is not None
-        aimed = [beam.limits.get(problem.goal.objective.name, 0.0) for beam in problem.beams if problem.aims_at(beam)]
+        aimed = [
+            beam.limits.get(problem.goal.objective.name, 0.0)
+            for beam in problem.beams
+            if problem.objective_covers(beam)
+        ]
         return form.from_terms(result.merit) + (aimed[0] if problem.goal.objective.level and len(aimed) == 1 else 0.0)
 
     def adopt(self, starts: list[tuple[Candidate, StartResult]], origin: str) -> None:
@@ -212,7 +216,7 @@ class Search:
         if figure is not None and not counting and result.merit < self._least_merit:
             self._least_merit = result.merit
             self.offer(settle(self.model, self.model.variables.unpack(result.x, proposal.note)))
-        self.run.tell("searching")
+        self.run.report("searching")
 
     def step(self) -> None:
         self._stage = "searching"
@@ -271,7 +275,7 @@ class Search:
 
     def best(self) -> CheckedDesign:
         """The best of the leading members once they are polished. More are tried while none meets the limits."""
-        self.run.tell("polishing")
+        self.run.report("polishing")
         pool, best = self.population.pool, None
         if not pool:
             failed = any(row["status"] == "not_finite" for row in self.run.starts)
@@ -280,7 +284,7 @@ class Search:
                 self.run.notes.append(f"{cause} This design is a start that meets the limits, and no better.")
                 return self.checked
             self.run.notes.append(f"{cause} The layout and weights given are only a start.")
-            return settle(self.model, self._sample).as_start()
+            return settle(self.model, self._sample).as_placeholder()
         size = 1 if self.breeder.starts.count >= HUGE else BATCH if self.population.breeds_ahead else 2
         for first in range(0, min(len(pool), BATCH), max(size, 2)):
             best = better(best, *self.finish_all(pool[first : first + size]))
@@ -305,10 +309,10 @@ class Search:
 def design(problem: Problem, run: Run, method: str, ancestors: list[Candidate] | None = None) -> CheckedDesign:
     """The best design that a search finds. `ancestors` are good candidates to start from."""
     count = problem.goal.count or len(problem.positions)
-    sector = None if run.keeps_draws else sector_for(problem, method, count)
+    sector = None if run.resumes_by_index else sector_for(problem, method, count)
     search = Search(problem, run, method, count, ancestors, sector)
     try:
-        run.tell("first starts")
+        run.report("first starts")
         while True:
             first = not search.population.begun
             search.step()

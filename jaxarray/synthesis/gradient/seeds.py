@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from jaxarray.analysis import levels
+from jaxarray.analysis import pattern_constraints
 from jaxarray.model import layouts, symmetry
 from jaxarray.model.beam import Beam
 from jaxarray.model.problem import Problem
@@ -38,7 +38,7 @@ def symmetries(placement: Placement, count: int, exact: bool) -> list[str | None
     probes = np.random.default_rng(0).uniform(-1, 1, (64, 2)) * placement.box[1] + placement.box[0]
 
     def depths(points: np.ndarray) -> np.ndarray:
-        own = [row.max(0) for row in geometry.trespass(*points.T)] + geometry.overlaps(*(points / 9).T)
+        own = [row.max(0) for row in geometry.boundary_violations(*points.T)] + geometry.overlaps(*(points / 9).T)
         return np.array(own)
 
     found: list[str | None] = [None]
@@ -103,7 +103,7 @@ def _cloud(placement: Placement, count: int, matrices: np.ndarray, family: str, 
     crowding = 0.95 * room / count if problem.geometry.pitch else 3.0
     size, spiral = -(-count // order), family != "random"
     shares = (np.arange(size) + random.uniform(0.2, 0.8)) / size if spiral else random.random(size)
-    tapered = _wants_taper(problem) and not any(map(problem.weighs, problem.beams))
+    tapered = _wants_taper(problem) and not any(map(problem.varies_taper, problem.beams))
     strength = random.uniform(0.5, 3) if tapered and (spiral or random.random() < 0.5) else 0.0
     if family == "gentle spiral":
         strength = _gentlest(count / room / placement.unit**rank) if tapered else 0.0
@@ -175,7 +175,7 @@ def layout(
 
 def shaken(placement: Placement, random: Random) -> np.ndarray:
     """The spec's own plan, stretched and shaken: the start for elements that cannot take one another's places."""
-    plan, (middle, halves) = placement.problem.plan, placement.box
+    plan, (middle, halves) = placement.problem.xy, placement.box
     centred = plan - (plan.min(0) + plan.max(0)) / 2
     room = min(float(halves.max() / max(np.abs(centred).max(), 1e-9)), 2.0)
     noise = random.normal(size=plan.shape) * placement.problem.free_axes * placement.stride * random.uniform(0.02, 0.3)
@@ -184,10 +184,10 @@ def shaken(placement: Placement, random: Random) -> np.ndarray:
 
 def in_roles(problem: Problem, points: np.ndarray, random: Random) -> np.ndarray:
     """The points in a random order, in which each fixed element has taken the place of the one nearest it."""
-    left, placed = list(random.permutation(len(points))), problem.plan.copy()
-    for place in placed[problem.stays]:
+    left, placed = list(random.permutation(len(points))), problem.xy.copy()
+    for place in placed[problem.fixed_mask]:
         left.pop(int(np.hypot(*(points[left] - place).T).argmin()))
-    placed[~problem.stays] = points[left]
+    placed[~problem.fixed_mask] = points[left]
     return placed
 
 
@@ -223,7 +223,7 @@ def taper(problem: Problem, index: int, positions: np.ndarray, random: Random) -
         return bell
     step = 1 / (3 * max(float(np.ptp(positions, axis=0).max()), 4))
     wanted = np.zeros(len(positions), complex)
-    for level in levels.levels_of(problem):
+    for level in pattern_constraints.constraints_of(problem):
         if level.beams == (index,) and level.sense < 0 and level.profile:
             axes = [
                 np.linspace(low, high, min(int((high - low) / step), 60) + 3) for low, high in level.zone.inside[0].box

@@ -92,7 +92,7 @@ class Starts:
         tapers = self._tapers(problem.positions, random)
         for row, beam in zip(tapers, problem.beams, strict=True):
             row[:] = row if beam.taper is None else beam.taper
-        return Candidate(problem.plan, tapers, np.ones(self.count, bool), orbits, problem.goal.symmetry)
+        return Candidate(problem.xy, tapers, np.ones(self.count, bool), orbits, problem.goal.symmetry)
 
     def _tapers(self, positions: np.ndarray, random: Random) -> np.ndarray:
         problem = self.model.problem
@@ -110,9 +110,7 @@ class Starts:
             tapers = self._tapers(problem.positions, random)
             priority = -np.abs(tapers).max(0) * random.uniform(0.3, 1, slots)
             if not problem.goal.varies_positions:
-                return Candidate(
-                    problem.plan, tapers, sites.choose(problem, orbits, priority, self.count), orbits, name
-                )
+                return Candidate(problem.xy, tapers, sites.choose(problem, orbits, priority, self.count), orbits, name)
             priority[sites.kept_on(problem, priority)] = -np.inf
             active = np.isin(np.arange(slots), seeds.take_orbits(orbits, priority, self.count))
             return Candidate(orbits.place(seeds.shaken(self.model.placement, random)), tapers, active, orbits, name)

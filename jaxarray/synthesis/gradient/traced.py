@@ -35,7 +35,7 @@ def square(field: Array) -> Array:
 
 
 def fed(problem: Problem, beam: Beam, positions: Array, taper: Array, active: Array) -> tuple[Array, Array]:
-    """`feed.steered_places`, and the taper times `feed.signs`, for traced positions and selections."""
+    """`feed.phase_centres`, and the taper times `feed.signs`, for traced positions and selections."""
     places = positions
     if beam.steers_groups and beam.groups is not None and (labels := beam.groups.labels) is not None:
         counted = active.astype(positions.dtype)[:, None]
@@ -182,13 +182,13 @@ class TracedBeam:
         """The co-polar power in the beam's direction at each frequency. A difference beam's lobes stand for it."""
         if self.beam.difference:
             return highest(square(jnp.hstack(self._difference[1:])[..., 0]))
-        if self.problem.by_ports or self.ratios != (1.0,):
+        if self.problem.needs_port_sum or self.ratios != (1.0,):
             return square(self._over_band(np.array([self.beam.aim]))[:, 0, 0])
         return square(self.taper.sum())[None] * float(self.problem.antenna.element.gain(*self.beam.aim)) ** 2
 
     def isotropic(self) -> Array:
         """The size that would be 0 dBi at the design frequency. For an array factor, in the beam's direction."""
-        gain = 1.0 if self.problem.by_ports else float(self.problem.antenna.element.gain(*self.beam.aim))
+        gain = 1.0 if self.problem.needs_port_sum else float(self.problem.antenna.element.gain(*self.beam.aim))
         return jnp.sqrt(self.power("incident")[0] / (4 * math.pi)) / gain
 
     def port_powers(self) -> Array:

@@ -52,7 +52,7 @@ class Candidate:
     def of(design: CheckedDesign) -> "Candidate":
         """The weights of a design on a fixed layout, as a candidate."""
         count = len(design.positions)
-        return Candidate(design.problem.plan, design.tapers, np.ones(count, bool), Orbits.free(count))
+        return Candidate(design.problem.xy, design.tapers, np.ones(count, bool), Orbits.free(count))
 
     @property
     def frame(self) -> Frame:
@@ -64,9 +64,9 @@ class Candidate:
 
 
 def _form(problem: Problem, beam: Beam) -> str:
-    if not problem.weighs(beam):
+    if not problem.varies_taper(beam):
         return "fixed"
-    if beam.kind != "phase" and problem.ranged(beam):
+    if beam.kind != "phase" and problem.limits_drr(beam):
         return "polar" if beam.kind == "complex" else "bounded"
     return beam.kind
 
@@ -115,14 +115,14 @@ class Variables:
     def positions(self, x: Any, frame: Frame, xp: Any = np) -> Any:
         """The plan (n, 2) in x."""
         if not self.problem.goal.varies_positions:
-            return xp.asarray(np.array(self.problem.plan, x.dtype))
+            return xp.asarray(np.array(self.problem.xy, x.dtype))
         free = x[: self.coordinates].reshape(-1, self.count)[:, frame.source]
         rows = [sum(frame.matrix[:, i, j] * free[j] for j in range(len(free))) for i in range(len(free))]
         plan = xp.stack(rows if len(rows) == 2 else [rows[0], xp.zeros_like(rows[0])], 1)
         plan = plan if self.unit == 1 else plan * self.unit
         if (fixed := self.problem.fixed) is None:
             return plan
-        return xp.where(fixed[:, None].copy(), np.array(self.problem.plan, x.dtype), plan)
+        return xp.where(fixed[:, None].copy(), np.array(self.problem.xy, x.dtype), plan)
 
     def places(self, x: Any, frame: Frame, xp: Any = np) -> Any:
         """The positions in x, with their heights if they have any."""
@@ -131,7 +131,7 @@ class Variables:
 
     def _half_range(self, beam: Beam, level: Any) -> Any:
         """Half the logarithm of the dynamic range, which is t² where that is the objective."""
-        least = self.problem.goal.minimises_drr and self.problem.aims_at(beam)
+        least = self.problem.goal.minimises_drr and self.problem.objective_covers(beam)
         return level**2 / 2 if least else math.log(beam.drr or 1) / 2
 
     def tapers(self, x: Any, frame: Frame, xp: Any = np) -> list[Any]:

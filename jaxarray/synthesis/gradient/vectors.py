@@ -67,6 +67,6 @@ class Vectors:
         x, problem = np.asarray(vector[: self.variables.size], float), self.variables.problem
         matrices = self._matrices[np.abs(frame.matrix[:, None] - self._matrices).sum((2, 3)).argmin(1)]
         start = Candidate(
-            problem.plan, frame.signs + 0j, frame.active, Orbits(frame.source, matrices), problem.goal.symmetry
+            problem.xy, frame.signs + 0j, frame.active, Orbits(frame.source, matrices), problem.goal.symmetry
         )
         return x, self.variables.unpack(x, start)

@@ -87,6 +87,6 @@ class DensityMultistart(Multistart):
 def has_nested_form(problem: Problem) -> bool:
     """Whether positions vary beside weights that may lie anywhere on the unit sphere, as the step "nested" needs."""
     features = features_of(problem)
-    free = [beam for beam in problem.beams if problem.weighs(beam)]
-    on_sphere = all(beam.kind != "phase" and not problem.ranged(beam) for beam in free)
+    free = [beam for beam in problem.beams if problem.varies_taper(beam)]
+    on_sphere = all(beam.kind != "phase" and not problem.limits_drr(beam) for beam in free)
     return {Feature.POSITIONS, Feature.WEIGHTS} <= features and on_sphere

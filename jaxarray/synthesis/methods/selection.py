@@ -101,7 +101,7 @@ class Swap(CountMethod):
 
     @classmethod
     def accepts(cls, problem: Problem) -> bool:
-        has_given_weights = not all(map(problem.weighs, problem.beams))
+        has_given_weights = not all(map(problem.varies_taper, problem.beams))
         fits = len(problem.positions) <= MAX_PORTS_WITH_RATIOS or not features_of(problem) & RATIO_FIGURES
         return super().accepts(problem) and has_given_weights and fits
 
@@ -163,5 +163,5 @@ class MixedInteger(Method):
         first = None
         if self.incumbent is not None:
             brief = replace(problem, spec=problem.spec.with_value("search.starts", self.incumbent_starts))
-            first = self.incumbent.solve(brief, run.share(self.incumbent_share)).under(problem)
+            first = self.incumbent.solve(brief, run.share(self.incumbent_share)).checked_against(problem)
         return integer.design(problem, run, self.weights, first)

@@ -33,7 +33,7 @@ class SupportHeuristic(Method):
 
     @classmethod
     def accepts(cls, problem: Problem) -> bool:
-        return super().accepts(problem) and all(map(problem.weighs, problem.beams))
+        return super().accepts(problem) and all(map(problem.varies_taper, problem.beams))
 
     @abstractmethod
     def propose(self, problem: Problem, run: Run) -> Proposals: ...
@@ -88,12 +88,12 @@ class ReweightedL1(SupportHeuristic):
         from jaxarray.synthesis.gradient import Candidate  # which imports JAX
 
         self.require_support(problem)
-        run.tell("reweighting")
+        run.report("reweighting")
         support_share, weights_share = self.shares_if_moving if problem.goal.varies_positions else self.shares_on_grid
         supports = reweighted.supports(problem, run.budget.share(support_share))
         orbits = sites.orbits_of(problem)
         candidates = [
-            Candidate(problem.plan, tapers, active, orbits, problem.goal.symmetry) for tapers, active in supports
+            Candidate(problem.xy, tapers, active, orbits, problem.goal.symmetry) for tapers, active in supports
         ]
         masks = [active for _, active in supports]
         return candidates, reweighted.first_feasible(problem, masks, run.share(weights_share), self.weights)
@@ -143,7 +143,7 @@ class HardThresholding(SupportHeuristic):
         from jaxarray.synthesis.discrete import thresholding  # which imports JAX
 
         self.require_support(problem)
-        run.tell("thresholding")
+        run.report("thresholding")
         search = thresholding.ThresholdingSearch(problem, run.share(self.share), self.weights)
         lower_count(search, run)
         return search.supports, search.best
@@ -181,7 +181,7 @@ class RemoveAndRestore(CountMethod):
         supports: list[Candidate] = []
         design = None
         # A checkpoint that finds its starts by their index was written without thresholding.
-        if self.thresholding is not None and not run.keeps_draws:
+        if self.thresholding is not None and not run.resumes_by_index:
             supports, design = self.thresholding.propose(problem, run)
             if design is not None and design.good_enough:
                 return supports, design
@@ -197,7 +197,7 @@ class RemoveAndRestore(CountMethod):
         every = reductions.EveryElement(problem)
         whole = self.all_on.solve(every.apply(), run.share(self.all_on_share))
         if whole.proof.kind == "impossible" and every.accepts(whole.proof):
-            return every.invert(whole.proof, whole.under(problem))
+            return every.invert(whole.proof, whole.checked_against(problem))
         return None
 
     def count_search(self, problem: Problem, run: Run) -> CountSearch:

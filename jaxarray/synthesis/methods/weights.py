@@ -28,7 +28,7 @@ _MAX_SIGNS = 150
 
 def _has_no_alternative(problem: Problem) -> bool:
     """Whether the gradient search is much slower than the cone solver on this problem, or cannot take it."""
-    return problem.by_ports or Feature.USER_CONVEX in features_of(problem)
+    return problem.needs_port_sum or Feature.USER_CONVEX in features_of(problem)
 
 
 def _beam_fits(problem: Problem) -> bool:
@@ -45,7 +45,9 @@ def fits_cone_solver(problem: Problem) -> bool:
         return True
     if len(problem.positions) > (MAX_PORTS_WITH_RATIOS if features_of(problem) & RATIO_FIGURES else _MAX_PORTS):
         return False
-    return all(_beam_fits(problem.alone(index)) for index, beam in enumerate(problem.beams) if problem.weighs(beam))
+    return all(
+        _beam_fits(problem.single_beam(index)) for index, beam in enumerate(problem.beams) if problem.varies_taper(beam)
+    )
 
 
 def always_fits_cone_solver(problem: Problem) -> bool:
@@ -56,7 +58,7 @@ def always_fits_cone_solver(problem: Problem) -> bool:
 
 
 @dataclass(frozen=True)
-class ConeProgram(Method):
+class ConvexWeights(Method):
     """Solve second-order cone programs on directions that are exchanged until the continuous pattern agrees."""
 
     supports = declare(ONE_BEAM - {Feature.FREE_SIGNS}, Feature.USER_CONVEX)
@@ -80,10 +82,10 @@ class ConeProgram(Method):
 
 
 @dataclass(frozen=True)
-class BranchAndBound(ConeProgram):
+class BranchAndBound(ConvexWeights):
     """Search the signs of real weights by branch and bound, with a cone program at each node."""
 
-    supports = declare(ConeProgram.supports, Feature.FREE_SIGNS)
+    supports = declare(ConvexWeights.supports, Feature.FREE_SIGNS)
 
 
 @dataclass(frozen=True)
@@ -113,7 +115,7 @@ def accepts_each_beam(problem: Problem, method: type[Method]) -> bool:
     """Whether the beams do not constrain one another, and this method accepts each of them on its own."""
     if Feature.TWO_WAY_LIMIT in features_of(problem):
         return False
-    return all(method.accepts(problem.alone(index)) for index in range(len(problem.beams)))
+    return all(method.accepts(problem.single_beam(index)) for index in range(len(problem.beams)))
 
 
 def is_conic(problem: Problem) -> bool:

@@ -116,11 +116,11 @@ class NarrowBeam(Stage):
         best: CheckedDesign | None = None
         for _ in range(self.max_steps):
             trial = with_width(problem, width)
-            inner = run.aside(
+            inner = run.silent(
                 replace(trial, goal=replace(trial.goal, objective=SIDELOBE_LEVEL)), run.budget.share(self.share)
             )
             found = self.inner.solve(inner.problem, inner)
-            design = found.under(trial)
+            design = found.checked_against(trial)
             excess = max((design.sidelobes(k) or SILENCE_DB) - (beam.sll_db or 0) for k, beam in enumerate(trial.beams))
             accepted = design.met and excess <= self.max_excess_db
             if accepted or best is None or not best.met:
@@ -131,7 +131,7 @@ class NarrowBeam(Stage):
                 bracket.low = width
                 if reductions.rules_out_narrower(trial, found.proof):
                     bracket.refuted, bracket.refutation = width, found.proof
-            run.tell("narrowing the beam", math.degrees(bracket.high) if best.met else None)
+            run.report("narrowing the beam", math.degrees(bracket.high) if best.met else None)
             if bracket.high - bracket.low < self.tolerance * bracket.high or run.budget.spent:
                 break
             bracket.tried.append((width, excess))

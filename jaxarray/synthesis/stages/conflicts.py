@@ -29,8 +29,8 @@ def _remedies(design: CheckedDesign, run: Run, budget: Budget) -> list[Limit]:
         return []
     found = []
     for index, beam in enumerate(problem.beams):
-        own = CheckedDesign(problem.alone(index), design.positions, design.weights[index : index + 1])
-        if problem.weighs(beam) and not own.met and not budget.spent:
+        own = CheckedDesign(problem.single_beam(index), design.positions, design.weights[index : index + 1])
+        if problem.varies_taper(beam) and not own.met and not budget.spent:
             found += [
                 replace(limit, name=design.label(limit.name, (index,)))
                 for limit in convex.remedies(own.problem, run, budget)
@@ -41,9 +41,9 @@ def _remedies(design: CheckedDesign, run: Run, budget: Budget) -> list[Limit]:
 def _explain(design: CheckedDesign, run: Run, budget: Budget) -> None:
     """Add a note, and the fact "conflicts"."""
     missed = [limit for limit in design.limits if not limit.met and limit.margin is not None]
-    if design.is_start or not missed:
+    if design.is_placeholder or not missed:
         return
-    run.tell("finding what would have to give")
+    run.report("finding what would have to give")
     each_alone = _remedies(design, run, budget)
     if each_alone:
         opening = "These limits conflict. Easing any one is enough" if len(each_alone) > 1 else "Easing this is enough"

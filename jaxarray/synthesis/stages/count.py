@@ -53,7 +53,7 @@ class TryCounts(Stage):
             while count > 1 and not symmetry.possible(problem.goal.symmetry, count, problem.rank):
                 count -= 1
             part = replace(problem, goal=replace(problem.goal, count=count))
-            found = self.inner.solve(part, replace(run.share(self.share), problem=part)).under(problem)
+            found = self.inner.solve(part, replace(run.share(self.share), problem=part)).checked_against(problem)
             improved = best is None or not best.met or found.rank < best.rank
             best = better(best, found)
             if not improved or run.budget.spent or best.good_enough:

@@ -29,8 +29,8 @@ class ConvexStart(Stage):
 
     def _solve(self, problem: Problem, run: Run) -> CheckedDesign:
         relaxed = without_coupling(problem)
-        found = self.start.solve(relaxed, run.aside(relaxed, run.budget.share(self.start_share)))
-        return self.inner.solve_from(problem, run, [] if found.is_start else [found])
+        found = self.start.solve(relaxed, run.silent(relaxed, run.budget.share(self.start_share)))
+        return self.inner.solve_from(problem, run, [] if found.is_placeholder else [found])
 
 
 @dataclass(frozen=True)
@@ -60,5 +60,5 @@ class LawsonBound(Stage):
 
     def _solve(self, problem: Problem, run: Run) -> CheckedDesign:
         found = self.inner.solve(problem, run.share(1 - self.bound_share))
-        run.tell("finding a bound")
+        run.report("finding a bound")
         return convex.with_bound(found, run.budget)

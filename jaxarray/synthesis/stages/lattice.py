@@ -32,8 +32,8 @@ class _LatticeStage(Stage):
 
     def _continuous(self, problem: Problem, run: Run) -> CheckedDesign:
         free = self.reduced(problem)
-        aside = replace(run.aside(free, run.budget.share(self.continuous_share)), starts=run.starts)
-        run.tell("placing the elements freely")
+        aside = replace(run.silent(free, run.budget.share(self.continuous_share)), starts=run.starts)
+        run.report("placing the elements freely")
         return self.inner.solve(free, aside)
 
 
@@ -82,7 +82,7 @@ def among_sites(problem: Problem) -> Problem | None:
     free = sites.lattice_sites(problem)
     if free is None or len(free) > _MAX_CANDIDATES:
         return None
-    points = np.vstack([problem.plan[problem.stays], free])
+    points = np.vstack([problem.xy[problem.fixed_mask], free])
     fixed = None if problem.fixed is None else np.arange(len(points)) < problem.fixed.sum()
     keep = problem.goal.count or (None if problem.goal.varies_selection else len(problem.positions))
     return replace(
@@ -99,11 +99,11 @@ def _placed(problem: Problem, found: CheckedDesign) -> tuple[Problem, np.ndarray
     if len(found.positions) == len(problem.positions):
         part = sites.restricted(replace(problem, positions=found.positions), kept)
     else:
-        built = problem.plan[problem.stays]
+        built = problem.xy[problem.fixed_mask]
         fixed = None if problem.fixed is None else (np.abs(found.positions[:, None] - built).max(2) < 1e-9).any(1)
         part = replace(problem, positions=found.positions, fixed=fixed)
     beams = tuple(
-        beam if problem.weighs(beam) else replace(beam, taper=taper[kept])
+        beam if problem.varies_taper(beam) else replace(beam, taper=taper[kept])
         for beam, taper in zip(part.beams, found.tapers, strict=True)
     )
     return replace(part, beams=beams, goal=replace(part.goal, vary=problem.goal.vary - {"selection"}, count=None)), kept
@@ -129,18 +129,18 @@ class RoundToLattice(_LatticeStage):
         problem = found.problem
         geometry = gradient.Placement(problem).geometry
         part, kept = _placed(problem, found)
-        plan = rounding.rounded(part, geometry, part.plan, np.random.default_rng(problem.spec.search.seed))
+        plan = rounding.rounded(part, geometry, part.xy, np.random.default_rng(problem.spec.search.seed))
         first = CheckedDesign.of(part, np.hstack([plan, part.heights]), found.tapers[:, kept])
         best = stepping.search(first, geometry, run, run.budget.share(self.stepping_share))
         if self.weights is not None:
             fixed = replace(part, positions=best.positions, goal=replace(part.goal, vary=frozenset({"weights"})))
             budget = timing.SHORT_STEP.extend(run.budget.share(self.weights_share))
-            best = better(best, self.weights.solve(fixed, run.aside(fixed, budget)).under(part))
+            best = better(best, self.weights.solve(fixed, run.silent(fixed, budget)).checked_against(part))
         return sites.expanded(best, problem, kept)
 
     def _solve(self, problem: Problem, run: Run) -> CheckedDesign:
-        best = self._rounded(self._continuous(problem, run).under(problem), run)
+        best = self._rounded(self._continuous(problem, run).checked_against(problem), run)
         if best.met or self.selection is None or run.budget.spent or (among := among_sites(problem)) is None:
             return best
-        found = self.selection.solve(among, run.aside(among, run.budget))
-        return better(best, found.under(problem)) if found.count <= len(problem.positions) else best
+        found = self.selection.solve(among, run.silent(among, run.budget))
+        return better(best, found.checked_against(problem)) if found.count <= len(problem.positions) else best

@@ -21,8 +21,8 @@ class BeamByBeam(Stage):
 
     def _solve(self, problem: Problem, run: Run) -> CheckedDesign:
         count = len(problem.beams)
-        each = [self.inner.solve(problem.alone(index), run.share(1 / (count - index))) for index in range(count)]
+        each = [self.inner.solve(problem.single_beam(index), run.share(1 / (count - index))) for index in range(count)]
         whole = CheckedDesign(problem, problem.positions, np.vstack([design.weights for design in each]))
-        if any(design.is_start for design in each):
-            return whole.as_start()
+        if any(design.is_placeholder for design in each):
+            return whole.as_placeholder()
         return reductions.beam_by_beam(whole, [design.proof for design in each])

@@ -49,22 +49,22 @@ class FixRuns(Stage):
     def _best_runs(self, problem: Problem, run: Run) -> CheckedDesign:
         assert self.runs is not None
         uncoupled = without_coupling(problem)
-        return self.runs.solve(uncoupled, run.aside(uncoupled, run.budget.share(self.runs_share)))
+        return self.runs.solve(uncoupled, run.silent(uncoupled, run.budget.share(self.runs_share)))
 
     def _on_fixed_layout(self, problem: Problem, run: Run) -> CheckedDesign:
         labelled = self.reduced(problem)
         if self.runs is not None:
             found = self._best_runs(problem, run)
             labelled = _with_labels(problem, [found.group_labels(index) for index in range(len(problem.beams))])
-        return self.inner.solve(labelled, run).under(problem)
+        return self.inner.solve(labelled, run).checked_against(problem)
 
     def _solve(self, problem: Problem, run: Run) -> CheckedDesign:
         if not features_of(problem) & {Feature.POSITIONS, Feature.SELECTION}:
             return self._on_fixed_layout(problem, run)
-        first = self.inner.solve(self.reduced(problem), run.share(self.layout_share)).under(problem)
-        if self.runs is None or first.is_start:
+        first = self.inner.solve(self.reduced(problem), run.share(self.layout_share)).checked_against(problem)
+        if self.runs is None or first.is_placeholder:
             return first
         placed = replace(problem, positions=first.positions)
         kept = np.flatnonzero(first.live)
         part = sites.selected(placed, kept)
-        return better(first, sites.expanded(self._best_runs(part, run), placed, kept).under(problem))
+        return better(first, sites.expanded(self._best_runs(part, run), placed, kept).checked_against(problem))

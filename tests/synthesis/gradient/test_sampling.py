@@ -9,7 +9,7 @@ from reference import disk, spec
 from jaxarray.api.problems import problem_of
 from jaxarray.api.reading import source_of
 from jaxarray.model.symmetry import Orbits
-from jaxarray.synthesis.gradient.plan import Plan, sector_for
+from jaxarray.synthesis.gradient.settings import SearchSettings, sector_for
 from jaxarray.synthesis.gradient.variables import Candidate
 
 
@@ -37,7 +37,7 @@ def true_db(positions, main):
 def seen_db(problem, positions, sector=None):
     """At a level of one, each constraint is the size of a sample over the peak, less one, times a scale."""
     count = len(positions)
-    model = Plan(problem, "lbfgs", count, True, sector).model
+    model = SearchSettings(problem, "lbfgs", count, True, sector).model
     start = Candidate(positions, np.ones((1, count)), np.ones(count, bool), Orbits.free(count))
     shared, x = model.shared(), model.variables.pack(start, 0.0)
     _, limits = jax.jit(lambda x: model.evaluate(shared, start.frame, x, model.placement.aux))(x)

@@ -20,7 +20,7 @@ _BAND_SAMPLES_PER_LOBE = 6
 
 
 @dataclass(frozen=True)
-class Level:
+class PatternConstraint:
     """A ceiling (`sense` +1) or floor (−1) on the pattern of one beam, or the product of two, over a zone.
 
     `profile` is None for a level that is only measured or minimised. A level that holds over a scan range is
@@ -51,7 +51,7 @@ class Level:
         return 1 if self.figure is None else self.sense * self.figure.sense
 
 
-def _of_figure(problem: Problem, index: int, figure: Figure) -> Level | None:
+def _of_figure(problem: Problem, index: int, figure: Figure) -> PatternConstraint | None:
     beam, form = problem.beams[index], figure.level
     if form is None or beam.main is None or beam.guard is None or not figure.shown(problem, beam):
         return None
@@ -60,33 +60,39 @@ def _of_figure(problem: Problem, index: int, figure: Figure) -> Level | None:
         return None
     domain = domain_of(problem, beam)
     if form.against == "aim" and beam.shaped and limit is not None:  # its levels all count from its peak
-        return Level(figure.name, (index,), domain.within(point(beam.aim)), -1, Profile(-limit), figure=figure)
+        return PatternConstraint(
+            figure.name, (index,), domain.within(point(beam.aim)), -1, Profile(-limit), figure=figure
+        )
     profile = None if limit is None else Profile(limit * form.sense * figure.sense)
     if form.zone == "sidelobes":
         return replace(beyond(problem, figure.name, (index,), (beam.guard,)), profile=profile, figure=figure)
     steered = beam.scans and form.part == "cross"
     zone = domain.within(beam.main)
-    return Level(figure.name, (index,), zone, form.sense, profile, False, steered, figure, form.part, form.against)
+    return PatternConstraint(
+        figure.name, (index,), zone, form.sense, profile, False, steered, figure, form.part, form.against
+    )
 
 
-def beyond(problem: Problem, name: str, beams: tuple[int, ...], guards: tuple[Region, ...]) -> Level:
+def beyond(problem: Problem, name: str, beams: tuple[int, ...], guards: tuple[Region, ...]) -> PatternConstraint:
     """The level outside these guards, over the scan range, of one beam or of the product of two."""
     beam = problem.beams[beams[0]]
     if beam.differences is not None:
-        return Level(name, beams, Zone(domain_of(problem, beam), (beam.differences,), guards), shifted=True)
+        return PatternConstraint(name, beams, Zone(domain_of(problem, beam), (beam.differences,), guards), shifted=True)
     shifted = beam.scans and all(scan_is_shift(problem, problem.beams[index]) for index in beams)
     zone = domain_of(problem, beam).sidelobes(guards, beam.scan if shifted else (0.0, 0.0))
-    return Level(name, beams, zone, shifted=shifted, steered=beam.scans and not shifted)
+    return PatternConstraint(name, beams, zone, shifted=shifted, steered=beam.scans and not shifted)
 
 
-def levels_of(problem: Problem) -> list[Level]:
+def constraints_of(problem: Problem) -> list[PatternConstraint]:
     """Every level of a problem, beam by beam, and last that of the two-way pattern."""
-    levels: list[Level] = []
+    levels: list[PatternConstraint] = []
     for index, beam in enumerate(problem.beams):
         levels += filter(None, (_of_figure(problem, index, figure) for figure in figures.TABLE))
         domain = domain_of(problem, beam)
         levels += [
-            Level(mask.name, (index,), domain.within(mask.region), mask.sense, mask.profile, against=mask.against)
+            PatternConstraint(
+                mask.name, (index,), domain.within(mask.region), mask.sense, mask.profile, against=mask.against
+            )
             for mask in beam.masks
         ]
     if (both := problem.two_way) is not None:

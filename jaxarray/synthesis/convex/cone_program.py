@@ -17,10 +17,10 @@ from jaxarray.figures.figure import DynamicRange, Figure, Moduli, PatternIntegra
 from jaxarray.figures.monopulse import MOST_IMBALANCE_DB
 from jaxarray.synthesis.admission import solver_of
 from jaxarray.synthesis.checked import CheckedDesign
-from jaxarray.synthesis.convex import circles
+from jaxarray.synthesis.convex import constant_modulus
 from jaxarray.synthesis.convex.cells import Cells
 from jaxarray.synthesis.convex.linear import LinearBeam, root
-from jaxarray.synthesis.convex.samples import Sampler, Samples
+from jaxarray.synthesis.convex.samples import RowSampler, Samples
 from jaxarray.synthesis.convex.terms import RatioNames, Terms
 from jaxarray.synthesis.roles import FLOOR_SHARE, GAINS
 from jaxarray.synthesis.run import NoProofNote
@@ -46,7 +46,7 @@ _LOBE_OFFSET = 0.8
 
 
 @dataclass(frozen=True, kw_only=True)
-class Work:
+class WorkingSet:
     """One program of a statement.
 
     `resting` holds samples that join the program when a solution breaks them.
@@ -71,10 +71,10 @@ class Work:
     ease: float = 1.0
     elastic: frozenset[str] = frozenset()
     basis: np.ndarray | None = None
-    most_turn: float = circles.FIRST_TURN
+    most_turn: float = constant_modulus.FIRST_TURN
 
 
-class Solved(NamedTuple):
+class ConeSolution(NamedTuple):
     """`bound` is certified. Ceilings are against `peak` and floors against `top`; `least` is the smallest weight."""
 
     status: str
@@ -93,7 +93,7 @@ def aligned(rows: np.ndarray, about: np.ndarray | None) -> np.ndarray:
     return (rows * np.exp(-1j * np.angle(rows @ about))[..., None]).real
 
 
-class Statement:
+class ConeProgram:
     """What a beam asks for. `exact` says that its programs are relaxations, and `notes` what went wrong in a solve.
 
     Of a trial, all that is asked is whether its limits can be met.
@@ -102,13 +102,13 @@ class Statement:
     def __init__(self, linear: LinearBeam, is_trial: bool = False) -> None:
         self.is_trial = is_trial
         self.linear, self.beam, self.problem = linear, linear.beam, linear.problem
-        self.objective, self.sampler = self.problem.goal.objective, Sampler(linear, unwritten=True)
+        self.objective, self.sampler = self.problem.goal.objective, RowSampler(linear, unwritten=True)
         self.figure_limits = [(figure, limit) for figure, limit in self.beam.limited if _is_ratio(figure)]
         forms = [figure.cone for figure in self.problem.figures_of(self.beam)]
         self.cells = Cells(linear) if any(isinstance(form, PatternIntegral) for form in forms) else None
         self.ratios = self.problem.held_ratios
-        self.on_circles = self.problem.on_circles(self.beam)
-        self.convex_limits = not self.beam.shaped and linear.has_one_reference and not self.on_circles
+        self.constant_modulus = self.problem.has_constant_modulus(self.beam)
+        self.convex_limits = not self.beam.shaped and linear.has_one_reference and not self.constant_modulus
         self.convex_limits &= not set(GAINS) & set(self.sampler.roles)
         self.convex_limits &= all(self._is_convex(figure) for figure, _ in self.figure_limits)
         self.exact = self.convex_limits and self._is_convex(self.objective)
@@ -136,20 +136,20 @@ class Statement:
         finer = min(_RESTING_DENSITY, density * math.sqrt(_MOST_RESTING_BYTES / held))
         if self.problem.antenna.is_spatial:
             finer = min(finer, _RESTING_DENSITY * density)
-        rests = rank > 1 and finer > 1.25 * density and not self.problem.ranged(self.beam)
+        rests = rank > 1 and finer > 1.25 * density and not self.problem.limits_drr(self.beam)
         return samples, self.sampler.grid(finer) if rests else None
 
-    def start(self, about: np.ndarray | None = None) -> Work:
+    def start(self, about: np.ndarray | None = None) -> WorkingSet:
         """The first program."""
         linear, (samples, resting) = self.linear, self._first_samples()
         about = linear.equal if about is None else about
-        return Work(
+        return WorkingSet(
             samples=samples,
             resting=resting,
-            about=None if self.beam.shaped and not (self.beam.difference or self.on_circles) else about,
+            about=None if self.beam.shaped and not (self.beam.difference or self.constant_modulus) else about,
             edges=self.cells.first if self.cells else None,
             anchors=self.lobe_rows(linear.design(about)) if self.beam.difference else None,
-            signs=np.ones(linear.size) if self.problem.ranged(self.beam) and not self.on_circles else None,
+            signs=np.ones(linear.size) if self.problem.limits_drr(self.beam) and not self.constant_modulus else None,
         )
 
     def lobe_rows(self, design: CheckedDesign) -> np.ndarray:
@@ -157,7 +157,7 @@ class Statement:
 
         Lobes that were free to wander would close round the null, where no angle can be tracked.
         """
-        view, aim = design.views()[0], np.array(self.beam.aim)
+        view, aim = design.patterns()[0], np.array(self.beam.aim)
         tangent = view.domain.tangent(self.beam.aim, self.beam.plane or 0.0)
         tangent /= np.linalg.norm(tangent)
         offsets = [abs((lobe.direction - aim) @ tangent) for lobe in view.lobes if lobe.height]
@@ -169,7 +169,7 @@ class Statement:
         """The field of 0 dBi."""
         return math.sqrt(max(z @ self.linear.power("incident", ratio) @ z, 0) / (4 * math.pi))
 
-    def shares(self, samples: Samples, work: Work) -> np.ndarray:
+    def shares(self, samples: Samples, work: WorkingSet) -> np.ndarray:
         """For each sample, the field that its level is taken against, over that at the design frequency."""
         if self.sampler.steered and work.about is not None:
             own = self._on_aim(1.0)[None] if work.anchors is None else work.anchors
@@ -186,11 +186,11 @@ class Statement:
         fields = np.array([abs(self._reference(float(ratio)) @ work.about) for ratio in ratios])
         return np.maximum(fields[where] / abs(self._on_aim(1.0) @ work.about), 1e-6)
 
-    def strains(self, samples: Samples, work: Work, solved: Solved) -> np.ndarray:
+    def constraint_ratios(self, samples: Samples, work: WorkingSet, solved: ConeSolution) -> np.ndarray:
         """How far each sample is towards what the program allows it, which is at one."""
         assert solved.z is not None
         sizes = np.maximum(samples.sizes(solved.z) / self.shares(samples, work), 1e-300)
-        strains = np.zeros(len(sizes))
+        constraint_ratios = np.zeros(len(sizes))
         for use, (level, role) in enumerate(zip(self.sampler.levels, self.sampler.roles, strict=True)):
             own, elastic = samples.uses == use, level.name in work.elastic
             if role in GAINS:
@@ -198,16 +198,20 @@ class Statement:
                     self._isotropic(solved.z, ratio) for ratio in samples.ratios[own]
                 ]
                 give = (solved.value - 1) * (FLOOR_SHARE if level.sense < 0 else 1) if elastic else 0
-                strains[own] = (1 - give) / np.maximum(gains, 1e-300) if level.sense < 0 else gains / (1 + give)
+                constraint_ratios[own] = (
+                    (1 - give) / np.maximum(gains, 1e-300) if level.sense < 0 else gains / (1 + give)
+                )
             elif role == "floor":
-                strains[own] = (solved.top - (FLOOR_SHARE * (solved.value - 1) if elastic else 0)) / sizes[own]
+                constraint_ratios[own] = (solved.top - (FLOOR_SHARE * (solved.value - 1) if elastic else 0)) / sizes[
+                    own
+                ]
             elif elastic or (role == "goal" and not work.elastic):
-                strains[own] = sizes[own] / max(solved.value, 1e-300)
+                constraint_ratios[own] = sizes[own] / max(solved.value, 1e-300)
             elif role == "top" or level.profile is not None:
-                strains[own] = sizes[own] / max(solved.top if role == "top" else solved.peak, 1e-300)
-        return strains
+                constraint_ratios[own] = sizes[own] / max(solved.top if role == "top" else solved.peak, 1e-300)
+        return constraint_ratios
 
-    def _gains(self, terms: Terms, work: Work, use: int) -> None:
+    def _gains(self, terms: Terms, work: WorkingSet, use: int) -> None:
         """Levels in dBi. The field of 0 dBi is a norm: a floor is above it, and a ceiling below its tangent."""
         level, samples = self.sampler.levels[use], work.samples
         for ratio in map(float, np.unique(samples.ratios[samples.uses == use])):
@@ -224,7 +228,7 @@ class Statement:
                 names = terms.add(f"gain {name}", rows), terms.add(f"isotropic {name}", (gram @ work.about)[None])
                 terms.ratios.append(RatioNames("norm", *names, level.name in work.elastic))
 
-    def _levels(self, terms: Terms, work: Work, lowers: bool) -> None:
+    def _levels(self, terms: Terms, work: WorkingSet, lowers: bool) -> None:
         """The samples, gathered by what bounds them. If it `lowers` none, a goal with a limit is a ceiling."""
         samples, bounded = work.samples, dict[str, list[int]]()
         for use, (level, role) in enumerate(zip(self.sampler.levels, self.sampler.roles, strict=True)):
@@ -253,7 +257,7 @@ class Statement:
         gram = sum(share * linear.power(name, ratio) for name, share in form.over.items())
         return root(np.asarray(gram))[None]
 
-    def _denominator(self, figure: Figure, ratio: float, work: Work) -> np.ndarray:
+    def _denominator(self, figure: Figure, ratio: float, work: WorkingSet) -> np.ndarray:
         """Rows (1 or m, variables) that are never above the denominator of a figure's ratio."""
         form, linear = figure.cone, self.linear
         about = linear.equal if work.about is None else work.about
@@ -267,7 +271,7 @@ class Statement:
         return aligned(self._on_aim(ratio)[None], None if self.convex_limits and ratio == 1 else about)
 
     def _ratio(
-        self, terms: Terms, figure: Figure, ratio: float, most: Any, under: np.ndarray | None, work: Work
+        self, terms: Terms, figure: Figure, ratio: float, most: Any, under: np.ndarray | None, work: WorkingSet
     ) -> None:
         """The figure's numerator over `most` is at most `under`·z, or with no such rows the level."""
         number, eased = len(terms.ratios), figure.name in work.elastic
@@ -284,7 +288,7 @@ class Statement:
     def _ratios_of(self, figure: Figure) -> tuple[float, ...]:
         return (1.0,) if isinstance(figure.cone, PatternIntegral) else self.ratios
 
-    def _own(self, terms: Terms, work: Work) -> None:
+    def _own(self, terms: Terms, work: WorkingSet) -> None:
         """The user's constraints, on weights that are turned and scaled so that the field at the aim is one."""
         linear, about = self.linear, self.linear.equal if work.about is None else work.about
         aim = work.anchors[0] if self.beam.difference and work.anchors is not None else self._on_aim(1.0)
@@ -303,17 +307,17 @@ class Statement:
 
         return OwnCones(self.problem)
 
-    def limits(self, work: Work, lowers: bool = False) -> Terms:
+    def limits(self, work: WorkingSet, lowers: bool = False) -> Terms:
         """The terms of every limit but that on the dynamic range. Unless it `lowers` a level, there is none."""
         linear, terms = self.linear, Terms(self.linear.size)
         if work.anchors is not None:
             terms.add("lobes", aligned(work.anchors, work.about))
             if "top" in self.sampler.roles:
                 terms.flags |= {"own top", "balanced"} if self.beam.difference else {"own top"}
-        elif self.beam.shaped and self.on_circles:
+        elif self.beam.shaped and self.constant_modulus:
             terms.add("forward", aligned(self._on_aim(1.0)[None], work.about))
         elif not self.beam.shaped:
-            about = None if linear.has_one_reference and not self.on_circles else work.about
+            about = None if linear.has_one_reference and not self.constant_modulus else work.about
             terms.add("aim", aligned(self._on_aim(1.0)[None], about))
         if self.beam.kind == "positive" and work.signs is None:
             terms.flags.add("positive")
@@ -328,14 +332,14 @@ class Statement:
             self._own(terms, work)
         return terms
 
-    def _range(self, terms: Terms, work: Work, lowered: bool) -> None:
+    def _range(self, terms: Terms, work: WorkingSet, lowered: bool) -> None:
         """Where a sign is fixed t ≤ sₙzₙ ≤ D·t, and else |zₙ| ≤ D·t. A complex weight's sign is its last phase."""
         most = self.beam.drr
         if lowered:
             terms.flags.add("lowers range")
             terms.numbers["scale"] = work.scale
-        if self.on_circles and self.beam.kind == "complex":
-            rows = circles.each_weight(self.linear.size // 2)
+        if self.constant_modulus and self.beam.kind == "complex":
+            rows = constant_modulus.each_weight(self.linear.size // 2)
             terms.add("along phases", aligned(rows, work.about))
             if lowered or most is not None:
                 terms.add("moduli", rows / (work.scale if lowered else (most or 1) * (1 - _FIGURE_MARGIN)))
@@ -351,7 +355,7 @@ class Statement:
         elif work.signs is not None:
             terms.add("signed", np.diag(work.signs)[work.signs != 0])
 
-    def _objective(self, terms: Terms, work: Work) -> None:
+    def _objective(self, terms: Terms, work: WorkingSet) -> None:
         """A ratio is lowered with its denominator held at one."""
         objective, about = self.objective, self.linear.equal if work.about is None else work.about
         first = self._denominator(objective, 1.0, work)
@@ -363,10 +367,14 @@ class Statement:
             )
             self._ratio(terms, objective, ratio, work.scale * typical * share, None, work)
 
-    def _basis(self, work: Work) -> np.ndarray | None:
-        return circles.tangent_basis(work.about) if self.beam.kind == "phase" and work.about is not None else work.basis
+    def _basis(self, work: WorkingSet) -> np.ndarray | None:
+        return (
+            constant_modulus.tangent_basis(work.about)
+            if self.beam.kind == "phase" and work.about is not None
+            else work.basis
+        )
 
-    def terms(self, work: Work) -> Terms:
+    def terms(self, work: WorkingSet) -> Terms:
         """Those of the whole program, whose cost is the objective's ratio over `work.scale`."""
         terms, factors = self.limits(work, lowers=True), self.linear.rms_factors
         self._range(terms, work, self.problem.goal.minimises_drr and not work.elastic)
@@ -379,23 +387,23 @@ class Statement:
         if (basis := self._basis(work)) is not None:
             terms.within(basis)
             if self.beam.kind == "phase":
-                terms.add("turn room", -circles.turn_limits(basis.shape[1] - 1, work.most_turn))
+                terms.add("turn room", -constant_modulus.turn_limits(basis.shape[1] - 1, work.most_turn))
         return terms
 
-    def _radii(self, work: Work, variables: Mapping[str, Any]) -> dict[str, float]:
+    def _radii(self, work: WorkingSet, variables: Mapping[str, Any]) -> dict[str, float]:
         radii = dict.fromkeys(variables, work.most_size)
         radii |= {name: variable.size * MOST_SIZE for name, variable in variables.items() if name.startswith("cells")}
         return radii | {"z": work.most_size / self.linear.rms_factors.min()}
 
     def solve(
         self,
-        work: Work,
+        work: WorkingSet,
         budget: Budget,
         tolerance: float = 1e-7,
         cutoff: float = math.inf,
         prove: bool = False,
         report: Callable[[], None] = lambda: None,
-    ) -> Solved:
+    ) -> ConeSolution:
         """One solve. It has a bound only if there is no ridge, and it is asked to `prove` or reaches `cutoff`."""
         from jaxarray.synthesis.convex.formulation import formulated
 
@@ -428,15 +436,15 @@ class Statement:
         if bound > _BEYOND_ANY_RATIO:
             bound = math.inf
         if (point := answer.point) is None:
-            return Solved(answer.status, bound)
+            return ConeSolution(answer.status, bound)
         value = (
             answer.value - work.ridge * point.get("size", [0.0])[0] - work.damping * point.get("move", [0.0])[0]
         ) * work.scale
         peak, least = float(point.get("peak", [1.0])[0]), float(point.get("least", [0.0])[0])
         z = point["z"] if basis is None else basis @ point["z"]
         if self.beam.kind == "phase" and work.about is not None:
-            z = circles.onto_circle(z, work.about)
-        return Solved(answer.status, bound, float(value), z, peak, float(point.get("top", [peak])[0]), least)
+            z = constant_modulus.onto_circle(z, work.about)
+        return ConeSolution(answer.status, bound, float(value), z, peak, float(point.get("top", [peak])[0]), least)
 
 
 def _is_ratio(figure: Figure) -> bool:

@@ -25,7 +25,7 @@ class Structured(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class UnwrittenRows:
+class MatrixFreeRows:
     """Rows (m, 1, variables) of the array factor at the bare taper's `points`, each times its scale.
 
     They are picked, divided and multiplied as an array of rows is. A field's phase is about the middle of the layout.
@@ -38,10 +38,10 @@ class UnwrittenRows:
     def __len__(self) -> int:
         return len(self.points)
 
-    def __getitem__(self, which: Any) -> "UnwrittenRows":
-        return UnwrittenRows(self.layout, self.points[which], self.scales[which])
+    def __getitem__(self, which: Any) -> "MatrixFreeRows":
+        return MatrixFreeRows(self.layout, self.points[which], self.scales[which])
 
-    def __truediv__(self, divisors: np.ndarray) -> "UnwrittenRows":
+    def __truediv__(self, divisors: np.ndarray) -> "MatrixFreeRows":
         return replace(self, scales=self.scales / np.ravel(divisors))
 
     def __matmul__(self, z: np.ndarray) -> np.ndarray:
@@ -59,8 +59,8 @@ class UnwrittenRows:
         own = self.layout.operator(self.points, self.scales)
         return own if len(self) >= self.layout.least_rows else own.toarray().reshape(own.shape)
 
-    def joined(self, *others: "UnwrittenRows") -> "UnwrittenRows":
+    def joined(self, *others: "MatrixFreeRows") -> "MatrixFreeRows":
         every = (self, *others)
-        return UnwrittenRows(
+        return MatrixFreeRows(
             self.layout, np.vstack([own.points for own in every]), np.concatenate([own.scales for own in every])
         )

@@ -14,10 +14,10 @@ import numpy as np
 from jax import Array
 from scipy.ndimage import minimum_filter
 
-from jaxarray.analysis import levels, taper_frame
-from jaxarray.analysis.levels import Level
-from jaxarray.kernels import crests
-from jaxarray.kernels.lattice import Lattice, interpolate
+from jaxarray.analysis import pattern_constraints, taper_frame
+from jaxarray.analysis.pattern_constraints import PatternConstraint
+from jaxarray.kernels import intersample
+from jaxarray.kernels.direction_grid import DirectionGrid, interpolate
 from jaxarray.model.problem import Problem
 from jaxarray.model.regions import VISIBLE
 from jaxarray.radiation import spectral
@@ -25,7 +25,7 @@ from jaxarray.radiation.domain import Zone
 from jaxarray.radiation.operating import Scan
 from jaxarray.radiation.planar import planar_domain
 from jaxarray.synthesis.checked import CheckedDesign
-from jaxarray.synthesis.gradient.looking import Peaks, Seen, Uses, scales_of
+from jaxarray.synthesis.gradient.pattern_sampler import Peaks, SampledPatterns, Uses, scales_of
 from jaxarray.synthesis.gradient.sector import Sector
 from jaxarray.synthesis.gradient.traced import TracedBeam
 from jaxarray.synthesis.roles import extremes, factors, roles
@@ -72,11 +72,11 @@ class SampleTable(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Sampling:
+class TransformSampler:
     """`width` is that of the stencils, and `powers` names the radiated powers that each beam needs."""
 
     problem: Problem
-    lattice: Lattice
+    lattice: DirectionGrid
     width: int
     accuracy: float
     powers: tuple[tuple[str, ...], ...]
@@ -93,7 +93,7 @@ class Sampling:
         fine: bool,
         least_density: float = 0.0,
         sector: Sector | None = None,
-    ) -> "Sampling":
+    ) -> "TransformSampler":
         """For elements within `halves` of the origin. The polish is `fine`."""
         halves, high, width = halves[: problem.rank], problem.spectrum.band[1], 8 if fine else 6
         forms = [figure.smooth for beam in problem.beams for figure in problem.figures_of(beam) if figure.smooth]
@@ -115,10 +115,10 @@ class Sampling:
             reach = reach * [1, math.sin(sector.angle)]
         margin = width // 2 if roles(problem) else 0
         sizes = [tuple(map(float, row)) for row in (halves, np.maximum(periods, _LEAST_PERIOD), reach)]
-        lattice = Lattice.covering(sizes[0], sizes[1], sizes[2], accuracy, real, margin, sector is not None)
+        lattice = DirectionGrid.covering(sizes[0], sizes[1], sizes[2], accuracy, real, margin, sector is not None)
         if sector is not None and math.prod(lattice.shape) > _CENTRED_SAMPLES * len(problem.positions):
             lattice = lattice.centred()
-        return Sampling(problem, lattice, width, accuracy, powers, fine, sector)
+        return TransformSampler(problem, lattice, width, accuracy, powers, fine, sector)
 
     @property
     def samples(self) -> int:
@@ -142,13 +142,13 @@ class Sampling:
         last = directions[:, len(self.lattice.axes) - 1, None]
         return np.where(self.lattice.halved & (last < 0), -directions, directions)
 
-    def _inner_border(self, level: Level) -> np.ndarray:
+    def _inner_border(self, level: PatternConstraint) -> np.ndarray:
         """Close samples of the rim of the guard or of a mask, beyond which the pattern may rise steeply."""
         zone, step = level.zone, min(axis.step for axis in self.lattice.axes)
         lobe = 1 / max(2 * axis.half_length for axis in self.lattice.axes)
         return _rims(zone, zone.outside or zone.inside[:1], min(step, lobe / _RIM_SAMPLES))
 
-    def _skirt(self, level: Level, step: float) -> np.ndarray:
+    def _skirt(self, level: PatternConstraint, step: float) -> np.ndarray:
         """Rings about a round guard. A sector has too few samples there to show the first sidelobe."""
         rim = self._inner_border(level)
         outwards = rim / np.linalg.norm(rim, axis=1, keepdims=True)
@@ -163,7 +163,7 @@ class Sampling:
             within = ((index >= 0) & (index < np.array(cells.shape)[:, None])).all(0)
             cells[tuple(index[:, within].astype(int))] = 0
 
-    def _conditions(self, level: Level) -> Iterator[tuple[float, Any, np.ndarray]]:
+    def _conditions(self, level: PatternConstraint) -> Iterator[tuple[float, Any, np.ndarray]]:
         """The frequency and steering of each operating point, with the borders that are sampled there."""
         problem, beam = self.problem, self.problem.beams[level.beams[0]]
         span = 2 * math.hypot(*(axis.half_length for axis in self.lattice.axes))
@@ -171,7 +171,7 @@ class Sampling:
         border = np.vstack([_rims(level.zone, _outer(level.zone), step), self._inner_border(level)])
         if self.sector is not None:
             border = np.vstack([border, self._skirt(level, step)])
-        for ratio in map(float, levels.frequencies(problem, span)):
+        for ratio in map(float, pattern_constraints.frequencies(problem, span)):
             yield ratio, None, border
         if level.steered:
             scan = Scan(problem, beam)
@@ -236,7 +236,7 @@ class Sampling:
                 axes = [replace(a, half_length=a.half_length * ratio, step=a.step / ratio) for a in self.lattice.axes]
                 u, v = taper_frame.from_taper(problem, beam.aim, np.zeros(1), np.zeros(1), ratio)
                 origin = (float(u[0]), float(v[0] * problem.free_axes[1]))
-                rows.append(spectral.power_weights(measure, Lattice(tuple(axes)), self.accuracy / 10, origin))
+                rows.append(spectral.power_weights(measure, DirectionGrid(tuple(axes)), self.accuracy / 10, origin))
             tables[name] = np.array(rows)
         return tables
 
@@ -246,7 +246,7 @@ class Sampling:
         tables: dict[Any, SampleTable],
         power_tables: list[Any],
         crested: Array | bool = True,
-    ) -> Seen:
+    ) -> SampledPatterns:
         """The array factor of each bare taper, from one transform."""
         fields = [self.lattice.field(beam.positions, beam.taper) for beam in beams]
         squares = [_square(field) for field in fields]
@@ -255,16 +255,16 @@ class Sampling:
             on_grid = math.prod(squares[index] for index in pair)
             between = math.prod(_square(interpolate(fields[index], table.corners, table.stencils)) for index in pair)
             sizes[pair] = [jnp.sqrt(on_grid + 1e-18), jnp.sqrt(between + 1e-18)]
-            rise = crested * table.whole_cells * crests.rise(sizes[pair][0])
+            rise = crested * table.whole_cells * intersample.rise(sizes[pair][0])
             crest[pair] = [sizes[pair][0] + rise, sizes[pair][1]]
         peaks = [jnp.sqrt(beam.taper.sum().real ** 2 + beam.taper.sum().imag ** 2 + 1e-16) for beam in beams]
         powers = [
             {name: (shares * square[None]).reshape(len(shares), -1).sum(1) for name, shares in own.items()}
             for own, square in zip(power_tables, squares, strict=True)
         ]
-        return Seen(sizes, crest, peaks, powers, list(squares))
+        return SampledPatterns(sizes, crest, peaks, powers, list(squares))
 
-    def peaks(self, design: CheckedDesign, level: Level, role: str) -> Peaks:
+    def peaks(self, design: CheckedDesign, level: PatternConstraint, role: str) -> Peaks:
         """The distinct extremes of a level, in the taper's directions."""
         directions, scale, urgency = extremes(design, level, role)
         directions, order = self.fold(directions), np.argsort(-urgency)

@@ -1,6 +1,6 @@
 """How a gradient search looks at a pattern. The search knows only this interface.
 
-`Sampling` serves a level array of one element by a transform, and `PortSampling` every other array by a sum.
+`TransformSampler` serves a level array of one element by a transform, and `PortSampler` every other array by a sum.
 """
 
 from typing import Any, NamedTuple, Protocol
@@ -8,13 +8,13 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from jax import Array
 
-from jaxarray.analysis.levels import Level
+from jaxarray.analysis.pattern_constraints import PatternConstraint
 from jaxarray.model.problem import Problem
 from jaxarray.synthesis.checked import CheckedDesign
 from jaxarray.synthesis.gradient.traced import TracedBeam
 from jaxarray.synthesis.roles import CEILINGS
 
-Uses = list[tuple[Level, str]]
+Uses = list[tuple[PatternConstraint, str]]
 
 
 class Peaks(NamedTuple):
@@ -25,7 +25,7 @@ class Peaks(NamedTuple):
     columns: tuple[np.ndarray, ...]
 
 
-class Seen(NamedTuple):
+class SampledPatterns(NamedTuple):
     """For each pattern its sizes on the grid and on the points; for each beam its peak, and its powers by name.
 
     `crests` are the sizes with each sample of the grid raised to the highest point of its cell.
@@ -38,7 +38,7 @@ class Seen(NamedTuple):
     squares: list[Array | None]
 
 
-class Looking(Protocol):
+class PatternSampler(Protocol):
     """A table has the fields `grid` and `points`, which map each role to its factors, and `scales`."""
 
     @property
@@ -63,10 +63,10 @@ class Looking(Protocol):
 
     def observe(
         self, beams: list[TracedBeam], tables: dict[Any, Any], power_tables: list[Any], crested: Array | bool = True
-    ) -> Seen:
+    ) -> SampledPatterns:
         """The patterns of a traced design. Unless `crested`, the crests are the samples themselves."""
 
-    def peaks(self, design: CheckedDesign, level: Level, role: str) -> Peaks:
+    def peaks(self, design: CheckedDesign, level: PatternConstraint, role: str) -> Peaks:
         """The worst extremes of a level on the continuous pattern."""
 
     def place(self, table: Any, beams: tuple[int, ...], slots: np.ndarray, columns: tuple[np.ndarray, ...]) -> None:

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxarray.analysis.levels import Level
+from jaxarray.analysis.pattern_constraints import PatternConstraint
 from jaxarray.kernels.ties import highest
 from jaxarray.kernels.tiling import matmul
 from jaxarray.model.problem import Problem
@@ -21,7 +21,7 @@ from jaxarray.radiation.array import probed_response, response_of, traces_patter
 from jaxarray.radiation.operating import Scan
 from jaxarray.radiation.response import Probes, Response
 from jaxarray.synthesis.checked import CheckedDesign
-from jaxarray.synthesis.gradient.looking import Peaks, Seen, Uses, scales_of
+from jaxarray.synthesis.gradient.pattern_sampler import Peaks, SampledPatterns, Uses, scales_of
 from jaxarray.synthesis.gradient.traced import TracedBeam, square
 from jaxarray.synthesis.roles import roles, urgent
 
@@ -64,13 +64,13 @@ class PortTable(NamedTuple):
     tops: Looks
 
 
-def _kind(level: Level) -> int:
+def _kind(level: PatternConstraint) -> int:
     if level.against == "isotropic":
         return _GAIN
     return _CROSS if level.part == "cross" else _PLAIN
 
 
-def _factors(level: Level, directions: np.ndarray) -> np.ndarray:
+def _factors(level: PatternConstraint, directions: np.ndarray) -> np.ndarray:
     """One over a ceiling, or the height of a floor."""
     limit = np.ones(len(directions)) * (level.profile.amplitude(*directions.T) if level.profile else 1)
     return limit**-level.sense
@@ -83,7 +83,7 @@ def _sizes(squares: list[Array], is_cross: Any, of_peak: bool = False) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class PortSampling:
+class PortSampler:
     """`widest` is a layout as large as any that the search can reach."""
 
     problem: Problem
@@ -92,14 +92,12 @@ class PortSampling:
     powers: tuple[tuple[str, ...], ...]
 
     @staticmethod
-    def of(
-        problem: Problem, halves: np.ndarray, powers: tuple[tuple[str, ...], ...], accuracy: float
-    ) -> "PortSampling":
+    def of(problem: Problem, halves: np.ndarray, powers: tuple[tuple[str, ...], ...], accuracy: float) -> "PortSampler":
         """For elements within `halves` of their middle."""
         widest = problem.positions.copy()
         if problem.goal.varies_positions:
             widest[:, :2] = np.outer(np.linspace(-1, 1, len(widest)), halves * problem.free_axes)
-        return PortSampling(problem, widest, accuracy, powers)
+        return PortSampler(problem, widest, accuracy, powers)
 
     def _response(self, index: int, ratio: float = 1.0) -> Response:
         return probed_response(self.problem, self.problem.beams[index], self.widest, ratio)
@@ -252,7 +250,7 @@ class PortSampling:
         tables: dict[Any, PortTable],
         power_tables: list[Any],
         crested: Array | bool = True,
-    ) -> Seen:
+    ) -> SampledPatterns:
         """The field of every port, summed."""
         sizes = {pair: self._observed([beams[index] for index in pair], table) for pair, table in tables.items()}
         peaks = [jnp.sqrt(square(beam.field(np.array([beam.beam.aim]))).sum() + 1e-18) for beam in beams]
@@ -263,14 +261,14 @@ class PortSampling:
             }
             for beam, own in zip(beams, power_tables, strict=True)
         ]
-        return Seen(sizes, sizes, peaks, powers, [None] * len(beams))
+        return SampledPatterns(sizes, sizes, peaks, powers, [None] * len(beams))
 
-    def peaks(self, design: CheckedDesign, level: Level, role: str) -> Peaks:
+    def peaks(self, design: CheckedDesign, level: PatternConstraint, role: str) -> Peaks:
         """The extremes of a level, each with its frequency, its steering and the place of the beam's peak then."""
         rows, aim = [], self.problem.beams[level.beams[0]].aim
         for ratio, reading in design.readings(level):
             found, urgency = urgent(reading, level, role)
-            count, view = len(urgency), design.views(ratio)[level.beams[0]]
+            count, view = len(urgency), design.patterns(ratio)[level.beams[0]]
             if role == "top" and ratio != 1:
                 continue
             aims = np.tile(aim, (count, 1)) if found.aims is None else found.aims

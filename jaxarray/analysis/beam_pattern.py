@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxarray.analysis.levels import Level
+from jaxarray.analysis.pattern_constraints import PatternConstraint
 from jaxarray.model.beam import Beam
 from jaxarray.model.problem import Problem
 from jaxarray.model.regions import Region
@@ -20,7 +20,7 @@ _LOBE_WINDOW = 0.1
 _CUT_SAMPLES = 3601
 
 
-class View:
+class BeamPattern:
     """`ratio` is the frequency over the design frequency. A figure out of reach raises TooLarge.
 
     For a MIMO radar, `positions` and `weights` are those of the virtual array.
@@ -193,7 +193,7 @@ class View:
         return Weighted(self.pattern, 1 / self.peak.height)
 
 
-def _as_share(view: View, level: Level) -> Any:
+def _as_share(view: BeamPattern, level: PatternConstraint) -> Any:
     if level.part == "cross":
         return Weighted(view.part("cross"), 1 / view.copolar_peak)
     if level.against == "peak":
@@ -201,7 +201,7 @@ def _as_share(view: View, level: Level) -> Any:
     return Weighted(view.pattern, 1 / max(view.total_on_aim if level.against == "aim" else view.isotropic, LEAST_FIELD))
 
 
-def read(level: Level, views: list[View], window: float = PEAK_WINDOW) -> Extremes:
+def read(level: PatternConstraint, views: list[BeamPattern], window: float = PEAK_WINDOW) -> Extremes:
     """The extremes of a level's pattern, as shares of its limit, or of the peak where it has none."""
     parts = [_as_share(views[index], level) for index in level.beams]
     surface, scale = parts[0], 1.0

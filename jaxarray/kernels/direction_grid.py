@@ -76,7 +76,7 @@ class Axis:
 
 
 @dataclass(frozen=True)
-class Lattice:
+class DirectionGrid:
     """A grid of directions over one axis (a line array) or two. Fields are real arrays (2, nu[, nv]): Re and Im."""
 
     axes: tuple[Axis, ...]
@@ -90,7 +90,7 @@ class Lattice:
         halved: bool,
         margin: int = 0,
         quadrant: bool = False,
-    ) -> "Lattice":
+    ) -> "DirectionGrid":
         """Samples 1/period apart out to ±reach and `margin` more. `halved` leaves out the negative half of
         the last axis, which real weights make redundant, and `quadrant` that of both."""
         window = Window.of(accuracy, 1.5 if accuracy > 1e-8 else 2.0)
@@ -99,11 +99,11 @@ class Lattice:
             last = math.ceil(reach * period) + margin
             first = -margin if quadrant or (halved and index == len(periods) - 1) else -last
             axes.append(Axis(half, 1 / period, first, last, window))
-        return Lattice(tuple(axes))
+        return DirectionGrid(tuple(axes))
 
-    def centred(self) -> "Lattice":
+    def centred(self) -> "DirectionGrid":
         """The same samples from a smaller lattice, which is complex: quicker where elements are few."""
-        return Lattice(tuple(replace(axis, centre=(axis.first + axis.last) // 2) for axis in self.axes))
+        return DirectionGrid(tuple(replace(axis, centre=(axis.first + axis.last) // 2) for axis in self.axes))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -212,7 +212,7 @@ def _folded(lattice: Array, axis: int) -> Array:
 
 
 def interpolate(field: Array, corners: Array, weights: Array) -> Array:
-    """The field (2, m) between its samples, from `Lattice.stencils`."""
+    """The field (2, m) between its samples, from `DirectionGrid.stencils`."""
     _, rank, width = weights.shape
     patches = jax.vmap(lambda corner: lax.dynamic_slice(field, (np.int32(0), *corner), (2, *[width] * rank)))(corners)
     if rank == 2:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from jaxarray.analysis import levels
+from jaxarray.analysis import pattern_constraints
 from jaxarray.model.problem import Problem
 from jaxarray.synthesis.gradient.program import SmoothProblem, smooth_limits
 from jaxarray.synthesis.gradient.sector import Sector, sector_of
@@ -35,7 +35,7 @@ _MOST_RESERVE_SHARE = 0.2
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class SearchSettings:
     """For starts with `count` active elements."""
 
     problem: Problem
@@ -47,7 +47,9 @@ class Plan:
     @cached_property
     def _lowest(self) -> float:
         """The lowest limit on a level, as an amplitude."""
-        stated = [level.profile.lowest_db for level in levels.levels_of(self.problem) if level.profile]
+        stated = [
+            level.profile.lowest_db for level in pattern_constraints.constraints_of(self.problem) if level.profile
+        ]
         return 10 ** (min(stated, default=0) / 20)
 
     @cached_property
@@ -162,4 +164,4 @@ def sector_for(problem: Problem, method: str, count: int) -> Sector | None:
     sector = sector_of(problem)
     if sector is None or problem.goal.symmetry:
         return sector
-    return sector if Plan(problem, method, count, on_cpu=True).start_seconds > _SECTOR_START_S else None
+    return sector if SearchSettings(problem, method, count, on_cpu=True).start_seconds > _SECTOR_START_S else None
