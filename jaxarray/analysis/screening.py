@@ -8,12 +8,12 @@ from jaxarray.analysis.beam_pattern import BeamPattern
 from jaxarray.analysis.pattern_constraints import PatternConstraint
 from jaxarray.kernels.factor import array_factor, array_factor_grid
 from jaxarray.model.problem import Problem
+from jaxarray.radiation import sampling
 from jaxarray.radiation.operating import scan_is_shift
 from jaxarray_solvers.compiler import Compiler, Executable
 
 DOUBT_DB = 0.4
 """More than the check's own grid, at eight or more samples to a lobe, can lose of a peak."""
-_LEAST_SAMPLES_PER_LOBE = 8
 
 
 def serves(problem: Problem, view: BeamPattern) -> bool:
@@ -27,7 +27,7 @@ def serves(problem: Problem, view: BeamPattern) -> bool:
         or view.beam.difference
     ):
         return False
-    fine = (pattern.axes[0][1] - pattern.axes[0][0]) * pattern.lengths[0] <= 1 / _LEAST_SAMPLES_PER_LOBE
+    fine = (pattern.axes[0][1] - pattern.axes[0][0]) * pattern.lengths[0] <= 1 / sampling.SCREEN
     return fine and (not view.beam.scans or (problem.antenna.element.flat and scan_is_shift(problem, view.beam)))
 
 

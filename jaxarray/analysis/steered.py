@@ -13,13 +13,11 @@ import numpy as np
 from jaxarray.analysis.beam_pattern import BeamPattern
 from jaxarray.analysis.pattern_constraints import PatternConstraint
 from jaxarray.model.elements import Element
-from jaxarray.radiation import feed, transform
+from jaxarray.radiation import feed, sampling, transform
 from jaxarray.radiation.domain import Extremes, Zone
 from jaxarray.radiation.operating import Scan
 from jaxarray.radiation.pattern import Pattern, window
 
-_DENSITY = {1: 8.0, 2: 3.0}
-"""Samples to a lobe in the table, by the rank of the domain."""
 _RINGS = {1: 4, 2: 2}
 _ROUNDS = {1: 22, 2: 14}
 _PEAK_ROUNDS = 12
@@ -139,7 +137,7 @@ class _ScanSearch:
         else:
             self.turns = np.array([[1.0, 0], [-1, 0], [0, 1], [0, -1]])
             self.moves = np.vstack([self.turns, 0.7 * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])])
-        self.steps = 1 / (_DENSITY[self.rank] * self.view.response.lengths)
+        self.steps = 1 / (sampling.SCAN_TABLE.at(self.rank) * self.view.response.lengths)
 
     def _size(
         self, fields: list[_SteeredField], zone: Zone, directions: np.ndarray, aims: np.ndarray, exact: bool = False

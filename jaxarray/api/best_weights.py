@@ -17,10 +17,10 @@ from jaxarray.kernels.tiling import matmul
 from jaxarray.kernels.trig import sincos
 from jaxarray.model import regions, spec
 from jaxarray.model.elements import Element
+from jaxarray.radiation import sampling
 from jaxarray.radiation.planar import planar_domain
 
 _OBJECTIVES = ("directivity", "efficiency", "sidelobe_power", "sidelobe_level")
-_SAMPLES_PER_LOBE = {1: 16, 2: 6}
 _STAGES, _STEPS_IN_STAGE = 10, 8
 _STEP_LENGTHS = 2.0 ** -np.arange(-2, 14)
 _MOST_ENTRIES = 1e8
@@ -177,7 +177,7 @@ def _best(asked: _Asked, rank: int, positions: Array, ridge: float) -> Array:
         return _gram(rows(nodes, np.sqrt(shares)))
 
     if objective == "sidelobe_level":
-        step = 1 / (_SAMPLES_PER_LOBE[domain.rank] * (extent + pattern.detail))
+        step = 1 / (sampling.BEST_WEIGHTS.at(domain.rank) * (extent + pattern.detail))
         directions = domain.sidelobes((region,)).samples(np.full(2, step))
         z = _least_level(rows(directions, pattern.gain(*directions.T)), count, ridge, sharpness)
     else:

@@ -17,7 +17,7 @@ from jaxarray.kernels import arguments
 from jaxarray.kernels.direction_grid import DirectionGrid
 from jaxarray.kernels.factor import array_factor
 from jaxarray.kernels.power import chart_power, hemisphere_power
-from jaxarray.model import beams, fields, regions, spec
+from jaxarray.model import fields, regions, resolve_beam, spec
 from jaxarray.model.elements import Element
 from jaxarray.model.errors import InputError
 from jaxarray.radiation import spectral
@@ -173,7 +173,7 @@ def directivity(
 def parse_region(region: spec.RegionTable | Mapping[str, Any], aim: regions.Pair) -> regions.Region:
     """A region as a spec states it, about `aim`."""
     try:
-        return beams.region(spec.RegionTable.model_validate(region), aim)
+        return resolve_beam.region(spec.RegionTable.model_validate(region), aim)
     except ValidationError as error:
         raise InputError(f"region: {fields.describe(error)}") from None
 

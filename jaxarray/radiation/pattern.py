@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from jaxarray.model.elements import Element
 from jaxarray.model.regions import Pair, Region
-from jaxarray.radiation import transform
+from jaxarray.radiation import sampling, transform
 from jaxarray.radiation.domain import TooLarge
 
 MOST_SAMPLES = 40_000_000
@@ -95,7 +95,7 @@ class Pattern:
         if self.raised:
             lengths = lengths + self._height_detail
         lobes = 2 * lengths * self.reach
-        density = np.clip(4e6 / lobes[0], 4, 32) if self.line else np.clip(math.sqrt(1e6 / lobes.prod()), 4, 10)
+        density = sampling.UV_GRID.at(1, lobes[0]) if self.line else sampling.UV_GRID.at(2, lobes.prod())
         counts = np.ceil(lobes * density / 2) + _EDGE
         layers = self._layer_count(np.ptp(self._bulge_range(counts / (density * lengths))))
         if (2 * counts[0] if self.line else 4 * counts.prod()) * (layers + 1) / 2 > MOST_SAMPLES:

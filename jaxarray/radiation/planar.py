@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxarray.model.elements import Element
 from jaxarray.model.regions import VISIBLE, Pair, Region
-from jaxarray.radiation import lobe, peaks
+from jaxarray.radiation import lobe, peaks, sampling
 from jaxarray.radiation.domain import Cut, Direction, Domain, Extremes, Peak, Zone
 from jaxarray.radiation.pattern import Pattern, Surface
 from jaxarray.radiation.quadrature import Measure
@@ -16,7 +16,6 @@ from jaxarray.radiation.quadrature import Measure
 _SLACK = 1e-12
 _FIRST_STEP = 0.4
 """The first step of a climb to the summit, in lobes."""
-_CUT_SAMPLES_PER_LOBE = 8
 _NARROW_VIEW = 0.2
 """A cut through a view with less than this radius ends where the view does."""
 
@@ -105,9 +104,7 @@ class Planar(Domain):
         ends = np.array([-edge, edge])
         if self.whole.radius < _NARROW_VIEW:
             ends = np.arcsin(self.whole.box[axis].clip(-1, 1)).clip(-edge, edge)
-        count = (
-            int(min(max(least, _CUT_SAMPLES_PER_LOBE * np.ptp(np.sin(ends)) * pattern.lengths[axis]), 8 * least)) | 1
-        )
+        count = int(min(max(least, sampling.PLOTTED_CUT * np.ptp(np.sin(ends)) * pattern.lengths[axis]), 8 * least)) | 1
         angles = np.linspace(ends[0], ends[1], count)
         directions = np.full((count, 2), held)
         directions[:, axis] = np.sin(angles)

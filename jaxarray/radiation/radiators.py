@@ -11,7 +11,7 @@ from jaxarray.model.beam import distances
 from jaxarray.model.elements import Element
 from jaxarray.model.ports import FieldTable
 from jaxarray.model.regions import SPHERE, local_axes
-from jaxarray.radiation import transform
+from jaxarray.radiation import sampling, transform
 from jaxarray.radiation.domain import TooLarge
 from jaxarray.radiation.sphere import nodes
 
@@ -19,9 +19,6 @@ _CHUNK_ENTRIES = 1 << 18
 _KEPT_ENTRIES = 1.5e8
 """The grid's fields are kept for each port if they are no more than this, 1.2 GB."""
 _MOST_TERMS, _MOST_SAMPLES = 3e9, 1e7
-_DENSITIES = (2.6, 5.0)
-"""The least and the most samples to a lobe. The more are taken while the grid has about _CHEAP_ENTRIES."""
-_CHEAP_ENTRIES = 1e7
 _OWN_LENGTH = 8.0
 _EMBEDDED_DETAIL = 3.0
 """The currents of a port reach about this many wavelengths beyond the ports: a heuristic."""
@@ -64,7 +61,7 @@ class Radiators(ABC):
 
     def _density(self, lobes: float) -> float:
         """The samples to a lobe, along each axis, of a grid over so many lobes."""
-        return float(np.clip(math.sqrt(_CHEAP_ENTRIES / (lobes * self.count * self.components)), *_DENSITIES))
+        return sampling.SPHERE_GRID.at(2, lobes * self.count * self.components)
 
     def _afford(self, samples: float, where: str) -> None:
         if samples > min(_MOST_SAMPLES, _MOST_TERMS / self.count):

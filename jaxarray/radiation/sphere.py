@@ -11,7 +11,7 @@ from scipy.ndimage import maximum_filter
 
 from jaxarray.model.elements import Element
 from jaxarray.model.regions import SPHERE, Cap, Pair, Region, lifted, local_axes
-from jaxarray.radiation import lobe
+from jaxarray.radiation import lobe, sampling
 from jaxarray.radiation.domain import Cut, Direction, Domain, Extremes, Peak, Zone
 from jaxarray.radiation.peaks import climb, promising
 from jaxarray.radiation.quadrature import Measure, gauss
@@ -20,8 +20,6 @@ Score = Callable[[np.ndarray], np.ndarray]
 _SLACK = 1e-10
 _EVERYTHING = slice(None)
 _RAYS = 180
-_CURVE_DENSITY = 12
-"""Samples to a lobe along a rim or a cut."""
 _EXACT_TERMS, _LEAST_EXACT, _EXACT_SHARE = 1e5, 12, 0.03
 """Peaks within this share of the worst are climbed again on the exact pattern, as many as these terms pay for. The
 spline rounds off the creases that elements make at their own horizons."""
@@ -33,7 +31,6 @@ NARROW_VIEW = 0.2
 _ARC_MARGIN = 1.05
 """An arc that covers a view is this much longer, so that its ends lie outside."""
 _ARC_SAMPLES = 14_401
-_CUT_SAMPLES_PER_LOBE = 8
 
 
 def enclosing(region: Region) -> Cap:
@@ -179,7 +176,7 @@ class Sphere(Domain):
         close[int(max(_EXACT_TERMS / surface.terms, _LEAST_EXACT)) :] = False
         parts = [_climb_about(exact, points[close], step / 3, 6), (points[~close], exact(points[~close]))]
         for region in self._rimmed(zone):
-            angles = region.rim_angles(1 / (_CURVE_DENSITY * surface.length))
+            angles = region.rim_angles(1 / (sampling.BOUNDARY * surface.length))
             cheap = len(angles) * surface.terms < 10 * _EXACT_TERMS
             gap = np.diff(np.r_[angles, angles[0] + 2 * np.pi]).max()
             found, _ = _along(exact if cheap else near, region.rim_vectors, angles, gap, sense, window)
@@ -203,7 +200,7 @@ class Sphere(Domain):
         def size(rays: np.ndarray, distances: np.ndarray) -> np.ndarray:
             return read(*np.moveaxis(cap.along(bearings[rays] + 0 * distances, distances), -1, 0))
 
-        steps, ends = np.full(_RAYS, 1 / (_CURVE_DENSITY * pattern.length)), np.full(_RAYS, np.pi)
+        steps, ends = np.full(_RAYS, 1 / (sampling.BOUNDARY * pattern.length)), np.full(_RAYS, np.pi)
         return replace(cap, shape="lobe", radii=lobe.first_minima(size, steps, ends, float(pattern.at(*peak))))
 
     def tangent(self, direction: Direction, plane: float) -> np.ndarray:
@@ -222,7 +219,7 @@ class Sphere(Domain):
     def widths(self, pattern: Any, middle: Direction, axis: int, height: float, main: Region | None) -> lobe.Widths:
         circle = self._circle(middle, axis)
         inside = None if main is None else lambda angles: main.holds(circle(angles))
-        step = 1 / (2 * _CURVE_DENSITY * pattern.length)
+        step = 1 / (2 * sampling.BOUNDARY * pattern.length)
         return lobe.widths_along(
             lambda angles: pattern.at(*np.moveaxis(circle(angles), -1, 0)), step, np.full(2, np.pi), height, inside
         )
@@ -245,7 +242,7 @@ class Sphere(Domain):
             seen = angles[self.whole.holds(curve(angles), _SLACK)]
             ends = (seen[0], seen[-1]) if len(seen) else arc
         lobes = (ends[1] - ends[0]) * length
-        return np.linspace(*ends, int(min(max(least, _CUT_SAMPLES_PER_LOBE * lobes), 8 * least)) | 1)
+        return np.linspace(*ends, int(min(max(least, sampling.PLOTTED_CUT * lobes), 8 * least)) | 1)
 
     def solid_angle(self, region: Region) -> float:
         return float(nodes(region, self.whole, 2.0)[1].sum())
@@ -308,7 +305,7 @@ class Circle(Sphere):
         ends = zone.borders(0)
         if not zone.inside[0].radius:
             return Extremes(ends, surface.at(*ends.T))
-        step = min(1 / surface.length, self._arc[1] - self._arc[0]) / _CURVE_DENSITY
+        step = min(1 / surface.length, self._arc[1] - self._arc[0]) / sampling.BOUNDARY
         points, values = _along(exact, self.curve, np.arange(*self._arc, step), step, sense, window)
         return _worst_first(np.vstack([points, ends]), np.r_[values, exact(ends)], sense, window)
 

@@ -17,11 +17,10 @@ from jaxarray.kernels.ties import highest
 from jaxarray.kernels.trig import phasors
 from jaxarray.model.elements import Element
 from jaxarray.model.regions import Region, to_horizon
+from jaxarray.radiation import sampling
 from jaxarray.radiation.domain import Zone
 from jaxarray.radiation.quadrature import Measure
 
-_DENSITY = {1: 12, 2: 5}
-_RIM_DENSITY = 8
 _SEEDS = {1: 48, 2: 32}
 _CLIMBS = 6
 _SLACK = 1e-6
@@ -53,7 +52,7 @@ class TracedPeaks:
         self.positions = positions - lax.stop_gradient(positions.min(0) + positions.max(0))[None] / 2
         self.weights, self.element, self.rank = weights, element, rank
         self.lobe = 1 / (max(extent, 1.5) + element.detail)
-        count = math.ceil(_DENSITY[rank] / self.lobe)
+        count = math.ceil(sampling.TRACED_PEAKS.at(rank) / self.lobe)
         self.axes = (
             np.arange(-count, count + 1) / count,
             np.arange(-count, count + 1) / count if rank == 2 else np.zeros(1),
@@ -110,7 +109,7 @@ class TracedPeaks:
         def chart(at: Array) -> Array:
             return at if self.rank == 2 else jnp.concatenate([at, 0 * at], -1)
 
-        return self._best_from(zone, chart, seeds, heights >= 0, self.lobe / _DENSITY[2])
+        return self._best_from(zone, chart, seeds, heights >= 0, self.lobe / sampling.TRACED_PEAKS.at(2))
 
     def _along(self, zone: Zone, region: Region) -> Array:
         def chart(at: Array) -> Array:
@@ -118,7 +117,7 @@ class TracedPeaks:
             reach = to_horizon((0.0, 0.0), cos, sin, jnp) if region.shape == "visible" else region.reach(cos, sin, jnp)
             return self._real(region.center) + reach * jnp.concatenate([cos, sin], -1)
 
-        angles = region.rim_angles(self.lobe / _RIM_DENSITY)
+        angles = region.rim_angles(self.lobe / sampling.TRACED_BOUNDARY)
         rim = self._real(np.transpose(region.rim(angles)))
         power = jnp.abs(direct(*lax.stop_gradient((self.positions, self.weights)), rim)) ** 2 * _gain(self.element, rim)
         values = jnp.where(zone.contains(*region.rim(angles)), power, -1)

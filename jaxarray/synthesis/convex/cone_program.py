@@ -15,6 +15,7 @@ import numpy as np
 
 from jaxarray.figures.figure import DynamicRange, Figure, Moduli, PatternIntegral, PowerRatio, amplitude
 from jaxarray.figures.monopulse import MOST_IMBALANCE_DB
+from jaxarray.radiation import sampling
 from jaxarray.synthesis.admission import solver_of
 from jaxarray.synthesis.checked import CheckedDesign
 from jaxarray.synthesis.convex import constant_modulus
@@ -32,10 +33,6 @@ _BEYOND_ANY_RATIO = 50 * MOST_SIZE
 """No weights of that size have a ratio this large, so such a bound shows that there are none."""
 _FIGURE_MARGIN = 1e-6
 """Limits on figures are drawn in by this share, since their tolerance is too small to absorb a solver's."""
-_FIRST_DENSITY = {1: 2.0, 2: 1.6}
-"""Samples to a lobe in the first working set, by the rank of the domain."""
-_RESTING_DENSITY = 4.0
-"""In a plane the best pattern has ridges and plateaus that peaks alone would trace slowly, so a finer grid waits."""
 _MOST_RESTING_BYTES = 1.5e8
 _SPHERE_SAMPLES = {True: 1.0, False: 5.0}
 """First samples for each variable, by whether the objective is a ratio, which holds the weights by itself."""
@@ -125,7 +122,7 @@ class ConeProgram:
     def _first_samples(self) -> tuple[Samples, Samples | None]:
         """The first working set, and the finer one that rests."""
         response = self.linear.response()
-        rank, density = response.domain.rank, _FIRST_DENSITY[response.domain.rank]
+        rank, density = response.domain.rank, sampling.FIRST_WORKING_SET.at(response.domain.rank)
         if (
             self.problem.antenna.is_spatial and rank > 1
         ):  # the sphere has many more lobes than a flat or sparse array has weights
@@ -133,9 +130,9 @@ class ConeProgram:
             density = min(density, math.sqrt(wanted / (4 * math.pi)) / response.lengths[0])
         samples = self.sampler.grid(density)
         held = 1 if self.sampler.unwritten else max(samples.rows.nbytes, 1)
-        finer = min(_RESTING_DENSITY, density * math.sqrt(_MOST_RESTING_BYTES / held))
+        finer = min(sampling.RESERVE, density * math.sqrt(_MOST_RESTING_BYTES / held))
         if self.problem.antenna.is_spatial:
-            finer = min(finer, _RESTING_DENSITY * density)
+            finer = min(finer, sampling.RESERVE * density)
         rests = rank > 1 and finer > 1.25 * density and not self.problem.limits_drr(self.beam)
         return samples, self.sampler.grid(finer) if rests else None
 

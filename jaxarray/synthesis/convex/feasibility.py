@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxarray.model.problem import Problem
 from jaxarray.model.result import Proof
-from jaxarray.radiation import transform
+from jaxarray.radiation import sampling, transform
 from jaxarray.radiation.array import response_of
 from jaxarray.synthesis import assumptions
 from jaxarray.synthesis.admission import solver_of
@@ -20,7 +20,6 @@ from jaxarray_solvers.budget import Budget
 
 _MOST_DIFFERENCES = 400
 _ALLOWANCE = 10 ** (0.04 / 10)
-_DENSITY = {1: 8, 2: 3}
 _MOST_SIZE = 1e3
 _MOST_SECONDS = 60.0
 
@@ -56,7 +55,7 @@ def refutation(problem: Problem, budget: Budget) -> Proof | None:
     count = len(differences) if is_real else 2 * len(differences) - 1
     ceilings, floors = list[np.ndarray](), list[np.ndarray]()
     for level, role in roles(problem)[0,]:
-        directions = level.zone.samples(1 / (_DENSITY[problem.rank] * response.lengths))
+        directions = level.zone.samples(1 / (sampling.FEASIBILITY_TEST.at(problem.rank) * response.lengths))
         if not len(directions) or (level.profile is None and role != "top"):
             continue
         waves = transform.phasors((directions - beam.aim) @ differences.T)

@@ -13,14 +13,13 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
 from jaxarray.figures.figure import decibels
-from jaxarray.radiation import transform
+from jaxarray.radiation import sampling, transform
 from jaxarray.radiation.array import response_of
 from jaxarray.synthesis import assumptions
 from jaxarray.synthesis.checked import CheckedDesign
 from jaxarray.synthesis.convex.proofs import BY_DUAL
 from jaxarray_solvers.budget import Budget
 
-_DENSITY = 2.5
 _ROUNDS = 25
 _INNER_STEPS = 30
 _RIDGE = 0.01
@@ -35,7 +34,7 @@ class _Field:
     def __init__(self, design: CheckedDesign) -> None:
         problem, beam = design.problem, design.problem.beams[0]
         positions, zone = design.positions - design.positions.mean(0), design.level("sll_db", 0).zone
-        steps = 1 / (_DENSITY * response_of(problem, beam, positions).lengths)
+        steps = 1 / (sampling.LAWSON_BOUND * response_of(problem, beam, positions).lengths)
         axes = [
             np.arange(-math.floor(1 / step), 1 / step) * step * free
             for step, free in zip(steps, problem.free_axes, strict=True)

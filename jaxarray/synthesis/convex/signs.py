@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxarray.radiation import sampling
 from jaxarray.synthesis.checked import CheckedDesign, better
 from jaxarray.synthesis.convex.cone_program import ConeProgram, ConeSolution, WorkingSet
 from jaxarray.synthesis.convex.exchange import Refined, refine
@@ -22,8 +23,6 @@ from jaxarray_solvers.budget import Budget
 _PATIENT_NODES = 300
 _MOST_NODES = 20_000
 """Where the search stops if there is no time limit."""
-_POOL_DENSITY = {1: 40, 2: 6}
-"""Samples to a lobe in the pool from which nodes take directions, by the rank of the domain."""
 _NODE_TOLERANCE = 3e-3
 """A node that is not cut off is split, for which a rough solution is enough."""
 _FLIP_TOLERANCE = 1e-4
@@ -54,7 +53,7 @@ class SignSearch:
 
     def __init__(self, statement: ConeProgram, run: Run, budget: Budget, about: np.ndarray | None) -> None:
         self.statement, self.run, self.budget, self.base = statement, run, budget, statement.start(about)
-        self.pool = statement.sampler.grid(_POOL_DENSITY[statement.linear.response().domain.rank])
+        self.pool = statement.sampler.grid(sampling.SIGN_SEARCH_POOL.at(statement.linear.response().domain.rank))
         self.closest: CheckedDesign | None = None
 
     @cached_property

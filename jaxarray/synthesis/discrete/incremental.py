@@ -7,14 +7,13 @@ import numpy as np
 
 from jaxarray.figures.figure import Figure, PowerRatio
 from jaxarray.model.problem import Problem
-from jaxarray.radiation import feed, transform
+from jaxarray.radiation import feed, sampling, transform
 from jaxarray.radiation.array import response_of
 from jaxarray.synthesis.gradient import TransformSampler
 from jaxarray.synthesis.roles import roles
 
 _HOT = 0.15
 """Samples above this share of the highest power are priced; one move cannot lift the others to the top."""
-_SAMPLES, _DENSITIES = 12_000, (4.5, 6.5)
 _MISS_WEIGHT = 100
 _MARGIN = 1.03
 """Limits are drawn in by this factor of power, for the peaks between samples."""
@@ -31,7 +30,7 @@ class Ratio(NamedTuple):
 def _least_density(problem: Problem) -> float:
     """Samples to a lobe. Only the samples are priced, so a small array, which can afford it, gets more."""
     lobes = 2 * np.prod(np.maximum(np.ptp(problem.positions, axis=0), 1.5))
-    return float(np.clip(math.sqrt(_SAMPLES / lobes), *_DENSITIES))
+    return sampling.INCREMENTAL_SEARCH.at(2, float(lobes))
 
 
 def _raised(values: np.ndarray, power: int) -> np.ndarray:
@@ -73,12 +72,12 @@ class IncrementalCost:
 
     def __init__(self, problem: Problem, real: bool) -> None:
         centred = problem.positions - (problem.positions.min(0) + problem.positions.max(0)) / 2
-        sampling = TransformSampler.of(
+        sampler = TransformSampler.of(
             problem, np.abs(centred).max(0) + 1e-3, real, ((),), 1e-4, False, _least_density(problem)
         )
         uses = roles(problem).get((0,), [])
-        axes = [axis.samples for axis in sampling.lattice.axes] + [np.zeros(1)]
-        table = sampling.table(uses, 0) if uses else None
+        axes = [axis.samples for axis in sampler.lattice.axes] + [np.zeros(1)]
+        table = sampler.table(uses, 0) if uses else None
         self.shape = (len(axes[0]), len(axes[1])) if table else (0, 0)
         self.index, self.waves = [], []
         for k in (0, 1):

@@ -15,6 +15,7 @@ from jaxarray.figures.figure import PowerRatio, amplitude, decibels
 from jaxarray.model.beam import Beam
 from jaxarray.model.problem import Problem
 from jaxarray.model.result import Proof
+from jaxarray.radiation import sampling
 from jaxarray.synthesis import assumptions, sites
 from jaxarray.synthesis.checked import CheckedDesign, better
 from jaxarray.synthesis.convex import LinearBeam, RowSampler, Samples
@@ -24,7 +25,6 @@ from jaxarray.synthesis.run import Run
 _LARGEST = 2.0
 """No real or complex weight is taken to exceed this many times the sum of all."""
 _DEFAULT_SECONDS = 300.0
-_FIRST_DENSITY = 1.5
 _BROKEN = 1e-4
 _GAP = 5e-4
 _HIGHS_FEASIBLE = 2
@@ -71,7 +71,7 @@ class _Selection:
             self.constraints.append(np.unique(members[pairs[:, 0]] + members[pairs[:, 1]], axis=0) @ self.orbits <= 1)
         self.tapers = [len(members) * self._taper(beam) for beam in problem.beams]
         for index, sampler in enumerate(self.samplers):
-            samples = sampler.grid(_FIRST_DENSITY)
+            samples = sampler.grid(sampling.FIRST_TANGENT_PLANES)
             for phase in (1, 1j, -1, -1j):
                 self._cut(index, samples, np.full((len(samples.uses), 1), phase))
 

@@ -13,6 +13,7 @@ import numpy as np
 from jaxarray.analysis.grouping import order_along
 from jaxarray.model.beam import Groups
 from jaxarray.model.problem import Problem
+from jaxarray.radiation import sampling
 from jaxarray.synthesis import convex, reductions, timing
 from jaxarray.synthesis.checked import CheckedDesign, better
 from jaxarray.synthesis.convex import ConeProgram, LinearBeam
@@ -21,7 +22,6 @@ from jaxarray_solvers.budget import Budget
 
 Cuts = tuple[int, ...]
 """Each is the number of elements, in their order along the line, that stand before it."""
-_DENSITY = 10
 _TOLERANCE = 1e-4
 _PATIENCE, _MOST_TRIALS = 12, 6000
 """A search ends after so many kicks running have gained nothing, or after so many trials."""
@@ -50,7 +50,9 @@ class _Search:
     def __init__(self, linear: LinearBeam, mirrored: bool, runs: int, budget: Budget) -> None:
         self.linear, self.mirrored, self.runs, self.budget = linear, mirrored, runs, budget
         self.statement, self.order = ConeProgram(linear), order_along(linear.positions)
-        self.work = replace(self.statement.start(), samples=self.statement.sampler.grid(_DENSITY), resting=None)
+        self.work = replace(
+            self.statement.start(), samples=self.statement.sampler.grid(sampling.RUNS_TRIAL), resting=None
+        )
         self.end = (len(self.order) + 1) // 2 if mirrored else len(self.order)
         self.scores: dict[Cuts, float] = {}
         self.best: Cuts = ()
@@ -90,7 +92,7 @@ class _Search:
         """Runs that are steered from their middles have a program of their own."""
         problem = _with_groups(self.linear.problem, Groups(self.labels(cuts), whole_weight=True))
         statement = ConeProgram(LinearBeam(problem))
-        work = replace(statement.start(), samples=statement.sampler.grid(_DENSITY / 2), resting=None)
+        work = replace(statement.start(), samples=statement.sampler.grid(sampling.RUNS_TRIAL / 2), resting=None)
         solved = statement.solve(work, self.budget, _TOLERANCE)
         if solved.status == "solved" or not statement.limit_names:
             return solved.value

@@ -8,6 +8,7 @@ import numpy as np
 from jaxarray.figures.figure import NEPER_DB, Figure, Moduli, PowerRatio
 from jaxarray.figures.monopulse import MOST_IMBALANCE_DB
 from jaxarray.model.problem import Problem
+from jaxarray.radiation import sampling
 from jaxarray.synthesis.checked import CheckedDesign, better
 from jaxarray.synthesis.convex import LinearBeam, RowSampler
 from jaxarray.synthesis.roles import FLOORS, GAINS
@@ -16,7 +17,6 @@ from jaxarray_solvers.budget import Budget
 Moves = Callable[[np.ndarray, np.random.Generator], np.ndarray]
 """From weights (beams, n) to those (k, beams, n) that are one move away."""
 MOST_MOVES = 256
-_DENSITY = {1: 8.0, 2: 2.5}
 _MOST_ENTRIES = 3e7
 _PRICED = 1500
 """So many of the highest samples of a level are priced; one move cannot lift the others to the top."""
@@ -42,7 +42,7 @@ class PortCost:
         self.sampler, response = RowSampler(self.linear), self.linear.response()
         lobes = (4 * response.lengths[0]) ** response.domain.rank
         self.samples = self.sampler.grid(
-            min(_DENSITY[response.domain.rank], (_MOST_ENTRIES / self.count / lobes) ** 0.5)
+            min(sampling.PORT_TABU_SEARCH.at(response.domain.rank), (_MOST_ENTRIES / self.count / lobes) ** 0.5)
         )
         self.peaks, self._grams = self.linear.on_aim()[None, : self.count], dict[tuple[str, float], np.ndarray]()
 

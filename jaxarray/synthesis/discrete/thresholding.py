@@ -16,6 +16,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxarray.model.problem import Problem
+from jaxarray.radiation import sampling
 from jaxarray.synthesis import sites
 from jaxarray.synthesis.checked import CheckedDesign
 from jaxarray.synthesis.count_search import CountSearch
@@ -38,8 +39,6 @@ _SURPLUS, _SURPLUS_STEPS = 0.4, 0.8
 """A trial begins with this share more elements on, and loses them over that share of its steps."""
 _MOST_EXCESS = 0.04
 """In nepers. The best weights will not bring a trial that is further over its limits within them."""
-_DENSITY = 4.5
-"""Samples to a lobe."""
 _FIRST_STRIDE = 0.25
 """The share of the elements that goes from one count to the next, at first."""
 _CPU_TRIALS, _GPU_TRIALS = 2, 32
@@ -62,7 +61,9 @@ class _Trials:
         self.positions = problem.xy - (problem.xy.min(0) + problem.xy.max(0)) / 2
         self.parts = 2 if any(beam.kind == "complex" for beam in problem.beams) else 1
         halves, no_powers = np.abs(self.positions).max(0) + 1e-3, ((),) * len(problem.beams)
-        self.sampling = TransformSampler.of(problem, halves, self.parts == 1, no_powers, 1e-4, False, _DENSITY)
+        self.sampling = TransformSampler.of(
+            problem, halves, self.parts == 1, no_powers, 1e-4, False, sampling.THRESHOLDING
+        )
         self.tables = {beams: self.sampling.table(uses, 0) for beams, uses in roles(problem).items()}
         self.advance = jax.vmap(self._advance, (0, None, None, None))
 

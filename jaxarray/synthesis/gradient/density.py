@@ -12,7 +12,7 @@ import numpy as np
 
 from jaxarray.model import layouts, symmetry
 from jaxarray.model.symmetry import Orbits
-from jaxarray.radiation import transform
+from jaxarray.radiation import sampling, transform
 from jaxarray.radiation.array import domain_of
 from jaxarray.synthesis.admission import solver_of
 from jaxarray.synthesis.gradient.placement import Placement
@@ -20,7 +20,6 @@ from jaxarray.synthesis.gradient.seeds import Random, places, take_orbits
 
 _SHELLS = {1: 200, 2: 48}
 _NEAR_LOBES = {1: 60, 2: 14}
-_SAMPLES_PER_LOBE = 10
 _PACKING = {1: 1.0, 2: 0.9}
 """The share of the densest lattice's density that a search can reach."""
 _RAYS = 96
@@ -60,7 +59,9 @@ class Density:
         middles, sectors = (edges[1:] + edges[:-1]) / 2, rim**rank * (1 if rank == 1 else np.pi / len(rim))
         is_round = rank == 1 or np.ptp(rim) < 1e-2 * rim.max()
         looks = np.zeros(1) if is_round else np.linspace(0, np.pi, 2 * _LOOKS - 2, endpoint=False)
-        lobes = np.arange(_NEAR_LOBES[rank] * _SAMPLES_PER_LOBE) / (_SAMPLES_PER_LOBE * 2 * rim.mean())
+        lobes = np.arange(_NEAR_LOBES[rank] * sampling.ELEMENT_DENSITY_PROGRAM) / (
+            sampling.ELEMENT_DENSITY_PROGRAM * 2 * rim.mean()
+        )
         assert beam.guard is not None
         firsts = beam.guard.reach(np.cos(looks), np.sin(looks)) * problem.spectrum.band[0]
         offsets = ((firsts[:, None] + lobes) * np.exp(1j * looks)[:, None]).ravel()

@@ -17,6 +17,7 @@ from jaxarray.analysis.pattern_constraints import PatternConstraint
 from jaxarray.kernels.ties import highest
 from jaxarray.kernels.tiling import matmul
 from jaxarray.model.problem import Problem
+from jaxarray.radiation import sampling
 from jaxarray.radiation.array import probed_response, response_of, traces_patterns
 from jaxarray.radiation.operating import Scan
 from jaxarray.radiation.response import Probes, Response
@@ -25,9 +26,6 @@ from jaxarray.synthesis.gradient.pattern_sampler import Peaks, SampledPatterns, 
 from jaxarray.synthesis.gradient.traced import TracedBeam, square
 from jaxarray.synthesis.roles import roles, urgent
 
-_DENSITIES = {1: (5.0, 10.0), 2: (2.2, 4.5)}
-"""By the rank: the least and the most samples to a lobe. The more are taken while a grid has _CHEAP_ENTRIES."""
-_CHEAP_ENTRIES = 2e5
 _TRACED_PATTERN_TERMS = 3
 """A pattern that is taken inside the traced sum needs the three coordinates of a ray for each term."""
 _PLAIN, _CROSS, _GAIN = range(3)
@@ -105,8 +103,8 @@ class PortSampler:
     def _steps(self, index: int) -> np.ndarray:
         response = self._response(index, self.problem.spectrum.band[1])
         rank, coarse = response.domain.rank, response.domain.sidelobes(()).samples(1 / response.lengths)
-        density = (_CHEAP_ENTRIES / (len(coarse) * response.count * len(self.problem.held_ratios))) ** (1 / rank)
-        return 1 / (np.clip(density, *_DENSITIES[rank]) * response.lengths)
+        density = sampling.PORT_SEARCH.at(rank, len(coarse) * response.count * len(self.problem.held_ratios))
+        return 1 / (density * response.lengths)
 
     @cached_property
     def samples(self) -> int:

@@ -20,7 +20,7 @@ from jaxarray.kernels import intersample
 from jaxarray.kernels.direction_grid import DirectionGrid, interpolate
 from jaxarray.model.problem import Problem
 from jaxarray.model.regions import VISIBLE
-from jaxarray.radiation import spectral
+from jaxarray.radiation import sampling, spectral
 from jaxarray.radiation.domain import Zone
 from jaxarray.radiation.operating import Scan
 from jaxarray.radiation.planar import planar_domain
@@ -30,24 +30,12 @@ from jaxarray.synthesis.gradient.sector import Sector
 from jaxarray.synthesis.gradient.traced import TracedBeam
 from jaxarray.synthesis.roles import extremes, factors, roles
 
-_SAMPLES = {1: 2e5, 2: 12_000}
-_DENSITIES = {1: (4, 12), 2: (3.4, 4.5)}
-"""By the rank: about so many samples, within these densities to a lobe. With fewer, peaks are not quadratic."""
-_SHAPED_DENSITY = 4.5
-"""Floors and tops are held at the samples alone."""
-_DEEP_COUNT, _DEEP_DENSITY = 500, 6.0
-"""So many elements, closely packed, reach sidelobes deep enough that the main lobe bends the quadratics far out."""
-_DEEP_SAMPLES_EACH, _MOST_DEEP_SAMPLES = 50, 3e5
-"""To an element, and in all. Up to these, the samples cost about as much as the elements."""
-_FINE_EXTRA = 1.5
 _CENTRED_SAMPLES = 20
 """To an element. With more, the smaller transform of a centred lattice repays the spreading of complex weights."""
 _LEAST_PERIOD = 8
 _STEERING_RINGS = 2
 _DISTINCT = 50
 """Peaks within a step of the grid over this are the same."""
-_RIM_SAMPLES = 7
-"""To a lobe."""
 _CUT_SAMPLES = 8
 """To a cell, along a border, so that a cell is found even where the border takes only its corner."""
 _SKIRT_RINGS = 3
@@ -101,7 +89,7 @@ class TransformSampler:
         reach = taper_frame.reach_of(problem, everywhere)[: len(halves)]
         lengths = np.maximum(2 * halves, 1.5) + problem.antenna.element.detail / 2
         lobes = float(np.prod(2 * reach * lengths)) / (2 if real else 1)
-        density = max(_density(problem, lobes, fine), least_density)
+        density = max(sampling.search_density(problem, lobes, fine), least_density)
         wanted = max((form.samples_per_lobe for form in forms), default=0.0)
         periods = lengths * max(wanted, density if roles(problem) else 0)
         if any(powers):
@@ -146,7 +134,7 @@ class TransformSampler:
         """Close samples of the rim of the guard or of a mask, beyond which the pattern may rise steeply."""
         zone, step = level.zone, min(axis.step for axis in self.lattice.axes)
         lobe = 1 / max(2 * axis.half_length for axis in self.lattice.axes)
-        return _rims(zone, zone.outside or zone.inside[:1], min(step, lobe / _RIM_SAMPLES))
+        return _rims(zone, zone.outside or zone.inside[:1], min(step, lobe / sampling.SEARCH_BOUNDARY))
 
     def _skirt(self, level: PatternConstraint, step: float) -> np.ndarray:
         """Rings about a round guard. A sector has too few samples there to show the first sidelobe."""
@@ -277,25 +265,6 @@ class TransformSampler:
 
     def place(self, table: SampleTable, beams: tuple[int, ...], slots: np.ndarray, columns: tuple[Any, ...]) -> None:
         table.corners[slots], table.stencils[slots] = self.lattice.stencils(columns[0], self.width)
-
-
-def _density(problem: Problem, lobes: float, fine: bool) -> float:
-    """The samples to a lobe of a pattern with so many lobes."""
-    share, count = _SAMPLES[problem.rank] / lobes, len(problem.positions)
-    density = float(np.clip(share if problem.rank == 1 else math.sqrt(share), *_DENSITIES[problem.rank]))
-    if any(beam.shaped for beam in problem.beams):
-        density = max(density, _SHAPED_DENSITY)
-    if fine:
-        density += _FINE_EXTRA
-    if (
-        problem.rank == 2
-        and problem.goal.varies_positions
-        and problem.goal.objective.level is not None
-        and count >= _DEEP_COUNT
-    ):
-        affordable = min(_DEEP_SAMPLES_EACH * count, _MOST_DEEP_SAMPLES)
-        density = max(density, min(math.sqrt(affordable / lobes), _DEEP_DENSITY))
-    return density
 
 
 def _digits(step: float) -> int:
