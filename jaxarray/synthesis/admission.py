@@ -25,7 +25,7 @@ _MOST_UNSEARCHED_AREA = 4e6
 """Square wavelengths up to which a design needs no search of its pattern, if no level is limited."""
 
 
-MOST_MASKS = 1000
+MAX_MASKS = 1000
 """Each null or mask is searched on its own in every check."""
 _MOST_PORTS_IN_SPACE = 4096
 
@@ -70,9 +70,9 @@ def _in_space(problem: Problem) -> None:
 
 
 def _feed(problem: Problem, beam: Beam) -> None:
-    if len(beam.masks) > MOST_MASKS:
+    if len(beam.masks) > MAX_MASKS:
         raise InputError(
-            f"beam.nulls: {len(beam.masks):,} nulls and masks are over the limit of {MOST_MASKS:,}; "
+            f"beam.nulls: {len(beam.masks):,} nulls and masks are over the limit of {MAX_MASKS:,}; "
             "one mask over the sector holds them all"
         )
     if (groups := beam.groups) is None:

@@ -8,16 +8,16 @@ from jaxarray.model.result import Proof
 AGAINST_AIM = "against_aim"
 ALL_ON = "all_on"
 SYMMETRIC_WEIGHTS = "symmetric_weights"
-MOST_RMS = "most_rms"
-MOST_WEIGHT = "most_weight"
+MAX_RMS = "most_rms"
+MAX_WEIGHT = "most_weight"
 GIVEN_WEIGHTS = "given_weights"
 
 _WORDS = {
     AGAINST_AIM: "levels are taken against the beam's direction",
     ALL_ON: "every element is on",
     SYMMETRIC_WEIGHTS: "the weights have the layout's symmetry",
-    MOST_RMS: "the weights' RMS is at most {:,.0f} times that of equal weights with the same beam",
-    MOST_WEIGHT: "no weight is above {:g} times the sum",
+    MAX_RMS: "the weights' RMS is at most {:,.0f} times that of equal weights with the same beam",
+    MAX_WEIGHT: "no weight is above {:g} times the sum",
     GIVEN_WEIGHTS: "the weights are those that were given",
 }
 

@@ -1,10 +1,6 @@
-"""What each level of a problem is to an optimiser.
+"""The role that each pattern constraint plays in an optimisation, and the extremes at which it is nearly active."""
 
-A role is "fixed" (a ceiling), "goal" (a ceiling that is scaled by the level being minimised), "floor", or
-"top" (the region in which a shaped beam has its peak). Levels in dBi have the roles "gain ceiling" and "gain floor".
-"""
-
-from typing import Any
+from enum import StrEnum
 
 import numpy as np
 
@@ -16,83 +12,115 @@ from jaxarray.radiation.array import domain_of
 from jaxarray.radiation.domain import Extremes
 from jaxarray.synthesis.checked import CheckedDesign
 
-CEILINGS = ("fixed", "goal")
-FLOORS = ("floor", "gain floor")
-GAINS = ("gain ceiling", "gain floor")
+
+class Role(StrEnum):
+    """How an optimiser treats a pattern constraint. Each member equals its string."""
+
+    FIXED = "fixed"
+    """An upper limit, relative to the beam's peak, that must be met."""
+    GOAL = "goal"
+    """An upper limit that is scaled by the epigraph variable, which the optimiser minimises."""
+    FLOOR = "floor"
+    """A lower limit, relative to the beam's peak."""
+    TOP = "top"
+    """No limit, but the region in which a shaped beam has its peak."""
+    GAIN_CEILING = "gain ceiling"
+    """An upper limit in dBi."""
+    GAIN_FLOOR = "gain floor"
+    """A lower limit in dBi."""
+
+
+CEILINGS = (Role.FIXED, Role.GOAL)
+FLOORS = (Role.FLOOR, Role.GAIN_FLOOR)
+GAINS = (Role.GAIN_CEILING, Role.GAIN_FLOOR)
 FLOOR_SHARE = 0.15
-"""Where all limits give way together, a floor gives this share as much as a ceiling: a heuristic for equal pain."""
+"""When all limits are relaxed together, a floor is relaxed by this fraction of a ceiling's relaxation (a heuristic)."""
 _NEAR = 0.9
+"""An extreme is nearly active when its constraint ratio is above this."""
+
+
+def _role_of(problem: Problem, constraint: PatternConstraint, is_objective: bool) -> Role:
+    if constraint.against == "isotropic":
+        return Role.GAIN_FLOOR if constraint.sense < 0 else Role.GAIN_CEILING
+    if constraint.sense < 0:
+        return Role.FLOOR
+    return Role.GOAL if is_objective or problem.goal.minimises_count else Role.FIXED
 
 
 def roles(problem: Problem) -> dict[tuple[int, ...], list[tuple[PatternConstraint, str]]]:
-    """For each beam, or pair of beams, its levels and their roles."""
+    """The constraints and their `Role`, keyed by the index of the beam (or the pair of beams) that they apply to."""
     found: dict[tuple[int, ...], list[tuple[PatternConstraint, str]]] = {}
-    for level in pattern_constraints.constraints_of(problem):
-        aimed = level.figure is problem.goal.objective and problem.objective_covers(problem.beams[level.beams[0]])
-        if aimed or level.profile is not None:
-            role = "floor" if level.sense < 0 else "goal" if aimed or problem.goal.minimises_count else "fixed"
-            if level.against == "isotropic":
-                role = "gain floor" if level.sense < 0 else "gain ceiling"
-            found.setdefault(level.beams, []).append((level, role))
+    for constraint in pattern_constraints.constraints_of(problem):
+        is_objective = constraint.figure is problem.goal.objective and problem.objective_covers(
+            problem.beams[constraint.beams[0]]
+        )
+        if is_objective or constraint.profile is not None:
+            found.setdefault(constraint.beams, []).append((constraint, _role_of(problem, constraint, is_objective)))
     for index, beam in enumerate(problem.beams):
         if beam.shaped:
             domain = domain_of(problem, beam)
             found.setdefault((index,), []).append(
-                (PatternConstraint("peak", (index,), domain.within(beam.main or domain.whole)), "top")
+                (PatternConstraint("peak", (index,), domain.within(beam.main or domain.whole)), Role.TOP)
             )
     return found
 
 
 def factors(
-    problem: Problem, level: PatternConstraint, directions: np.ndarray, ratio: float, aims: Any = None
+    problem: Problem,
+    constraint: PatternConstraint,
+    directions: np.ndarray,
+    ratio: float,
+    aims: np.ndarray | None = None,
 ) -> np.ndarray:
-    """The factor that turns |AF| into a share of a ceiling; for a floor, its height in |AF|."""
-    factor = taper_frame.factor(problem, level, directions[:, 0], directions[:, 1], ratio, aims)
-    return factor if level.sense > 0 else 1 / np.maximum(factor, 1e-9)
+    """The factor that turns |AF| into a fraction of a ceiling. For a floor, it is the floor's height in |AF|."""
+    factor = taper_frame.factor(problem, constraint, directions[:, 0], directions[:, 1], ratio, aims)
+    return factor if constraint.sense > 0 else 1 / np.maximum(factor, 1e-9)
 
 
-def urgent(found: Extremes, level: PatternConstraint, role: str) -> tuple[Extremes, np.ndarray]:
-    """The extremes that are near their limit, and how far each is towards it."""
-    limit = (found.worst or 1) if role in ("goal", "top") else 1
-    urgency = np.maximum(found.values / limit, 1e-12) ** level.sense
-    kept = np.flatnonzero(urgency > _NEAR)
-    return Extremes._make(None if column is None else column[kept] for column in found), urgency[kept]
+def urgent(found: Extremes, constraint: PatternConstraint, role: str) -> tuple[Extremes, np.ndarray]:
+    """The nearly active extremes and their constraint ratios, which are one at the limit and larger beyond it."""
+    limit = (found.worst or 1) if role in (Role.GOAL, Role.TOP) else 1
+    constraint_ratios = np.maximum(found.values / limit, 1e-12) ** constraint.sense
+    kept = np.flatnonzero(constraint_ratios > _NEAR)
+    return Extremes._make(None if column is None else column[kept] for column in found), constraint_ratios[kept]
 
 
 def _measured_factors(
-    design: CheckedDesign, level: PatternConstraint, found: Extremes, directions: np.ndarray
+    design: CheckedDesign, constraint: PatternConstraint, found: Extremes, directions: np.ndarray
 ) -> np.ndarray:
-    """The factors with which the bare tapers, in these directions, give the levels that the check has measured."""
-    sizes = np.ones(len(directions))
-    for index in level.beams:
-        view, taper = (
-            design.patterns()[index],
-            design.tapers[index] * feed.signs(design.fed, design.fed.beams[index], design.positions),
-        )
+    """The factors that turn the unsteered array factor in these directions into the values that the check measured."""
+    magnitudes = np.ones(len(directions))
+    for index in constraint.beams:
+        pattern = design.patterns()[index]
+        taper = design.tapers[index] * feed.signs(design.fed, design.fed.beams[index], design.positions)
         peak = (
-            view.peak.height / design.problem.antenna.element.gain(*view.beam.aim)
-            if view.beam.shaped
+            pattern.peak.height / design.problem.antenna.element.gain(*pattern.beam.aim)
+            if pattern.beam.shaped
             else abs(taper.sum())
         )
-        sizes *= np.abs(transform.direct(design.positions, taper, directions)) / peak
-    return found.values / np.maximum(sizes, 1e-12)
+        magnitudes *= np.abs(transform.direct(design.positions, taper, directions)) / peak
+    return found.values / np.maximum(magnitudes, 1e-12)
 
 
-def extremes(design: CheckedDesign, level: PatternConstraint, role: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The taper's directions of a level's worst extremes, their factors, and how far each is towards its limit."""
-    problem, rows = design.problem, []
-    beam, pencil = problem.beams[level.beams[0]], not any(problem.beams[index].shaped for index in level.beams)
-    for ratio, reading in design.readings(level):
-        found, urgency = urgent(reading, level, role)
+def extremes(
+    design: CheckedDesign, constraint: PatternConstraint, role: str
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A constraint's nearly active extremes: their directions in the taper's frame, factors and constraint ratios."""
+    problem = design.problem
+    rows = []
+    beam = problem.beams[constraint.beams[0]]
+    pencil = not any(problem.beams[index].shaped for index in constraint.beams)
+    for ratio, reading in design.readings(constraint):
+        found, constraint_ratios = urgent(reading, constraint, role)
         directions = taper_frame.to_taper(
             problem, beam.aim if found.aims is None else found.aims, found.directions, ratio
         )
-        scale = factors(problem, level, found.directions, ratio, found.aims)
+        scale = factors(problem, constraint, found.directions, ratio, found.aims)
         if role in CEILINGS and (
-            level.steered or (pencil and not problem.antenna.element.flat and problem.mimo.transmits is None)
+            constraint.steered or (pencil and not problem.antenna.element.flat and problem.mimo.transmits is None)
         ):
             # The tables' factors are rough where the beam scans.
-            scale = np.maximum(scale, _measured_factors(design, level, found, directions))
-        rows.append((directions, scale, urgency))
-    directions, scale, urgency = (np.concatenate(column) for column in zip(*rows, strict=True))
-    return directions, scale, urgency
+            scale = np.maximum(scale, _measured_factors(design, constraint, found, directions))
+        rows.append((directions, scale, constraint_ratios))
+    directions, scale, constraint_ratios = (np.concatenate(column) for column in zip(*rows, strict=True))
+    return directions, scale, constraint_ratios

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from jaxarray_solvers.budget import Budget
 
 
-class Verdict(NamedTuple):
+class NodeResult(NamedTuple):
     """What a node's subproblem showed: a proved bound (−inf if it failed), the nodes that together cover what
     is left of it, and perhaps a feasible solution with its value."""
 
@@ -29,7 +29,7 @@ class Tree(NamedTuple):
 
 
 def branch_and_bound(
-    explore: Callable[[Any, float], Verdict],
+    explore: Callable[[Any, float], NodeResult],
     root: Any,
     budget: Budget,
     incumbent: tuple[float, Any] = (math.inf, None),

@@ -17,7 +17,7 @@ RADII = {"x": 100.0}
 def minimax(rows, more=lambda x, t: []):
     x, t = cp.Variable(rows.shape[1]), cp.Variable()
     moduli = cp.norm(cp.vstack([rows.real @ x, rows.imag @ x]), axis=0)
-    return cone.Stated(cp.Problem(cp.Minimize(t), [cp.sum(x) == 1, moduli <= t, *more(x, t)]), {"x": x})
+    return cone.ParametricProgram(cp.Problem(cp.Minimize(t), [cp.sum(x) == 1, moduli <= t, *more(x, t)]), {"x": x})
 
 
 def random_program(seed):
@@ -29,9 +29,9 @@ def random_program(seed):
 def test_cone_programs_prove_only_what_they_know():
     x, t = cp.Variable(2), cp.Variable()
     rules = [np.array([3.0, 4.0]) @ x == 10, cp.norm(x) <= t]
-    answer = cone.Stated(cp.Problem(cp.Minimize(t), rules), {"x": x}).solve(radii={"x": 10.0})
+    answer = cone.ParametricProgram(cp.Problem(cp.Minimize(t), rules), {"x": x}).solve(radii={"x": 10.0})
     assert answer.status == "solved" and 2 - 1e-6 < answer.bound <= 2 + 1e-7
-    answer = cone.Stated(cp.Problem(cp.Minimize(t), [*rules, t <= 1]), {"x": x}).solve(radii={"x": 10.0})
+    answer = cone.ParametricProgram(cp.Problem(cp.Minimize(t), [*rules, t <= 1]), {"x": x}).solve(radii={"x": 10.0})
     assert answer.status == "infeasible" and answer.bound > 1e6
     rows = np.random.default_rng(0).normal(size=(300, 50))
     stopped = minimax(rows + 1j * rows[::-1]).solve(budget=Budget(0), radii=RADII)

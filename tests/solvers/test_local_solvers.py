@@ -9,7 +9,7 @@ import pytest
 from scipy import optimize
 
 from jaxarray_solvers import Status, minimize
-from jaxarray_solvers.branch_and_bound import Verdict, branch_and_bound
+from jaxarray_solvers.branch_and_bound import NodeResult, branch_and_bound
 from jaxarray_solvers.budget import Budget
 from jaxarray_solvers.qp import elastic_qp
 from jaxarray_solvers.quasi_newton import lbfgs
@@ -128,9 +128,9 @@ def test_a_failed_subproblem_never_prunes():
             children = [(*node, 0), (*node, 1)] * (len(node) < 5)
             bound = costs[range(len(node)), node].sum() + costs[len(node) :].min(1).sum()
             return (
-                Verdict(-math.inf, children)
+                NodeResult(-math.inf, children)
                 if fails(node)
-                else Verdict(bound, children, math.inf if children else bound, node)
+                else NodeResult(bound, children, math.inf if children else bound, node)
             )
 
         return branch_and_bound(explore, (), Budget())

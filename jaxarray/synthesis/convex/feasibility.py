@@ -28,12 +28,14 @@ def _least_excess(ceilings: np.ndarray, floors: np.ndarray, radius: float, solve
     """A bound on the factor by which a power pattern that clears the floors must pass the ceilings."""
     import cvxpy as cp
 
-    from jaxarray_solvers.cone import Image, Stated
+    from jaxarray_solvers.cone import Image, ParametricProgram
 
     correlation, excess = cp.Variable(ceilings.shape[1]), cp.Variable()
     high, low = cp.Variable((len(ceilings), 1)), cp.Variable((len(floors), 1))
     program = cp.Problem(cp.Minimize(excess), [high >= 0, high <= excess, low >= 1])
-    stated = Stated(program, {"r": correlation}, {"high": Image(high, correlation), "low": Image(low, correlation)})
+    stated = ParametricProgram(
+        program, {"r": correlation}, {"high": Image(high, correlation), "low": Image(low, correlation)}
+    )
     rows = {"high": ceilings[:, None], "low": floors[:, None]}
     return stated.solve(rows, budget.within(_MOST_SECONDS), radii={"r": radius}, solver=solver, cutoff=_ALLOWANCE).bound
 
@@ -71,4 +73,4 @@ def refutation(problem: Problem, budget: Budget) -> Proof | None:
     if _least_excess(np.vstack(ceilings), np.vstack(floors), radius, solver_of(problem), budget) < _ALLOWANCE:
         return None
     ground = "Tumolo's test, with a checked dual certificate: no power pattern of this grid fits the mask"
-    return assumptions.proof("impossible", ground, {assumptions.MOST_RMS: _MOST_SIZE})
+    return assumptions.proof("impossible", ground, {assumptions.MAX_RMS: _MOST_SIZE})

@@ -26,7 +26,7 @@ from jaxarray.figures.figure import amplitude
 from jaxarray.figures.monopulse import MOST_IMBALANCE_DB
 from jaxarray.synthesis.convex.terms import FLOOR_MARGIN, Terms
 from jaxarray.synthesis.roles import FLOOR_SHARE
-from jaxarray_solvers.cone import Image, Stated
+from jaxarray_solvers.cone import Image, ParametricProgram
 
 _MOST_IMBALANCE = amplitude(0.95 * MOST_IMBALANCE_DB)
 _LEAST_ROOM, _ROOM_GROWTH = 128, 4
@@ -169,7 +169,7 @@ class BeamProgram:
 
 class Formulated(NamedTuple):
     beam: BeamProgram
-    stated: Stated
+    stated: ParametricProgram
 
 
 def formulated(terms: Terms) -> Formulated:
@@ -180,7 +180,7 @@ def formulated(terms: Terms) -> Formulated:
     kept = _kept.__dict__.setdefault("problems", OrderedDict())
     if key not in kept:
         beam = BeamProgram(Terms.form_of(terms))
-        kept[key] = Formulated(beam, Stated(beam.problem(), beam.variables, beam.images))
+        kept[key] = Formulated(beam, ParametricProgram(beam.problem(), beam.variables, beam.images))
         if len(kept) > _MOST_KEPT:
             kept.popitem(last=False)
     kept.move_to_end(key)

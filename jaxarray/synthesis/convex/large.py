@@ -97,5 +97,5 @@ def with_bound(design: CheckedDesign, budget: Budget) -> CheckedDesign:
     gap = design.figure + decibels(view.peak.height / view.on_aim) - bound
     if not 0 <= gap < 100:
         return design
-    assumed = {assumptions.AGAINST_AIM: True, assumptions.MOST_RMS: most_size}
+    assumed = {assumptions.AGAINST_AIM: True, assumptions.MAX_RMS: most_size}
     return design.with_proof(assumptions.proof("bounded", BY_DUAL, assumed, objective.name, bound, gap))

@@ -40,7 +40,7 @@ def assumed(statement: ConeProgram, bound: Bound) -> dict[str, float | bool]:
         found[assumptions.ALL_ON] = True
         if problem.goal.symmetry and statement.beam.kind == "real" and problem.user.convex is None:
             found[assumptions.SYMMETRIC_WEIGHTS] = True
-    return found | {assumptions.MOST_RMS: bound.most_size}
+    return found | {assumptions.MAX_RMS: bound.most_size}
 
 
 def closes(statement: ConeProgram, value: float, bound: float) -> bool:

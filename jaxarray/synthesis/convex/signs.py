@@ -17,7 +17,7 @@ from jaxarray.synthesis.convex.cone_program import ConeProgram, ConeSolution, Wo
 from jaxarray.synthesis.convex.exchange import Refined, refine
 from jaxarray.synthesis.convex.proofs import GAP
 from jaxarray.synthesis.run import Run
-from jaxarray_solvers.branch_and_bound import Tree, Verdict, branch_and_bound
+from jaxarray_solvers.branch_and_bound import NodeResult, Tree, branch_and_bound
 from jaxarray_solvers.budget import Budget
 
 _PATIENT_NODES = 300
@@ -149,22 +149,22 @@ class SignSearch:
             return [node._replace(signs=_with(node.signs, (pick, twin), pair), whole=whole) for pair, whole in options]
         return [node._replace(signs=_with(node.signs, (pick,), sign)) for sign in (first, -first)]
 
-    def explore(self, node: Node, cutoff: float) -> Verdict:
+    def explore(self, node: Node, cutoff: float) -> NodeResult:
         work = self._work(node)
         solved = self.statement.solve(work, self.budget, _NODE_TOLERANCE, cutoff, prove=True)
         if solved.bound >= cutoff:
-            return Verdict(solved.bound)
+            return NodeResult(solved.bound)
         if solved.z is None:
-            return Verdict(solved.bound, self._children(node, solved))
+            return NodeResult(solved.bound, self._children(node, solved))
         node, bound = self._follow(node, work, solved), solved.bound
         if node.signs.all() or _within_range(solved, _NODE_TOLERANCE):
             found = self._settle(node, cutoff)
             bound, solved = max(bound, found.solved.bound), found.solved
             if bound >= cutoff:
-                return Verdict(bound)
+                return NodeResult(bound)
             if found.design is not None and found.design.met:
-                return Verdict(bound, self._children(node, solved), found.value, found)
-        return Verdict(bound, self._children(node, solved))
+                return NodeResult(bound, self._children(node, solved), found.value, found)
+        return NodeResult(bound, self._children(node, solved))
 
     def search(self) -> Tree:
         """The tree, whose solution is a `Refined`."""
@@ -180,7 +180,7 @@ class SignSearch:
 
         patience, nodes, improved = self.budget.share(0.3), 0, False
 
-        def explore(node: Node, cutoff: float) -> Verdict:
+        def explore(node: Node, cutoff: float) -> NodeResult:
             """A search that is not soon over may be cut short, so it stops once to improve its incumbent."""
             nonlocal nodes, improved
             verdict, nodes = self.explore(node, cutoff), nodes + 1

@@ -20,7 +20,7 @@ def least_amplitudes(
     import cvxpy as cp
 
     from jaxarray.synthesis.convex.formulation import BeamProgram, at_most
-    from jaxarray_solvers.cone import Stated
+    from jaxarray_solvers.cone import ParametricProgram
 
     amplitudes, constraints = cp.Variable(len(sites)), []
     variables, images, rows = dict[str, Any](), dict[str, Any](), dict[str, Any]()
@@ -32,5 +32,5 @@ def least_amplitudes(
         variables[f"z{number}"] = beam.z
         images |= beam.images
         rows |= beam.take(terms)
-    stated = Stated(cp.Problem(cp.Minimize(prices @ amplitudes), constraints), variables, images)
+    stated = ParametricProgram(cp.Problem(cp.Minimize(prices @ amplitudes), constraints), variables, images)
     return stated.solve(rows, budget, tolerance=_TOLERANCE, prove=False, solver=statements[0].solver)

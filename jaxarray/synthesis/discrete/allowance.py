@@ -14,7 +14,7 @@ _NOISE_SHARE = 0.7
 """The search hides part of the rounding's noise; this share is left. A heuristic."""
 
 
-def whole_notches(drr: float, quantise: Quantise) -> float:
+def attainable_drr(drr: float, quantise: Quantise) -> float:
     """The widest range within this one that the attenuators can set."""
     if not (step := quantise.amplitude_step_db):
         return drr
@@ -52,7 +52,7 @@ def with_allowance(problem: Problem, times: float = 1.0) -> Problem:
                 )
                 limits[figure.name] = figure.from_ratio(math.sqrt(less))
             elif isinstance(figure.cone, DynamicRange):
-                limits[figure.name] = whole_notches(limit, quantise)
+                limits[figure.name] = attainable_drr(limit, quantise)
             elif isinstance(figure.cone, Moduli):
                 ratio = figure.to_ratio(limit)
                 limits[figure.name] = figure.from_ratio(max(ratio - noise * max(ratio, 0.5), ratio / 2))

@@ -206,7 +206,7 @@ def design(problem: Problem, run: Run, weights: Method, best: CheckedDesign | No
     unbounded = any(
         problem.varies_taper(b) and b.kind != "positive" and not (model.counting and b.drr) for b in problem.beams
     )
-    assumed = {assumptions.AGAINST_AIM: True} | ({assumptions.MOST_WEIGHT: _LARGEST} if unbounded else {})
+    assumed = {assumptions.AGAINST_AIM: True} | ({assumptions.MAX_WEIGHT: _LARGEST} if unbounded else {})
     if not best.met and (math.isinf(bound) or (not model.counting and offset and bound > 1.0012)):
         return best.with_proof(assumptions.proof("impossible", ground, assumed, nodes=nodes))
     if not 0 < bound < math.inf:

@@ -58,7 +58,7 @@ class _Pruner:
         used = (self.members & on).any(1)
         if used.all():
             return on[None]
-        outs, ins = (self.members[random.choice(np.flatnonzero(side), tabu.MOST_MOVES)] for side in (used, ~used))
+        outs, ins = (self.members[random.choice(np.flatnonzero(side), tabu.MAX_MOVES)] for side in (used, ~used))
         masks = (on & ~outs) | ins
         return self._allowed(np.unique(np.vstack([on, masks[masks.sum(1) == on.sum()]]), axis=0))
 

@@ -104,7 +104,7 @@ def _steps_of(design: CheckedDesign, quantise: Quantise) -> tabu.Moves:
     factors = np.reshape(controls, (-1, len(own)))
 
     def moves(weights: np.ndarray, random: np.random.Generator) -> np.ndarray:
-        chosen = factors[random.permutation(len(factors))[: tabu.MOST_MOVES]]
+        chosen = factors[random.permutation(len(factors))[: tabu.MAX_MOVES]]
         options = np.where(chosen == 1, weights, steps.rounded(chosen * weights, quantise))
         sizes = np.abs(options)
         within = (sizes.max(1, initial=0) > 1 - 1e-9) & ((sizes == 0) | (sizes >= 1 / (beam.drr or np.inf) - 1e-9)).all(
@@ -148,7 +148,7 @@ def _within_range(weights: np.ndarray, beam: Beam, quantise: Quantise) -> np.nda
     """Weights whose largest is one, with those raised that rounding would take beyond the limit on their range."""
     if beam.drr is None or not quantise.amplitude_step_db:
         return weights
-    least = 1 / allowance.whole_notches(beam.drr, quantise)
+    least = 1 / allowance.attainable_drr(beam.drr, quantise)
     return np.where(weights == 0, 0, np.maximum(np.abs(weights), least) * np.exp(1j * np.angle(weights)))
 
 

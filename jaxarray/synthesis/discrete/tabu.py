@@ -16,7 +16,7 @@ from jaxarray_solvers.budget import Budget
 
 Moves = Callable[[np.ndarray, np.random.Generator], np.ndarray]
 """From weights (beams, n) to those (k, beams, n) that are one move away."""
-MOST_MOVES = 256
+MAX_MOVES = 256
 _MOST_ENTRIES = 3e7
 _PRICED = 1500
 """So many of the highest samples of a level are priced; one move cannot lift the others to the top."""

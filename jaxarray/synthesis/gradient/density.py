@@ -75,7 +75,7 @@ class Density:
         """The share of the elements in each shell."""
         import cvxpy as cp
 
-        from jaxarray_solvers.cone import Image, Stated
+        from jaxarray_solvers.cone import Image, ParametricProgram
 
         _, sizes, patterns = self._shells
         rank, even = self.placement.problem.rank, sizes / sizes.sum()
@@ -89,7 +89,7 @@ class Density:
         limits += [cp.SOC(level * np.ones(len(rows)), field, axis=1), cp.SOC(roughness, cp.diff(density))]
         program = cp.Problem(cp.Minimize(level + _RIDGE * roughness), limits)
         stated, solver = (
-            Stated(program, {"density": density}, {"field": Image(field, density)}),
+            ParametricProgram(program, {"density": density}, {"field": Image(field, density)}),
             solver_of(self.placement.problem),
         )
         point = stated.solve({"field": rows}, tolerance=1e-6, prove=False, solver=solver).point

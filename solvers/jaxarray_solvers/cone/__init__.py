@@ -6,7 +6,7 @@ Importing this package imports cvxpy.
 from jaxarray_solvers.cone.certificate import Certificate
 from jaxarray_solvers.cone.dense_cone import DenseCone
 from jaxarray_solvers.cone.others import DENSE, solver_named
+from jaxarray_solvers.cone.parametric import Image, ParametricProgram
 from jaxarray_solvers.cone.solving import Answer
-from jaxarray_solvers.cone.stated import Image, Stated
 
-__all__ = ["DENSE", "Answer", "Certificate", "DenseCone", "Image", "Stated", "solver_named"]
+__all__ = ["DENSE", "Answer", "Certificate", "DenseCone", "Image", "ParametricProgram", "solver_named"]

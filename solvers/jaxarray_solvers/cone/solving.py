@@ -26,7 +26,7 @@ Ending = Literal["solved", "cut off", "stopped", "failed"]
 
 
 class Request(NamedTuple):
-    """What `Stated.solve` describes."""
+    """What `ParametricProgram.solve` describes."""
 
     budget: Budget
     reaches: Reaches

@@ -77,8 +77,10 @@ def test_branch_and_bound(count, objective, ratio, sll_db):
 
 
 def test_failing_subproblems_yield_no_proof(monkeypatch):
-    solve = cone.Stated.solve
-    monkeypatch.setattr(cone.Stated, "solve", lambda *given, **more: solve(*given, **more)._replace(bound=-math.inf))
+    solve = cone.ParametricProgram.solve
+    monkeypatch.setattr(
+        cone.ParametricProgram, "solve", lambda *given, **more: solve(*given, **more)._replace(bound=-math.inf)
+    )
     result = jaxarray.design(spec(5, "sidelobe_level", "weights", main=0.3, weights="real", drr=1.2))
     assert result.met and result.proof.kind == "local"
 

@@ -108,15 +108,17 @@ def test_the_gap_is_against_the_aim_where_the_peak_lies_elsewhere():
 
 
 def test_a_start_is_never_passed_off_as_a_result(monkeypatch):
-    monkeypatch.setattr(cone.Stated, "solve", lambda *_, **__: cone.Answer("failed", -math.inf))
+    monkeypatch.setattr(cone.ParametricProgram, "solve", lambda *_, **__: cone.Answer("failed", -math.inf))
     result = jaxarray.design(spec(12, "sidelobe_level", "weights", main=0.2, weights="real"))
     assert result.status == "not_found" and not result.met and result.proof.kind == "local"
     assert any("cone solvers failed" in note for note in result.notes)
 
 
 def test_a_bound_beyond_the_design_is_withheld(monkeypatch):
-    solve = cone.Stated.solve
-    monkeypatch.setattr(cone.Stated, "solve", lambda *given, **more: solve(*given, **more)._replace(bound=1.1))
+    solve = cone.ParametricProgram.solve
+    monkeypatch.setattr(
+        cone.ParametricProgram, "solve", lambda *given, **more: solve(*given, **more)._replace(bound=1.1)
+    )
     result = jaxarray.design(spec(12, "sidelobe_level", "weights", main=0.2, weights="real"))
     assert result.met and result.proof.kind == "local" and result.proof.gap is None
     assert any("withheld" in note for note in result.notes)

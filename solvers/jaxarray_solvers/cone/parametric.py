@@ -17,10 +17,10 @@ from jaxarray_solvers.cone.threads import threads_for
 _UNNAMED_ROOM = 100.0
 """A variable that has no radius is taken to stay within this many times the largest one, in each entry."""
 
-__all__ = ["Image", "Stated"]
+__all__ = ["Image", "ParametricProgram"]
 
 
-class Stated:
+class ParametricProgram:
     """`variables` names those whose values are wanted, and `images` those that stand for rows times another.
 
     A variable with a cost must never be negative.
