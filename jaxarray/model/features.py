@@ -4,6 +4,7 @@ To add one, name it in `Feature`, detect it in this module, and add it to the de
 general methods declare whole groups; a fast path lists single features, so it never accepts a new one by default.
 """
 
+import math
 from collections.abc import Iterator
 from enum import Enum
 from weakref import WeakKeyDictionary
@@ -177,7 +178,7 @@ def _beam_features(problem: Problem, beam: Beam) -> Iterator[Feature]:
     yield from (Feature.MASK if mask.against == "peak" else Feature.GAIN_MASK for mask in beam.masks)
     yield from _present(
         {
-            Feature.STEERED: any(beam.aim[:2]),
+            Feature.STEERED: math.hypot(*beam.aim[:2]) > 1e-12,
             Feature.SCAN: beam.scans,
             Feature.FIELD_OF_VIEW: beam.view is not None,
             Feature.SHAPED_BEAM: beam.has_floor,
