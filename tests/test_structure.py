@@ -52,10 +52,10 @@ def test_no_two_classes_share_a_name(modules):
 @pytest.mark.parametrize(
     ("protocol", "concrete"),
     [
-        (subjects.AskedBeam, Beam),
-        (subjects.AskedGoal, Goal),
-        (subjects.AskedAntenna, Antenna),
-        (subjects.AskedProblem, Problem),
+        (subjects.BeamLike, Beam),
+        (subjects.GoalLike, Goal),
+        (subjects.AntennaLike, Antenna),
+        (subjects.ProblemLike, Problem),
         (subjects.PortFields, Response),
         (subjects.MeasuredBeam, BeamPattern),
         (subjects.MeasuredDesign, DesignCheck),

@@ -39,7 +39,7 @@ class DesignCheck:
     ) -> None:
         self.problem: Problem = problem
         self.positions, self.weights, self.window = positions, weights, window
-        self.levels: list[PatternConstraint] = pattern_constraints.constraints_of(problem)
+        self.constraints: list[PatternConstraint] = pattern_constraints.constraints_of(problem)
         self.ratios = pattern_constraints.frequencies(
             problem, float(np.linalg.norm(np.ptp(problem.mimo.virtual_positions(positions), axis=0)))
         )
@@ -48,7 +48,7 @@ class DesignCheck:
         self._figures: dict[tuple[Figure, int], float | None] = {}
 
     @cached_property
-    def live(self) -> np.ndarray:
+    def active(self) -> np.ndarray:
         """A mask of the elements that are on. Dead ones keep their rows, and so may unselected ones."""
         if self.problem.keeps_rows and self.problem.goal.varies_selection:
             return np.asarray(self.weights.any(0))
@@ -61,7 +61,7 @@ class DesignCheck:
 
     @property
     def count(self) -> int:
-        return int(self.live.sum()) if "selection" in self.problem.goal.vary else len(self.positions)
+        return int(self.active.sum()) if "selection" in self.problem.goal.vary else len(self.positions)
 
     @property
     def candidates(self) -> int:
@@ -77,7 +77,7 @@ class DesignCheck:
     def _placed(self) -> np.ndarray:
         """The positions that the limits on the layout concern. A dead element of a fixed array still takes up room."""
         return (
-            self.positions[self.live]
+            self.positions[self.active]
             if self.problem.goal.varies_selection or self.problem.goal.varies_positions
             else self.positions
         )
@@ -89,7 +89,7 @@ class DesignCheck:
         for index, beam in enumerate(beams):
             if beam.groups is not None and beam.steers_groups:
                 beams[index] = replace(beam, groups=replace(beam.groups, labels=self.group_labels(index)))
-        return feed.with_members(replace(self.problem, beams=tuple(beams)), self.live)
+        return feed.with_members(replace(self.problem, beams=tuple(beams)), self.active)
 
     def _settings(self, index: int) -> np.ndarray:
         """What the elements of a group have in common. Phase shifters with steps each round their own steering."""
@@ -102,7 +102,7 @@ class DesignCheck:
         """The number of each element's group in one beam, if it has groups."""
         if (groups := self.problem.beams[index].groups) is None or groups.labels is not None:
             return None if groups is None else groups.labels
-        return grouping.runs_of(self._settings(index), self.positions, self.live)
+        return grouping.runs_of(self._settings(index), self.positions, self.active)
 
     @property
     def hull_area(self) -> float:
@@ -112,7 +112,7 @@ class DesignCheck:
     def virtual_count(self) -> int:
         """The number of distinct places in a MIMO radar's virtual array."""
         places = self.problem.mimo.virtual_positions(self.positions)[
-            self.problem.mimo.virtual_weights(self.live * 1) > 0
+            self.problem.mimo.virtual_weights(self.active * 1) > 0
         ]
         return len(np.unique(np.rint(places / _SAME_PLACE), axis=0))
 
@@ -134,8 +134,8 @@ class DesignCheck:
             self._figures[figure, beam] = figure.exact(self, beam)
         return self._figures[figure, beam]
 
-    def level(self, name: str, beam: int) -> PatternConstraint:
-        return next(level for level in self.levels if level.name == name and level.beams == (beam,))
+    def constraint(self, name: str, beam: int) -> PatternConstraint:
+        return next(level for level in self.constraints if level.name == name and level.beams == (beam,))
 
     def reading(self, level: PatternConstraint, ratio: float = 1.0) -> Extremes:
         if (level, ratio) not in self._readings:
@@ -181,7 +181,7 @@ class DesignCheck:
             self.over_band(lambda ratio: self.reading(level, ratio).worst or 0.0, level.sense, level.steered)
         )
 
-    def stated(self, level: PatternConstraint) -> float | None:
+    def worst_level(self, level: PatternConstraint) -> float | None:
         """The worst level as a spec would state it; against a table of levels, the excess over it."""
         if (excess := self.worst(level)) is None:
             return None
@@ -212,7 +212,7 @@ class DesignCheck:
     def sidelobes(self, index: int) -> float | None:
         """The sidelobe level of a beam in dB, over its scan range and the band."""
         if self.problem.beams[index].guard is not None:
-            return self.stated(self.level("sll_db", index))
+            return self.worst_level(self.constraint("sll_db", index))
         highest = self.over_band(
             lambda ratio: self._beyond_guard(index, ratio, True), 1, self.problem.beams[index].scans
         )
@@ -230,7 +230,7 @@ class DesignCheck:
         assert level.profile is not None
         name, limit = self.label(level.name, level.beams), level.profile.levels
         try:
-            if (value := self.stated(level)) is None:
+            if (value := self.worst_level(level)) is None:
                 return None
         except TooLarge:
             value = math.nan
@@ -253,11 +253,11 @@ class DesignCheck:
         if (quantise := self.problem.spec.quantise) is not None:
             errors["quantisation (error)"] = steps.miss(self.weights[index], quantise)
         elif beam.kind != "complex":
-            errors[f"{beam.kind} weights (error)"] = misfits(self.tapers[index, self.live])[beam.kind]
+            errors[f"{beam.kind} weights (error)"] = misfits(self.tapers[index, self.active])[beam.kind]
         if self._dead is not None:
             errors["off (weight)"] = float(np.abs(self.weights[index, self._dead]).max())
         if (labels := self.group_labels(index)) is not None:
-            errors["groups (error)"] = grouping.spread(self._settings(index)[self.live], labels[self.live])
+            errors["groups (error)"] = grouping.spread(self._settings(index)[self.active], labels[self.active])
         limits = [bounded(name, error, 0.0, 1, RATIO_TOLERANCE, "") for name, error in errors.items()]
         if labels is not None and beam.groups is not None and beam.groups.runs:
             limits.append(bounded("groups (count)", int(labels.max()) + 1, beam.groups.runs, 1, 0, ""))
@@ -271,13 +271,13 @@ class DesignCheck:
         """The user's cvxpy constraints, on the weights over the field in the beam's direction."""
         if self.problem.user.convex is None:
             return []
-        from jaxarray.analysis import own_constraints
+        from jaxarray.analysis import user_constraints
 
         view, weights = self.patterns()[index], self.weights[index]
         aim = np.array([view.peak.direction if view.beam.difference else view.beam.aim])
-        scale = (own_constraints.field_rows(self.fed, view.beam, self.positions, aim) @ weights)[0]
+        scale = (user_constraints.field_rows(self.fed, view.beam, self.positions, aim) @ weights)[0]
         weights = weights / (abs(scale) if view.beam.difference else scale)
-        misses = enumerate(own_constraints.violations(self.fed, view.beam, self.positions, weights), 1)
+        misses = enumerate(user_constraints.violations(self.fed, view.beam, self.positions, weights), 1)
         return [bounded(self.label(f"convex[{k}]", (index,)), miss, 0.0, 1, RATIO_TOLERANCE, "") for k, miss in misses]
 
     def call(self, function: Callable[..., object]) -> np.ndarray:
@@ -298,9 +298,9 @@ class DesignCheck:
     def _all_limits(self) -> tuple[Limit, ...]:
         transmits = self.problem.mimo.transmits
         if transmits is not None and (self.problem.goal.varies_selection or self.problem.goal.varies_positions):
-            transmits = transmits[self.live]
+            transmits = transmits[self.active]
         limits = layout.check_layout(self.problem, self._placed, transmits)
-        limits += filter(None, (self._level_limit(level) for level in self.levels if level.profile is not None))
+        limits += filter(None, (self._level_limit(level) for level in self.constraints if level.profile is not None))
         for index, beam in enumerate(self.problem.beams):
             # With no main region a level has no zone of its own, and is checked as any other figure is.
             own = [(figure, limit) for figure, limit in beam.limited if figure.level is None or beam.main is None]

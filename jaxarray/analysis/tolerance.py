@@ -63,7 +63,7 @@ def _missed(built: DesignCheck, sampled: dict[PatternConstraint, float]) -> list
     if not built.weights.any(1).all():
         return ["every element failed"]
     clear = {level: excess for level, excess in sampled.items() if abs(excess) > screening.DOUBT_DB}
-    built.levels = [level for level in built.levels if level not in clear]
+    built.constraints = [level for level in built.constraints if level not in clear]
     missed = [built.label(level.name, level.beams) for level, excess in clear.items() if excess > 0]
     return missed + [limit.name for limit in built.limits if not limit.met and _GROUP_LIMITS not in limit.name]
 

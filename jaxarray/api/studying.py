@@ -73,9 +73,9 @@ class Study:
 
 def _signature(design: CheckedDesign) -> np.ndarray:
     """Numbers that no symmetry and no order of the elements changes: sorted distances, and sorted sizes of weights."""
-    points, sizes = design.positions[design.live], np.abs(design.weights[:, design.live])
+    points, sizes = design.positions[design.active], np.abs(design.weights[:, design.active])
     apart = pdist(points) if len(points) <= _MOST_PAIRED else np.linalg.norm(points - points.mean(0), axis=1)
-    phases = np.abs(np.angle(design.tapers[:, design.live] * design.tapers.sum(1, keepdims=True).conj())) * sizes
+    phases = np.abs(np.angle(design.tapers[:, design.active] * design.tapers.sum(1, keepdims=True).conj())) * sizes
     return np.concatenate([np.sort(apart), np.sort(sizes).ravel(), np.sort(phases).ravel() / np.pi])
 
 

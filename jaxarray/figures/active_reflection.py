@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxarray.figures.figure import LOW, NEPER_DB, Allowed, Figure, Moduli, Smooth, amplitude, decibels, worst_over_band
-from jaxarray.figures.subjects import AskedBeam, AskedProblem, SmoothBeam
+from jaxarray.figures.subjects import BeamLike, ProblemLike, SmoothBeam
 
 _SILENT_PORT = 1e-12
 """Keeps the logarithm of a port that is off finite."""
@@ -27,7 +27,7 @@ def _terms(beam: SmoothBeam) -> Any:
     return xp.concatenate(rows)
 
 
-def _lacking(problem: AskedProblem, beam: AskedBeam) -> str | None:
+def _lacking(problem: ProblemLike, beam: BeamLike) -> str | None:
     if problem.antenna.ports is not None and problem.antenna.ports.scattering is not None:
         return None
     return "needs S-parameters: give array.embedded with a touchstone file"

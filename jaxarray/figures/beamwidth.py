@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from jaxarray.figures.figure import Figure, at_design_frequency
-from jaxarray.figures.subjects import AskedBeam, AskedProblem, MeasuredBeam
+from jaxarray.figures.subjects import BeamLike, MeasuredBeam, ProblemLike
 
 
 def _exact(view: MeasuredBeam) -> float:
@@ -15,7 +15,7 @@ def _exact(view: MeasuredBeam) -> float:
     return float(np.degrees(np.diff(np.arcsin(np.clip(main.interval, -1, 1))))[0] / 2)
 
 
-def _refusal(problem: AskedProblem, beam: AskedBeam) -> str | None:
+def _refusal(problem: ProblemLike, beam: BeamLike) -> str | None:
     if beam.shaped and not beam.difference:
         return (
             "design.objective: 'beamwidth' has no meaning for a beam with a floor (beam.ripple_db, or a mask with a "

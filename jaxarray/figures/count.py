@@ -1,10 +1,10 @@
 """The number of elements."""
 
 from jaxarray.figures.figure import HIGH, NEPER_DB, Figure, Smooth
-from jaxarray.figures.subjects import AskedBeam, AskedProblem
+from jaxarray.figures.subjects import BeamLike, ProblemLike
 
 
-def _refusal(problem: AskedProblem, beam: AskedBeam) -> str | None:
+def _refusal(problem: ProblemLike, beam: BeamLike) -> str | None:
     return None if "selection" in problem.goal.vary else "design.vary: the objective 'count' needs 'selection'"
 
 

@@ -1,7 +1,7 @@
 """The user's own objective: a JAX function of positions and weights."""
 
 from jaxarray.figures.figure import Figure, Smooth
-from jaxarray.figures.subjects import AskedBeam, AskedProblem, MeasuredDesign
+from jaxarray.figures.subjects import BeamLike, MeasuredDesign, ProblemLike
 
 
 def _exact(design: MeasuredDesign, beam: int) -> float:
@@ -9,7 +9,7 @@ def _exact(design: MeasuredDesign, beam: int) -> float:
     return float(design.call(design.problem.user.objective))
 
 
-def _refusal(problem: AskedProblem, beam: AskedBeam) -> str | None:
+def _refusal(problem: ProblemLike, beam: BeamLike) -> str | None:
     if problem.user.objective is not None:
         return None
     return "design.objective: 'custom' goes with a function of your own, as in jaxarray.design(spec, objective=f)"

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from jaxarray.figures.figure import Allowed, DynamicRange, Figure, Smooth
-from jaxarray.figures.subjects import AskedBeam, AskedProblem, MeasuredDesign
+from jaxarray.figures.subjects import BeamLike, MeasuredDesign, ProblemLike
 
 
 def _exact(design: MeasuredDesign, beam: int) -> float:
@@ -13,7 +13,7 @@ def _exact(design: MeasuredDesign, beam: int) -> float:
     return float(sizes.max() / sizes.min()) if len(sizes) else math.inf
 
 
-def _refusal(problem: AskedProblem, beam: AskedBeam) -> str | None:
+def _refusal(problem: ProblemLike, beam: BeamLike) -> str | None:
     fixed_sizes = "weights" not in problem.goal.vary or all(own.kind in ("uniform", "phase") for own in problem.beams)
     if problem.goal.objective is DRR and fixed_sizes:
         return "design.objective: 'drr' needs positive, real or complex weights to vary"

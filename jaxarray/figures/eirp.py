@@ -16,7 +16,7 @@ from jaxarray.figures.figure import (
     decibels,
     worst_over_band,
 )
-from jaxarray.figures.subjects import AskedBeam, MeasuredBeam, PortFields, SmoothBeam
+from jaxarray.figures.subjects import BeamLike, MeasuredBeam, PortFields, SmoothBeam
 
 _SILENT_PORT = 1e-30
 """Keeps the logarithm of a port that is off finite."""
@@ -27,7 +27,7 @@ def _exact(view: MeasuredBeam) -> float:
     return decibels(view.on_aim * math.sqrt(4 * math.pi / strongest))
 
 
-def _ports(response: PortFields, beam: AskedBeam) -> np.ndarray:
+def _ports(response: PortFields, beam: BeamLike) -> np.ndarray:
     return np.eye(response.count) * np.sqrt(response.port_power / (4 * math.pi))
 
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from jaxarray.figures.directivity import DIRECTIVITY
 from jaxarray.figures.figure import GAIN_DB, HIGH, NEPER_DB, Figure, PowerRatio, Smooth, decibels, worst_over_band
-from jaxarray.figures.subjects import AskedBeam, AskedProblem, SmoothBeam
+from jaxarray.figures.subjects import BeamLike, ProblemLike, SmoothBeam
 
 
-def _shown(problem: AskedProblem, beam: AskedBeam) -> bool:
+def _shown(problem: ProblemLike, beam: BeamLike) -> bool:
     return problem.antenna.is_spatial or GAIN in problem.figures_of(beam)
 
 

@@ -3,17 +3,17 @@
 import math
 
 from jaxarray.figures.figure import POSITIVE, Figure, PatternIntegral, Smooth, at_design_frequency
-from jaxarray.figures.subjects import AskedBeam, AskedProblem
+from jaxarray.figures.subjects import BeamLike, ProblemLike
 
 _SAMPLES_PER_LOBE = 32
 """The magnitude has a corner at each null, so its integral needs many more samples than a peak does."""
 
 
-def _is_line(problem: AskedProblem, beam: AskedBeam) -> bool:
+def _is_line(problem: ProblemLike, beam: BeamLike) -> bool:
     return problem.on_interval
 
 
-def _refusal(problem: AskedProblem, beam: AskedBeam) -> str | None:
+def _refusal(problem: ProblemLike, beam: BeamLike) -> str | None:
     if _is_line(problem, beam):
         return None
     key = "design.objective: 'sidelobe_l1'" if problem.goal.objective is L1 else "beam.l1:"

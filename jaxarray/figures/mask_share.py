@@ -3,14 +3,14 @@
 import numpy as np
 
 from jaxarray.figures.figure import LEVEL_TOLERANCE_DB, Figure, amplitude
-from jaxarray.figures.subjects import AskedBeam, AskedProblem, MeasuredDesign
+from jaxarray.figures.subjects import BeamLike, MeasuredDesign, ProblemLike
 
 _LEAST_SAMPLES = 3601
 
 
 def _exact(design: MeasuredDesign, beam: int) -> float:
     view, shares = design.patterns()[beam], []
-    limited = [level for level in design.levels if level.beams == (beam,) and level.profile is not None]
+    limited = [level for level in design.constraints if level.beams == (beam,) and level.profile is not None]
     ceilings = [level for level in limited if level.sense > 0 and (level.is_plain or level.against == "isotropic")]
     for cut in view.cuts(_LEAST_SAMPLES):
         at = cut.directions.T
@@ -23,7 +23,7 @@ def _exact(design: MeasuredDesign, beam: int) -> float:
     return max(shares)
 
 
-def _has_ceiling(problem: AskedProblem, beam: AskedBeam) -> bool:
+def _has_ceiling(problem: ProblemLike, beam: BeamLike) -> bool:
     return (beam.sll_db is not None and beam.guard is not None) or any(mask.sense > 0 for mask in beam.masks)
 
 

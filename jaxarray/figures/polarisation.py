@@ -18,14 +18,14 @@ from jaxarray.figures.figure import (
     decibels,
     worst_over_band,
 )
-from jaxarray.figures.subjects import AskedBeam, AskedProblem, MeasuredBeam, PortFields, SmoothBeam
+from jaxarray.figures.subjects import BeamLike, MeasuredBeam, PortFields, ProblemLike, SmoothBeam
 
 _HANDS = ("rhcp", "lhcp")
 _LINEAR = 1e-5
 """The axial ratio of a linear field is reported as that of this minor axis, 100 dB."""
 
 
-def _lacking(problem: AskedProblem, beam: AskedBeam) -> str | None:
+def _lacking(problem: ProblemLike, beam: BeamLike) -> str | None:
     if problem.antenna.polarised:
         return None
     return "needs beam.polarisation, and embedded patterns or an element with a polarisation, such as 'dipole'"
@@ -44,7 +44,7 @@ def _axial_ratio(view: MeasuredBeam) -> float:
     return -decibels(max(float(abs(abs(first) - abs(second))) / major, _LINEAR))
 
 
-def _other_hand(response: PortFields, beam: AskedBeam) -> np.ndarray:
+def _other_hand(response: PortFields, beam: BeamLike) -> np.ndarray:
     return response.ports(np.array([beam.aim]))[:, 1]
 
 
@@ -63,7 +63,7 @@ def _hand_terms(beam: SmoothBeam) -> Any:
     return beam.xp.log(squares[:, 1] / squares[:, 0] + _LINEAR**2) / 2
 
 
-def _needs_hand(problem: AskedProblem, beam: AskedBeam) -> str | None:
+def _needs_hand(problem: ProblemLike, beam: BeamLike) -> str | None:
     if beam.polarisation in _HANDS and not beam.difference:
         return None
     return "beam.axial_ratio_db: a design needs a sum beam with a hand to aim for; set polarisation to rhcp or lhcp"

@@ -1,7 +1,7 @@
 """The highest level outside the guard region."""
 
 from jaxarray.figures.figure import NEGATIVE_DB, NEPER_DB, Figure, LevelForm, Smooth, amplitude, decibels
-from jaxarray.figures.subjects import AskedBeam, AskedProblem, MeasuredDesign
+from jaxarray.figures.subjects import BeamLike, MeasuredDesign, ProblemLike
 
 NO_SIDELOBES = "no sidelobe is in view, since the main lobe or its region covers all that is radiated there"
 _AS_HIGH_DB = 0.5
@@ -31,7 +31,7 @@ def _note(design: MeasuredDesign, index: int, level: float) -> str | None:
     )
 
 
-def _scans(problem: AskedProblem, beam: AskedBeam) -> bool:
+def _scans(problem: ProblemLike, beam: BeamLike) -> bool:
     return any(beam.scan)
 
 
@@ -60,7 +60,7 @@ UNSCANNED = Figure(
 )
 TWO_WAY = Figure(
     name="two_way_sll_db",
-    exact=lambda design, beam: design.stated(design.levels[-1]),
+    exact=lambda design, beam: design.worst_level(design.constraints[-1]),
     unit="dB",
     shown=lambda problem, beam: problem.two_way is not None,
     of_each_beam=False,

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 
-class AskedBeam(Protocol):
+class BeamLike(Protocol):
     """`model.problem.Beam`."""
 
     aim: Any
@@ -26,14 +26,14 @@ class AskedBeam(Protocol):
     cut: Any
 
 
-class AskedGoal(Protocol):
+class GoalLike(Protocol):
     """`model.parts.Goal`."""
 
     objective: Any
     vary: frozenset[str]
 
 
-class AskedAntenna(Protocol):
+class AntennaLike(Protocol):
     """`model.parts.Antenna`."""
 
     ports: Any
@@ -42,12 +42,12 @@ class AskedAntenna(Protocol):
     has_ellipse: bool
 
 
-class AskedProblem(Protocol):
+class ProblemLike(Protocol):
     """`model.problem.Problem`."""
 
-    beams: tuple[AskedBeam, ...]
-    goal: AskedGoal
-    antenna: AskedAntenna
+    beams: tuple[BeamLike, ...]
+    goal: GoalLike
+    antenna: AntennaLike
     two_way: Any
     mimo: Any
     user: Any
@@ -70,7 +70,7 @@ class PortFields(Protocol):
 class MeasuredBeam(Protocol):
     """`analysis.beam_pattern.BeamPattern`: one beam at one frequency."""
 
-    beam: AskedBeam
+    beam: BeamLike
     response: PortFields
     domain: Any
     pattern: Any
@@ -101,16 +101,16 @@ class MeasuredBeam(Protocol):
 class MeasuredDesign(Protocol):
     """`analysis.check.DesignCheck`."""
 
-    problem: AskedProblem
+    problem: ProblemLike
     weights: np.ndarray
     count: int
     candidates: int
     virtual_count: int
     hull_area: float
     min_spacing: float | None
-    levels: list[Any]
-    level: Callable[[str, int], Any]
-    stated: Callable[[Any], float | None]
+    constraints: list[Any]
+    constraint: Callable[[str, int], Any]
+    worst_level: Callable[[Any], float | None]
     patterns: Callable[..., list[MeasuredBeam]]
     over_band: Callable[[Callable[[float], float], int], float]
     sidelobes: Callable[[int], float | None]
@@ -122,7 +122,7 @@ class SmoothBeam(Protocol):
     """`synthesis.gradient.traced.TracedBeam`: one beam inside a traced program. `xp` is `jax.numpy`."""
 
     xp: Any
-    beam: AskedBeam
+    beam: BeamLike
     level: Any
     ratios: tuple[float, ...]
     constant: Callable[[Any], Any]

@@ -42,7 +42,7 @@ def reflection(design: DesignCheck, ax: Axes, beam: int = 0) -> None:
 
 def floor_db(design: DesignCheck, levels_db: np.ndarray) -> float:
     """The bottom of a plot: below every limit, and well below the typical sidelobe."""
-    stated = [level.profile.lowest_db for level in design.levels if level.profile and level.against == "peak"]
+    stated = [level.profile.lowest_db for level in design.constraints if level.profile and level.against == "peak"]
     return float(
         5
         * np.floor(
@@ -209,7 +209,7 @@ def cut(design: DesignCheck, ax: Axes, beam: int = 0, axis: int = 0, spread: dic
     if design.problem.antenna.polarised:
         cross = decibels(view.part("cross").at(*path.directions.T) / view.peak.height)
         ax.plot(path.angles, cross, "--", color=GREEN, linewidth=0.9, label="cross-polar")
-    for count, level in enumerate(level for level in design.levels if level.beams == (beam,) and level.profile):
+    for count, level in enumerate(level for level in design.constraints if level.beams == (beam,) and level.profile):
         _draw_limit(ax, view, level, path, not count)
     if (main := view.beam.main) is not None:
         inside = view.domain.within(main).contains(*path.directions.T)

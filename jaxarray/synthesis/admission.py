@@ -282,9 +282,9 @@ def _own_convex(problem: Problem) -> None:
         )
     import cvxpy as cp
 
-    from jaxarray.analysis import own_constraints
+    from jaxarray.analysis import user_constraints
 
-    own_constraints.stated(
+    user_constraints.stated(
         problem, problem.beams[0], problem.positions, cp.Variable(len(problem.positions), complex=True)
     )
 

@@ -33,7 +33,7 @@ class _Field:
 
     def __init__(self, design: CheckedDesign) -> None:
         problem, beam = design.problem, design.problem.beams[0]
-        positions, zone = design.positions - design.positions.mean(0), design.level("sll_db", 0).zone
+        positions, zone = design.positions - design.positions.mean(0), design.constraint("sll_db", 0).zone
         steps = 1 / (sampling.LAWSON_BOUND * response_of(problem, beam, positions).lengths)
         axes = [
             np.arange(-math.floor(1 / step), 1 / step) * step * free

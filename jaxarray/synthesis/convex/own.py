@@ -7,7 +7,7 @@ import numpy as np
 from cvxpy import settings
 from cvxpy.constraints import SOC
 
-from jaxarray.analysis import own_constraints
+from jaxarray.analysis import user_constraints
 from jaxarray.model.errors import InputError
 from jaxarray.model.problem import Problem
 from jaxarray_solvers.cone import DenseCone
@@ -19,7 +19,7 @@ class OwnCones:
     def __init__(self, problem: Problem) -> None:
         parts = cp.Variable((len(problem.positions), 2))
         weights = parts[:, 0] + 1j * parts[:, 1]
-        stated = own_constraints.stated(problem, problem.beams[0], problem.positions, weights)
+        stated = user_constraints.stated(problem, problem.beams[0], problem.positions, weights)
         try:
             self.data = cp.Problem(cp.Minimize(cp.sum(parts)), stated).get_problem_data(DenseCone())[0]  # type: ignore[arg-type]
         except cp.SolverError:

@@ -95,7 +95,7 @@ def among_sites(problem: Problem) -> Problem | None:
 
 def _placed(problem: Problem, found: CheckedDesign) -> tuple[Problem, np.ndarray]:
     """The problem of the elements that a design uses, starting where it has them; and their rows."""
-    kept = np.flatnonzero(found.live)
+    kept = np.flatnonzero(found.active)
     if len(found.positions) == len(problem.positions):
         part = sites.restricted(replace(problem, positions=found.positions), kept)
     else:

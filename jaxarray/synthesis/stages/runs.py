@@ -65,6 +65,6 @@ class FixRuns(Stage):
         if self.runs is None or first.is_placeholder:
             return first
         placed = replace(problem, positions=first.positions)
-        kept = np.flatnonzero(first.live)
+        kept = np.flatnonzero(first.active)
         part = sites.selected(placed, kept)
         return better(first, sites.expanded(self._best_runs(part, run), placed, kept).checked_against(problem))
