@@ -58,6 +58,15 @@ def _as_built(problem: Problem) -> Problem:
     )
 
 
+def _with_errors(design: DesignCheck, problem: Problem, positions: np.ndarray, weights: np.ndarray) -> DesignCheck:
+    """The design with one trial's positions and weights in its listed rows."""
+    all_positions = design.positions.copy()
+    all_positions[design.listed.rows] = positions
+    all_weights = design.weights.astype(complex)
+    all_weights[:, design.listed.rows] = weights
+    return DesignCheck(problem, all_positions, all_weights, active=design.active)
+
+
 def _missed(built: DesignCheck, sampled: dict[PatternConstraint, float]) -> list[str]:
     """The names of the limits that a trial misses. `sampled` holds the screen's excess of some levels, in dB."""
     if not built.weights.any(1).all():
@@ -87,14 +96,14 @@ def monte_carlo(
     patterns: list[list[np.ndarray]] = [[] for _ in cuts]
     misses, passed, done, gains = Counter[str](), 0, 0, []
     samples = max((math.prod(map(len, views[index].pattern.axes)) for index in screens), default=0)
-    batch = int(np.clip(_BATCH_SAMPLES / (samples + 100 * len(design.positions)), 1, _MOST_BATCH))
+    batch = int(np.clip(_BATCH_SAMPLES / (samples + 100 * len(design.listed.rows)), 1, _MOST_BATCH))
     while done < spread.trials and not (done and stopped()):
-        positions, weights = _trials(problem, design.positions, design.weights, range(done, done + batch))
+        positions, weights = _trials(problem, design.listed.positions, design.listed.weights, range(done, done + batch))
         sampled: dict[PatternConstraint, np.ndarray] = {}
         for index, screen in screens.items():
-            sampled |= screen.excess_db(positions - design.positions.mean(0), weights[:, index])
+            sampled |= screen.excess_db(positions - design.listed.positions.mean(0), weights[:, index])
         for trial in range(min(batch, spread.trials - done)):
-            built = DesignCheck(problem, positions[trial], weights[trial])
+            built = _with_errors(design, problem, positions[trial], weights[trial])
             missed = _missed(built, {level: excess[trial] for level, excess in sampled.items()})
             misses.update(missed)
             if not missed:

@@ -199,7 +199,7 @@ def inspect(
         problem.antenna.element.require_coverage()
     if not problem.keeps_rows:  # where every row is kept, a selection is told by its weights
         problem = replace(problem, goal=replace(problem.goal, vary=problem.goal.vary - {"selection"}))
-    return conclude(DesignCheck(problem, problem.positions, weights), notes=(*notes, *problem.inputs.notes))
+    return conclude(DesignCheck.from_layout(problem, problem.positions, weights), notes=(*notes, *problem.inputs.notes))
 
 
 def analyze(

@@ -19,7 +19,7 @@ from jaxarray.model.errors import InputError
 from jaxarray.model.parts import UserFunction
 from jaxarray.model.problem import Problem
 from jaxarray.model.symmetry import Orbits
-from jaxarray.synthesis import admission, gradient, research, sites
+from jaxarray.synthesis import admission, gradient, research
 from jaxarray.synthesis.checked import CheckedDesign
 from jaxarray.synthesis.run import Run
 from jaxarray_solvers.outcome import StartResult, Status
@@ -104,26 +104,6 @@ class Differentiable:
         """
         return self._design(self._point(x))
 
-    def _on_slots(self, positions: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """A design with a row for each of the program's elements."""
-        problem, slots = self._problem, len(self._problem.positions)
-        if len(positions) == len(self._whole.positions):
-            kept = admission.usable_sites(self._whole)
-            return positions[kept], weights[:, kept]
-        if len(positions) == slots:
-            return positions, weights
-        if not problem.goal.varies_selection or len(positions) > slots or sites.holds_rows(problem):
-            raise ValueError(f"the program has {slots} elements; got {len(positions)}")
-        rows = np.arange(len(positions))
-        if not problem.goal.varies_positions:
-            rows = np.linalg.norm(positions[:, None] - problem.positions, axis=2).argmin(1)
-        places, every = (
-            problem.positions * (not problem.goal.varies_positions),
-            np.zeros((len(weights), slots), complex),
-        )
-        places[rows], every[:, rows] = positions, weights
-        return places, every
-
     def pack(self, positions: Any, weights: Any = None) -> np.ndarray:
         """The point (size,) nearest a design, such as a result's. With no weights, the spec's own are steered."""
         problem, beams = self._problem, len(self._problem.beams)
@@ -133,14 +113,17 @@ class Differentiable:
         )
         if places.ndim != 2 or places.shape[1] != problem.positions.shape[1] or rows.shape != (beams, len(places)):
             raise ValueError(f"positions {places.shape} and weights {rows.shape} do not fit {beams} beams of this spec")
-        places, rows = self._on_slots(places, rows)
-        active = np.asarray(rows.any(0)) if problem.goal.varies_selection else np.ones(len(places), bool)
-        shown = np.ones(len(places), bool) if problem.keeps_rows else active
-        design = CheckedDesign(problem, places[shown], rows[:, shown])
-        if weights is None:
-            design = CheckedDesign.of(problem, places[shown], rows[:, shown])
-        tapers, orbits = np.zeros(rows.shape, complex), Orbits.free(len(places))
-        tapers[:, shown] = design.tapers
+        if len(places) == len(self._whole.positions):
+            usable = admission.usable_sites(self._whole)
+            places, rows = places[usable], rows[:, usable]
+        if len(places) != len(problem.positions) and not problem.goal.varies_selection:
+            raise ValueError(f"the program has {len(problem.positions)} elements; got {len(places)}")
+        given = CheckedDesign.from_layout(problem, places, rows)
+        places = given.positions
+        active = np.asarray(given.weights.any(0)) if problem.goal.varies_selection else given.active
+        make = CheckedDesign.of if weights is None else CheckedDesign
+        design = make(problem, places, given.weights, active=active)
+        tapers, orbits = design.tapers, Orbits.free(len(places))
         if problem.goal.symmetry and problem.goal.varies_positions:
             if (own := Orbits.of(places[active], symmetry.group(problem.goal.symmetry, problem.rank))) is None:
                 raise ValueError(f"the positions lack the spec's {problem.goal.symmetry} symmetry")

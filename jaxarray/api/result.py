@@ -67,7 +67,7 @@ class Result(Outcome):
 
     @cached_property
     def _design(self) -> DesignCheck:
-        return DesignCheck(self.problem, self.positions, np.atleast_2d(self.weights))
+        return DesignCheck.from_layout(self.problem, self.positions, self.weights)
 
     def _beam(self, beam: int | str) -> int:
         names = [own.name for own in self.problem.beams]
@@ -242,13 +242,12 @@ def conclude(
         spread = store.plain(monte_carlo(design, interrupted, platform))
     if status != "interrupted":
         status = "met" if design.met else "impossible" if status == "impossible" else "not_found"
-    weights = design.weights[0] if len(design.weights) == 1 else design.weights
+    _, positions, rows = design.listed
+    weights = rows[0] if len(rows) == 1 else rows
     fields["run"] = fields.get("run", {}) | {"versions": versions()}
     figures = figures_of(design)
     fields["notes"] = tuple(dict.fromkeys([*fields.get("notes", ()), *figures.get("notes", ())]))
-    result = Result(
-        design.problem, design.positions, weights, status, figures, design.limits, tolerance=spread, **fields
-    )
+    result = Result(design.problem, positions, weights, status, figures, design.limits, tolerance=spread, **fields)
     result.__dict__["_design"] = design
     return result
 

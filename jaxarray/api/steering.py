@@ -28,7 +28,7 @@ def _steering(problem: Problem, beam: Beam) -> np.ndarray:
 def equal_weights(problem: Problem) -> np.ndarray:
     """Equal weights (beams, n), steered to each beam."""
     weights = np.array([_steering(problem, beam) for beam in problem.beams])
-    if problem.off is not None and len(problem.off) == len(problem.positions):
+    if problem.off is not None:
         weights *= ~problem.off
     return weights
 

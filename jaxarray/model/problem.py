@@ -105,6 +105,11 @@ class Problem:
         return self.antenna.is_spatial or named or any(beam.groups is not None for beam in self.beams)
 
     @property
+    def keeps_dead_rows(self) -> bool:
+        """Whether a result lists every element, on or off. It does so too if the layout is fixed."""
+        return self.keeps_rows or not (self.goal.varies_positions or self.goal.varies_selection)
+
+    @property
     def interchangeable(self) -> bool:
         """Whether any element could stand in any other's place."""
         tied = any(beam.groups and (beam.groups.whole_weight or beam.groups.runs) for beam in self.beams)

@@ -31,7 +31,7 @@ def leaders(beam: Beam) -> np.ndarray | None:
 
 
 def _live(problem: Problem, count: int) -> np.ndarray:
-    return np.ones(count) if problem.off is None or len(problem.off) != count else np.where(problem.off, 0.0, 1.0)
+    return np.ones(count) if problem.off is None else np.where(problem.off, 0.0, 1.0)
 
 
 def _means(positions: np.ndarray, labels: np.ndarray, counted: np.ndarray) -> np.ndarray:

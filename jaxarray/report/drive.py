@@ -9,8 +9,8 @@ from jaxarray.report.canvas import BLUE, decibels, label, named
 
 def _draw(design: DesignCheck, ax: Axes, beam: int, values: np.ndarray, name: str, unit: str, colors: str) -> None:
     """Against x for a line, as colours over a plane, and against the element's number in space."""
-    on, (x, y) = design.weights[beam] != 0, design.positions[:, :2].T
-    title, is_level = named(design, beam, name.capitalize()), not np.ptp(design.positions[:, 2:], axis=0).any()
+    on, (x, y) = design.listed.weights[beam] != 0, design.listed.positions[:, :2].T
+    title, is_level = named(design, beam, name.capitalize()), not np.ptp(design.listed.positions[:, 2:], axis=0).any()
     if is_level and np.ptp(y) and design.problem.antenna.frames is None:
         ends = (-180, 180) if name == "phase" else (min(values[on].min(), -1), 0)
         size = np.clip(5000 / len(x), 0.05, 40)
@@ -28,10 +28,18 @@ def _draw(design: DesignCheck, ax: Axes, beam: int, values: np.ndarray, name: st
 
 def amplitude(design: DesignCheck, ax: Axes, beam: int = 0) -> None:
     """Below the strongest element."""
-    sizes = np.abs(design.weights[beam])
+    sizes = np.abs(design.listed.weights[beam])
     _draw(design, ax, beam, decibels(sizes / sizes.max()).round(6), "amplitude", "dB", "viridis")
 
 
 def phase(design: DesignCheck, ax: Axes, beam: int = 0) -> None:
     """With the steering in it."""
-    _draw(design, ax, beam, np.angle(design.weights[beam].round(12) + 0.0, deg=True), "phase", "°", "twilight_shifted")
+    _draw(
+        design,
+        ax,
+        beam,
+        np.angle(design.listed.weights[beam].round(12) + 0.0, deg=True),
+        "phase",
+        "°",
+        "twilight_shifted",
+    )

@@ -77,7 +77,7 @@ def document(title: str, parts: Iterable[str]) -> str:
 
 def _draws(outcome: Outcome, design: DesignCheck) -> list[Callable[[Axes], None]]:
     problem, draws = outcome.problem, list[Callable[[Axes], None]]()
-    for beam, weights in enumerate(design.weights):
+    for beam, weights in enumerate(design.listed.weights):
         kinds = [kind for kind in ("layout", "virtual", "pattern") if not plots.lacking(problem, kind, beam)]
         kinds += [kind for kind in ("cross_polar", "reflection") if not plots.lacking(problem, kind, beam)]
         draws += [partial(getattr(plots, kind), design, beam=beam) for kind in kinds]

@@ -55,10 +55,10 @@ def _board(design: DesignCheck, ax: Axes) -> None:
     """The real elements of a MIMO radar, by role."""
     transmits, footprint = np.asarray(design.problem.mimo.transmits), design.problem.geometry.footprint
     for own, color, marker, name in ((transmits, RED, "^", "transmitters"), (~transmits, BLUE, "o", "receivers")):
-        x, y = design.positions[own, :2].T
+        x, y = design.listed.positions[own, :2].T
         ax.scatter(x, y, s=28, color=color, marker=marker, label=f"{own.sum()} {name}")
     if footprint:
-        corners = design.positions[:, None, :2] + _CORNERS * footprint / 2
+        corners = design.listed.positions[:, None, :2] + _CORNERS * footprint / 2
         ax.add_collection(PolyCollection(list(corners), facecolors="none", edgecolors=GREY, linewidths=0.5))
     ax.margins(0.2)
     ax.set_aspect("equal", "datalim")
@@ -79,12 +79,12 @@ def layout(design: DesignCheck, ax: Axes, beam: int = 0) -> None:
     """The weights along a line, or the elements in their plane or in space."""
     if design.problem.antenna.is_spatial:
         return space.layout(design, ax, beam)
-    problem, sizes = design.problem, np.abs(design.weights[beam]) / np.abs(design.weights[beam]).max()
-    x, y = design.positions[:, :2].T
+    problem, sizes = design.problem, np.abs(design.listed.weights[beam]) / np.abs(design.listed.weights[beam]).max()
+    x, y = design.listed.positions[:, :2].T
     if problem.mimo.transmits is not None:
         return _board(design, ax)
     if problem.on_interval:
-        taper = design.tapers[beam]
+        taper = design.tapers[beam, design.listed.rows]
         taper = taper / taper[np.abs(taper).argmax()]
         heights = taper.real if np.abs(taper.imag).max() < 1e-6 else sizes
         ax.vlines(x, 0, heights, color=BLUE, linewidth=0.8)
@@ -98,7 +98,7 @@ def layout(design: DesignCheck, ax: Axes, beam: int = 0) -> None:
         corners = _CORNERS * geometry.footprint / 2
         ax.add_collection(
             PolyCollection(
-                list(design.positions[:, None, :2] + corners), facecolors="none", edgecolors=GREY, linewidths=0.5
+                list(design.listed.positions[:, None, :2] + corners), facecolors="none", edgecolors=GREY, linewidths=0.5
             )
         )
     if np.ptp(sizes) < 1e-6:

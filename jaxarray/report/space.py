@@ -29,8 +29,11 @@ _NARROW_PIXELS = 301
 
 def layout(design: DesignCheck, ax: Axes, beam: int = 0) -> None:
     """Seen from above and aside, with each normal and the beam's direction."""
-    points = np.pad(design.positions, ((0, 0), (0, 3 - design.positions.shape[1])))
-    points, sizes = points - points.mean(0), np.abs(design.weights[beam]) / np.abs(design.weights[beam]).max()
+    points = np.pad(design.listed.positions, ((0, 0), (0, 3 - design.listed.positions.shape[1])))
+    points, sizes = (
+        points - points.mean(0),
+        np.abs(design.listed.weights[beam]) / np.abs(design.listed.weights[beam]).max(),
+    )
     reach, (x, y, depth) = max(float(np.linalg.norm(points, axis=1).max()), 0.5), _EYE @ points.T
     if (frames := design.problem.antenna.frames) is not None:
         tips = _EYE[:2] @ (points + 0.15 * reach * frames[:, 2]).T

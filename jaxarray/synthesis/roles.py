@@ -92,13 +92,14 @@ def _measured_factors(
     magnitudes = np.ones(len(directions))
     for index in constraint.beams:
         pattern = design.patterns()[index]
-        taper = design.tapers[index] * feed.signs(design.fed, design.fed.beams[index], design.positions)
+        rows, positions, _ = design.listed
+        taper = design.tapers[index, rows] * feed.signs(design.fed, design.fed.beams[index], positions)
         peak = (
             pattern.peak.height / design.problem.antenna.element.gain(*pattern.beam.aim)
             if pattern.beam.shaped
             else abs(taper.sum())
         )
-        magnitudes *= np.abs(transform.direct(design.positions, taper, directions)) / peak
+        magnitudes *= np.abs(transform.direct(positions, taper, directions)) / peak
     return found.values / np.maximum(magnitudes, 1e-12)
 
 

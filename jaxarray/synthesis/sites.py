@@ -17,7 +17,6 @@ from jaxarray.model.symmetry import Orbits
 from jaxarray.radiation import feed
 from jaxarray.synthesis.checked import CheckedDesign
 
-_FAINTEST = 1e-6
 _MOST_LISTED_SITES = 4e6
 
 
@@ -38,11 +37,6 @@ class _OnEveryRow:
         return self.function(jnp.array(self.positions, positions.dtype).at[self.kept.copy()].set(positions), every)
 
 
-def holds_rows(problem: Problem) -> bool:
-    """Whether a design of this problem has a row for every element, on or off."""
-    return problem.keeps_rows or not (problem.goal.varies_positions or problem.goal.varies_selection)
-
-
 def restricted(problem: Problem, kept: np.ndarray) -> Problem:
     """The problem on some of its elements, none of which is dead."""
 
@@ -58,7 +52,7 @@ def restricted(problem: Problem, kept: np.ndarray) -> Problem:
         return problem.user.convex(sparse.eye_array(len(problem.positions)).tocsc()[:, kept] @ weights, field)
 
     def widened(function: UserFunction) -> UserFunction:
-        return _OnEveryRow(function, problem.positions, kept) if holds_rows(problem) else function
+        return _OnEveryRow(function, problem.positions, kept) if problem.keeps_dead_rows else function
 
     user = UserFunctions(
         problem.user.objective and widened(problem.user.objective),
@@ -85,20 +79,15 @@ def selected(problem: Problem, kept: np.ndarray) -> Problem:
 
 
 def expanded(design: CheckedDesign, problem: Problem, kept: np.ndarray) -> CheckedDesign:
-    """A design on some elements as one of the whole problem, with nothing proved. Any others have no weight."""
-    if not holds_rows(problem):
-        return design.checked_against(problem)
-    positions, weights = problem.positions.copy(), np.zeros((len(design.weights), len(problem.positions)), complex)
-    positions[kept], weights[:, kept] = design.positions, design.weights
-    whole = CheckedDesign(problem, positions, weights)
+    """A design on the rows `kept` as a design of the whole problem, with the other elements off and nothing proved."""
+    positions = problem.positions.copy()
+    positions[kept] = design.positions
+    weights = np.zeros((len(design.weights), len(positions)), complex)
+    weights[:, kept] = design.weights
+    active = np.zeros(len(positions), bool)
+    active[kept] = design.active
+    whole = CheckedDesign(problem, positions, weights, active=active)
     return whole.as_placeholder() if design.is_placeholder else whole
-
-
-def all_on(tapers: np.ndarray) -> np.ndarray:
-    """Tapers (beams, n) in which no element passes for one that is off, as it would where every row is kept."""
-    sizes = np.abs(tapers) / np.abs(tapers).max(1, keepdims=True)
-    faint = _FAINTEST * np.abs(tapers).max(1, keepdims=True)
-    return np.where((sizes < _FAINTEST).all(0), faint, tapers)
 
 
 def orbits_of(problem: Problem) -> Orbits:

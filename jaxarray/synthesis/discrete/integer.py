@@ -189,9 +189,10 @@ def design(problem: Problem, run: Run, weights: Method, best: CheckedDesign | No
             if slice_s > _LONGEST_SLICE_S:
                 break
             continue
-        part = sites.selected(problem, np.flatnonzero(model.on.value > 0.5))
+        kept = np.flatnonzero(model.on.value > 0.5)
+        part = sites.selected(problem, kept)
         found = weights.solve(part, run.silent(part, budget.share(0.2)))
-        best = better(best, found.checked_against(problem))
+        best = better(best, sites.expanded(found, problem, kept))
         run.report(f"mixed-integer search, {nodes} nodes", best.figure if best.met else None)
         if not model.separate():
             model.exclude()

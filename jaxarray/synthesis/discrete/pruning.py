@@ -14,7 +14,7 @@ from jaxarray.model.problem import Problem
 from jaxarray.model.result import Proof
 from jaxarray.radiation.array import response_of
 from jaxarray.synthesis import reductions, sites, timing
-from jaxarray.synthesis.checked import CheckedDesign, better
+from jaxarray.synthesis.checked import CheckedDesign, better, without_zero_elements
 from jaxarray.synthesis.count_search import CountSearch
 from jaxarray.synthesis.discrete import tabu
 from jaxarray.synthesis.method import Method
@@ -79,12 +79,9 @@ class _Pruner:
     def _settled(self, weights: np.ndarray) -> CheckedDesign:
         mask = np.asarray(weights.any(0))
         part = sites.selected(self.problem, np.flatnonzero(mask))
-        return self._noted(CheckedDesign.of(part, part.positions, self.tapers[:, mask]), mask)
-
-    def _noted(self, found: CheckedDesign, mask: np.ndarray) -> CheckedDesign:
-        design = sites.expanded(found, self.problem, np.flatnonzero(mask))
-        design.selection = mask
-        return design
+        return sites.expanded(
+            CheckedDesign.of(part, part.positions, self.tapers[:, mask]), self.problem, np.flatnonzero(mask)
+        )
 
     def on(self, mask: np.ndarray, share: float = _SOLVE_SHARE) -> CheckedDesign:
         """The best design on these elements."""
@@ -103,8 +100,8 @@ class _Pruner:
         if mask.all():
             self.whole = found.proof
         if self.problem.keeps_rows and (self.keep or self.problem.goal.symmetry) and not found.weights.any(0).all():
-            found = CheckedDesign.of(part, part.positions, sites.all_on(found.tapers))
-        return self._noted(found, mask)
+            found = CheckedDesign.of(part, part.positions, without_zero_elements(found.tapers))
+        return sites.expanded(found, self.problem, np.flatnonzero(mask))
 
     @cached_property
     def _reach(self) -> np.ndarray:
@@ -117,8 +114,8 @@ class _Pruner:
 
     def weakest(self, design: CheckedDesign) -> np.ndarray:
         """The orbits (m, sites) that are on, the one that is missed least first."""
-        mask = _mask(design)
-        weights = _on_sites(design)
+        mask = design.active
+        weights = design.weights
         kept = sites.kept_on(self.problem, -np.abs(weights).sum(0))
         orbits = self.members[(self.members & mask).any(1) & ~(self.members & kept).any(1)]
         if self.cost is None:
@@ -131,7 +128,7 @@ class _Pruner:
         design = self.on(np.ones(count, bool), _FIRST_SHARE)
         if not len(sites.conflicts(self.problem)):
             return design
-        strengths = np.abs(_on_sites(design)).sum(0)
+        strengths = np.abs(design.weights).sum(0)
         orders = [-strengths, *(np.argsort(np.argsort(axis)) for axis in self.problem.positions.T), np.arange(count)]
         masks = [sites.choose(self.problem, self.orbits, order, count) for order in orders]
         enough = [mask for mask in masks if mask.sum() >= (self.keep or 1)] or [max(masks, key=np.sum)]
@@ -139,7 +136,7 @@ class _Pruner:
 
     def _without(self, design: CheckedDesign, most: int, skipped: int = 0) -> CheckedDesign | None:
         """The design without its weakest orbits, after so many `skipped` ones, up to `most` elements in all."""
-        mask, left = _mask(design), most
+        mask, left = design.active, most
         for orbit in self.weakest(design)[skipped:]:
             if orbit.sum() <= left and (mask & ~orbit).any():
                 mask, left = mask & ~orbit, left - int(orbit.sum())
@@ -158,7 +155,7 @@ class _Pruner:
 
     def down_to(self, count: int) -> CheckedDesign:
         design = self.first()
-        while (excess := int(_mask(design).sum()) - count) > 0:
+        while (excess := int(design.active.sum()) - count) > 0:
             step = excess if self.run.budget.spent else math.ceil(_SHARE_AT_ONCE * excess)
             step = min(max(step, self.orbit_size), excess)
             if not (
@@ -174,7 +171,7 @@ class _Pruner:
             return best
         worse = 0
         while worse < _PATIENCE and not self.run.budget.spent and not best.good_enough:
-            step = max(math.ceil(_mask(design).sum() / 16), self.orbit_size)
+            step = max(math.ceil(design.active.sum() / 16), self.orbit_size)
             if (smaller := self._without(design, step)) is None:
                 break
             design, worse = smaller, 0 if smaller.rank < best.rank or not best.met else worse + 1
@@ -186,7 +183,7 @@ class _Pruner:
         design = best = self.first()
         refuted = self.whole.kind == "impossible" and reductions.EveryElement(self.problem).accepts(self.whole)
         while not best.met and not refuted and not self.run.budget.spent:
-            if (smaller := self._without(design, max(math.ceil(_mask(design).sum() / 10), self.orbit_size))) is None:
+            if (smaller := self._without(design, max(math.ceil(design.active.sum() / 10), self.orbit_size))) is None:
                 break
             design, best = smaller, better(best, smaller)
         return best
@@ -207,14 +204,14 @@ class FewestByPruning(CountSearch):
         self._exhausted = not self.best.met
 
     def _longest_step(self) -> int:
-        return max(math.ceil(_FIRST_CUT * _mask(self._latest).sum()), self._pruner.orbit_size)
+        return max(math.ceil(_FIRST_CUT * self._latest.active.sum()), self._pruner.orbit_size)
 
     def next_count(self) -> int | None:
-        return None if self._exhausted or self.budget.spent else int(_mask(self._latest).sum()) - self._step
+        return None if self._exhausted or self.budget.spent else int(self._latest.active.sum()) - self._step
 
     def attempt(self, count: int) -> CheckedDesign | None:
         is_shortest = self._step <= self._pruner.orbit_size
-        removed = int(_mask(self._latest).sum()) - count
+        removed = int(self._latest.active.sum()) - count
         for trial in self._pruner.smaller(self._latest, removed, _ALTERNATIVES if is_shortest else 1):
             if trial.met:
                 self._latest = trial
@@ -226,21 +223,6 @@ class FewestByPruning(CountSearch):
 
     def finish(self) -> CheckedDesign:
         return self._pruner.concluded(self.problem, super().finish())
-
-
-def _mask(design: CheckedDesign) -> np.ndarray:
-    assert design.selection is not None
-    return design.selection
-
-
-def _on_sites(design: CheckedDesign) -> np.ndarray:
-    """The weights (beams, sites), with zeros for the sites that are not used."""
-    mask = _mask(design)
-    if len(design.positions) == len(mask):
-        return design.weights
-    weights = np.zeros((len(design.weights), len(mask)), complex)
-    weights[:, mask] = design.weights
-    return weights
 
 
 def design(problem: Problem, run: Run, all_on: Method | None, weights: Method | None) -> CheckedDesign:

@@ -12,6 +12,7 @@ from jaxarray.model.features import Feature, declare, features_of
 from jaxarray.model.problem import Problem
 from jaxarray.model.spec import Quantise
 from jaxarray.radiation import feed
+from jaxarray.synthesis import sites
 from jaxarray.synthesis.checked import CheckedDesign, better
 from jaxarray.synthesis.discrete import allowance, tabu
 from jaxarray.synthesis.discrete.incremental import IncrementalCost
@@ -154,7 +155,7 @@ def _within_range(weights: np.ndarray, beam: Beam, quantise: Quantise) -> np.nda
 
 def refine(problem: Problem, ideal: CheckedDesign, run: Run) -> CheckedDesign:
     """The continuous design `ideal` with every beam's weights on the steps of the problem's `spec.quantise`."""
-    rows = []
+    quantised = np.zeros(ideal.weights.shape, complex)
     quantise = problem.spec.quantise
     assert quantise is not None
     # With the layout settled, what is left to lower is the objective if it can be priced, else the sidelobes.
@@ -165,27 +166,30 @@ def refine(problem: Problem, ideal: CheckedDesign, run: Run) -> CheckedDesign:
     pairs = zip(problem.beams, ideal.problem.beams, strict=True)
     beams = tuple(replace(beam, taper=None, main=found.main, guard=found.guard) for beam, found in pairs)
     final = replace(ideal.problem, beams=beams, spec=ideal.problem.spec.model_copy(update={"quantise": quantise}))
+    listed = ideal.listed
+    # The search sees only the listed elements.
+    compact = final if len(listed.rows) == len(ideal.positions) else sites.restricted(final, listed.rows)
     fixed = replace(
-        final,
-        positions=ideal.positions,
+        compact,
+        positions=listed.positions,
         beams=beams,
         goal=replace(final.goal, objective=problem.goal.objective if own else COUNT),
     )
     if len(beams) > 1:  # a function of all beams cannot judge one
         fixed = replace(fixed, user=replace(fixed.user, objective=None, constraints=()))
-    for index, weights in enumerate(ideal.weights):
+    for index, weights in enumerate(listed.weights):
         run.report("quantising")
         part, budget = fixed.single_beam(index), run.budget.share(1 / (len(beams) - index))
         beam, random = part.beams[0], np.random.default_rng([problem.spec.search.seed, index])
         weights = _within_range(weights / np.abs(weights).max(), beam, quantise)
         turns = np.arange(_ROUNDINGS) / _ROUNDINGS / 2 ** (quantise.phase_bits or 30)
         judged = (
-            final
+            compact
             if len(beams) == 1
             else replace(part, goal=replace(part.goal, objective=final.goal.objective if own else COUNT))
         )
         options = [
-            CheckedDesign(judged, ideal.positions, steps.rounded(weights * np.exp(2j * np.pi * turn), quantise)[None])
+            CheckedDesign(judged, listed.positions, steps.rounded(weights * np.exp(2j * np.pi * turn), quantise)[None])
             for turn in np.unique(turns.round(6))
         ]
         ranking = budget.share(_RANKING_SHARE)
@@ -194,6 +198,6 @@ def refine(problem: Problem, ideal: CheckedDesign, run: Run) -> CheckedDesign:
             if not ranked or not ranking.spent:
                 ranked.append((option.rank, len(ranked), option))
         options = [option for _, _, option in sorted(ranked)]
-        rows.append(_improved(options, part, random, budget).weights[0])
-    design = CheckedDesign(final, ideal.positions, np.array(rows))
+        quantised[index, listed.rows] = _improved(options, part, random, budget).weights[0]
+    design = CheckedDesign(final, ideal.positions, quantised, active=ideal.active)
     return design.as_placeholder() if ideal.is_placeholder else design

@@ -70,7 +70,7 @@ def supports(problem: Problem, budget: Budget) -> list[tuple[np.ndarray, np.ndar
 def on_support(problem: Problem, mask: np.ndarray, run: Run, weights: Method) -> CheckedDesign:
     """The design with the weights that a method finds on these sites, for each beam on its own."""
     part = replace(sites.selected(problem, np.flatnonzero(mask)), two_way=None)
-    return weights.solve(part, replace(run, notes=[])).checked_against(problem)
+    return sites.expanded(weights.solve(part, replace(run, notes=[])), problem, np.flatnonzero(mask))
 
 
 def first_feasible(problem: Problem, masks: list[np.ndarray], run: Run, weights: Method) -> CheckedDesign | None:

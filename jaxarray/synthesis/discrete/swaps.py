@@ -10,7 +10,7 @@ import numpy as np
 from jaxarray.model.problem import Problem
 from jaxarray.radiation import feed
 from jaxarray.synthesis import sites as site_rules
-from jaxarray.synthesis.checked import CheckedDesign, better
+from jaxarray.synthesis.checked import CheckedDesign, better, given_tapers
 from jaxarray.synthesis.count_search import CountSearch
 from jaxarray.synthesis.discrete.incremental import IncrementalCost
 from jaxarray.synthesis.method import Method
@@ -130,7 +130,7 @@ class Thinner:
         return result
 
     def checked(self, active: np.ndarray) -> CheckedDesign:
-        return CheckedDesign.of(self.problem, self.problem.positions[active], self.tapers[:, active])
+        return CheckedDesign.of(self.problem, self.problem.positions, self.tapers, active=active)
 
 
 class SwapSearch(CountSearch):
@@ -209,12 +209,13 @@ class SwapSearch(CountSearch):
         return masks[:: max(len(masks) // _MASKS_TRIED, 1)]
 
     def _on(self, mask: np.ndarray) -> CheckedDesign:
-        part = site_rules.selected(self.problem, np.flatnonzero(mask))
         if self.weights is None:
-            tapers = np.array([np.ones(mask.sum()) if beam.taper is None else beam.taper for beam in part.beams])
-            return CheckedDesign.of(self.problem, part.positions, tapers)
+            return CheckedDesign.of(self.problem, self.problem.positions, given_tapers(self.problem), active=mask)
+        kept = np.flatnonzero(mask)
+        part = site_rules.selected(self.problem, kept)
         run = self.run.share(_WEIGHTS_SHARE if self.problem.goal.minimises_count else 1)
-        return self.weights.solve(part, replace(run, problem=part, starts=[], history=[])).checked_against(self.problem)
+        found = self.weights.solve(part, replace(run, problem=part, starts=[], history=[]))
+        return site_rules.expanded(found, self.problem, kept)
 
     def finish(self) -> CheckedDesign:
         best = None

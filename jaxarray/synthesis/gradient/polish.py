@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 
-from jaxarray.synthesis import sites
 from jaxarray.synthesis.checked import CheckedDesign, better
 from jaxarray.synthesis.gradient.program import SmoothProblem
 from jaxarray.synthesis.gradient.repair import repair
@@ -56,10 +55,7 @@ def settle(model: SmoothProblem, candidate: Candidate) -> CheckedDesign:
             if own is not None
         }
         positions[kept] = repair(problem.geometry, positions[kept], candidate.orbits.take(kept), problem.rank, **marks)
-    if problem.keeps_rows:
-        tapers = sites.all_on(candidate.tapers) if problem.goal.varies_selection else candidate.tapers
-        return CheckedDesign.of(problem, positions, tapers * candidate.active)
-    return CheckedDesign.of(problem, positions[kept], candidate.tapers[:, kept])
+    return CheckedDesign.of(problem, positions, candidate.tapers, active=candidate.active)
 
 
 class Polisher:

@@ -26,7 +26,7 @@ class DropUnusableElements(Stage):
 
     def _solve(self, problem: Problem, run: Run) -> CheckedDesign:
         design = self.inner.solve(self.reduced(problem), run)
-        if not sites.holds_rows(problem):
+        if not problem.keeps_dead_rows:
             return design
         # The inner method may have found the main regions. The design is the same, so its proof stands.
         pairs = zip(problem.beams, design.problem.beams, strict=True)

@@ -93,15 +93,10 @@ def among_sites(problem: Problem) -> Problem | None:
     )
 
 
-def _placed(problem: Problem, found: CheckedDesign) -> tuple[Problem, np.ndarray]:
+def _active_part(problem: Problem, found: CheckedDesign) -> tuple[Problem, np.ndarray]:
     """The problem of the elements that a design uses, starting where it has them; and their rows."""
     kept = np.flatnonzero(found.active)
-    if len(found.positions) == len(problem.positions):
-        part = sites.restricted(replace(problem, positions=found.positions), kept)
-    else:
-        built = problem.xy[problem.fixed_mask]
-        fixed = None if problem.fixed is None else (np.abs(found.positions[:, None] - built).max(2) < 1e-9).any(1)
-        part = replace(problem, positions=found.positions, fixed=fixed)
+    part = sites.restricted(replace(problem, positions=found.positions), kept)
     beams = tuple(
         beam if problem.varies_taper(beam) else replace(beam, taper=taper[kept])
         for beam, taper in zip(part.beams, found.tapers, strict=True)
@@ -128,7 +123,7 @@ class RoundToLattice(_LatticeStage):
 
         problem = found.problem
         geometry = gradient.Placement(problem).geometry
-        part, kept = _placed(problem, found)
+        part, kept = _active_part(problem, found)
         plan = rounding.rounded(part, geometry, part.xy, np.random.default_rng(problem.spec.search.seed))
         first = CheckedDesign.of(part, np.hstack([plan, part.heights]), found.tapers[:, kept])
         best = stepping.search(first, geometry, run, run.budget.share(self.stepping_share))
@@ -143,4 +138,6 @@ class RoundToLattice(_LatticeStage):
         if best.met or self.selection is None or run.budget.spent or (among := among_sites(problem)) is None:
             return best
         found = self.selection.solve(among, run.silent(among, run.budget))
-        return better(best, found.checked_against(problem)) if found.count <= len(problem.positions) else best
+        if found.is_placeholder or found.count > len(problem.positions):
+            return best
+        return better(best, CheckedDesign.from_layout(problem, found.listed.positions, found.listed.weights))

@@ -1,0 +1,134 @@
+"""The list of a design's limits, each with its value on the continuous pattern and its margin."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from jaxarray import figures
+from jaxarray.analysis import grouping, layout, steps
+from jaxarray.analysis.design import Design
+from jaxarray.analysis.layout import bounded
+from jaxarray.analysis.operating_states import OperatingStates
+from jaxarray.analysis.pattern_constraints import PatternConstraint
+from jaxarray.figures.figure import LEVEL_TOLERANCE_DB, RATIO_TOLERANCE, SILENCE_DB, Figure
+from jaxarray.model.problem import Problem
+from jaxarray.model.result import Limit
+from jaxarray.model.tapers import misfits
+from jaxarray.radiation.domain import TooLarge
+
+FigureValue = Callable[[Figure, int], float | None]
+"""Gives the value of a figure for the beam with this index."""
+
+_MISS_WEIGHTS = {"dB": 1.0, "λ": 100.0, "": 10.0}
+"""A heuristic: how many dB a miss of one unit of each kind is worth when attempts are compared."""
+_UNKNOWN_MISS = 1e6
+"""A limit whose value could not be computed ranks below any other miss."""
+
+
+def label(problem: Problem, name: str, beams: tuple[int, ...]) -> str:
+    """A limit's name, after that of its beam if there are several."""
+    return f"{problem.beams[beams[0]].name}: {name}" if len(beams) == 1 < len(problem.beams) else name
+
+
+def _at_most_zero(name: str, value: float) -> Limit:
+    return bounded(name, value, 0.0, 1, RATIO_TOLERANCE, "")
+
+
+def _layout_limits(design: Design) -> list[Limit]:
+    transmits = design.problem.mimo.transmits
+    installed = design.installed
+    return layout.check_layout(
+        design.problem, design.positions[installed], None if transmits is None else transmits[installed]
+    )
+
+
+def _pattern_limit(states: OperatingStates, constraint: PatternConstraint) -> Limit | None:
+    """None if the constraint has no limit, or its zone is empty."""
+    if constraint.profile is None:
+        return None
+    try:
+        if (value := states.worst_level(constraint)) is None:
+            return None
+    except TooLarge:
+        value = math.nan
+    name = label(states.problem, constraint.name, constraint.beams)
+    limit = constraint.profile.levels
+    if isinstance(limit, tuple):
+        name += " (against the table)"
+        limit = 0.0
+    return bounded(name, value, constraint.sign * limit, constraint.sign * constraint.sense, LEVEL_TOLERANCE_DB, "dB")
+
+
+def _figure_limits(problem: Problem, index: int, value_of: FigureValue) -> list[Limit]:
+    beam = problem.beams[index]
+    # With no main region a level has no pattern constraint, and is checked as any other figure is.
+    limited = [(figure, limit) for figure, limit in beam.limited if figure.level is None or beam.main is None]
+    limited += [(figure, limit) for figure in figures.TABLE if (limit := figure.implied(beam)) is not None]
+    limits = []
+    for figure, limit in limited:
+        try:
+            value = value_of(figure, index)
+            if value is None and figure.level is not None:
+                value = SILENCE_DB
+        except (TooLarge, ZeroDivisionError):
+            value = None
+        limits.append(bounded(figure.name, value, limit, figure.sense, figure.tolerance(limit), figure.unit))
+    return limits
+
+
+def _feed_limits(design: Design, index: int) -> list[Limit]:
+    """Whether the feed can make these weights: their steps or kind, the dead elements and the groups."""
+    beam = design.problem.beams[index]
+    active = design.active
+    limits = []
+    if (quantise := design.problem.spec.quantise) is not None:
+        limits.append(_at_most_zero("quantisation (error)", steps.miss(design.weights[index], quantise)))
+    elif beam.kind != "complex":
+        limits.append(_at_most_zero(f"{beam.kind} weights (error)", misfits(design.tapers[index, active])[beam.kind]))
+    if design.dead.any():
+        limits.append(_at_most_zero("off (weight)", float(np.abs(design.weights[index, design.dead]).max())))
+    if (labels := design.group_labels(index)) is not None:
+        spread = grouping.spread(design.group_settings(index)[active], labels[active])
+        limits.append(_at_most_zero("groups (error)", spread))
+        if beam.groups is not None and beam.groups.runs:
+            limits.append(bounded("groups (count)", int(labels.max()) + 1, beam.groups.runs, 1, 0, ""))
+    return limits
+
+
+def _user_convex_limits(states: OperatingStates, index: int) -> list[Limit]:
+    """The user's cvxpy constraints, on weights that are scaled to a field of one in the beam's direction."""
+    if states.problem.user.convex is None:
+        return []
+    from jaxarray.analysis import user_constraints  # which imports cvxpy
+
+    pattern = states.patterns()[index]
+    beam = pattern.beam
+    aim = np.array([pattern.peak.direction if beam.difference else beam.aim])
+    field = (user_constraints.field_rows(states.problem, beam, states.positions, aim) @ states.weights[index])[0]
+    weights = states.weights[index] / (abs(field) if beam.difference else field)
+    violations = user_constraints.violations(states.problem, beam, states.positions, weights)
+    return [_at_most_zero(f"convex[{number}]", violation) for number, violation in enumerate(violations, 1)]
+
+
+def check_limits(
+    design: Design, states: OperatingStates, constraints: Sequence[PatternConstraint], value_of: FigureValue
+) -> tuple[Limit, ...]:
+    """The limits on the layout, these pattern constraints, each beam's figures and feed, and the user's functions."""
+    problem = design.problem
+    limits = _layout_limits(design)
+    limits += filter(None, (_pattern_limit(states, constraint) for constraint in constraints))
+    for index in range(len(problem.beams)):
+        of_beam = _figure_limits(problem, index, value_of) + _feed_limits(design, index)
+        of_beam += _user_convex_limits(states, index)
+        limits += [replace(limit, name=label(problem, limit.name, (index,))) for limit in of_beam]
+    for number, function in enumerate(problem.user.constraints, 1):
+        limits.append(_at_most_zero(f"constraints[{number}]", float(np.max(design.call(function)))))
+    return tuple(limits)
+
+
+def shortfall(limits: Iterable[Limit]) -> float:
+    """Zero if every limit is met, else a rough sum of the misses in dB, by which attempts can be compared."""
+    missed = (limit for limit in limits if not limit.met)
+    return sum(_UNKNOWN_MISS if limit.margin is None else -limit.margin * _MISS_WEIGHTS[limit.unit] for limit in missed)
