@@ -74,8 +74,8 @@ def test_runs_follow_the_line_and_not_the_rows():
 def test_a_null_off_the_axes_breaks_a_square_s_symmetry():
     null = {"nulls": [{"theta_deg": 50, "phi_deg": 20}]}
     quarter = np.array([[0.0, -1], [1, 0]])
-    assert symmetries.asks_the_same(problem([4, 4]), quarter)
-    assert not symmetries.asks_the_same(problem([4, 4], **null), quarter)
+    assert symmetries.is_invariant(problem([4, 4]), quarter)
+    assert not symmetries.is_invariant(problem([4, 4], **null), quarter)
 
 
 def test_a_layout_is_rounded_onto_its_lattice_within_its_limits():

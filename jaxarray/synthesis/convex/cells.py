@@ -9,31 +9,35 @@ import numpy as np
 from jaxarray.synthesis.convex.linear import LinearBeam
 
 _FINE = 400
+"""Cells per lobe in the finest partition."""
 _COARSE = 3
-"""Cells to a lobe in the finest partition, and in the first."""
-_MOST_ENTRIES = 2e7
+"""Cells per lobe in the initial partition."""
+_MAX_ENTRIES = 2e7
 
 
 class Cells:
-    """A fine partition of u, and the field summed over any run of its cells. `first` holds the first edges."""
+    """A fine partition of u, and the field integrated over any range of its cells. `first` holds the initial edges."""
 
     def __init__(self, linear: LinearBeam) -> None:
-        aim, lobes = linear.beam.aim[0], float(np.ptp(linear.positions[:, 0])) + 1
+        aim = linear.beam.aim[0]
+        lobes = float(np.ptp(linear.positions[:, 0])) + 1
         halved = not linear.is_complex and not aim and linear.response().unchanged_by(-np.eye(2))
         width = 1 if halved else 2
-        count = int(np.clip(_MOST_ENTRIES / len(linear.positions), 16 * lobes, _FINE * lobes) * width)
+        count = int(np.clip(_MAX_ENTRIES / len(linear.positions), 16 * lobes, _FINE * lobes) * width)
         u = 1 - (np.arange(count) + 0.5) * width / count
         self.fine = linear.rows(np.c_[u, np.zeros(count)])[:, 0] * (4 * np.pi / count)
         self.sums = np.vstack([0 * self.fine[:1], self.fine.cumsum(0)])
         self.first = np.unique(np.linspace(0, count, int(_COARSE * lobes * width) + 1).astype(int))
 
     def rows(self, edges: np.ndarray) -> np.ndarray:
+        """The row of the integrated field between each pair of successive edges."""
         return np.diff(self.sums[edges], axis=0)
 
     def split(self, edges: np.ndarray, z: np.ndarray, tolerance: float) -> np.ndarray:
-        """More edges, unless these lose less than `tolerance` of the error of `z`."""
+        """The refined edges, or the same array if it underestimates the L1 error of `z` by less than `tolerance`."""
         field = self.fine @ z
-        sums, sizes = np.r_[0, field.cumsum()], np.r_[0, np.abs(field).cumsum()]
+        sums = np.r_[0, field.cumsum()]
+        sizes = np.r_[0, np.abs(field).cumsum()]
         losses = np.diff(sizes[edges]) - np.abs(np.diff(sums[edges]))
         if losses.sum() <= tolerance * sizes[-1]:
             return edges

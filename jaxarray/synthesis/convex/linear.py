@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxarray.analysis import taper_frame
 from jaxarray.model import symmetry
+from jaxarray.model.beam import Beam
 from jaxarray.model.features import Feature, declare, features_of
 from jaxarray.model.problem import Problem
 from jaxarray.radiation import feed, transform
@@ -17,7 +18,7 @@ from jaxarray.radiation.response import Response
 from jaxarray.synthesis.checked import CheckedDesign
 from jaxarray.synthesis.convex import symmetries
 from jaxarray.synthesis.convex.grid import ElementGrid
-from jaxarray.synthesis.convex.matrix_free import MatrixFreeRows, Structured
+from jaxarray.synthesis.convex.matrix_free import MatrixFreeRows, StructuredLayout
 
 OPERATOR_SUPPORTS = declare(
     Feature.WEIGHTS,
@@ -52,28 +53,31 @@ OPERATOR_SUPPORTS = declare(
     Feature.SPACING,
     Feature.USER_CONVEX,
 )
-"""The problems whose levels are all ceilings on one array factor, so that a transform can stand for their rows."""
+"""The features with which every pattern constraint is a ceiling on one array factor, as matrix-free rows need."""
 _CHUNK_ENTRIES = 1 << 21
-_LEAST_GRID_SIZE, _LEAST_SCATTERED_SIZE = 200, 1000
-"""Below so many variables, dense rows are as quick."""
+_MIN_GRID_SIZE = 200
+"""Below this many variables, dense rows are as fast as the operator of a regular grid."""
+_MIN_SCATTERED_SIZE = 1000
+"""Below this many variables, dense rows are as fast as the operator of an irregular layout."""
 _ODD_TAPER_TURN = 2.4
-"""A first odd taper is a sine over this many radians to each side, which falls a little towards the ends."""
+"""The initial odd taper is a sine over this many radians to each side, so that it falls slightly at the ends."""
 _HALF_TURN = -np.eye(2)
 
 
 class LinearBeam:
-    """The taper of a problem's one beam is `feed.taper(z)`, and is the same across `turns`.
+    """A problem's one beam, whose taper is `feed.taper(z)` and is invariant under the 2 × 2 matrices in `turns`.
 
-    A convex problem has an optimum with every symmetry of the problem, and `convex` allows two more reductions on
-    that ground: real weights where conjugate ones do as well, and w(−r) = w̄(r), which makes the field real.
-    If `untied`, groups steer as they do but share nothing.
-    Fields are in units of what equal weights of one give in the beam's direction.
+    A convex problem has an optimum with every symmetry of the problem. For that reason `convex` allows two more
+    reductions: real weights where their conjugates perform equally well, and w(−r) = w̄(r), which makes the field real.
+    If `untied`, grouped elements keep their steering but have independent weights. Fields are normalised so that unit
+    weights give one at the aim.
     """
 
     def __init__(
         self, problem: Problem, turns: list[np.ndarray] | None = None, convex: bool = False, untied: bool = False
     ) -> None:
-        self.problem, self.beam = problem, problem.beams[0]
+        self.problem = problem
+        self.beam = problem.beams[0]
         self.positions = problem.positions - (0 if problem.antenna.is_spatial else problem.positions.mean(0))
         self.scan = Scan(problem, self.beam)
         self._responses: dict[tuple[float, bool], Response] = {}
@@ -86,14 +90,14 @@ class LinearBeam:
         ties.append(None if untied else feed.leaders(self.beam))
         labels = feed.classes(len(self.positions), [tie for tie in ties if tie is not None])
         self.is_complex = self.beam.kind in ("complex", "phase")
-        if convex and symmetries.asks_the_same(problem, _HALF_TURN):
+        if convex and symmetries.is_invariant(problem, _HALF_TURN):
             self.is_complex = False
         self.has_real_field = convex and self.mirror is not None
         self.feed = Feed.of(labels, self.is_complex, self.mirror if self.has_real_field else None, self.beam.difference)
         self.size = self.feed.size
         self._on_aim = self.response().ports(np.array([self.beam.aim]))[0, 0] * self.steering
         self.unit: complex = max(float(np.abs(self._on_aim).sum()), 1e-12)
-        if problem.antenna.is_spatial and not self.is_complex:  # a phase that all ports have in common is of no account
+        if problem.antenna.is_spatial and not self.is_complex:  # a phase common to all ports has no effect
             self.unit *= np.exp(1j * np.angle((self._on_aim * self._flips).sum()))
 
     @property
@@ -129,11 +133,12 @@ class LinearBeam:
     def rows(
         self, directions: np.ndarray, ratio: float = 1.0, shifted: bool = False, aims: np.ndarray | None = None
     ) -> np.ndarray:
-        """The field (m, components, variables) of each variable; a real array where the field is real.
+        """The field (m, components, variables) of each variable; a real array if the field is real.
 
-        With `aims`, each row is that of the beam steered to its own.
+        With `aims`, row i is that of the beam steered to `aims[i]`.
         """
-        response, parts = self.response(ratio, shifted), []
+        response = self.response(ratio, shifted)
+        parts = []
         for chunk in np.array_split(
             np.arange(len(directions)), len(directions) * len(self.positions) // _CHUNK_ENTRIES + 1
         ):
@@ -146,16 +151,17 @@ class LinearBeam:
         return np.concatenate(parts)
 
     @cached_property
-    def structure(self) -> Structured | None:
-        """What serves in place of dense rows, for a large plane whose levels are all ceilings on one array factor."""
-        problem, beam = self.problem, self.beam
-        if not features_of(problem) <= OPERATOR_SUPPORTS or self.size < _LEAST_GRID_SIZE:
+    def structure(self) -> StructuredLayout | None:
+        """The layout that supplies matrix-free rows, if the array is large and planar and the problem allows them."""
+        problem = self.problem
+        beam = self.beam
+        if not features_of(problem) <= OPERATOR_SUPPORTS or self.size < _MIN_GRID_SIZE:
             return None
         if beam.scans and not scan_is_shift(problem, beam):
             return None
         if (grid := ElementGrid.of(self.positions, self.feed, self.has_real_field)) is not None:
             return grid
-        if self.size < _LEAST_SCATTERED_SIZE:
+        if self.size < _MIN_SCATTERED_SIZE:
             return None
         from jaxarray.synthesis.convex.scattered import ScatteredElements  # which imports JAX
 
@@ -174,19 +180,20 @@ class LinearBeam:
         return self.rows(np.array([self.beam.aim]), ratio)[0, 0]
 
     def references(self, ratio: float, aims: np.ndarray) -> np.ndarray:
-        """For each steering, the row against which levels are taken: where the beam lies, if that is within main."""
+        """For each steering, the row of the reference field: at the squinted beam if that is in the main region."""
         response = self.response(ratio)
-        lying, main = response.squinted(aims), response.domain.within(self.beam.main or response.domain.whole)
+        lying = response.squinted(aims)
+        main = response.domain.within(self.beam.main or response.domain.whole)
         within = self.scan.holds(main, lying, aims)
         return self.rows(np.where(within[:, None], lying, aims), ratio, aims=aims)[:, 0]
 
     def reference(self, ratio: float) -> np.ndarray:
-        """That of the beam's own steering."""
+        """The row of the reference field for the beam's nominal steering."""
         return self.references(ratio, self.scan.aim[None])[0]
 
     @cached_property
     def has_one_reference(self) -> bool:
-        """Whether one linear equation fixes the field that levels are taken against, at every operating point."""
+        """Whether one linear equation fixes the reference field at every frequency and steering."""
         first = self.on_aim()
         if not (self.is_complex and not self.has_real_field) and np.abs(first.imag).max() > 1e-9 * np.abs(first).max():
             return False
@@ -197,7 +204,7 @@ class LinearBeam:
         return bool((np.abs(rows @ first.conj()) >= (1 - 1e-12) * lengths).all())
 
     def power(self, name: str, ratio: float = 1.0) -> np.ndarray:
-        """G with zᵀGz one of the powers that `Response.named_gram` knows."""
+        """The Gram matrix G for which zᵀGz is the power that `Response.named_gram` calls `name`."""
         if (name, ratio) not in self._powers:
             driven = self.feed.basis.multiply(self._drive(ratio)[:, None]).tocsc()
             gram = driven.conj().T @ self.response(ratio).named_gram(name, self.beam) @ driven
@@ -233,8 +240,24 @@ class LinearBeam:
         return CheckedDesign.of(self.problem, self.problem.positions, self.feed.taper(z)[None], window)
 
 
+def is_signed(problem: Problem, beam: Beam) -> bool:
+    """Whether the weights are real and have a DRR limit, so that their signs must be searched."""
+    return beam.kind == "real" and problem.limits_drr(beam)
+
+
+def linear_beam(problem: Problem) -> LinearBeam:
+    """A problem's one beam, in as few variables as its symmetries allow."""
+    if problem.user.convex is not None:  # nothing is known of its symmetries
+        return LinearBeam(problem)
+    if is_signed(problem, problem.beams[0]):
+        return LinearBeam(problem, list(symmetry.group(problem.goal.symmetry, problem.rank)))
+    if problem.has_constant_modulus(problem.beams[0]):
+        return LinearBeam(problem)
+    return LinearBeam(problem, symmetries.invariances(problem), convex=True)
+
+
 def root(gram: np.ndarray) -> np.ndarray:
-    """R with RᵀR = G, for a matrix that is positive but for rounding."""
+    """A square root R with RᵀR = G, for a matrix that is positive semidefinite up to rounding."""
     if not np.count_nonzero(gram - np.diag(gram.diagonal())):
         return np.diag(np.sqrt(gram.diagonal()))
     values, vectors = np.linalg.eigh(gram)

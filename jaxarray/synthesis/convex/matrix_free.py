@@ -1,10 +1,10 @@
-"""Rows of a large array factor, kept as their directions and never written out."""
+"""Matrix-free rows of a large array factor, stored as their directions and scale factors."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
@@ -12,33 +12,33 @@ if TYPE_CHECKING:  # the package imports cvxpy
     from jaxarray_solvers.cone.standard import Operator
 
 
-class Structured(Protocol):
-    """A layout with something quicker than dense rows, from `least_rows` on. If `is_real`, its field is real."""
+class StructuredLayout(Protocol):
+    """A layout whose operator is faster than dense rows from `min_rows` rows on. If `is_real`, its field is real."""
 
     @property
     def is_real(self) -> bool: ...
 
     @property
-    def least_rows(self) -> float: ...
+    def min_rows(self) -> float: ...
 
     def operator(self, points: np.ndarray, scales: np.ndarray) -> Operator: ...
 
 
 @dataclass(frozen=True, eq=False)
 class MatrixFreeRows:
-    """Rows (m, 1, variables) of the array factor at the bare taper's `points`, each times its scale.
+    """Rows (m, 1, variables) of the array factor at `points` in the taper's frame, each times its scale.
 
-    They are picked, divided and multiplied as an array of rows is. A field's phase is about the middle of the layout.
+    They can be indexed, divided and multiplied like an array of rows. The phase reference is the centre of the layout.
     """
 
-    layout: Structured
+    layout: StructuredLayout
     points: np.ndarray
     scales: np.ndarray
 
     def __len__(self) -> int:
         return len(self.points)
 
-    def __getitem__(self, which: Any) -> "MatrixFreeRows":
+    def __getitem__(self, which: np.ndarray) -> "MatrixFreeRows":
         return MatrixFreeRows(self.layout, self.points[which], self.scales[which])
 
     def __truediv__(self, divisors: np.ndarray) -> "MatrixFreeRows":
@@ -54,13 +54,13 @@ class MatrixFreeRows:
     def _operator(self) -> Operator:
         return self.layout.operator(self.points, self.scales)
 
-    def operator(self) -> Any:
-        """The rows as the cone solver takes them. A few are cheaper as an array."""
-        own = self.layout.operator(self.points, self.scales)
-        return own if len(self) >= self.layout.least_rows else own.toarray().reshape(own.shape)
+    def operator(self) -> Operator | np.ndarray:
+        """The rows in the form that the cone solver takes: an operator, or an array if there are few."""
+        operator = self.layout.operator(self.points, self.scales)
+        return operator if len(self) >= self.layout.min_rows else operator.toarray().reshape(operator.shape)
 
     def joined(self, *others: "MatrixFreeRows") -> "MatrixFreeRows":
         every = (self, *others)
         return MatrixFreeRows(
-            self.layout, np.vstack([own.points for own in every]), np.concatenate([own.scales for own in every])
+            self.layout, np.vstack([part.points for part in every]), np.concatenate([part.scales for part in every])
         )

@@ -1,8 +1,8 @@
-"""The rows of an array factor on an irregular plane layout, by non-uniform transforms.
+"""A matrix-free operator for the array factor of an irregular planar layout, by non-uniform Fourier transforms.
 
 For the field, each element is spread over a few cells of a grid. For the normal matrix, Σₘ dₘ exp(j2π·Δ·sₘ) is
-tabulated over Δ and read at the difference and the sum of every two positions, so its cost does not grow with the
-number of directions.
+tabulated over Δ and interpolated at the difference and the sum of every two positions, so its cost does not grow with
+the number of directions.
 """
 
 from dataclasses import dataclass
@@ -19,14 +19,16 @@ from jaxarray.synthesis.convex.grid import ElementGrid, GridOperator
 
 _FOR_FIELDS = Window.of(1e-11)
 _FOR_TABLES = Window(8, 6.0)
-"""A table is read n² times, so it is fine and has few taps. It errs by about 1e-9, which a step's refinement mends."""
-_MOST_ELEMENTS_EACH = 2
-"""A symmetry that ties more elements to each variable leaves dense rows the cheaper."""
-_MOST_AREA_EACH, _MOST_LENGTH = 2.0, 250.0
-"""In wavelengths. A sparser or longer layout needs a grid of too many cells."""
+"""A table is read n² times, so it is fine and has few taps. Iterative refinement removes its error of about 1e-9."""
+_MAX_ELEMENTS_EACH = 2
+"""If a symmetry ties more elements than this to each variable, dense rows are cheaper."""
+_MAX_AREA_EACH = 2.0
+"""In square wavelengths. A sparser layout needs a grid of too many cells."""
+_MAX_LENGTH = 250.0
+"""In wavelengths. A longer layout needs a grid of too many cells."""
 _FLOPS_PER_READING = 3000
-"""A dense product does so many operations in the time that one reading of a table takes."""
-_LEAST_REACH = 0.05
+"""The operations that a dense product performs in the time of one table look-up."""
+_MIN_REACH = 0.05
 _ELEMENTS_AT_ONCE = 256
 
 
@@ -42,14 +44,14 @@ class ScatteredElements:
     def of(positions: np.ndarray, feed: Feed, is_real: bool) -> "ScatteredElements | None":
         """The layout, if transforms are quicker for it than dense rows."""
         lengths = np.ptp(positions[:, :2], axis=0)
-        if len(positions) > _MOST_ELEMENTS_EACH * feed.size:
+        if len(positions) > _MAX_ELEMENTS_EACH * feed.size:
             return None
-        if lengths.prod() > _MOST_AREA_EACH * len(positions) or lengths.max() > _MOST_LENGTH:
+        if lengths.prod() > _MAX_AREA_EACH * len(positions) or lengths.max() > _MAX_LENGTH:
             return None
         return ScatteredElements(positions[:, :2] - positions[:, :2].min(0) - lengths / 2, feed, is_real)
 
     @property
-    def least_rows(self) -> float:
+    def min_rows(self) -> float:
         """For each row and each table, a dense product takes size² operations, and a table n²/2 readings."""
         return _FLOPS_PER_READING * len(self.positions) ** 2 / 2 / self.feed.size**2
 
@@ -65,23 +67,27 @@ class _ScatteredOperator:
     """A `jaxarray_solvers.cone.standard.Operator`. Its transforms are about the middle of its directions."""
 
     def __init__(self, layout: ScatteredElements, points: np.ndarray, scales: np.ndarray) -> None:
-        self.layout, self.scales = layout, scales
+        self.layout = layout
+        self.scales = scales
         self.shape = len(points), 1 if layout.is_real else 2, layout.feed.size
         middle = (points.min(0) + points.max(0)) / 2 if len(points) else np.zeros(2)
         self.points = points - middle
-        self.reach = np.abs(self.points).max(0, initial=_LEAST_REACH)
+        self.reach = np.abs(self.points).max(0, initial=_MIN_REACH)
         self.basis = sparse.csr_array(layout.feed.basis.multiply(transform.phasors(layout.positions @ middle)[:, None]))
 
     @cached_property
     def _spread(self) -> GridOperator:
         """The same field, from a grid that the elements are spread over."""
-        window, positions = _FOR_FIELDS, self.layout.positions
+        window = _FOR_FIELDS
+        positions = self.layout.positions
         pitches = 1 / (2 * window.oversampling * self.reach)
         halves = np.ceil(np.abs(positions).max(0) / pitches + window.width / 2).astype(int)
-        shape, taps = tuple(2 * halves + 1), np.arange(window.width)
+        shape = tuple(2 * halves + 1)
+        taps = np.arange(window.width)
         (columns, across), (rows, along) = (window.taps(positions[:, k] / pitches[k] + halves[k]) for k in (0, 1))
         cells = (columns[:, None] + taps)[:, :, None] * shape[1] + (rows[:, None] + taps)[:, None, :]
-        shares, starts = across[:, :, None] * along[:, None, :], np.arange(len(positions) + 1) * window.width**2
+        shares = across[:, :, None] * along[:, None, :]
+        starts = np.arange(len(positions) + 1) * window.width**2
         spreading = sparse.csc_array((shares.ravel(), cells.ravel(), starts), (np.prod(shape), len(positions)))
         feed = Feed(sparse.csc_array(spreading @ self.basis))
         grid = ElementGrid(np.indices(shape).reshape(2, -1).T, tuple(pitches), feed, self.layout.is_real)
@@ -118,12 +124,12 @@ class _ScatteredOperator:
             by_sum = self._table((weights[:, 0, 0] - weights[:, 1, 1]) / 2 - 1j * weights[:, 0, 1])
         cells = self.layout.positions / self._table_pitches
         for first in range(0, len(cells), _ELEMENTS_AT_ONCE):
-            own = slice(first, first + _ELEMENTS_AT_ONCE)
-            touched = np.unique(self.basis[own].indices)
-            drive = self.basis[own][:, touched]
-            pairs = by_difference.read(cells[first:], -cells[own]) @ drive.conj()
+            chunk = slice(first, first + _ELEMENTS_AT_ONCE)
+            touched = np.unique(self.basis[chunk].indices)
+            drive = self.basis[chunk][:, touched]
+            pairs = by_difference.read(cells[first:], -cells[chunk]) @ drive.conj()
             if by_sum is not None:
-                pairs += by_sum.read(cells[first:], cells[own]) @ drive
+                pairs += by_sum.read(cells[first:], cells[chunk]) @ drive
             pairs[:_ELEMENTS_AT_ONCE] /= 2  # pairs within the piece come twice, once in each order
             block = (self.basis[first:].T @ pairs).real
             target[:, touched] += block

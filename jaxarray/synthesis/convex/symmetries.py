@@ -1,4 +1,4 @@
-"""The symmetries that a problem has, decided from the description of its regions and never from probes."""
+"""The symmetries of a problem, decided from the definitions of its regions rather than by sampling."""
 
 import numpy as np
 
@@ -8,24 +8,24 @@ from jaxarray.model.problem import Problem
 from jaxarray.model.regions import Region
 from jaxarray.radiation.array import response_of
 
-_PLANE_TURNS = np.vstack([symmetry.group("octant"), symmetry.group("rotation-6")[[1, 2, 4, 5]]])
+_PLANAR_SYMMETRIES = np.vstack([symmetry.group("octant"), symmetry.group("rotation-6")[[1, 2, 4, 5]]])
 _TOLERANCE = 1e-9
 
 
-def _keeps_beam(beam: Beam, turn: np.ndarray) -> bool:
+def _keeps_beam(beam: Beam, matrix: np.ndarray) -> bool:
     regions = [region for region in (beam.main, beam.guard, beam.view, Region("visible", beam.scan)) if region]
-    if not np.allclose(turn @ beam.aim, beam.aim, rtol=0, atol=1e-12):
+    if not np.allclose(matrix @ beam.aim, beam.aim, rtol=0, atol=1e-12):
         return False
     if beam.plane is not None:
         along = np.array([np.cos(beam.plane), np.sin(beam.plane)])
-        if not np.allclose(turn @ along, along):
+        if not np.allclose(matrix @ along, along):
             return False
-    if not all(region.matches(region.turned(turn)) for region in regions):
+    if not all(region.matches(region.turned(matrix)) for region in regions):
         return False
     return all(
-        mask.profile.unchanged_by(turn)
+        mask.profile.unchanged_by(matrix)
         and any(
-            other.region.matches(mask.region.turned(turn))
+            other.region.matches(mask.region.turned(matrix))
             and (other.sense, other.profile, other.against) == (mask.sense, mask.profile, mask.against)
             for other in beam.masks
         )
@@ -33,20 +33,22 @@ def _keeps_beam(beam: Beam, turn: np.ndarray) -> bool:
     )
 
 
-def asks_the_same(problem: Problem, turn: np.ndarray) -> bool:
-    """Whether the demands on every pattern stay the same when directions are turned by this matrix."""
+def is_invariant(problem: Problem, matrix: np.ndarray) -> bool:
+    """Whether the requirements on every pattern are unchanged when directions are transformed by this matrix."""
     return all(
-        response_of(problem, beam, problem.positions).unchanged_by(turn) and _keeps_beam(beam, turn)
+        response_of(problem, beam, problem.positions).unchanged_by(matrix) and _keeps_beam(beam, matrix)
         for beam in problem.beams
     )
 
 
-def image(problem: Problem, turn: np.ndarray, tolerance: float = _TOLERANCE) -> np.ndarray | None:
-    """The element to which a turn about the array's middle takes each; None unless it takes the layout, and its groups,
-    to themselves."""
+def image(problem: Problem, matrix: np.ndarray, tolerance: float = _TOLERANCE) -> np.ndarray | None:
+    """The permutation of the elements under a rotation or reflection about the array's centre.
+
+    It is None unless the matrix maps the layout, and its groups, onto themselves.
+    """
     if problem.antenna.is_spatial:
         return None
-    index, miss = symmetry.images(problem.positions - problem.positions.mean(0), turn[None])
+    index, miss = symmetry.images(problem.positions - problem.positions.mean(0), matrix[None])
     if miss >= tolerance or len(np.unique(index)) < index.size:
         return None
     for beam in problem.beams:
@@ -57,6 +59,6 @@ def image(problem: Problem, turn: np.ndarray, tolerance: float = _TOLERANCE) -> 
 
 
 def invariances(problem: Problem) -> list[np.ndarray]:
-    """Turns and mirrors about the array's middle that leave the whole problem as it is."""
-    options = symmetry.group("point") if problem.rank == 1 else _PLANE_TURNS
-    return [turn for turn in options if asks_the_same(problem, turn) and image(problem, turn) is not None]
+    """The rotations and reflections about the array's centre that leave the whole problem unchanged."""
+    options = symmetry.group("point") if problem.rank == 1 else _PLANAR_SYMMETRIES
+    return [matrix for matrix in options if is_invariant(problem, matrix) and image(problem, matrix) is not None]

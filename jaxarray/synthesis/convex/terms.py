@@ -1,41 +1,51 @@
-"""The numbers of one cone program, under the names by which `formulation` takes them."""
+"""The data of one cone program, under the names that `formulation` expects."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
+from jaxarray.synthesis.convex.matrix_free import MatrixFreeRows
+
+if TYPE_CHECKING:  # both import cvxpy
+    from jaxarray.synthesis.convex.user_constraints import UserConstraints
+    from jaxarray_solvers.cone.standard import Operator
+
+Rows: TypeAlias = "np.ndarray | Operator"
+"""Real rows (m, components, variables), as an array or a matrix-free operator."""
 FLOOR_MARGIN = 2e-5
+"""Floors are raised by this fraction, so that the solver's error cannot leave them unmet."""
 
 
-class RatioNames(NamedTuple):
-    """The rows `over` and `under` of one ratio. With no `under` it is the objective, and is bounded by the level.
+class RatioTerm(NamedTuple):
+    """The names of the rows of one ratio's numerator (`over`) and denominator (`under`).
 
-    Its `kind` is "norm", "sum" of moduli, or "gain floor", in which `under` is the field and `over` gives 0 dBi.
+    Without `under`, the ratio is the objective and the epigraph variable bounds it. `kind` is "norm", "sum" (of moduli)
+    or "gain floor", in which `under` is the field and `over` gives 0 dBi.
     """
 
     kind: str
     over: str
     under: str = ""
-    eased: bool = False
+    elastic: bool = False
 
 
 @dataclass
 class Terms:
-    """`rows` are real arrays (m, d, size), or operators, that act on the variables. `own` is the user's constraints."""
+    """`rows` act on the `size` variables, `numbers` are cvxpy parameters, and `flags` select optional constraints."""
 
-    EXCHANGED: ClassVar[tuple[str, ...]] = ("sidelobes", "ceilings", "tops", "floors", "eased floors", "signed")
+    VARIABLE_LENGTH: ClassVar[tuple[str, ...]] = ("sidelobes", "ceilings", "tops", "floors", "elastic floors", "signed")
     """The rows whose number changes from one solve to the next."""
 
     size: int
-    rows: dict[str, Any] = field(default_factory=dict)
-    numbers: dict[str, Any] = field(default_factory=dict)
-    ratios: list[RatioNames] = field(default_factory=list)
+    rows: dict[str, Rows] = field(default_factory=dict)
+    numbers: dict[str, np.ndarray | float] = field(default_factory=dict)
+    ratios: list[RatioTerm] = field(default_factory=list)
     flags: set[str] = field(default_factory=set)
-    own: Any = None
+    user_constraints: "UserConstraints | None" = None
 
-    def add(self, name: str, rows: Any) -> str:
-        """Rows (m, size) or (m, components, size), which may be complex. With none, the name stays unused."""
+    def add(self, name: str, rows: np.ndarray | MatrixFreeRows) -> str:
+        """Store real or complex rows (m, size) or (m, components, size), unless empty, and return the name."""
         if not len(rows):
             return name
         if not isinstance(rows, np.ndarray):
@@ -47,8 +57,8 @@ class Terms:
         )
         return name
 
-    def within(self, basis: np.ndarray) -> None:
-        """Hold the variables to the span of a basis, whose coefficients take their place."""
+    def restrict_to(self, basis: np.ndarray) -> None:
+        """Restrict the variables to the span of a basis, whose coefficients become the new variables."""
         flat = {
             name: rows if isinstance(rows, np.ndarray) else rows.toarray().reshape(rows.shape)
             for name, rows in self.rows.items()
@@ -58,5 +68,5 @@ class Terms:
 
     @staticmethod
     def form_of(terms: "Terms") -> "Terms":
-        """The terms with the shapes of their rows alone, which take no memory."""
+        """A copy that keeps only the shapes of the rows, and so takes no memory."""
         return replace(terms, rows={name: np.broadcast_to(0.0, rows.shape) for name, rows in terms.rows.items()})

@@ -21,7 +21,7 @@ from jaxarray.model.problem import Problem
 from jaxarray.model.shapes import Geometry
 from jaxarray.synthesis import sites
 from jaxarray.synthesis.gradient import TransformSampler
-from jaxarray.synthesis.roles import roles
+from jaxarray.synthesis.roles import Role, roles
 
 _SHORTLIST = 5
 _MOST_WINDOW, _LEAST_WINDOW, _MOST_PAIRS = 96, 9, 3e5
@@ -75,7 +75,7 @@ class Annealer:
         table, axes = sampling.table(roles(problem)[0,], 0), [axis.samples for axis in sampling.lattice.axes]
         self.u, self.v = axes[0], axes[1] if problem.rank == 2 else np.zeros(1)
         peak = abs(problem.mimo.virtual_weights(self.taper).sum())
-        self.grid, self.rim = table.grid["goal"].reshape(len(self.u), -1) / peak, table.points["goal"] / peak
+        self.grid, self.rim = table.grid[Role.GOAL].reshape(len(self.u), -1) / peak, table.points[Role.GOAL] / peak
         self.directions, self.whole_cells = table.directions, table.whole_cells
         self.advance = jax.vmap(self._advance, (0, None, None))
 

@@ -10,7 +10,7 @@ from jaxarray.model.problem import Problem
 from jaxarray.radiation import feed, sampling, transform
 from jaxarray.radiation.array import response_of
 from jaxarray.synthesis.gradient import TransformSampler
-from jaxarray.synthesis.roles import roles
+from jaxarray.synthesis.roles import Role, roles
 
 _HOT = 0.15
 """Samples above this share of the highest power are priced; one move cannot lift the others to the top."""
@@ -106,18 +106,18 @@ class IncrementalCost:
             levels = square * factor
             near |= (
                 factor > 0
-                if role in ("floor", "top")
-                else levels > _HOT * min(levels.max(), np.inf if role == "goal" else abs(taper.sum()) ** 2)
+                if role in (Role.FLOOR, Role.TOP)
+                else levels > _HOT * min(levels.max(), np.inf if role == Role.GOAL else abs(taper.sum()) ** 2)
             )
         self.hot = np.flatnonzero(near)
 
     def _price(self, square: np.ndarray, sums: np.ndarray, ratios: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """For rows of |AF|² on the hot samples: the cost, and the objective plus the worst miss of a limit."""
         factors = {role: factor[self.hot] for role, factor in self.factors.items()}
-        peak = ((square * factors["top"]).max(1) if "top" in factors else np.abs(sums) ** 2)[:, None] + 1e-20
-        goals = [square * factors["goal"] * (1 / peak)] if "goal" in factors else []
-        limits = [square * factors["fixed"] * _MARGIN / peak] if "fixed" in factors else []
-        limits += [factors["floor"] * peak / (square + 1e-20)] if "floor" in factors else []
+        peak = ((square * factors[Role.TOP]).max(1) if Role.TOP in factors else np.abs(sums) ** 2)[:, None] + 1e-20
+        goals = [square * factors[Role.GOAL] * (1 / peak)] if Role.GOAL in factors else []
+        limits = [square * factors[Role.FIXED] * _MARGIN / peak] if Role.FIXED in factors else []
+        limits += [factors[Role.FLOOR] * peak / (square + 1e-20)] if Role.FLOOR in factors else []
         cost, worst = np.zeros(len(square)), np.zeros(len(square))
         for ratio, values in zip(self.ratios, ratios, strict=True):
             if ratio.limit:
@@ -161,22 +161,22 @@ class IncrementalCost:
         """g with a change of cost of about Re(g·step), up to a positive factor, for a step in each weight."""
         field, total = self.field[self.hot], self.taper.sum()
         square, factors = field.real**2 + field.imag**2 + 1e-20, {role: f[self.hot] for role, f in self.factors.items()}
-        peak = ((square * factors["top"]).max() if "top" in factors else abs(total) ** 2) + 1e-20
+        peak = ((square * factors[Role.TOP]).max() if Role.TOP in factors else abs(total) ** 2) + 1e-20
         pulls = np.zeros(len(field), np.float32)  # slopes against the logarithm of each sample's power
-        if "goal" in factors:
-            levels = square * factors["goal"]
+        if Role.GOAL in factors:
+            levels = square * factors[Role.GOAL]
             shares = _raised(levels / levels.max(initial=1e-20), self.sharpness)
             pulls += shares / max(shares.sum(), 1e-20)
-        if "fixed" in factors:
-            pulls += 2 * np.log(np.maximum(square * factors["fixed"] * _MARGIN / peak, 1))
-        if "floor" in factors:
-            pulls -= 2 * np.log(np.maximum(factors["floor"] * peak / square, 1))
+        if Role.FIXED in factors:
+            pulls += 2 * np.log(np.maximum(square * factors[Role.FIXED] * _MARGIN / peak, 1))
+        if Role.FLOOR in factors:
+            pulls -= 2 * np.log(np.maximum(factors[Role.FLOOR] * peak / square, 1))
         spread = np.zeros(len(self.field), np.complex64)
         spread[self.hot] = pulls * field.conj() / square
         cells = math.prod(self.shape)
         slopes = (self.waves[0] @ spread[:cells].reshape(self.shape) @ self.waves[1].T)[tuple(self.index)]
         slopes = slopes + self.rims @ spread[cells:]
-        if "top" not in factors:
+        if Role.TOP not in factors:
             slopes -= pulls.sum() * total.conjugate() / peak
         for ratio, (over, under) in zip(self.ratios, self.images, strict=True):
             above, below = (max(np.vdot(self.taper, image).real, 1e-20) for image in (over, under))

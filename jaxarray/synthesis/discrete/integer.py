@@ -20,6 +20,7 @@ from jaxarray.synthesis import assumptions, sites
 from jaxarray.synthesis.checked import CheckedDesign, better
 from jaxarray.synthesis.convex import LinearBeam, RowSampler, Samples
 from jaxarray.synthesis.method import Method
+from jaxarray.synthesis.roles import Role
 from jaxarray.synthesis.run import Run
 
 _LARGEST = 2.0
@@ -73,7 +74,7 @@ class _Selection:
         for index, sampler in enumerate(self.samplers):
             samples = sampler.grid(sampling.FIRST_TANGENT_PLANES)
             for phase in (1, 1j, -1, -1j):
-                self._cut(index, samples, np.full((len(samples.uses), 1), phase))
+                self._cut(index, samples, np.full((len(samples.constraint_indices), 1), phase))
 
     def _taper(self, beam: Beam) -> Any:
         """The real and then the imaginary parts of a beam's taper."""
@@ -106,7 +107,7 @@ class _Selection:
         return np.linalg.norm(rows, axis=-1) / np.linalg.norm(linear.on_aim())
 
     def _lowered(self, index: int, samples: Samples) -> np.ndarray:
-        return (self.samplers[index].roles[samples.uses] == "goal") & (not self.counting)
+        return (self.samplers[index].roles[samples.constraint_indices] == Role.GOAL) & (not self.counting)
 
     def _cut(self, index: int, samples: Samples, fields: np.ndarray) -> None:
         """Add the plane of each sample's cone that touches it along this field."""
@@ -126,7 +127,7 @@ class _Selection:
                 continue
             peaks, on_aim = sampler.peaks(linear.design(z), z), linear.on_aim().real
             limits = np.where(self._lowered(index, peaks), self.level.value or 0.0, on_aim @ z)
-            broken = peaks.take(peaks.sizes(z) / self._shares(index, peaks) > limits * (1 + _BROKEN) + 1e-7)
+            broken = peaks.take(peaks.magnitudes(z) / self._shares(index, peaks) > limits * (1 + _BROKEN) + 1e-7)
             self._cut(index, broken, broken.fields(z))
             for figure, limit in linear.beam.limited:
                 if isinstance(figure.cone, PowerRatio):

@@ -37,30 +37,34 @@ def fits(problem: Problem) -> bool:
 
 def supports(problem: Problem, budget: Budget) -> list[tuple[np.ndarray, np.ndarray]]:
     """Tapers (beams, n) and the mask of the sites that they use, the sparsest first. No two used sites conflict."""
-    statements = [ConeProgram(beam) for beam in _beams(problem)]
-    works, count = [statement.start() for statement in statements], len(problem.positions)
+    programs = [ConeProgram(beam) for beam in _beams(problem)]
+    working_sets, count = [program.start() for program in programs], len(problem.positions)
     # Sites that a symmetry ties together share one amplitude.
-    classes = np.asarray(abs(statements[0].linear.feed.basis).argmax(1)).ravel()
+    classes = np.asarray(abs(programs[0].linear.feed.basis).argmax(1)).ravel()
     _, firsts, owner = np.unique(classes, return_index=True, return_inverse=True)
     prices, found, rivals = np.ones(count), [], sites.rivals(problem)
     for turn in range(_ROUNDS):
         answer = convex.least_amplitudes(
-            statements, works, firsts, np.bincount(owner, prices / prices.mean()) / count, budget
+            programs, working_sets, firsts, np.bincount(owner, prices / prices.mean()) / count, budget
         )
         if answer.status != "solved" or (point := answer.point) is None:
             break
-        tapers = np.array([own.linear.feed.taper(point[f"z{tag}"]) for tag, own in enumerate(statements)], complex)
+        tapers = np.array([own.linear.feed.taper(point[f"z{tag}"]) for tag, own in enumerate(programs)], complex)
         sizes = np.abs(tapers).max(0) / np.abs(tapers).max()
         used = (sizes > _USED) | problem.fixed_mask
         active = sites.choose(problem, sites.orbits_of(problem), -sizes, int(used.sum()))
         found.append((tapers, active & used if (active & used).any() else active))
-        for tag, (statement, work) in enumerate(zip(statements, works, strict=True)):
+        for tag, (program, working_set) in enumerate(zip(programs, working_sets, strict=True)):
             z = point[f"z{tag}"]
-            peaks = statement.sampler.peaks(statement.linear.design(z), z)
+            peaks = program.sampler.peaks(program.linear.design(z), z)
             broken = peaks.take(
-                statement.constraint_ratios(peaks, work, ConeSolution("solved", value=1.0, z=z)) > _BROKEN
+                program.constraint_ratios(peaks, working_set, ConeSolution("solved", value=1.0, z=z)) > _BROKEN
             )
-            works[tag] = replace(work, samples=work.samples.join(broken), about=None if statement.beam.shaped else z)
+            working_sets[tag] = replace(
+                working_set,
+                samples=working_set.samples.join(broken),
+                linearisation_point=None if program.beam.shaped else z,
+            )
         # A site pays more where it has a stronger rival, which drives one of the two out.
         floor = np.median(sizes[used]) * max(0.5 * 0.7**turn, 0.05)
         prices = (1 + turn * (rivals @ sizes) / (sizes + floor)) / (sizes + floor)

@@ -49,9 +49,9 @@ class _Search:
 
     def __init__(self, linear: LinearBeam, mirrored: bool, runs: int, budget: Budget) -> None:
         self.linear, self.mirrored, self.runs, self.budget = linear, mirrored, runs, budget
-        self.statement, self.order = ConeProgram(linear), order_along(linear.positions)
-        self.work = replace(
-            self.statement.start(), samples=self.statement.sampler.grid(sampling.RUNS_TRIAL), resting=None
+        self.program, self.order = ConeProgram(linear), order_along(linear.positions)
+        self.working_set = replace(
+            self.program.start(), samples=self.program.sampler.grid(sampling.RUNS_TRIAL), reserve=None
         )
         self.end = (len(self.order) + 1) // 2 if mirrored else len(self.order)
         self.scores: dict[Cuts, float] = {}
@@ -76,27 +76,27 @@ class _Search:
         if cuts not in self.scores:
             members = np.eye(self.runs)[self.labels(cuts)]
             columns = np.vstack([self.linear.feed.variables(phase * own) for phase in (1, 1j) for own in members.T])
-            work = replace(self.work, basis=np.unique(np.abs(columns[columns.any(1)]), axis=0).T)
-            solved = self.statement.solve(
-                work, self.budget, _TOLERANCE, 1.02 * to_beat if to_beat < _MISS else math.inf
+            working_set = replace(self.working_set, basis=np.unique(np.abs(columns[columns.any(1)]), axis=0).T)
+            solution = self.program.solve(
+                working_set, self.budget, _TOLERANCE, 1.02 * to_beat if to_beat < _MISS else math.inf
             )
-            self.scores[cuts] = solved.value if solved.status == "solved" else math.inf
-            if solved.status == "solved" and solved.value < to_beat:
-                self.work = replace(self.work, scale=max(solved.value, 1e-9))
-            elif solved.status != "solved" and to_beat >= _MISS and self.statement.limit_names:
-                eased = replace(work, elastic=self.statement.limit_names, scale=1.0)
-                self.scores[cuts] = _MISS + self.statement.solve(eased, self.budget, _TOLERANCE).value
+            self.scores[cuts] = solution.value if solution.status == "solved" else math.inf
+            if solution.status == "solved" and solution.value < to_beat:
+                self.working_set = replace(self.working_set, scale=max(solution.value, 1e-9))
+            elif solution.status != "solved" and to_beat >= _MISS and self.program.limit_names:
+                eased = replace(working_set, elastic=self.program.limit_names, scale=1.0)
+                self.scores[cuts] = _MISS + self.program.solve(eased, self.budget, _TOLERANCE).value
         return self.scores[cuts]
 
     def _steered_score(self, cuts: Cuts) -> float:
         """Runs that are steered from their middles have a program of their own."""
         problem = _with_groups(self.linear.problem, Groups(self.labels(cuts), whole_weight=True))
-        statement = ConeProgram(LinearBeam(problem))
-        work = replace(statement.start(), samples=statement.sampler.grid(sampling.RUNS_TRIAL / 2), resting=None)
-        solved = statement.solve(work, self.budget, _TOLERANCE)
-        if solved.status == "solved" or not statement.limit_names:
-            return solved.value
-        return _MISS + statement.solve(replace(work, elastic=statement.limit_names), self.budget, _TOLERANCE).value
+        program = ConeProgram(LinearBeam(problem))
+        working_set = replace(program.start(), samples=program.sampler.grid(sampling.RUNS_TRIAL / 2), reserve=None)
+        solution = program.solve(working_set, self.budget, _TOLERANCE)
+        if solution.status == "solved" or not program.limit_names:
+            return solution.value
+        return _MISS + program.solve(replace(working_set, elastic=program.limit_names), self.budget, _TOLERANCE).value
 
     def _valid(self, cuts: np.ndarray) -> bool:
         return bool((np.diff(np.r_[0, cuts, self.end]) > 0).all())

@@ -11,7 +11,7 @@ from jaxarray.model.problem import Problem
 from jaxarray.radiation import sampling
 from jaxarray.synthesis.checked import CheckedDesign, better
 from jaxarray.synthesis.convex import LinearBeam, RowSampler
-from jaxarray.synthesis.roles import FLOORS, GAINS
+from jaxarray.synthesis.roles import FLOORS, GAINS, Role
 from jaxarray_solvers.budget import Budget
 
 Moves = Callable[[np.ndarray, np.random.Generator], np.ndarray]
@@ -52,8 +52,8 @@ class PortCost:
         z = self.linear.feed.variables(weights / self.linear.steering)
         self.samples = self.samples.join(self.sampler.peaks(design, z))
         if self.beam.shaped:
-            view = design.patterns()[0]
-            places = [own.direction for own in (view.lobes if self.beam.difference else [view.peak])]
+            pattern = design.patterns()[0]
+            places = [own.direction for own in (pattern.lobes if self.beam.difference else [pattern.peak])]
             self.peaks = self.linear.rows(np.array(places))[:, 0, : self.count]
 
     def _power(self, name: str, ratio: float, weights: np.ndarray) -> np.ndarray:
@@ -81,10 +81,17 @@ class PortCost:
         heights = np.abs(self.peaks @ tapers) + 1e-20
         peak = heights.max(0)
         on_aim = np.abs(self.linear.on_aim()[: self.count] @ tapers) + 1e-20 if not self.beam.difference else peak
-        cost, misses, first = np.zeros(len(options)), [], self.samples.sizes(self.linear.feed.variables(tapers[:, 0]))
-        for use, role in enumerate(self.sampler.roles):
-            own, sense = np.flatnonzero(self.samples.uses == use), -1 if role in FLOORS else 1
-            if role == "top" or not len(own):
+        cost, misses, first = (
+            np.zeros(len(options)),
+            [],
+            self.samples.magnitudes(self.linear.feed.variables(tapers[:, 0])),
+        )
+        for constraint_index, role in enumerate(self.sampler.roles):
+            own, sense = (
+                np.flatnonzero(self.samples.constraint_indices == constraint_index),
+                -1 if role in FLOORS else 1,
+            )
+            if role == Role.TOP or not len(own):
                 continue
             priced = own[np.argsort(-sense * first[own])[:_PRICED]]
             rows = self.samples.rows[priced, :, : self.count]
@@ -97,7 +104,7 @@ class PortCost:
                 against = np.where(steered > 0, steered, peak)
             levels = sense * np.log(sizes / against + 1e-20)
             soft = np.logaddexp.reduce(_SHARPNESS * levels) / _SHARPNESS
-            if role == "goal" and not self.problem.goal.minimises_count:
+            if role == Role.GOAL and not self.problem.goal.minimises_count:
                 cost += (soft + levels.max(0)) / 2
             else:
                 misses.append(levels.max(0))

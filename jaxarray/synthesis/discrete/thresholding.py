@@ -23,7 +23,7 @@ from jaxarray.synthesis.count_search import CountSearch
 from jaxarray.synthesis.discrete import reweighted
 from jaxarray.synthesis.gradient import Candidate, TracedBeam, TransformSampler
 from jaxarray.synthesis.method import Method
-from jaxarray.synthesis.roles import roles
+from jaxarray.synthesis.roles import Role, roles
 from jaxarray.synthesis.run import Run
 from jaxarray_solvers.clock import COMPILING, DEVICE
 
@@ -88,7 +88,7 @@ class _Trials:
         seen, levels = self.sampling.observe(beams, tables, [{}] * len(beams)), []
         for (index,), table in tables.items():
             for sizes, factors in zip(seen.sizes[index,], (table.grid, table.points), strict=True):
-                levels.append((sizes * factors["goal"]).ravel() / seen.peaks[index])
+                levels.append((sizes * factors[Role.GOAL]).ravel() / seen.peaks[index])
         return jnp.concatenate(levels)
 
     def _norm(self, weights: Array, tables: Any, order: Array) -> Array:

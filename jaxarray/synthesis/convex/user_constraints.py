@@ -1,6 +1,4 @@
-"""A user's own cvxpy constraints, made homogeneous so that they hold whichever equation fixes a program's scale."""
-
-from typing import Any
+"""The user's cvxpy constraints, homogenised so that they hold whichever equation fixes the program's scale."""
 
 import cvxpy as cp
 import numpy as np
@@ -13,15 +11,15 @@ from jaxarray.model.problem import Problem
 from jaxarray_solvers.cone import DenseCone
 
 
-class OwnCones:
+class UserConstraints:
     """cvxpy turns the constraints into b − Ax in a product of cones. With a scale s, that becomes b·s − Ax."""
 
     def __init__(self, problem: Problem) -> None:
         parts = cp.Variable((len(problem.positions), 2))
         weights = parts[:, 0] + 1j * parts[:, 1]
-        stated = user_constraints.stated(problem, problem.beams[0], problem.positions, weights)
+        constraints = user_constraints.constraints(problem, problem.beams[0], problem.positions, weights)
         try:
-            self.data = cp.Problem(cp.Minimize(cp.sum(parts)), stated).get_problem_data(DenseCone())[0]  # type: ignore[arg-type]
+            self.data = cp.Problem(cp.Minimize(cp.sum(parts)), constraints).get_problem_data(DenseCone())[0]  # type: ignore[arg-type]
         except cp.SolverError:
             raise InputError(
                 "convex: the constraints must come down to linear and second-order cones, as abs, norm, sum_squares "
@@ -29,9 +27,10 @@ class OwnCones:
             ) from None
         self.columns = np.flatnonzero(self.data[settings.C])
 
-    def constraints(self, weights: Any, scale: Any) -> list[Any]:
-        """On the real and imaginary parts (n, 2) of the weights, and the field that they are scaled by."""
-        matrix, dims = self.data[settings.A].tocsc(), self.data["dims"]
+    def constraints(self, weights: cp.Expression, scale: cp.Expression) -> list[cp.Constraint]:
+        """The constraints on the real and imaginary parts (n, 2) of the weights, normalised by the field `scale`."""
+        matrix = self.data[settings.A].tocsc()
+        dims = self.data["dims"]
         others = np.setdiff1d(np.arange(matrix.shape[1]), self.columns)
         slack = self.data[settings.B] * cp.sum(scale) - matrix[:, self.columns] @ cp.vec(weights, order="F")
         if len(others):
@@ -39,7 +38,9 @@ class OwnCones:
         first = dims.zero + dims.nonneg
         found = [slack[: dims.zero] == 0] if dims.zero else []
         found += [slack[dims.zero : first] >= 0] if dims.nonneg else []
-        for cone in (own for own in self.data[settings.PARAM_PROB].constraints if type(own) is SOC):
+        for cone in (
+            constraint for constraint in self.data[settings.PARAM_PROB].constraints if type(constraint) is SOC
+        ):
             # DenseCone keeps the rows as they were stated: all heads, and then the tails by columns.
             middle = first + cone.num_cones()
             tails = cp.reshape(slack[middle : first + cone.size], cone.args[1].shape, order="F")
