@@ -73,6 +73,7 @@ class Feature(Enum):
     KEEP_OUT = "keep-out areas"
     SPACING = "a minimum spacing, footprint or separation"
     LATTICE = "positions on a lattice"
+    CUSTOM_LAYOUT_LIMIT = "a limit of your own on the layout"
 
     USER_OBJECTIVE = "an objective of your own"
     USER_CONSTRAINTS = "JAX constraints of your own"
@@ -120,7 +121,7 @@ FEEDS = declare(
 ARRAYS = declare(Feature.ELEMENT_PATTERN, Feature.SPATIAL_ARRAY, Feature.EMBEDDED_PATTERNS, Feature.MIMO, Feature.BAND)
 ONE_BEAM = declare(OBJECTIVES, PATTERN_LIMITS, BEAMS, FEEDS, ARRAYS, Feature.SYMMETRY)
 """What both general families, the convex and the gradient one, handle for one beam on fixed positions."""
-LAYOUT_LIMITS = declare(Feature.FIXED_ELEMENTS, Feature.APERTURE, Feature.KEEP_OUT, Feature.SPACING)
+LAYOUT_LIMITS = declare(Feature.FIXED_ELEMENTS, Feature.APERTURE, Feature.KEEP_OUT, Feature.SPACING, Feature.CUSTOM_LAYOUT_LIMIT)
 SELECTIONS = declare(Feature.SELECTION, Feature.FIXED_COUNT, Feature.FREE_COUNT)
 USER_FUNCTIONS = declare(Feature.USER_OBJECTIVE, Feature.USER_CONSTRAINTS)
 DESIGNS = declare(
@@ -208,7 +209,8 @@ def _layout_features(problem: Problem) -> Iterator[Feature]:
             Feature.FIXED_ELEMENTS: problem.fixed is not None,
             Feature.APERTURE: geometry.aperture,
             Feature.KEEP_OUT: geometry.keep_out,
-            Feature.SPACING: geometry.pitch or geometry.separation,
+            Feature.SPACING: geometry.min_spacing or geometry.footprint or geometry.separation,
+            Feature.CUSTOM_LAYOUT_LIMIT: geometry.custom_limits,
             Feature.LATTICE: problem.goal.varies_positions and geometry.lattice,
         }
     )

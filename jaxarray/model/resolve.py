@@ -17,7 +17,8 @@ from jaxarray.model.parts import Antenna, Goal, Mimo, Spectrum
 from jaxarray.model.ports import SAME_FREQUENCY
 from jaxarray.model.problem import Inputs, Problem
 from jaxarray.model.regions import Pair
-from jaxarray.model.shapes import Geometry, Shape
+from jaxarray.model.geometry import Geometry
+from jaxarray.model.shapes import Shape
 
 _LEVEL = 0.15
 """An array whose heights span less than this share of its width is analysed as a plane with heights."""
@@ -197,7 +198,7 @@ def _scatter(count: int, spacing: float, geometry: Geometry, spec: tables.Spec) 
     for _ in range(400):
         more = random.uniform(outline.min(0), outline.max(0), (max(count, 64), 2))
         points = np.vstack([points, more[geometry.allows(more)]])
-        if geometry.pitch and not moves:
+        if geometry.all_pair_limits and not moves:
             pairs = cKDTree(points).query_pairs(geometry.clearance, output_type="ndarray")
             clash = np.max(geometry.overlaps(*(points[pairs[:, 0]] - points[pairs[:, 1]]).T), 0) > 0
             points = np.delete(points, pairs[clash, 1], 0)

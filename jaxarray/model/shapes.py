@@ -1,13 +1,17 @@
-"""Apertures, keep-outs, and the limits that a layout must meet."""
+"""The shapes of apertures and keep-outs, as signed distance functions."""
 
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from types import ModuleType
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from jaxarray.model.regions import Pair
+
+AnyArray: TypeAlias = Any
+"""A NumPy or JAX array, whichever the accompanying array module `xp` works on."""
 
 
 @dataclass(frozen=True)
@@ -19,7 +23,7 @@ class Shape:
     center: Pair = (0.0, 0.0)
     points: tuple[Pair, ...] = ()
 
-    def faces(self, x: Any, y: Any, xp: Any = np) -> Any:
+    def faces(self, x: AnyArray, y: AnyArray, xp: ModuleType = np) -> AnyArray:
         """Signed distances (faces, n), none of which is positive for a point inside."""
         x, y = x - self.center[0], y - self.center[1]
         if self.kind == "disk":
@@ -30,7 +34,9 @@ class Shape:
             return xp.stack([abs(x) - self.half[0], abs(y) - self.half[1]])
         return self._polygon_faces(x, y, xp)
 
-    def _polygon_faces(self, x: Any, y: Any, xp: Any) -> Any:
+    def _polygon_faces(self, x: AnyArray, y: AnyArray, xp: ModuleType) -> AnyArray:
+        """One row for each edge of a convex polygon; otherwise the distance to the nearest edge, signed by the
+        crossing-number test."""
         corners = self._corners.astype(x.dtype)
         edges = np.roll(corners, -1, 0) - corners
         ex, ey, lengths = edges[:, :1], edges[:, 1:], np.hypot(edges[:, :1], edges[:, 1:])
@@ -76,69 +82,3 @@ class Shape:
 def _signed_area(points: np.ndarray) -> float:
     x, y = points.T
     return float(x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2
-
-
-@dataclass(frozen=True)
-class Geometry:
-    """What the element centres must respect. `separation` holds between a transmitter and a receiver."""
-
-    min_spacing: float = 0.0
-    footprint: Pair | None = None
-    aperture: Shape | None = None
-    keep_out: tuple[Shape, ...] = ()
-    lattice: Pair | None = None
-    separation: float = 0.0
-
-    @property
-    def clearance(self) -> float:
-        """The distance beyond which two elements cannot conflict."""
-        return max(self.min_spacing, math.hypot(*self.footprint or (0, 0)))
-
-    @property
-    def pitch(self) -> float:
-        """The distance below which two elements always conflict."""
-        return max(self.min_spacing, min(self.footprint or (0, 0)))
-
-    def boundary_violations(self, x: Any, y: Any, xp: Any = np) -> list[Any]:
-        """Arrays (faces, n) of how far each element is out of the aperture or into a keep-out."""
-        rows = [self.aperture.faces(x, y, xp)] if self.aperture else []
-        return rows + [-shape.faces(x, y, xp).max(0)[None] for shape in self.keep_out]
-
-    def allows(self, points: np.ndarray, slack: float = 1e-9) -> np.ndarray:
-        """Whether an element may stand at each point."""
-        rows = self.boundary_violations(points[:, 0], points[:, 1])
-        return np.vstack(rows).max(0) <= slack if rows else np.ones(len(points), bool)
-
-    def overlaps(self, dx: Any, dy: Any, dz: Any = 0.0, xp: Any = np) -> list[Any]:
-        """For pairs so far apart, how far each is inside the spacing limit and, seen from above, the footprint."""
-        rows = [self.min_spacing - xp.sqrt(dx * dx + dy * dy + dz * dz + 1e-20)] if self.min_spacing else []
-        if self.footprint:
-            rows.append(xp.minimum(self.footprint[0] - abs(dx), self.footprint[1] - abs(dy)))
-        return rows
-
-    def off_lattice(self, points: np.ndarray) -> np.ndarray:
-        """How far each point (n, 2) is from a site of the lattice."""
-        pitches = np.array(self.lattice)
-        return np.abs(points - np.rint(points / pitches) * pitches).max(1)
-
-    def capacity(self, rank: int) -> float:
-        """A number of elements that cannot be exceeded.
-
-        In a plane (`rank` 2) it is Oler's inequality on the aperture's convex hull, and the area that footprints cover.
-        """
-        if self.aperture is None or not self.pitch:
-            return math.inf
-        outline = self.aperture.outline()
-        width, height = np.ptp(outline, axis=0)
-        if rank == 1:
-            return math.floor(width / max(self.min_spacing, (self.footprint or (0, 0))[0]) + 1 + 1e-6)
-        area, rim = self.aperture.area, float(np.hypot(*np.diff(outline, axis=0).T).sum()) * (1 + 1e-4)
-        if self.aperture.kind == "polygon":
-            from scipy.spatial import ConvexHull
-
-            area = ConvexHull(outline).volume
-        most = 2 * area / (math.sqrt(3) * self.pitch**2) + rim / (2 * self.pitch) + 1
-        if self.footprint:
-            a, b = self.footprint
-            most = min(most, (area + width * b + height * a + a * b) / (a * b))
-        return math.floor(most + 1e-6)

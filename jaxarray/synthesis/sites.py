@@ -12,7 +12,7 @@ from jaxarray.model import symmetry
 from jaxarray.model.beam import Beam
 from jaxarray.model.parts import Goal, UserFunction, UserFunctions
 from jaxarray.model.problem import Problem
-from jaxarray.model.shapes import Geometry
+from jaxarray.model.geometry import Geometry
 from jaxarray.model.symmetry import Orbits
 from jaxarray.radiation import feed
 from jaxarray.synthesis.checked import CheckedDesign

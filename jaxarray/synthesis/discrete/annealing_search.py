@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from jaxarray.model.problem import Problem
-from jaxarray.model.shapes import Geometry
+from jaxarray.model.geometry import Geometry
 from jaxarray.synthesis import timing
 from jaxarray.synthesis.checked import CheckedDesign, better
 from jaxarray.synthesis.discrete import rounding

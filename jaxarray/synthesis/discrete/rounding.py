@@ -4,7 +4,7 @@ import numpy as np
 
 from jaxarray.model import symmetry
 from jaxarray.model.problem import Problem
-from jaxarray.model.shapes import Geometry
+from jaxarray.model.geometry import Geometry
 from jaxarray.model.symmetry import Orbits
 from jaxarray.synthesis import sites
 

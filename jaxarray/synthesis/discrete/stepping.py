@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxarray.model.shapes import Geometry
+from jaxarray.model.geometry import Geometry
 from jaxarray.synthesis import gradient, timing
 from jaxarray.synthesis.checked import CheckedDesign, better
 from jaxarray.synthesis.discrete import rounding

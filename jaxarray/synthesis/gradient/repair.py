@@ -1,45 +1,121 @@
-"""The least movement that makes a nearly feasible layout meet its geometric limits exactly."""
+"""A small movement that makes a nearly feasible layout meet its limits exactly, by sequential linearisation."""
 
 from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 from scipy.spatial import cKDTree
 
-from jaxarray.model.shapes import Geometry
+from jaxarray.model.geometry import Geometry
+from jaxarray.model.layout_limits.base import PairLimit
 from jaxarray.model.symmetry import Orbits
 
-Rows = Callable[..., list[Any]]
-_STEP = 1e-7
-_MOST_STEPS = 30
+_DIFFERENCE_STEP = 1e-7
+"""The step of the central differences, in wavelengths."""
+_MAX_STEPS = 30
+_MAX_STALLED_STEPS = 5
+"""The repair gives up after more steps than this in a row that each remove less than a tenth of the violation."""
+_MAX_INNER_ITERATIONS = 400
+_FEASIBLE = 1e-9
+"""A violation that counts as none. It is far inside the tolerance of the check."""
+_PAIR_REACH = 1.1
+"""Pairs within this many clearances are watched, since a step may bring them into conflict."""
 
 
-def _linearised(rows: Rows, at: np.ndarray, reach: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Of the constraints `rows(x, y)` within `reach` of breaking: the point of each, its value and its slope."""
-    values = np.vstack(rows(*at.T))
-    kinds, which = np.nonzero(values > -reach)
-    near, own = at[which], np.arange(len(which))
-    steps = _STEP * np.eye(2, at.shape[1])
-    slopes = [(np.vstack(rows(*(near + h).T)) - np.vstack(rows(*(near - h).T)))[kinds, own] for h in steps]
-    return which, values[kinds, which], np.transpose(slopes) / (2 * _STEP)
+@dataclass(frozen=True, eq=False)
+class _ConstraintBlock:
+    """Constraints `function(*points.T) <= 0`. A point is an element's position, or the offset within a pair.
+
+    `members` (m, 2) holds the two elements of each point, or the one element twice.
+    """
+
+    function: Callable[..., list[np.ndarray]]
+    points: np.ndarray
+    members: np.ndarray
+    is_pairwise: bool
+
+    def values(self, points: np.ndarray) -> np.ndarray:
+        return np.vstack(self.function(*points.T))
+
+    def linearised(self, margin: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The members (k, 2), values (k,) and gradients (k, 4) of the constraints within `margin` of binding."""
+        values = self.values(self.points)
+        rows, columns = np.nonzero(values > -margin)
+        near = self.points[columns]
+        differences = [
+            (self.values(near + step) - self.values(near - step))[rows, np.arange(len(columns))]
+            for step in _DIFFERENCE_STEP * np.eye(2, self.points.shape[1])
+        ]
+        slopes = np.transpose(differences) / (2 * _DIFFERENCE_STEP)
+        slopes[~slopes.any(1), 0] = 1  # elements that coincide part along x
+        return self.members[columns], values[rows, columns], np.c_[slopes, -int(self.is_pairwise) * slopes]
 
 
-def _relief(matrix: Any, values: np.ndarray, most: int) -> np.ndarray:
-    """A short move d that minimises |max(0, values + matrix d)|², by Nesterov's method with restarts."""
-    back = matrix.T.tocsr()
+def _pair_violations(
+    limits: tuple[PairLimit, ...], dx: np.ndarray, dy: np.ndarray, dz: np.ndarray | float = 0.0
+) -> list[np.ndarray]:
+    return [limit.violation(dx, dy, dz) for limit in limits]
+
+
+def _blocks(geometry: Geometry, positions: np.ndarray, transmits: np.ndarray | None) -> list[_ConstraintBlock]:
+    """The constraints of the site limits, of the limits between any two elements, and of those between roles."""
+    blocks = []
+
+    def add_pairs(limits: tuple[PairLimit, ...], pairs: np.ndarray) -> None:
+        if len(pairs):
+            offsets = positions[pairs[:, 0]] - positions[pairs[:, 1]]
+            blocks.append(_ConstraintBlock(partial(_pair_violations, limits), offsets, pairs, is_pairwise=True))
+
+    if geometry.site_limits:
+        members = np.arange(len(positions)).repeat(2).reshape(-1, 2)
+        blocks.append(_ConstraintBlock(geometry.boundary_violations, positions[:, :2], members, is_pairwise=False))
+    if geometry.all_pair_limits:
+        close = cKDTree(positions[:, :2]).query_pairs(_PAIR_REACH * geometry.clearance, output_type="ndarray")
+        add_pairs(geometry.all_pair_limits, close)
+    if geometry.role_limits and transmits is not None:
+        add_pairs(geometry.role_limits, np.argwhere(transmits[:, None] & ~transmits))
+    return blocks
+
+
+def _least_squares_move(jacobian: sparse.csr_array, values: np.ndarray) -> np.ndarray:
+    """A short move d that minimises |max(0, values + jacobian d)|².
+
+    This is Nesterov's accelerated gradient method with the gradient restart of O'Donoghue and Candès (2015).
+    """
+    transposed = jacobian.T.tocsr()
     # A bound on the curvature, the same for the x and y of an element so that no direction is favoured.
-    curvature = (abs(back) @ abs(matrix).sum(1)).reshape(-1, 2).max(1).repeat(2) + 1e-3
-    move, ahead, run = np.zeros(len(curvature)), np.zeros(len(curvature)), 0
-    for _ in range(most):
-        excess = np.maximum(values + matrix @ ahead, 0)
-        slope = back @ excess
-        step = ahead - slope / curvature - move
-        move, run = move + step, run + 1 if slope @ step < 0 else 0
+    curvature = (abs(transposed) @ abs(jacobian).sum(1)).reshape(-1, 2).max(1).repeat(2) + 1e-3
+    move = np.zeros(len(curvature))
+    extrapolated = np.zeros(len(curvature))
+    since_restart = 0
+    for _ in range(_MAX_INNER_ITERATIONS):
+        excess = np.maximum(values + jacobian @ extrapolated, 0)
+        gradient = transposed @ excess
+        step = extrapolated - gradient / curvature - move
+        move = move + step
+        since_restart = since_restart + 1 if gradient @ step < 0 else 0
         if excess.max() < 1e-3 * values.max():
             break
-        ahead = move + run / (run + 3) * step
+        extrapolated = move + since_restart / (since_restart + 3) * step
     return move
+
+
+def _step(blocks: list[_ConstraintBlock], worst: float, count: int, rank: int, fixed: np.ndarray | None) -> np.ndarray:
+    """The move (count, 2) that meets the linearised constraints, within a trust region set by the worst violation."""
+    parts = [block.linearised(margin=min(100 * worst, worst + 0.05)) for block in blocks]
+    members, values, slopes = (np.concatenate(column) for column in zip(*parts, strict=True))
+    slopes = slopes * np.tile(np.arange(2) < rank, 2)
+    if fixed is not None:
+        slopes = slopes * ~fixed[members].repeat(2, 1)
+    columns = (2 * members[:, :, None] + np.arange(2)).ravel()
+    jacobian = sparse.csr_array((slopes.ravel(), (np.arange(columns.size) // 4, columns)), (len(values), 2 * count))
+    # Aiming a little past the limit ends the chain of ever smaller pushes, where there is room for it.
+    overshoot = min(0.01 * worst, 1e-5)
+    move = _least_squares_move(jacobian, values + overshoot).reshape(-1, 2)
+    trust_radius = min(30 * worst + 1e-5, worst + 0.1)
+    return move / max(1, np.abs(move).max() / trust_radius)
 
 
 def repair(
@@ -50,44 +126,22 @@ def repair(
     fixed: np.ndarray | None = None,
     transmits: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Steps on the linearised constraints. Those that nearly bind count too, so that a push can travel through a
-    tight packing in one step. Where the limits leave no room, the result is the least broken layout."""
-    best, least, stalled, reach = positions, np.inf, 0, 1.1 * geometry.clearance
-    for _ in range(_MOST_STEPS):
-        # Each family: its constraints, where they are read, the two elements of each, and whether the second moves.
-        families: list[tuple[Rows, np.ndarray, np.ndarray, int]] = []
-        if geometry.aperture or geometry.keep_out:
-            families.append(
-                (geometry.boundary_violations, positions[:, :2], np.arange(len(positions)).repeat(2).reshape(-1, 2), 0)
-            )
-        if geometry.pitch and len(pairs := cKDTree(positions).query_pairs(reach, output_type="ndarray")):
-            families.append((geometry.overlaps, positions[pairs[:, 0]] - positions[pairs[:, 1]], pairs, 1))
-        if geometry.separation and transmits is not None:
-            pairs = np.argwhere(transmits[:, None] & ~transmits)
-            families.append(
-                (Geometry(geometry.separation).overlaps, positions[pairs[:, 0]] - positions[pairs[:, 1]], pairs, 1)
-            )
-        worst = max((np.vstack(rows(*at.T)).max() for rows, at, _, _ in families), default=-1)
-        stalled = 0 if worst < 0.9 * least else stalled + 1
-        if worst < least:
-            best, least = positions, worst
-        if worst < 1e-9 or stalled > 5:
+    """The layout moved into its limits. Where they leave no room, it is the layout that breaks them least.
+
+    Constraints that nearly bind take part in each step, so that a push can travel through a tight packing at once.
+    """
+    best = positions
+    smallest = np.inf
+    stalled = 0
+    for _ in range(_MAX_STEPS):
+        blocks = _blocks(geometry, positions, transmits)
+        worst = max((block.values(block.points).max() for block in blocks), default=-1)
+        stalled = 0 if worst < 0.9 * smallest else stalled + 1
+        if worst < smallest:
+            best = positions
+            smallest = worst
+        if worst < _FEASIBLE or stalled > _MAX_STALLED_STEPS:
             break
-        parts = []
-        for rows, at, members, mutual in families:
-            which, values, slopes = _linearised(rows, at, min(100 * worst, worst + 0.05))
-            slopes[~slopes.any(1), 0] = 1  # elements that coincide part along x
-            parts.append((members[which], values, np.c_[slopes, -mutual * slopes]))
-        owners, values, slopes = (np.concatenate(column) for column in zip(*parts, strict=True))
-        columns, slopes = (2 * owners[:, :, None] + np.arange(2)).ravel(), slopes * np.tile(np.arange(2) < rank, 2)
-        if fixed is not None:
-            slopes = slopes * ~fixed[owners].repeat(2, 1)
-        matrix = sparse.csr_array(
-            (slopes.ravel(), (np.arange(columns.size) // 4, columns)), (len(values), 2 * len(positions))
-        )
-        # Aiming a little past the limit ends the chain of ever smaller pushes, where there is room for it.
-        move = _relief(matrix, values + min(0.01 * worst, 1e-5), 400).reshape(-1, 2)
-        longest = min(30 * worst + 1e-5, worst + 0.1)
-        plan = orbits.place(positions[:, :2] + move / max(1, np.abs(move).max() / longest))
-        positions = np.hstack([plan, positions[:, 2:]])
+        xy = orbits.place(positions[:, :2] + _step(blocks, worst, len(positions), rank, fixed))
+        positions = np.hstack([xy, positions[:, 2:]])
     return best

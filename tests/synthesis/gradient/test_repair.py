@@ -5,7 +5,8 @@ from reference import disk, spec
 
 from jaxarray.api.problems import problem_of
 from jaxarray.api.reading import source_of
-from jaxarray.model.shapes import Geometry, Shape
+from jaxarray.model.geometry import Geometry
+from jaxarray.model.shapes import Shape
 from jaxarray.model.symmetry import Orbits
 from jaxarray.synthesis.gradient.repair import repair
 from jaxarray.synthesis.gradient.search import Search
