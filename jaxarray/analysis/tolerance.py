@@ -17,8 +17,8 @@ from jaxarray.analysis.check import DesignCheck
 from jaxarray.analysis.pattern_constraints import PatternConstraint
 from jaxarray.figures.directivity import DIRECTIVITY
 from jaxarray.model import units
-from jaxarray.model.problem import Problem
 from jaxarray.model.geometry import Geometry
+from jaxarray.model.problem import Problem
 from jaxarray_solvers.compiler import Compiler
 
 PERCENTILES = (5, 50, 95)

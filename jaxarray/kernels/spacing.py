@@ -1,15 +1,10 @@
-"""Distances between elements, and neighbour lists that avoid an n × n array."""
+"""Neighbour lists by cell binning, which avoid an n × n array."""
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 _ROW_CANDIDATES = 24
-
-
-def distance(dx: Array, dy: Array) -> Array:
-    """√(dx² + dy²), with finite derivatives at zero."""
-    return jnp.sqrt(dx * dx + dy * dy + 1e-12)
 
 
 def neighbours(positions: Array, present: Array, cell: float, count: int) -> Array:

@@ -121,7 +121,9 @@ FEEDS = declare(
 ARRAYS = declare(Feature.ELEMENT_PATTERN, Feature.SPATIAL_ARRAY, Feature.EMBEDDED_PATTERNS, Feature.MIMO, Feature.BAND)
 ONE_BEAM = declare(OBJECTIVES, PATTERN_LIMITS, BEAMS, FEEDS, ARRAYS, Feature.SYMMETRY)
 """What both general families, the convex and the gradient one, handle for one beam on fixed positions."""
-LAYOUT_LIMITS = declare(Feature.FIXED_ELEMENTS, Feature.APERTURE, Feature.KEEP_OUT, Feature.SPACING, Feature.CUSTOM_LAYOUT_LIMIT)
+LAYOUT_LIMITS = declare(
+    Feature.FIXED_ELEMENTS, Feature.APERTURE, Feature.KEEP_OUT, Feature.SPACING, Feature.CUSTOM_LAYOUT_LIMIT
+)
 SELECTIONS = declare(Feature.SELECTION, Feature.FIXED_COUNT, Feature.FREE_COUNT)
 USER_FUNCTIONS = declare(Feature.USER_OBJECTIVE, Feature.USER_CONSTRAINTS)
 DESIGNS = declare(

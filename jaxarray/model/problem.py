@@ -10,9 +10,9 @@ import numpy as np
 from jaxarray.figures.figure import Figure
 from jaxarray.model.beam import Beam, TwoWay
 from jaxarray.model.elements import PatternTable
+from jaxarray.model.geometry import Geometry
 from jaxarray.model.parts import Antenna, Goal, Mimo, Spectrum, UserFunctions
 from jaxarray.model.ports import Ports
-from jaxarray.model.geometry import Geometry
 from jaxarray.model.spec import Spec
 from jaxarray.model.units import Wave, metres_per_second
 

@@ -13,11 +13,11 @@ from jaxarray.model.beam import Beam, TwoWay
 from jaxarray.model.channels import ROLE_COLUMN, role_of
 from jaxarray.model.elements import Element, PatternTable
 from jaxarray.model.errors import InputError, blame
+from jaxarray.model.geometry import Geometry
 from jaxarray.model.parts import Antenna, Goal, Mimo, Spectrum
 from jaxarray.model.ports import SAME_FREQUENCY
 from jaxarray.model.problem import Inputs, Problem
 from jaxarray.model.regions import Pair
-from jaxarray.model.geometry import Geometry
 from jaxarray.model.shapes import Shape
 
 _LEVEL = 0.15

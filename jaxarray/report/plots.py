@@ -10,13 +10,12 @@ from scipy.ndimage import maximum_filter
 from jaxarray.analysis.beam_pattern import BeamPattern
 from jaxarray.analysis.check import DesignCheck
 from jaxarray.analysis.pattern_constraints import PatternConstraint
+from jaxarray.model.layout_limits.whole import limits_of
 from jaxarray.model.problem import Problem
 from jaxarray.model.regions import VISIBLE
 from jaxarray.radiation.domain import Cut
 from jaxarray.report import space
 from jaxarray.report.canvas import BLUE, GREEN, GREY, RED, decibels, label, named
-
-_CORNERS = np.array([[1, 1], [-1, 1], [-1, -1], [1, -1]])
 
 
 def lacking(problem: Problem, kind: str, beam: int) -> str | None:
@@ -51,15 +50,33 @@ def floor_db(design: DesignCheck, levels_db: np.ndarray) -> float:
     )
 
 
+def _draw_limits(design: DesignCheck, ax: Axes, dot: float) -> None:
+    """The outlines of the limits on the layout. `dot` is the area of an element's marker."""
+    for limit in limits_of(design.problem):
+        for outline in limit.outlines(design.listed.positions[:, :2]):
+            points = outline.points
+            if outline.kind == "bodies":
+                bodies = PolyCollection(list(points), facecolors="none", edgecolors=GREY, linewidths=0.5)
+                bodies.set_label(outline.label)
+                ax.add_collection(bodies)
+            elif outline.kind == "markers":
+                x, y = points.T
+                ax.scatter(x, y, s=3 * dot, facecolors="none", edgecolors=RED, linewidths=0.7, label=outline.label)
+            elif outline.kind == "forbidden":
+                ax.fill(*points.T, color=RED, alpha=0.2, label=outline.label)
+            else:
+                ax.plot(*points.T, color=GREY, linewidth=1, label=outline.label)
+            if outline.label:
+                ax.legend(fontsize=8)
+
+
 def _board(design: DesignCheck, ax: Axes) -> None:
     """The real elements of a MIMO radar, by role."""
-    transmits, footprint = np.asarray(design.problem.mimo.transmits), design.problem.geometry.footprint
+    transmits = np.asarray(design.problem.mimo.transmits)
     for own, color, marker, name in ((transmits, RED, "^", "transmitters"), (~transmits, BLUE, "o", "receivers")):
         x, y = design.listed.positions[own, :2].T
         ax.scatter(x, y, s=28, color=color, marker=marker, label=f"{own.sum()} {name}")
-    if footprint:
-        corners = design.listed.positions[:, None, :2] + _CORNERS * footprint / 2
-        ax.add_collection(PolyCollection(list(corners), facecolors="none", edgecolors=GREY, linewidths=0.5))
+    _draw_limits(design, ax, dot=28)
     ax.margins(0.2)
     ax.set_aspect("equal", "datalim")
     ax.legend(fontsize=8, ncols=2, loc="upper center")
@@ -91,31 +108,15 @@ def layout(design: DesignCheck, ax: Axes, beam: int = 0) -> None:
         ax.plot(x, heights, "o", color=BLUE, markersize=3)
         ax.axhline(0, color=GREY, linewidth=0.8)
         return label(ax, named(design, beam, f"{len(x):,} elements"), "x (λ)", "weight")
-    geometry, dot = problem.geometry, float(np.clip(5000 / max(len(x), len(problem.positions)), 0.05, 40))
+    dot = float(np.clip(5000 / max(len(x), len(problem.positions)), 0.05, 40))
     if "selection" in problem.goal.vary and not problem.goal.varies_positions:
         ax.scatter(problem.positions[:, 0], problem.positions[:, 1], s=dot / 6, color="#c4c4c4", linewidths=0)
-    if geometry.footprint:
-        corners = _CORNERS * geometry.footprint / 2
-        ax.add_collection(
-            PolyCollection(
-                list(design.listed.positions[:, None, :2] + corners), facecolors="none", edgecolors=GREY, linewidths=0.5
-            )
-        )
     if np.ptp(sizes) < 1e-6:
         ax.scatter(x, y, s=dot, color=BLUE, linewidths=0)
     else:
         dots = ax.scatter(x, y, s=dot, c=sizes, vmin=0, vmax=1, linewidths=0)
         ax.figure.colorbar(dots, ax=ax, label="amplitude", shrink=0.85)
-    if problem.built is not None:
-        built = problem.built
-        ax.scatter(
-            built[:, 0], built[:, 1], s=3 * dot, facecolors="none", edgecolors=RED, linewidths=0.7, label="built"
-        )
-        ax.legend(fontsize=8)
-    if geometry.aperture:
-        ax.plot(*geometry.aperture.outline().T, color=GREY, linewidth=1)
-    for shape in geometry.keep_out:
-        ax.fill(*shape.outline().T, color=RED, alpha=0.2)
+    _draw_limits(design, ax, dot)
     ax.margins(0.08)
     ax.set_aspect("equal", "datalim")
     return label(ax, named(design, beam, f"{len(x):,} elements"), "x (λ)", "y (λ)")

@@ -44,12 +44,11 @@ def solver_of(problem: Problem) -> str:
 
 
 def usable_sites(problem: Problem) -> np.ndarray:
-    """The indices of the elements that are not dead, nor fixed candidates outside the aperture or in a keep-out."""
+    """The indices of the elements that are not dead, nor candidates that a limit on the layout forbids."""
     allowed = np.ones(len(problem.positions), bool) if problem.off is None else ~problem.off
     if "selection" in problem.goal.vary and not problem.goal.varies_positions:
-        allowed &= problem.geometry.allows(problem.xy, 1e-6)
-        if problem.geometry.lattice:
-            allowed &= (problem.geometry.off_lattice(problem.xy) <= layout.LENGTH_TOLERANCE) | problem.fixed_mask
+        for limit in problem.geometry.limits:
+            allowed &= ~limit.forbidden_sites(problem.xy, problem.fixed_mask)
     return np.flatnonzero(allowed)
 
 

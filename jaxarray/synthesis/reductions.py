@@ -8,9 +8,9 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 
 from jaxarray.model.beam import Beam
+from jaxarray.model.geometry import Geometry
 from jaxarray.model.problem import Problem
 from jaxarray.model.result import Proof
-from jaxarray.model.geometry import Geometry
 from jaxarray.synthesis import assumptions
 from jaxarray.synthesis.checked import CheckedDesign
 

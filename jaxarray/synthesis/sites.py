@@ -10,9 +10,9 @@ from scipy.spatial import cKDTree
 
 from jaxarray.model import symmetry
 from jaxarray.model.beam import Beam
+from jaxarray.model.geometry import Geometry
 from jaxarray.model.parts import Goal, UserFunction, UserFunctions
 from jaxarray.model.problem import Problem
-from jaxarray.model.geometry import Geometry
 from jaxarray.model.symmetry import Orbits
 from jaxarray.radiation import feed
 from jaxarray.synthesis.checked import CheckedDesign
@@ -100,10 +100,10 @@ def clash(geometry: Geometry, apart: Any, other_role: Any, xp: Any = np, slack: 
     """Whether elements so far apart (…, 2 or 3) are too close, or in one place. `other_role` marks a pair of a
     transmitter and a receiver."""
     dx, dy, dz = apart[..., 0], apart[..., 1], apart[..., 2:].sum(-1)
-    distance = xp.sqrt(dx * dx + dy * dy + dz * dz)
-    close = (distance < geometry.separation * other_role - slack) | (distance < slack)
-    for overlap in geometry.overlaps(dx, dy, dz, xp):
-        close = close | (overlap > slack)
+    close = xp.sqrt(dx * dx + dy * dy + dz * dz) < slack
+    for limit in geometry.pair_limits:
+        broken = limit.violation(dx, dy, dz, xp) > slack
+        close = close | (broken & other_role if limit.between_roles else broken)
     return close
 
 
@@ -111,9 +111,9 @@ def clash(geometry: Geometry, apart: Any, other_role: Any, xp: Any = np, slack: 
 def conflicts(problem: Problem) -> np.ndarray:
     """The pairs (m, 2) of sites that are too close to be used together."""
     geometry, points = problem.geometry, problem.positions
-    if not (geometry.pitch or geometry.separation):
+    if not geometry.pair_limits:
         return np.zeros((0, 2), int)
-    pairs = cKDTree(points[:, :2]).query_pairs(max(geometry.clearance, geometry.separation), output_type="ndarray")
+    pairs = cKDTree(points[:, :2]).query_pairs(geometry.reach, output_type="ndarray")
     roles = np.zeros(len(points)) if problem.mimo.transmits is None else problem.mimo.transmits
     return pairs[clash(geometry, points[pairs[:, 0]] - points[pairs[:, 1]], roles[pairs[:, 0]] != roles[pairs[:, 1]])]
 

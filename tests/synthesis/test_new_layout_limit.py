@@ -26,7 +26,9 @@ class CableDuct(SiteLimit):
         return (self.half_width - xp.abs(x - self.at))[None]
 
     def outlines(self, xy):
-        return [Outline("forbidden", np.array([[-1, -2], [1, -2], [1, 2], [-1, 2]]) * [self.half_width, 1] + [self.at, 0])]
+        return [
+            Outline("forbidden", np.array([[-1, -2], [1, -2], [1, 2], [-1, 2]]) * [self.half_width, 1] + [self.at, 0])
+        ]
 
 
 @pytest.mark.parametrize(("vary", "limits"), [("positions", {"min_spacing": 0.5}), ("selection", {"count": 5})])

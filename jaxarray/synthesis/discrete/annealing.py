@@ -17,8 +17,8 @@ from jax import Array, lax
 from jaxarray.kernels import intersample
 from jaxarray.kernels.tiling import matmul
 from jaxarray.kernels.trig import phasors
-from jaxarray.model.problem import Problem
 from jaxarray.model.geometry import Geometry
+from jaxarray.model.problem import Problem
 from jaxarray.synthesis import sites
 from jaxarray.synthesis.gradient import TransformSampler
 from jaxarray.synthesis.roles import Role, roles

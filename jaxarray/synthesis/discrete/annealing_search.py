@@ -8,8 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 import jax
 import numpy as np
 
-from jaxarray.model.problem import Problem
 from jaxarray.model.geometry import Geometry
+from jaxarray.model.problem import Problem
 from jaxarray.synthesis import timing
 from jaxarray.synthesis.checked import CheckedDesign, better
 from jaxarray.synthesis.discrete import rounding

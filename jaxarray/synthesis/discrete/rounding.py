@@ -3,8 +3,8 @@
 import numpy as np
 
 from jaxarray.model import symmetry
-from jaxarray.model.problem import Problem
 from jaxarray.model.geometry import Geometry
+from jaxarray.model.problem import Problem
 from jaxarray.model.symmetry import Orbits
 from jaxarray.synthesis import sites
 
@@ -24,7 +24,7 @@ def fits(
 ) -> np.ndarray:
     """Which of the places `at` (m, own, 2) the elements `own` could take, among those that are `placed`."""
     roles = np.zeros(len(plan), bool) if problem.mimo.transmits is None else problem.mimo.transmits
-    reach = max(geometry.clearance, geometry.separation) + 1e-6
+    reach = geometry.reach + 1e-6
     low, high = at.min((0, 1)) - reach, at.max((0, 1)) + reach
     others = np.flatnonzero(placed & ((plan >= low) & (plan <= high)).all(1))
     points = np.concatenate([at, np.broadcast_to(problem.heights[own], (len(at), *problem.heights[own].shape))], 2)

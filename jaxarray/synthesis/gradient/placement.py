@@ -9,9 +9,9 @@ import numpy as np
 from jax import Array
 
 from jaxarray.kernels.spacing import neighbours
+from jaxarray.model.geometry import Geometry
 from jaxarray.model.layout_limits.sites import ApertureLimit
 from jaxarray.model.problem import Problem
-from jaxarray.model.geometry import Geometry
 from jaxarray.model.shapes import Shape
 from jaxarray.synthesis.gradient.variables import Variables
 

@@ -167,7 +167,7 @@ def layout(
         return None
     kept = take_orbits(orbits, np.arange(len(points)), count)
     points, orbits = points[kept], orbits.take(kept)
-    if problem.geometry.keep_out or (problem.geometry.aperture and problem.geometry.aperture.kind == "polygon"):
+    if any(limit.is_irregular for limit in problem.geometry.site_limits):
         astray = ~placement.geometry.allows(points, 0.4 * placement.unit)
         points[astray] = places(placement, int(astray.sum()), random)
     return orbits.place(points), orbits
