@@ -131,7 +131,7 @@ class Differentiable:
             source[active], matrix[active] = np.flatnonzero(active)[own.source], own.matrix
             orbits = Orbits(source, matrix)
         return self._vectors.encode(
-            gradient.Candidate(places[:, :2], tapers, active, orbits), self._model.level_of(design)
+            gradient.Candidate(places[:, :2], tapers, active, orbits), self._model.epigraph_of(design)
         )
 
     def result(self, x: Any, polish: bool = True) -> Result:
@@ -143,7 +143,7 @@ class Differentiable:
         rows, run = np.atleast_2d(np.asarray(x, float)), Run(self._whole)
         if rows.ndim != 2 or rows.shape[1] != self.size:
             raise ValueError(f"x must have shape ({self.size},) or (count, {self.size}); got {np.shape(x)}")
-        with jax.enable_x64(self._search.plan.double):
+        with jax.enable_x64(self._search.settings.double):
             losses = np.asarray(
                 lax.map(lambda row: self.loss(row, _RANKING_PENALTY), jnp.array(rows), batch_size=_ROWS_AT_ONCE)
             )

@@ -29,6 +29,6 @@ DRR = Figure(
     allowed=Allowed(lambda x: x >= 1, "a ratio of at least 1"),
     refusal=_refusal,
     # The search's variables keep the range themselves; as an objective its logarithm is the square of their level.
-    smooth=Smooth(lambda beam: beam.level[None] ** 2, math.log, math.exp),
+    smooth=Smooth(lambda beam: beam.epigraph[None] ** 2, math.log, math.exp),
     cone=DynamicRange(),
 )

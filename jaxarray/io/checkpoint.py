@@ -19,6 +19,9 @@ from jaxarray_solvers.outcome import StartResult, Status
 
 NAME = "checkpoint.jsonl"
 FORMAT_VERSION = 1
+_LABELS = "whole problem"
+"""The header's mark that keys cover all of a search's problem. Without it, starts may have legacy keys."""
+_SYNC_SECONDS = 5
 _FREE_KEYS = ("starts", "time_limit_s", "stop_at", "solver")
 """Settings of the search that a resumed run may change."""
 
@@ -45,11 +48,13 @@ class Checkpoint:
     """The file is made when the first start ends. `method` is the one that made it, or None if it does not say."""
 
     def __init__(self, folder: Path, problem: Problem, resume: bool, method: str = "") -> None:
-        self.path, self.header = folder / NAME, {"format_version": FORMAT_VERSION, "spec": _stated(problem)}
-        self.header["method"] = method
+        self.path = folder / NAME
+        self.header = {"format_version": FORMAT_VERSION, "spec": _stated(problem), "method": method, "labels": _LABELS}
         self.method: str | None = method
-        self.known: dict[str, StartResult] = {}
-        self.reused, self._synced = 0, 0.0
+        self.known: dict[str, list[StartResult]] = {}
+        self.reused = 0
+        self._has_legacy_keys = False
+        self._synced = 0.0
         self.trouble: str | None = None
         if resume and self.path.exists():
             with blame(self.path):
@@ -61,7 +66,9 @@ class Checkpoint:
             if header["format_version"] != FORMAT_VERSION:
                 raise InputError(f"has format_version {header['format_version']!r}; upgrade jaxarray")
             self.method = header.get("method")
-            theirs, ours = header["spec"], self.header["spec"]
+            self._has_legacy_keys = "labels" not in header
+            theirs = header["spec"]
+            ours = self.header["spec"]
             assert isinstance(ours, dict)
             if changed := [key for key in dict.fromkeys([*ours, *theirs]) if ours.get(key) != theirs.get(key)]:
                 raise InputError(
@@ -70,9 +77,10 @@ class Checkpoint:
                 )
             for row in records:
                 x, trace = (store.unpack(row[key]).astype(row["dtype"]) for key in ("x", "trace"))
-                self.known[row["key"]] = StartResult(
+                result = StartResult(
                     x, row["merit"], row["violation"], trace, row["steps"], Status(row["status"]), row["seconds"]
                 )
+                self.known.setdefault(row["key"], []).append(result)
         except InputError:
             raise
         except (ValueError, KeyError, TypeError):
@@ -85,13 +93,27 @@ class Checkpoint:
         """Whether it holds starts whose keys, of the form "INDEX-digest", say nothing of where they came from."""
         return any(key.partition("-")[0].isdigit() for key in self.known)
 
-    def get(self, key: str, size: int | None = None) -> StartResult | None:
-        """A start's outcome. One whose key has the form "INDEX-digest" is found by its index and `size` alone."""
-        if key not in self.known and size is not None:
-            prefix = key.partition(":")[0] + "-"
-            key = next((own for own, row in self.known.items() if own.startswith(prefix) and len(row.x) == size), key)
-        self.reused += key in self.known
-        return self.known.pop(key, None)
+    def _key_by_index(self, key: str, size: int | None) -> str | None:
+        prefix = key.partition(":")[0] + "-"
+        matches = (old for old, results in self.known.items() if old.startswith(prefix) and len(results[0].x) == size)
+        return next(matches, None)
+
+    def get(self, key: str, size: int | None = None, legacy_key: str | None = None) -> StartResult | None:
+        """Take a start's outcome, which is given out only once.
+
+        In a checkpoint of version 0.2 it is also found by its `legacy_key`, and in one of 0.1 by its index and `size`.
+        Searches that shared a key get their outcomes in the order in which they wrote them.
+        """
+        found: str | None = key
+        if key not in self.known and self._has_legacy_keys:
+            found = legacy_key if legacy_key in self.known else self._key_by_index(key, size)
+        if found is None or found not in self.known:
+            return None
+        self.reused += 1
+        result = self.known[found].pop(0)
+        if not self.known[found]:
+            del self.known[found]
+        return result
 
     def put(self, key: str, result: StartResult) -> None:
         row = result._asdict() | {
@@ -108,7 +130,7 @@ class Checkpoint:
                 files.write(self.path, _line(self.header))
             with self.path.open("ab") as file:
                 file.write(line)
-                if time.monotonic() > self._synced + 5:
+                if time.monotonic() > self._synced + _SYNC_SECONDS:
                     file.flush()
                     os.fsync(file.fileno())
                     self._synced = time.monotonic()

@@ -1,7 +1,12 @@
-"""The one linear map from free real variables to port weights, in which kind, symmetry and groups compose."""
+"""The feed network: how a taper becomes port weights, through steering, subarrays and a difference beam's signs.
+
+Functions with an `xp` argument serve NumPy and, given `jax.numpy`, traced programs.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from types import ModuleType
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -11,52 +16,89 @@ from jaxarray.model.beam import Beam
 from jaxarray.model.problem import Problem
 from jaxarray.radiation.array import domain_of
 
+AnyArray: TypeAlias = Any
+"""An array of the module `xp`, which is NumPy or `jax.numpy`."""
+
+_ON_MIDDLE = 1e-9
+_ON_MIDDLE_TRACED = 1e-6
+"""An element within so many wavelengths of the middle is fed in phase. A traced program may be in float32."""
+
 
 def steering(problem: Problem, beam: Beam, positions: np.ndarray) -> np.ndarray:
     """The factors that turn a taper into weights."""
     return beam.steering(phase_centres(problem, beam, positions)) * signs(problem, beam, positions)
 
 
-def signs(problem: Problem, beam: Beam, positions: np.ndarray) -> np.ndarray | float:
-    """−1 for the elements that the feed of a difference beam puts in antiphase, and 1 for the others."""
-    return np.where(sides(problem, beam, positions) < -1e-9, -1.0, 1.0) if beam.flips_half else 1.0
+def signs(
+    problem: Problem, beam: Beam, positions: AnyArray, active: AnyArray = None, xp: ModuleType = np
+) -> AnyArray | float:
+    """−1 for the elements that the feed of a difference beam puts in antiphase, and 1 for the others.
+
+    The halves part at the middle of the `active` elements, which by default are those that are not dead.
+    """
+    if not beam.flips_half:
+        return 1.0
+    counted = _live(problem, len(positions)) if active is None else active
+    across = across_null(problem, beam)[: positions.shape[1]]
+    along = (positions * np.array([across], np.result_type(positions.dtype, np.float32))).sum(1)
+    parting = (along * counted).sum() / counted.sum() + (0.0 if beam.middle is None else float(beam.middle @ across))
+    return xp.where(along < parting - (_ON_MIDDLE if xp is np else _ON_MIDDLE_TRACED), -1.0, 1.0)
 
 
 def leaders(beam: Beam) -> np.ndarray | None:
     """For each element the first of its group, if the beam has fixed groups."""
     if beam.groups is None or beam.groups.labels is None:
         return None
-    _, firsts, own = np.unique(beam.groups.labels, return_index=True, return_inverse=True)
-    return firsts[own]
+    _, firsts, group = np.unique(beam.groups.labels, return_index=True, return_inverse=True)
+    return firsts[group]
+
+
+def tied(beam: Beam, values: AnyArray) -> AnyArray:
+    """The values (…, n), with each element taking that of the first of its group."""
+    firsts = leaders(beam)
+    return values if firsts is None else values[..., firsts]
 
 
 def _live(problem: Problem, count: int) -> np.ndarray:
+    """One for each element that works, and zero for each that is dead."""
     return np.ones(count) if problem.off is None else np.where(problem.off, 0.0, 1.0)
 
 
-def _means(positions: np.ndarray, labels: np.ndarray, counted: np.ndarray) -> np.ndarray:
-    """For each element, the middle of those of its group that are counted."""
-    sums = np.transpose([np.bincount(labels, axis * counted) for axis in positions.T])
-    return (sums / np.maximum(np.bincount(labels, counted), 1)[:, None])[labels]
+def _group_sums(rows: AnyArray, labels: np.ndarray, xp: ModuleType) -> AnyArray:
+    sums = xp.zeros((int(labels.max()) + 1, rows.shape[1]), rows.dtype)
+    if xp is not np:
+        return sums.at[labels].add(rows)
+    np.add.at(sums, labels, rows)
+    return sums
 
 
-def phase_centres(problem: Problem, beam: Beam, positions: np.ndarray) -> np.ndarray:
-    """Where each element is taken to stand for its steering: a group with one weight stands at its middle."""
+def phase_centres(
+    problem: Problem, beam: Beam, positions: AnyArray, active: AnyArray = None, xp: ModuleType = np
+) -> AnyArray:
+    """The point from which each element is steered: its position, or the centroid of a subarray with one weight.
+
+    A centroid is that of the `active` members, which by default are those that are selected and not dead.
+    """
     groups = beam.groups
     if groups is None or not groups.whole_weight or groups.labels is None:
         return positions
-    return _means(positions, groups.labels, _live(problem, len(positions)) if groups.on is None else groups.on * 1.0)
+    if active is None:
+        active = _live(problem, len(positions)) if groups.on is None else groups.on
+    labels = groups.labels.copy()  # JAX cannot trace one array in both precisions
+    counted = active.astype(positions.dtype)[:, None]
+    sums = _group_sums(xp.hstack([positions * counted, counted]), labels, xp)
+    return (sums[:, :-1] / xp.maximum(sums[:, -1:], 1))[labels]
 
 
 def with_members(problem: Problem, on: np.ndarray) -> Problem:
     """The problem in which groups with one weight consist of the elements that a selection left on."""
 
-    def own(beam: Beam) -> Beam:
+    def selected(beam: Beam) -> Beam:
         return beam if beam.groups is None else replace(beam, groups=replace(beam.groups, on=on))
 
     if not (problem.goal.varies_selection and any(beam.steers_groups for beam in problem.beams)):
         return problem
-    return replace(problem, beams=tuple(map(own, problem.beams)))
+    return replace(problem, beams=tuple(map(selected, problem.beams)))
 
 
 def middle(problem: Problem, beam: Beam, positions: np.ndarray) -> np.ndarray:
@@ -96,15 +138,18 @@ def delays(problem: Problem, beam: Beam, positions: np.ndarray, ratio: float) ->
 
 def classes(count: int, ties: list[np.ndarray]) -> np.ndarray:
     """For each port, the number of its class, where every tie joins port n to port tie[n]."""
-    own = np.arange(count)
-    others = np.concatenate([own, *ties])
-    links = sparse.coo_array((np.ones(len(others)), (np.tile(own, len(ties) + 1), others)), (count, count))
+    ports = np.arange(count)
+    others = np.concatenate([ports, *ties])
+    links = sparse.coo_array((np.ones(len(others)), (np.tile(ports, len(ties) + 1), others)), (count, count))
     return connected_components(links, directed=False)[1]
 
 
 @dataclass(frozen=True, eq=False)
 class Feed:
-    """The taper is `basis @ z`. The columns of the basis are orthogonal as real vectors, and hold ±1 or ±j."""
+    """A linear map from real variables z to the taper `basis @ z`, in which kind, symmetry and groups compose.
+
+    The columns of the basis are orthogonal as real vectors, and hold ±1 or ±j.
+    """
 
     basis: sparse.csc_array
 
@@ -115,13 +160,14 @@ class Feed:
         With a `mirror`, the port opposite each has the conjugate taper. A taper that `is_odd` is then imaginary.
         """
         live = np.flatnonzero(labels >= 0)
-        _, firsts, own = np.unique(labels[live], return_index=True, return_inverse=True)
-        members = sparse.csc_array((np.ones(len(live)), (live, own)), (len(labels), len(firsts)))
+        _, firsts, group = np.unique(labels[live], return_index=True, return_inverse=True)
+        members = sparse.csc_array((np.ones(len(live)), (live, group)), (len(labels), len(firsts)))
         even = odd = members
         if mirror is not None:
             number = np.full(len(labels), -1)
-            number[live] = own
-            twins, index = number[mirror[live[firsts]]], np.arange(len(firsts))
+            number[live] = group
+            twins = number[mirror[live[firsts]]]
+            index = np.arange(len(firsts))
             even = members.maximum(members[:, twins])[:, twins >= index]
             odd = (members - members[:, twins])[:, twins > index]
         if is_odd and mirror is not None and not is_complex:

@@ -27,3 +27,8 @@ POLISH = Grace(4.0)
 """The polish, for as long as no design meets the limits."""
 AFTER_INTERRUPT = Grace(3.0)
 """The polish after Ctrl-C, so that the design that is written is likely to meet its limits."""
+
+
+def until_interrupted(budget: Budget) -> Budget:
+    """No deadline: the first polish waits for its compilation, since a design that misses its limits is of no use."""
+    return Budget(interrupt=budget.interrupt)

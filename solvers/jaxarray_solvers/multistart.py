@@ -35,7 +35,8 @@ class Runner(Protocol):
 class Journal(Protocol):
     """Finished starts by key. A search that finds a start here does not run it again."""
 
-    def get(self, key: str, size: int | None = None) -> StartResult | None: ...
+    def get(self, key: str, size: int | None = None, legacy_key: str | None = None) -> StartResult | None:
+        """The start with this key. An older journal may know it by its `legacy_key`, or its index and `size`."""
 
     def put(self, key: str, result: StartResult) -> None: ...
 
@@ -84,8 +85,8 @@ class Proposer(Protocol):
 class Population:
     """`opening` is the number of starts before the first child. `report` hears of each start as it ends.
 
-    `label` tells apart the searches that share a journal. If it `breeds_ahead`, a generation is drawn while the one
-    before it runs, and so learns only from earlier ones.
+    `label` tells apart the searches that share a journal, and `legacy_label` is what older journals used instead. If
+    the population `breeds_ahead`, a generation is drawn while the one before it runs, without its results.
     """
 
     breeder: Proposer
@@ -96,6 +97,7 @@ class Population:
     journal: Journal | None = None
     report: Callable[[int, Proposal, StartResult], None] = lambda *_: None
     label: str = ""
+    legacy_label: str = ""
     breeds_ahead: bool = False
     begun: int = 0
     pool: list[Lineage] = field(default_factory=list)
@@ -109,7 +111,9 @@ class Population:
         for index in range(first, int(min(first + self.generation, most))):
             proposal, parent = self._propose(index, gains)
             key = _key(index, proposal, self.label)
-            stored = self.journal.get(key, len(proposal.task.x)) if self.journal else None
+            stored = None
+            if self.journal:
+                stored = self.journal.get(key, len(proposal.task.x), _key(index, proposal, self.legacy_label))
             drawn.append(_Drawn(index, proposal, parent, key, _in_rounds(stored, proposal.task)))
         return drawn
 

@@ -1,10 +1,13 @@
 """A smooth program with constraints, as the local solvers take it."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import jax.numpy as jnp
 from jax import Array
+
+PyTree: TypeAlias = Any
+"""Arrays in nested tuples, lists and dicts, as JAX maps over them."""
 
 
 class Program(NamedTuple):

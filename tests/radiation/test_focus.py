@@ -65,7 +65,7 @@ def test_the_check_and_the_public_sum(element, x64):
 def test_the_traced_sum(element, vary, x64):
     problem = resolve(Spec.parse(spec(element, [vary])))
     moved = POSITIONS + (vary == "positions") * POSITIONS[::-1] * [0.3, 0.3, 0]
-    arrays = {"positions": moved, "places": moved, "taper": WEIGHTS, "level": 0.0}
+    arrays = {"positions": moved, "phase_centres": moved, "taper": WEIGHTS, "epigraph": 0.0}
     beam = TracedBeam(problem=problem, beam=problem.beams[0], **{key: jnp.asarray(own) for key, own in arrays.items()})
     weights = np.asarray(beam.weights())
     checked = response_of(problem, problem.beams[0], moved).ports(VECTORS) @ weights

@@ -53,7 +53,7 @@ class RemovalSearch(CountSearch):
         self._search = Search(problem, run, search_name, self._count, supports)
         self._open_ended = not (problem.spec.search.starts or problem.spec.search.time_limit_s)
         if self._open_ended:
-            self._search.most = math.inf
+            self._search.pacing.max_starts = math.inf
         self._ancestors = supports
         self._leader: Lineage | None = None
         self._failed_starts: set[int] = set()
@@ -74,7 +74,7 @@ class RemovalSearch(CountSearch):
         ]
         members = sorted(members, key=lambda member: (member.proposal.note.count, member.result.merit))[:2]
         best = self.best
-        for member, design in zip(members, self._search.finish_all(members), strict=True):
+        for member, design in zip(members, self._search.finisher.finish_all(members), strict=True):
             if better(best, design) is design:
                 best, self._leader = design, replace(member)
             if not design.met:
@@ -118,7 +118,7 @@ class RemovalSearch(CountSearch):
     def next_count(self) -> int | None:
         if not self._search.population.begun:
             return self._count
-        if not self._search.going or (self._open_ended and self._generations > _PATIENCE):
+        if not self._search.can_continue or (self._open_ended and self._generations > _PATIENCE):
             return None
         is_stale = self._generations >= _GENERATIONS_PER_COUNT
         if self.fewest < self._fewest_before:

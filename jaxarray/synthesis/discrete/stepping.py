@@ -37,7 +37,7 @@ def search(start: CheckedDesign, geometry: Geometry, run: Run, budget: Budget) -
         model.variables,
     )
     candidate = gradient.Candidate(plan, start.tapers, np.ones(len(plan), bool), orbits)
-    level = model.level_of(start) - (_LEVEL_ROOM if problem.goal.objective.level else 0)
+    level = model.epigraph_of(start) - (_LEVEL_ROOM if problem.goal.objective.level else 0)
     rest, shared = variables.pack(candidate, level)[variables.coordinates :], model.shared()
 
     def loss(plan: Any) -> Any:

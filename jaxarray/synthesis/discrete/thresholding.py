@@ -83,7 +83,9 @@ class _Trials:
         """Each sample of each pattern over its limit."""
         tapers = weights[0] if self.parts == 1 else lax.complex(*weights)
         positions = jnp.asarray(self.positions, weights.dtype)
-        traced = partial(TracedBeam, problem=self.problem, positions=positions, places=positions, level=jnp.zeros(()))
+        traced = partial(
+            TracedBeam, problem=self.problem, positions=positions, phase_centres=positions, epigraph=jnp.zeros(())
+        )
         beams = [traced(beam=beam, taper=tapers[k]) for k, beam in enumerate(self.problem.beams)]
         seen, levels = self.sampling.observe(beams, tables, [{}] * len(beams)), []
         for (index,), table in tables.items():

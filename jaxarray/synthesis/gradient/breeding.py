@@ -35,9 +35,9 @@ class Breeder:
 
     def _proposal(self, candidate: Candidate, origin: str, softness: float) -> Proposal:
         """`softness` runs from 1, the first round of the schedule, to 0, the last."""
-        level = self.model.first_level(candidate.count) if candidate.level is None else candidate.level
+        epigraph = self.model.first_epigraph(candidate.count) if candidate.epigraph is None else candidate.epigraph
         first = round((1 - softness) * (len(self.schedule.penalties) - 1))
-        task = Task(self.model.variables.pack(candidate, level), candidate.frame, self.schedule, first)
+        task = Task(self.model.variables.pack(candidate, epigraph), candidate.frame, self.schedule, first)
         return Proposal(task, origin + (f", {candidate.symmetry}" if candidate.symmetry else ""), candidate)
 
     def _density_softness(self, random: Random) -> float:

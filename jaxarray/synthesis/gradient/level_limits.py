@@ -20,12 +20,12 @@ _FLOOR_STIFFNESS = 0.5 / FLOOR_SHARE
 
 
 class Scalars(NamedTuple):
-    """In nepers: the level being lowered, how far floors give way, the polish's margin, and each beam's top.
+    """In nepers: the epigraph variable, how far floors give way, the polish's margin, and each beam's top.
 
     `isotropic` gives a beam's field of 0 dBi.
     """
 
-    level: Array
+    epigraph: Array
     floor_slack: Array | float
     margin: Array
     tops: Array
@@ -77,7 +77,7 @@ def constraints(tables: dict[Any, Any], seen: SampledPatterns, scalars: Scalars)
             found |= _gains(table, sizes, scalars.isotropic(beams[0]), scalars.margin)
         if kinds := [role for role in CEILINGS if role in table.grid]:
             peak = math.prod(peaks[index] for index in beams)
-            gains = {"fixed": jnp.exp(scalars.margin) / peak, "goal": jnp.exp(-scalars.level) / peak}
+            gains = {"fixed": jnp.exp(scalars.margin) / peak, "goal": jnp.exp(-scalars.epigraph) / peak}
             found["ceiling"] = [
                 (size * jnp.maximum(*(factor[role] * gains[role] for role in (kinds[0], kinds[-1]))) - 1)
                 * table.scales[kinds[0]]

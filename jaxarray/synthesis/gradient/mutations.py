@@ -101,8 +101,8 @@ def reweighed(model: SmoothProblem, candidate: Candidate, random: Random, most: 
     """The candidate with noise of up to `most` nepers and radians on its tapers."""
     shape, size = candidate.tapers.shape, most * random.uniform(0.1, 1)
     tapers = candidate.tapers * np.exp(size * random.normal(size=shape))
-    for row, form in zip(tapers, model.variables.forms, strict=True):
-        if form in ("phase", "complex", "polar"):
+    for row, form in zip(tapers, model.variables.parametrisations, strict=True):
+        if form.varies_phase:
             row *= np.exp(1j * size * random.normal(size=len(row)))
     for row, beam in zip(tapers, model.problem.beams, strict=True):
         if beam.kind == "real" and most > 0.1:

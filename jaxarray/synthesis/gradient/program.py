@@ -14,12 +14,14 @@ from jaxarray.figures.figure import DynamicRange, Smooth
 from jaxarray.kernels.ties import highest
 from jaxarray.model.beam import Beam
 from jaxarray.model.problem import Problem
+from jaxarray.radiation import feed
+from jaxarray.synthesis.checked import CheckedDesign
 from jaxarray.synthesis.gradient import level_limits
 from jaxarray.synthesis.gradient.pattern_sampler import PatternSampler, powers_of
 from jaxarray.synthesis.gradient.placement import Placement
 from jaxarray.synthesis.gradient.port_sampler import PortSampler
 from jaxarray.synthesis.gradient.sector import Sector
-from jaxarray.synthesis.gradient.traced import TracedBeam, fed, square
+from jaxarray.synthesis.gradient.traced import TracedBeam, square
 from jaxarray.synthesis.gradient.transform_sampler import TransformSampler
 from jaxarray.synthesis.gradient.variables import Frame, Variables
 from jaxarray.synthesis.roles import FLOOR_SHARE, roles
@@ -136,6 +138,14 @@ class SmoothProblem:
             in_round,
         )
 
+    def _fed(self, beam: Beam, positions: Array, taper: Array, active: Array) -> tuple[Array, Array]:
+        """The phase centres, and the taper with a difference beam's signs."""
+        centres = feed.phase_centres(self.problem, beam, positions, active, jnp)
+        if not beam.flips_half:
+            return centres, taper
+        counted = jnp.ones_like(active) if self.problem.keeps_rows else active
+        return centres, taper * feed.signs(self.problem, beam, positions, counted, jnp)
+
     def _beams(self, frame: Frame, x: Array, positions: Array) -> list[TracedBeam]:
         """Each beam of the design in x, with phases about the middle of the aperture."""
         problem, variables, beams = self.problem, self.variables, []
@@ -147,14 +157,14 @@ class SmoothProblem:
             centred = jnp.asarray(problem.positions - middle, x.dtype)
         for beam, taper in zip(problem.beams, variables.tapers(x, frame, jnp), strict=True):
             # Below the cube root of the smallest float32, the derivative of a ratio of powers would overflow.
-            places, taper = fed(problem, beam, centred, taper / lax.stop_gradient(jnp.abs(taper).sum()), frame.active)
-            level = x[variables.coordinates]
+            centres, taper = self._fed(beam, centred, taper / lax.stop_gradient(jnp.abs(taper).sum()), frame.active)
+            epigraph = x[variables.coordinates]
             traced = TracedBeam(
                 problem=problem.virtual,
                 beam=beam,
-                level=level,
+                epigraph=epigraph,
                 positions=problem.mimo.virtual_positions(centred),
-                places=problem.mimo.virtual_positions(places),
+                phase_centres=problem.mimo.virtual_positions(centres),
                 taper=problem.mimo.virtual_weights(taper),
             )
             beams.append(traced)
@@ -162,12 +172,12 @@ class SmoothProblem:
 
     def design_of(self, frame: Frame, x: Array) -> tuple[Array, Array]:
         """The positions (n, 2 or 3) and the weights (n,) or (beams, n) in x, as a user's function takes them."""
-        positions, rows = self.variables.places(x, frame, jnp), []
+        positions, rows = self.variables.positions_with_heights(x, frame, jnp), []
         for beam, taper in zip(self.problem.beams, self.variables.tapers(x, frame, jnp), strict=True):
-            places, taper = fed(self.problem, beam, positions, taper, frame.active)
+            centres, taper = self._fed(beam, positions, taper, frame.active)
             taper = taper / jnp.sqrt(highest(square(taper)))
             own = TracedBeam(
-                problem=self.problem, beam=beam, positions=positions, places=places, taper=taper, level=x[0]
+                problem=self.problem, beam=beam, positions=positions, phase_centres=centres, taper=taper, epigraph=x[0]
             )
             rows.append(own.weights())
         return positions, rows[0] if len(rows) == 1 else jnp.stack(rows)
@@ -177,23 +187,21 @@ class SmoothProblem:
     ) -> tuple[Array, dict[str, Any]]:
         """The objective and the tree of constraints. `near` lists each element's neighbours, if the placement does."""
         problem, variables = self.problem, self.variables
-        positions, level = variables.places(x, frame, jnp), x[variables.coordinates]
+        positions, epigraph = variables.positions_with_heights(x, frame, jnp), x[variables.coordinates]
         beams = self._beams(frame, x, positions)
-        seen, lattice = (
-            self.sampling.observe(beams, shared["tables"], shared["powers"], crested),
-            getattr(self.sampling, "lattice", None),
-        )
+        seen = self.sampling.observe(beams, shared["tables"], shared["powers"], crested)
+        grid = self.sampling.lattice if isinstance(self.sampling, TransformSampler) else None
         beams = [
-            replace(beam, powers=powers, lattice=lattice, on_lattice=on_lattice)
-            for beam, powers, on_lattice in zip(beams, seen.powers, seen.squares, strict=True)
+            replace(beam, powers=powers, grid=grid, power_on_grid=squares)
+            for beam, powers, squares in zip(beams, seen.powers, seen.squares, strict=True)
         ]
         limits: dict[str, Any] = (
             self.placement.constraints(positions, frame.active, near) if problem.goal.varies_positions else {}
         )
-        # Where the count is minimised, every limit gives way with the level.
-        slack = FLOOR_SHARE * level if problem.goal.minimises_count else 0.0
+        # Where the count is minimised, every limit is relaxed by the epigraph variable.
+        slack = FLOOR_SHARE * epigraph if problem.goal.minimises_count else 0.0
         tops = x[variables.coordinates + 1 : variables.outer]
-        scalars = level_limits.Scalars(level, slack, shared["margin"], tops, lambda index: beams[index].isotropic())
+        scalars = level_limits.Scalars(epigraph, slack, shared["margin"], tops, lambda index: beams[index].isotropic())
         limits["levels"] = level_limits.constraints(shared["tables"], seen, scalars)
         limits["figures"] = [
             form.terms(traced) - form.to_terms(limit) - slack + shared["margin"] * _FIGURE_MARGIN_SHARE
@@ -211,38 +219,41 @@ class SmoothProblem:
                 return jnp.reshape(problem.user.objective(positions, weights), ()).astype(x.dtype), limits
         assert problem.goal.objective.smooth is not None
         if problem.goal.minimises_count:  # it has no use for more slack than this, and may have no limit that bounds it
-            return level + jnp.minimum(level + 1, 0) ** 2, limits
+            return epigraph + jnp.minimum(epigraph + 1, 0) ** 2, limits
         if (terms := problem.goal.objective.smooth.terms) is None:
-            return level, limits
+            return epigraph, limits
         values = jnp.concatenate([terms(traced) for traced in beams if problem.objective_covers(traced.beam)])
         if len(values) == 1 or problem.goal.minimises_drr:
             return values[0], limits
-        return level, limits | {"worst": values - level}
+        return epigraph, limits | {"worst": values - epigraph}
 
-    def level_of(self, design: Any) -> float:
-        """The level t that a checked design has."""
-        problem, form = self.problem, self.problem.goal.objective.smooth
+    @property
+    def _objective_limits(self) -> list[float]:
+        """The limit on the objective's figure in each beam that it covers, or zero where there is none."""
+        problem = self.problem
+        name = problem.goal.objective.name
+        return [beam.limits.get(name, 0.0) for beam in problem.beams if problem.objective_covers(beam)]
+
+    @property
+    def reference_level_db(self) -> float:
+        """The level at which t is zero: the limit of a single beam whose level is the objective, or else 0 dB."""
+        limits = self._objective_limits
+        return limits[0] if self.problem.goal.objective.level and len(limits) == 1 else 0.0
+
+    def epigraph_of(self, design: CheckedDesign) -> float:
+        """The value of the epigraph variable t at a checked design."""
+        problem = self.problem
+        form = problem.goal.objective.smooth
         if problem.goal.minimises_drr:
             return math.sqrt(math.log(design.figure)) * (1 + _RANGE_ROOM)
         if form is None or problem.goal.minimises_count or problem.user.objective is not None:
             return 0.0
-        limits = [
-            beam.limits.get(problem.goal.objective.name, 0.0)
-            for beam in problem.beams
-            if problem.objective_covers(beam)
-        ]
-        return form.to_terms(design.figure - (limits[0] if problem.goal.objective.level and len(limits) == 1 else 0))
+        return form.to_terms(design.figure - self.reference_level_db)
 
-    def first_level(self, count: int) -> float:
-        """A level t from which to begin."""
+    def first_epigraph(self, count: int) -> float:
+        """A value of t from which to begin. For a level it is that of a random array, 1/√count."""
         problem = self.problem
-        if problem.goal.objective.level is not None:
-            limit = min(
-                beam.limits.get(problem.goal.objective.name, 0.0)
-                for beam in problem.beams
-                if problem.objective_covers(beam)
-            )
-            return -0.5 * math.log(count if problem.mimo.transmits is None else len(problem.virtual.positions)) - float(
-                np.log(10 ** (limit / 20))
-            )
-        return 1.0 if problem.goal.minimises_drr else 0.0
+        if problem.goal.objective.level is None:
+            return 1.0 if problem.goal.minimises_drr else 0.0
+        elements = count if problem.mimo.transmits is None else len(problem.virtual.positions)
+        return -0.5 * math.log(elements) - float(np.log(10 ** (min(self._objective_limits) / 20)))

@@ -30,8 +30,6 @@ _SECTOR_START_S = 5
 _UNLIMITED_START_S = 600.0
 _ROUND_S = 4
 _GPU_GENERATION_FACTOR = 16
-_POLISH_STEPS, _POLISH_CHECKS = 6000, 12
-_MOST_RESERVE_SHARE = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,18 +143,11 @@ class SearchSettings:
         return settings.population or size * (1 if self.on_cpu else _GPU_GENERATION_FACTOR)
 
     @property
-    def most_starts(self) -> float:
+    def max_starts(self) -> float:
         settings = self.problem.spec.search
         return settings.starts or (
             math.inf if settings.time_limit_s else self.generation * (1 if self.count >= LARGE else 4)
         )
-
-    def reserve(self, seconds: float, slowness: float, check_seconds: float) -> float:
-        """How much of this time is kept for the polish, where steps take `slowness` times their rough cost."""
-        if self.fine_model is None:
-            return min(2 + 3e-4 * self.count, _MOST_RESERVE_SHARE * seconds)
-        needed = _POLISH_STEPS * self.fine_model.step_seconds * slowness + _POLISH_CHECKS * check_seconds
-        return min(1 + max(needed, 0.05 * seconds if roles(self.problem) else 0), _MOST_RESERVE_SHARE * seconds)
 
 
 def sector_for(problem: Problem, method: str, count: int) -> Sector | None:

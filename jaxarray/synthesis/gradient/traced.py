@@ -2,11 +2,10 @@
 
 import math
 from dataclasses import dataclass
-from dataclasses import field as own_default
+from dataclasses import field as dataclass_field
 from functools import cached_property
 from typing import Any, ClassVar
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -16,7 +15,7 @@ from jaxarray.kernels.ties import highest
 from jaxarray.kernels.trig import phasors
 from jaxarray.model.beam import Beam
 from jaxarray.model.problem import Problem
-from jaxarray.radiation import feed, traced_patterns
+from jaxarray.radiation import traced_patterns
 from jaxarray.radiation.array import probed_response, traces_patterns
 from jaxarray.radiation.response import Probes, Response
 
@@ -24,7 +23,7 @@ _LOBE_SAMPLES = 24
 """On each side of a difference beam's null, along its plane."""
 _MAIN_SAMPLES_ACROSS = 8
 _FINEST_STEP = 1e-2
-"""In space the whole view is sampled, so a step is at least this many radians, or this share of a narrower view."""
+"""A spatial array samples its whole view, so a step is at least this many radians, or this share of a narrow view."""
 _SLOPE_STEP = 0.02
 """As a share of the main region's radius."""
 
@@ -34,40 +33,24 @@ def square(field: Array) -> Array:
     return field.real**2 + field.imag**2
 
 
-def fed(problem: Problem, beam: Beam, positions: Array, taper: Array, active: Array) -> tuple[Array, Array]:
-    """`feed.phase_centres`, and the taper times `feed.signs`, for traced positions and selections."""
-    places = positions
-    if beam.steers_groups and beam.groups is not None and (labels := beam.groups.labels) is not None:
-        counted = active.astype(positions.dtype)[:, None]
-        sums = jax.ops.segment_sum(jnp.hstack([positions * counted, counted]), labels.copy(), int(labels.max()) + 1)
-        places = (sums[:, :-1] / jnp.maximum(sums[:, -1:], 1))[labels.copy()]
-    if not beam.flips_half:
-        return places, taper
-    across = feed.across_null(problem, beam)[: positions.shape[1]]
-    along = (positions * np.array([across], positions.dtype)).sum(1)
-    counted = jnp.ones_like(active) if problem.keeps_rows else active
-    middle = (along * counted).sum() / counted.sum() + (0.0 if beam.middle is None else float(beam.middle @ across))
-    return places, taper * jnp.where(along < middle - 1e-6, -1, 1)
-
-
 @dataclass(frozen=True, kw_only=True)
 class TracedBeam:
-    """`places` are where elements stand for their steering, and `level` is the search's own variable.
+    """One beam's positions and taper as traced arrays, with the fields and powers that figures ask for.
 
-    Once the pattern has been observed, `powers` has an entry for each frequency, and for an array of one element
-    `on_lattice` is |AF|² at the `lattice`'s directions.
+    Elements are steered from their `phase_centres`. Once the pattern has been sampled, `powers` has an entry for each
+    frequency, and for identical elements `power_on_grid` is |AF|² at the directions of `grid`.
     """
 
     xp: ClassVar[Any] = jnp
     problem: Problem
     beam: Beam
     positions: Array
-    places: Array
+    phase_centres: Array
     taper: Array
-    level: Array
-    powers: dict[str, Array] = own_default(default_factory=dict)
-    lattice: Any = None
-    on_lattice: Array | None = None
+    epigraph: Array
+    powers: dict[str, Array] = dataclass_field(default_factory=dict)
+    grid: Any = None
+    power_on_grid: Array | None = None
 
     @property
     def ratios(self) -> tuple[float, ...]:
@@ -87,7 +70,7 @@ class TracedBeam:
 
     def _steering_turns(self, aims: Any, ratios: Any) -> Array:
         """The phases (aims, n) of the steering at these frequencies."""
-        return -waves(self.constant(aims), self.places, self.beam.focus)[0] * (
+        return -waves(self.constant(aims), self.phase_centres, self.beam.focus)[0] * (
             ratios if self.problem.spectrum.true_delay else 1
         )
 
@@ -201,16 +184,16 @@ class TracedBeam:
 
     def l1_error(self) -> Array:
         """2π∫|pattern| du of a line against the beam's direction, with shape (1,)."""
-        if self.on_lattice is None:
+        if self.power_on_grid is None:
             count = 64 * math.ceil(np.ptp(self.problem.positions[:, 0]) + 2)
             directions = np.c_[(np.arange(count) + 0.5) * 2 / count - 1, np.zeros(count)]
             return 4 * math.pi * jnp.sqrt(square(self.field(directions)) / self.on_aim()[0] + 1e-10).mean()[None]
-        lattice, element = self.lattice, self.problem.antenna.element
-        axis = lattice.axes[0]
+        grid, element = self.grid, self.problem.antenna.element
+        axis = grid.axes[0]
         shares = np.zeros(len(axis.samples))
-        for sign in (1, -1) if lattice.halved else (1,):
+        for sign in (1, -1) if grid.halved else (1,):
             u = sign * axis.samples + self.beam.aim[0]
             shares += np.clip((1 - abs(u)) / axis.step + 0.5, 0, 1) * element.gain(u.clip(-1, 1), 0)
-        shares *= 2 * math.pi * axis.step * ((np.sign(axis.samples) + 1) / 2 if lattice.halved else 1)
-        size = jnp.sqrt(self.on_lattice / self.on_aim()[0] + 1e-10)
+        shares *= 2 * math.pi * axis.step * ((np.sign(axis.samples) + 1) / 2 if grid.halved else 1)
+        size = jnp.sqrt(self.power_on_grid / self.on_aim()[0] + 1e-10)
         return (shares.astype(size.dtype) * size).sum()[None]

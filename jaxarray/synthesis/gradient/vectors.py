@@ -28,8 +28,8 @@ class Vectors:
 
     @property
     def _has_signs(self) -> bool:
-        pairs = zip(self.variables.forms, self.variables.problem.beams, strict=True)
-        return any(form == "bounded" and beam.kind == "real" for form, beam in pairs)
+        pairs = zip(self.variables.parametrisations, self.variables.problem.beams, strict=True)
+        return any(form.needs_signs and beam.kind == "real" for form, beam in pairs)
 
     @cached_property
     def _matrices(self) -> np.ndarray:
@@ -40,8 +40,8 @@ class Vectors:
             -1, 2, 2
         )
 
-    def encode(self, candidate: Candidate, level: float) -> np.ndarray:
-        frame, parts = candidate.frame, [self.variables.pack(candidate, level)]
+    def encode(self, candidate: Candidate, epigraph: float) -> np.ndarray:
+        frame, parts = candidate.frame, [self.variables.pack(candidate, epigraph)]
         if self._has_orbits:
             misses = np.abs(frame.matrix[:, None] - self._matrices).sum((2, 3))
             parts += [frame.source, misses.argmin(1)]
@@ -51,7 +51,8 @@ class Vectors:
 
     def split(self, vector: Array) -> tuple[Array, Frame]:
         """The variables and the frame."""
-        count, beams = self.variables.count, len(self.variables.forms)
+        count = self.variables.count
+        beams = len(self.variables.problem.beams)
         x, free = vector[: self.variables.size], Orbits.free(count)
         rows = list(jnp.round(lax.stop_gradient(vector[self.variables.size :])).reshape(-1, count))
         source: Any = np.array(free.source, np.int32)

@@ -48,10 +48,10 @@ def test_a_start_cut_short_wins_if_it_is_the_best():
         members.append(
             Lineage(proposal, StartResult(proposal.task.x, 0.0, 0.0, np.zeros(0), 0, Status.CONVERGED), index)
         )
-    good, poor = sorted(members, key=lambda member: search.finish(member).value)
+    good, poor = sorted(members, key=lambda member: search.finisher.finish(member).value)
     good.result = good.result._replace(merit=-1.0, status=Status.RUNNING)
     search.population.pool = [poor, good]
     best = search.best()
     search.close()
     assert best.met
-    assert best.value == search.finish(good).value < search.finish(poor).value
+    assert best.value == search.finisher.finish(good).value < search.finisher.finish(poor).value
