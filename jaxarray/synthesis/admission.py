@@ -1,4 +1,4 @@
-"""What is refused before any work: specs that contradict themselves, cannot be met, or are too large."""
+"""Checks made before any optimisation, which reject specs that are contradictory, plainly infeasible or too large."""
 
 import math
 from dataclasses import replace
@@ -21,17 +21,19 @@ from jaxarray.radiation.response import Response
 from jaxarray.radiation.spatial import Spatial
 from jaxarray.synthesis import roles, sites
 
-_MOST_UNSEARCHED_AREA = 4e6
-"""Square wavelengths up to which a design needs no search of its pattern, if no level is limited."""
+_MAX_UNSEARCHED_AREA = 4e6
+"""The largest area, in square wavelengths, of a design that has no pattern constraint and so needs no peak search."""
 
 
 MAX_MASKS = 1000
-"""Each null or mask is searched on its own in every check."""
-_MOST_PORTS_IN_SPACE = 4096
+"""The most nulls and masks of one beam. Each is searched separately in every check."""
+_MAX_SPATIAL_PORTS = 4096
+_APERTURE_PROBES = 20_000
+"""The number of random points at which an aperture is tested for any allowed position."""
 
 
 def solver_of(problem: Problem) -> str:
-    """The name of what solves the cvxpy problems, or an InputError that lists the solvers that there are."""
+    """The name of the cone solver. If it is unknown, an InputError lists the available ones."""
     name = problem.spec.search.solver
     if name is None or name.lower() == "dense":
         return "dense"
@@ -53,22 +55,22 @@ def usable_sites(problem: Problem) -> np.ndarray:
 
 
 def usable(problem: Problem) -> Problem:
-    """The problem on its usable sites."""
+    """The problem restricted to its usable sites."""
     kept = usable_sites(problem)
     return problem if len(kept) == len(problem.positions) else sites.restricted(problem, kept)
 
 
-def _in_space(problem: Problem) -> None:
+def _check_spatial_array(problem: Problem) -> None:
     if problem.goal.varies_positions and problem.antenna.ports is not None:
         raise InputError(
             "design.vary: embedded elements cannot move, because their patterns hold only where they were solved; "
             "vary 'weights' or 'selection'"
         )
-    if len(problem.positions) > _MOST_PORTS_IN_SPACE:
-        raise InputError(f"array: a design in space takes at most {_MOST_PORTS_IN_SPACE:,} ports")
+    if len(problem.positions) > _MAX_SPATIAL_PORTS:
+        raise InputError(f"array: a design in space takes at most {_MAX_SPATIAL_PORTS:,} ports")
 
 
-def _feed(problem: Problem, beam: Beam) -> None:
+def _check_feed(problem: Problem, beam: Beam) -> None:
     if len(beam.masks) > MAX_MASKS:
         raise InputError(
             f"beam.nulls: {len(beam.masks):,} nulls and masks are over the limit of {MAX_MASKS:,}; "
@@ -82,15 +84,16 @@ def _feed(problem: Problem, beam: Beam) -> None:
         raise InputError("beam.groups.count: needs weights to find; add 'weights' to design.vary, and set beam.weights")
 
 
-def _variables(problem: Problem) -> None:
-    vary, objective = problem.goal.vary, problem.goal.objective
+def _check_variables(problem: Problem) -> None:
+    vary = problem.goal.vary
+    objective = problem.goal.objective
     if objective is figures.NO_OBJECTIVE:
         raise InputError("design: is missing; give [design] with an objective and what to vary")
     if not vary:
         raise InputError("design.vary: is empty; give any of positions, weights and selection")
     if "weights" in vary and not any(map(problem.varies_taper, problem.beams)):
         raise InputError(
-            "design.vary: holds 'weights', but beam.weights is 'uniform'; the nearest that is served is 'positive'"
+            "design.vary: holds 'weights', but beam.weights is 'uniform'; the nearest kind that can vary is 'positive'"
         )
     if "weights" not in vary:
         for beam in problem.beams:
@@ -102,7 +105,7 @@ def _variables(problem: Problem) -> None:
         raise InputError("limits.count: needs 'selection' in design.vary, and an objective other than 'count'")
 
 
-def _beam(problem: Problem, beam: Beam) -> None:
+def _check_beam(problem: Problem, beam: Beam) -> None:
     objective = problem.goal.objective
     for figure in dict.fromkeys([objective, *problem.figures_of(beam)]):
         if reason := figure.lacking(problem, beam):
@@ -116,9 +119,9 @@ def _beam(problem: Problem, beam: Beam) -> None:
     if problem.on_interval and abs(beam.aim[1]) > 1e-9:
         raise InputError("beam.phi_deg: a line array on x steers only in the plane φ = 0 or 180")
     if beam.focus is not None:
-        _focus(problem, beam)
+        _check_focus(problem, beam)
     if problem.antenna.is_spatial:
-        _beam_in_space(problem, beam)
+        _check_spatial_beam(problem, beam)
         return
     if float(problem.antenna.element.gain(*beam.aim)) < 1e-6:
         raise InputError("beam.theta_deg: the element does not radiate in the beam's direction")
@@ -138,8 +141,8 @@ def _beam(problem: Problem, beam: Beam) -> None:
             raise InputError("beam.main: covers every visible direction, which leaves no sidelobes to lower")
 
 
-def _whole_sphere(problem: Problem, beam: Beam, response: Response) -> None:
-    """A narrow view does not lower the cost of what depends on the power that is radiated everywhere."""
+def _check_sphere_integral(problem: Problem, beam: Beam, response: Response) -> None:
+    """Reject figures that need the total radiated power of an array that is too large to integrate."""
     if not isinstance(response, Spatial) or response.radiators.has_grid:
         return
     powers = {"total", "incident"} if response.lossless else {"total"}
@@ -152,7 +155,7 @@ def _whole_sphere(problem: Problem, beam: Beam, response: Response) -> None:
         )
 
 
-def _beam_in_space(problem: Problem, beam: Beam) -> None:
+def _check_spatial_beam(problem: Problem, beam: Beam) -> None:
     response = response_of(problem, beam, problem.positions)
     if np.abs(response.ports(np.array([beam.aim]))[0, 0]).max() ** 2 < 1e-9 * np.max(response.port_power):
         key = (
@@ -161,7 +164,7 @@ def _beam_in_space(problem: Problem, beam: Beam) -> None:
         raise InputError(f"beam.{key} in the beam's direction")
     if not response.pattern(np.ones(response.count)).searchable:
         raise InputError("array: has too many lobes in space to search them all; reduce its size or beam.field_of_view")
-    _whole_sphere(problem, beam, response)
+    _check_sphere_integral(problem, beam, response)
     if (
         beam.guard
         and problem.goal.objective.level
@@ -170,7 +173,7 @@ def _beam_in_space(problem: Problem, beam: Beam) -> None:
         raise InputError("beam.main: covers every visible direction, which leaves no sidelobes to lower")
 
 
-def _focus(problem: Problem, beam: Beam) -> None:
+def _check_focus(problem: Problem, beam: Beam) -> None:
     aperture = problem.geometry.aperture
     if problem.goal.varies_positions and aperture is None:
         raise InputError("beam.focus: elements that move need limits.aperture, to keep them clear of the focus")
@@ -188,8 +191,8 @@ def require_clear_focus(problem: Problem, beam: Beam, points: np.ndarray) -> Non
         )
 
 
-def _built(problem: Problem) -> None:
-    """The fixed elements must keep the limits among themselves."""
+def _check_fixed_elements(problem: Problem) -> None:
+    """The fixed elements must meet the layout limits by themselves."""
     if problem.fixed is None:
         return
     roles = None if problem.mimo.transmits is None else problem.mimo.transmits[problem.fixed]
@@ -207,7 +210,8 @@ def _built(problem: Problem) -> None:
         raise InputError("limits.fixed: names every element, which leaves nothing to vary")
 
 
-def _lattice(problem: Problem) -> None:
+def _check_lattice(problem: Problem) -> None:
+    """The lattice must have the required symmetry, and enough sites within the limits."""
     geometry = problem.geometry
     if geometry.lattice is None or not problem.goal.varies_positions:
         return
@@ -216,15 +220,17 @@ def _lattice(problem: Problem) -> None:
         raise InputError(
             f"limits.lattice: its sites lack {problem.goal.symmetry} symmetry, which design.symmetry asks for"
         )
-    wanted = (problem.goal.count or (1 if problem.goal.varies_selection else len(usable_sites(problem)))) - int(
-        problem.fixed_mask.sum()
-    )
+    count = problem.goal.count or (1 if problem.goal.varies_selection else len(usable_sites(problem)))
+    wanted = count - int(problem.fixed_mask.sum())
     if (free := sites.lattice_sites(problem)) is not None and len(free) < wanted and not problem.heights.size:
         raise InputError(f"limits.lattice: only {len(free)} of its sites lie within the limits, for {wanted} elements")
 
 
-def _layout(problem: Problem) -> None:
-    positions, geometry, selecting = problem.positions, problem.geometry, "selection" in problem.goal.vary
+def _check_layout(problem: Problem) -> None:
+    """The elements must fit within the limits, and positions that cannot change must already meet them."""
+    positions = problem.positions
+    geometry = problem.geometry
+    selecting = "selection" in problem.goal.vary
     count = problem.goal.count or len(usable_sites(problem)) or len(positions)
     if count > len(usable(problem).positions) and (problem.goal.count or not len(usable(problem).positions)):
         raise InputError(
@@ -233,12 +239,18 @@ def _layout(problem: Problem) -> None:
         )
     if problem.goal.varies_positions and not problem.line and geometry.aperture and geometry.aperture.kind == "line":
         raise InputError("limits.aperture: the shape 'line' is for a line array; give a rectangle, a disk or a polygon")
-    if (problem.goal.count or (problem.goal.varies_positions and not selecting)) and count > (most := problem.capacity):
+    if (problem.goal.count or (problem.goal.varies_positions and not selecting)) and count > (
+        capacity := problem.capacity
+    ):
         key = "limits.count" if problem.goal.count else "array.count"
-        raise InputError(f"{key}: the aperture cannot hold {count} elements at this spacing, only {most:,.0f} at most")
+        raise InputError(
+            f"{key}: the aperture cannot hold {count} elements at this spacing, only {capacity:,.0f} at most"
+        )
     if problem.goal.varies_positions and geometry.aperture:
         outline = geometry.aperture.outline()
-        probes = np.random.default_rng(0).uniform(outline.min(0), outline.max(0), (20_000, 2)) * problem.free_axes
+        probes = (
+            np.random.default_rng(0).uniform(outline.min(0), outline.max(0), (_APERTURE_PROBES, 2)) * problem.free_axes
+        )
         images = [geometry.allows(probes @ matrix.T) for matrix in symmetry.group(problem.goal.symmetry, problem.rank)]
         if not np.all(images, 0).any():
             raise InputError("limits.aperture: leaves no place for an element, given the keep-outs and the symmetry")
@@ -251,11 +263,9 @@ def _layout(problem: Problem) -> None:
         raise InputError(
             f"design.symmetry: the positions that are given lack {problem.goal.symmetry} symmetry about the origin"
         )
-    for limit in (
-        ()
-        if selecting or problem.goal.varies_positions
-        else layout.check_layout(problem, positions, problem.mimo.transmits)
-    ):
+    if selecting or problem.goal.varies_positions:
+        return
+    for limit in layout.check_layout(problem, positions, problem.mimo.transmits):
         if not limit.met:
             raise InputError(
                 f"limits.{limit.name}: the fixed positions miss it by {-(limit.margin or 0):.4g} wavelengths; "
@@ -263,7 +273,8 @@ def _layout(problem: Problem) -> None:
             )
 
 
-def _own_convex(problem: Problem) -> None:
+def _check_user_convex(problem: Problem) -> None:
+    """The user's cvxpy constraints need a problem that is linear in the weights and needs no gradient search."""
     if problem.user.convex is None:
         return
     if problem.goal.varies_positions:
@@ -288,8 +299,8 @@ def _own_convex(problem: Problem) -> None:
     )
 
 
-def _size(problem: Problem) -> None:
-    """The check must be able to search the pattern of whatever is found."""
+def _check_size(problem: Problem) -> None:
+    """The final check must be able to search the pattern of any design that may be found."""
     aperture = problem.geometry.aperture
     points = aperture.outline() if problem.goal.varies_positions and aperture else problem.positions
     points = points * problem.spectrum.band[1] * (1 if problem.mimo.transmits is None else 2)
@@ -298,25 +309,25 @@ def _size(problem: Problem) -> None:
     try:
         pattern.axes  # noqa: B018
     except TooLarge as error:
-        if roles.roles(problem) or math.prod(np.maximum(pattern.lengths, 1)) > _MOST_UNSEARCHED_AREA:
+        if roles.roles(problem) or math.prod(np.maximum(pattern.lengths, 1)) > _MAX_UNSEARCHED_AREA:
             raise InputError(
                 f"array: {error}; reduce the aperture, beam.field_of_view, the scan range or the band"
             ) from None
 
 
 def admit(problem: Problem) -> None:
-    """Raise an InputError that names the key at fault, unless the problem can be worked on."""
-    _variables(problem)
-    _own_convex(problem)
+    """Raise an InputError that names the key at fault, unless the problem can be optimised."""
+    _check_variables(problem)
+    _check_user_convex(problem)
     solver_of(problem)
     problem.antenna.element.require_coverage()
     if problem.antenna.is_spatial:
-        _in_space(problem)
+        _check_spatial_array(problem)
     for beam in problem.beams:
-        _feed(problem, beam)
-        _beam(problem, beam)
-    _built(problem)
-    _layout(problem)
-    _lattice(problem)
+        _check_feed(problem, beam)
+        _check_beam(problem, beam)
+    _check_fixed_elements(problem)
+    _check_layout(problem)
+    _check_lattice(problem)
     if not problem.antenna.is_spatial:
-        _size(problem)
+        _check_size(problem)

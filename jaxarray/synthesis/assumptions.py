@@ -1,7 +1,6 @@
-"""What a proof may assume of the designs that it covers: the keys of `Proof.assumptions`, and the words for each."""
+"""The assumptions that a proof may make: the keys of `Proof.assumptions`, and the description of each."""
 
 from collections.abc import Mapping
-from typing import Any
 
 from jaxarray.model.result import Proof
 
@@ -12,7 +11,7 @@ MAX_RMS = "most_rms"
 MAX_WEIGHT = "most_weight"
 GIVEN_WEIGHTS = "given_weights"
 
-_WORDS = {
+_DESCRIPTIONS = {
     AGAINST_AIM: "levels are taken against the beam's direction",
     ALL_ON: "every element is on",
     SYMMETRIC_WEIGHTS: "the weights have the layout's symmetry",
@@ -22,14 +21,21 @@ _WORDS = {
 }
 
 
-def proof(kind: str, ground: str, assumed: Mapping[str, float | bool], *claim: Any, nodes: int | None = None) -> Proof:
-    """A proof whose basis spells its assumptions out. `claim` is its figure, bound and gap, as far as it has them."""
-    words = "; ".join(_WORDS[name].format(value) for name, value in assumed.items())
-    figure, bound, gap = (*claim, None, None, None)[:3]
-    return Proof(kind, f"{ground} ({words})" if words else ground, figure, bound, gap, nodes, dict(assumed))
+def proof(
+    kind: str,
+    basis: str,
+    assumed: Mapping[str, float | bool],
+    figure: str | None = None,
+    bound: float | None = None,
+    gap: float | None = None,
+    nodes: int | None = None,
+) -> Proof:
+    """A proof whose basis also describes its assumptions."""
+    described = "; ".join(_DESCRIPTIONS[name].format(value) for name, value in assumed.items())
+    return Proof(kind, f"{basis} ({described})" if described else basis, figure, bound, gap, nodes, dict(assumed))
 
 
 def joined(proofs: list[Proof]) -> dict[str, float | bool]:
-    """What a design must keep for all of these proofs to cover it."""
-    names = dict.fromkeys(name for own in proofs for name in own.assumptions)
-    return {name: min(own.assumptions[name] for own in proofs if name in own.assumptions) for name in names}
+    """The assumptions under which all of these proofs hold together."""
+    names = dict.fromkeys(name for each in proofs for name in each.assumptions)
+    return {name: min(each.assumptions[name] for each in proofs if name in each.assumptions) for name in names}

@@ -1,7 +1,7 @@
-"""The only ways by which a proof passes from one problem to another.
+"""Relaxations of a problem, which are the only way in which a proof is transferred from one problem to another.
 
-Each reduction turns a problem into an easier one. Where it `accepts` the problem, every design of that is also one of
-the easier problem and no worse there, so what is proved of the easier one holds. Otherwise the proof is dropped.
+If a reduction `accepts` a proof, every design of the original problem is also feasible in the relaxed one, with an
+objective that is no worse. A bound on the relaxed problem then holds for the original. Otherwise the proof is dropped.
 """
 
 from abc import ABC, abstractmethod
@@ -19,25 +19,25 @@ _SAME_FIGURE = 1e-9
 
 @dataclass(frozen=True)
 class Reduction(ABC):
-    """From `problem` to an easier one."""
+    """A relaxation of `problem`."""
 
     problem: Problem
 
     @abstractmethod
     def apply(self) -> Problem:
-        """The easier problem."""
+        """The relaxed problem."""
 
     @abstractmethod
     def accepts(self, proof: Proof) -> bool:
-        """Whether this proof about the easier problem covers every design of `problem`."""
+        """Whether this proof about the relaxed problem covers every design of `problem`."""
 
     @property
     @abstractmethod
     def reason(self) -> str:
-        """The words that go before the basis of a bound."""
+        """The description of the relaxation, which precedes the basis of a transferred proof."""
 
     def invert(self, proof: Proof, design: CheckedDesign) -> CheckedDesign:
-        """A design of `problem`, with what a proof about the easier problem says of it."""
+        """A design of `problem`, with whatever follows for it from a proof about the relaxed problem."""
         objective = self.problem.goal.objective
         if design.is_placeholder or proof.kind == "local" or not self.accepts(proof):
             return design.with_proof(Proof())
@@ -53,7 +53,7 @@ class Reduction(ABC):
 
 
 class EveryElement(Reduction):
-    """A selection is the whole array with some weights at zero, if a weight can be zero at no cost."""
+    """Relaxes a selection to the whole array. This is valid if any weight may be zero."""
 
     reason = "the best weights with every element on"
 
@@ -78,15 +78,15 @@ class EveryElement(Reduction):
 
 
 class NoRuns(Reduction):
-    """Runs share a taper or a weight, and elements on their own can take the same values."""
+    """Relaxes contiguous subarrays (runs) to independent elements, which can take the same weights."""
 
     reason = "the optimum with no groups"
 
     def apply(self) -> Problem:
         beam = self.problem.beams[0]
-        # A run with one weight is steered from its middle, so its elements' own tapers have phases.
-        off_middle = beam.steers_groups and (any(beam.aim[:2]) or self.problem.antenna.is_spatial)
-        if off_middle and beam.kind != "phase":
+        # A run with one weight is steered from its phase centre, so the equivalent element tapers are complex.
+        has_phase_offsets = beam.steers_groups and (any(beam.aim[:2]) or self.problem.antenna.is_spatial)
+        if has_phase_offsets and beam.kind != "phase":
             beam = replace(beam.without("drr"), kind="complex")
         return replace(
             self.problem, beams=(replace(beam, groups=None),), goal=replace(self.problem.goal, symmetry=None)
@@ -94,26 +94,26 @@ class NoRuns(Reduction):
 
     def accepts(self, proof: Proof) -> bool:
         beam = self.problem.beams[0]
-        steered_on = beam.scans or (self.problem.spectrum.true_delay and self.problem.spectrum.has_band)
-        return not (beam.steers_groups and steered_on)
+        steering_varies = beam.scans or (self.problem.spectrum.true_delay and self.problem.spectrum.has_band)
+        return not (beam.steers_groups and steering_varies)
 
 
 def beam_by_beam(design: CheckedDesign, proofs: list[Proof]) -> CheckedDesign:
-    """A design of several beams that do not constrain one another, with what the proofs of each say together."""
+    """A design of several independent beams, with the combination of the proofs for each."""
     problem = design.problem
     if refuted := [proof for proof in proofs if proof.kind == "impossible"]:
         return design.with_proof(refuted[0])
-    aimed = [proof for beam, proof in zip(problem.beams, proofs, strict=True) if problem.objective_covers(beam)]
-    if not design.met or any(proof.kind != "optimal" for proof in aimed):
+    covered = [proof for beam, proof in zip(problem.beams, proofs, strict=True) if problem.objective_covers(beam)]
+    if not design.met or any(proof.kind != "optimal" for proof in covered):
         return design
-    basis = f"{', and '.join(dict.fromkeys(proof.basis for proof in aimed))}, beam by beam"
-    return design.with_proof(Proof("optimal", basis, assumptions=assumptions.joined(aimed)))
+    basis = f"{', and '.join(dict.fromkeys(proof.basis for proof in covered))}, beam by beam"
+    return design.with_proof(Proof("optimal", basis, assumptions=assumptions.joined(covered)))
 
 
 def rules_out_narrower(problem: Problem, proof: Proof) -> bool:
-    """Whether a proof about the least sidelobes at one width shows that no narrower main region meets the limits.
+    """Whether a proof about the lowest sidelobes at one width shows that no narrower main region meets the limits.
 
-    A narrower region only adds directions to the sidelobes, but it eases any limit that holds within it.
+    A narrower main region only adds directions to the sidelobes, but it relaxes any limit that applies inside it.
     """
     within_main = any(
         figure.needs_main and figure.name != "sll_db" for beam in problem.beams for figure, _ in beam.limited

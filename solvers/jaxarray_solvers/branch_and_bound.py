@@ -1,4 +1,4 @@
-"""Best-first branch and bound. Only a proved bound ever closes a node."""
+"""Best-first branch and bound (Land and Doig, 1960). A node is pruned only by a proved bound."""
 
 import heapq
 import itertools
@@ -8,33 +8,36 @@ from typing import Any, NamedTuple
 
 from jaxarray_solvers.budget import Budget
 
+Subproblem = Any
+Incumbent = Any
+"""The caller's own types for a node and for a feasible solution. The search never looks inside either."""
+
 
 class NodeResult(NamedTuple):
-    """What a node's subproblem showed: a proved bound (−inf if it failed), the nodes that together cover what
-    is left of it, and perhaps a feasible solution with its value."""
+    """A node's proved bound (−inf if its solve failed), the children that cover it, and any feasible solution."""
 
     bound: float
-    children: Sequence[Any] = ()
+    children: Sequence[Subproblem] = ()
     value: float = math.inf
-    solution: Any = None
+    solution: Incumbent = None
 
 
 class Tree(NamedTuple):
-    """No solution has a value below `bound`, which is infinite if there is proved to be none."""
+    """The incumbent and its value, a lower `bound` (infinite if the problem is infeasible), and the nodes explored."""
 
-    solution: Any
+    solution: Incumbent
     value: float
     bound: float
     nodes: int
 
 
 def branch_and_bound(
-    explore: Callable[[Any, float], NodeResult],
-    root: Any,
+    explore: Callable[[Subproblem, float], NodeResult],
+    root: Subproblem,
     budget: Budget,
-    incumbent: tuple[float, Any] = (math.inf, None),
+    incumbent: tuple[float, Incumbent] = (math.inf, None),
     tolerance: float = 1e-4,
-    most_nodes: float = math.inf,
+    max_nodes: float = math.inf,
     report: Callable[[Tree], None] = lambda _: None,
 ) -> Tree:
     """Minimise a positive value. `explore(node, cutoff)` need not branch where its bound reaches `cutoff`.
@@ -42,18 +45,23 @@ def branch_and_bound(
     A node within the relative `tolerance` of the incumbent is closed, but its bound still counts in the
     result, as does that of a node whose subproblem failed and that cannot be split.
     """
-    (value, solution), order = incumbent, itertools.count()
-    waiting, closed, nodes = [(0.0, next(order), root)], math.inf, 0
-    while waiting and not budget.spent and nodes < most_nodes and waiting[0][0] < value * (1 - tolerance):
-        inherited, _, node = heapq.heappop(waiting)
-        verdict, nodes = explore(node, value * (1 - tolerance)), nodes + 1
-        bound = max(inherited, verdict.bound)
-        if verdict.value < value:
-            value, solution = verdict.value, verdict.solution
-        if verdict.children and bound < value * (1 - tolerance):
-            for child in reversed(verdict.children):
-                heapq.heappush(waiting, (bound, -next(order), child))
+    value, solution = incumbent
+    order = itertools.count()
+    queue = [(0.0, next(order), root)]
+    closed_bound = math.inf
+    nodes = 0
+    while queue and not budget.spent and nodes < max_nodes and queue[0][0] < value * (1 - tolerance):
+        inherited, _, node = heapq.heappop(queue)
+        result = explore(node, value * (1 - tolerance))
+        nodes = nodes + 1
+        bound = max(inherited, result.bound)
+        if result.value < value:
+            value = result.value
+            solution = result.solution
+        if result.children and bound < value * (1 - tolerance):
+            for child in reversed(result.children):
+                heapq.heappush(queue, (bound, -next(order), child))
         else:
-            closed = min(closed, bound)
-        report(Tree(solution, value, min(closed, value, waiting[0][0] if waiting else math.inf), nodes))
-    return Tree(solution, value, min(closed, value, waiting[0][0] if waiting else math.inf), nodes)
+            closed_bound = min(closed_bound, bound)
+        report(Tree(solution, value, min(closed_bound, value, queue[0][0] if queue else math.inf), nodes))
+    return Tree(solution, value, min(closed_bound, value, queue[0][0] if queue else math.inf), nodes)

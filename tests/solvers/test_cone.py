@@ -62,13 +62,13 @@ def test_no_multipliers_certify_more_than_the_optimum(monkeypatch):
     form, request, _ = asked[0]
     points = [iterate.dual for iterate in interior.iterates(form, Budget())]
     points += [Dual(*(part + 1e-3 * random.normal(size=part.shape) for part in dual)) for dual in points * 5]
-    bounds = [certify(form, dual, request.reaches).bound for dual in points]
+    bounds = [certify(form, dual, request.radii).bound for dual in points]
     assert best - 1e-5 < max(bounds) <= best + 1e-7
 
 
 def test_the_second_solver_takes_over(monkeypatch):
     expected = random_program(2).solve(radii=RADII, tolerance=1e-9).value
-    monkeypatch.setattr(interior, "_MOST_STEPS", 2)
+    monkeypatch.setattr(interior, "_MAX_STEPS", 2)
     answer = random_program(2).solve(radii=RADII)
     assert answer.by_fallback and answer.value == pytest.approx(expected, abs=1e-6)
     assert expected - 1e-4 < answer.bound <= expected + 1e-7

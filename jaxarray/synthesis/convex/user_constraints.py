@@ -17,7 +17,7 @@ class UserConstraints:
     def __init__(self, problem: Problem) -> None:
         parts = cp.Variable((len(problem.positions), 2))
         weights = parts[:, 0] + 1j * parts[:, 1]
-        constraints = user_constraints.constraints(problem, problem.beams[0], problem.positions, weights)
+        constraints = user_constraints.stated(problem, problem.beams[0], problem.positions, weights)
         try:
             self.data = cp.Problem(cp.Minimize(cp.sum(parts)), constraints).get_problem_data(DenseCone())[0]  # type: ignore[arg-type]
         except cp.SolverError:

@@ -1,4 +1,4 @@
-"""The margin that a continuous design must leave for the rounding of its weights."""
+"""The margin that a continuous design must leave for the quantisation of its weights."""
 
 import math
 from dataclasses import replace
@@ -11,29 +11,32 @@ from jaxarray.model.problem import Problem
 from jaxarray.model.spec import Quantise
 
 _NOISE_SHARE = 0.7
-"""The search hides part of the rounding's noise; this share is left. A heuristic."""
+"""The fraction of the quantisation noise that remains after the discrete search (a heuristic)."""
 
 
 def attainable_drr(drr: float, quantise: Quantise) -> float:
-    """The widest range within this one that the attenuators can set."""
+    """The largest dynamic range ratio, up to `drr`, that the attenuators' steps can realise."""
     if not (step := quantise.amplitude_step_db):
         return drr
-    notches = math.floor(20 * math.log10(drr) / step + 1e-9)
-    return 10 ** (min(notches, 2 ** (quantise.amplitude_bits or 30) - 1) * step / 20)
+    steps = math.floor(20 * math.log10(drr) / step + 1e-9)
+    return 10 ** (min(steps, 2 ** (quantise.amplitude_bits or 30) - 1) * step / 20)
 
 
-def with_allowance(problem: Problem, times: float = 1.0) -> Problem:
-    """The problem without steps, its limits drawn in by so many times what rounding is expected to add."""
+def with_allowance(problem: Problem, multiple: float = 1.0) -> Problem:
+    """The problem without quantisation, with its limits tightened by `multiple` times the expected quantisation noise.
+
+    A uniform quantiser with step Δ adds an error of variance Δ²/12.
+    """
     quantise = problem.spec.quantise
     assert quantise is not None
     phase = 2 * np.pi / 2**quantise.phase_bits if quantise.phase_bits else 0.0
-    variance = times**2 * (phase**2 + ((quantise.amplitude_step_db or 0) / NEPER_DB) ** 2) / 12
+    variance = multiple**2 * (phase**2 + ((quantise.amplitude_step_db or 0) / NEPER_DB) ** 2) / 12
     noise = _NOISE_SHARE * math.sqrt(variance / (problem.goal.count or len(problem.positions)))
 
     def lower(db: float) -> float:
         return db + 20 * math.log10(max(1 - noise / 10 ** (db / 20), 0.5))
 
-    def drawn_in(mask: Mask) -> Mask:
+    def tightened_mask(mask: Mask) -> Mask:
         plain = mask.sense > 0 and mask.against == "peak" and isinstance(db := mask.profile.levels, float) and db < -3
         return replace(mask, profile=Profile(lower(mask.profile.levels))) if plain else mask  # type: ignore[arg-type]
 
@@ -45,7 +48,7 @@ def with_allowance(problem: Problem, times: float = 1.0) -> Problem:
                     lower(limit) if figure.level.sense > 0 else max(limit - 2 * NEPER_DB * noise, limit / 2)
                 )
             elif isinstance(figure.cone, PowerRatio):
-                # Rounding scatters this share of the power: out of the beam, and into whatever counts against it.
+                # Quantisation scatters this fraction of the power out of the beam and into the other directions.
                 square = figure.to_ratio(limit) ** 2
                 less = (
                     max(square - variance * (1 + square), square / 2) if figure.needs_main else square / (1 + variance)
@@ -56,7 +59,7 @@ def with_allowance(problem: Problem, times: float = 1.0) -> Problem:
             elif isinstance(figure.cone, Moduli):
                 ratio = figure.to_ratio(limit)
                 limits[figure.name] = figure.from_ratio(max(ratio - noise * max(ratio, 0.5), ratio / 2))
-        return replace(beam, limits=limits, masks=tuple(map(drawn_in, beam.masks)))
+        return replace(beam, limits=limits, masks=tuple(map(tightened_mask, beam.masks)))
 
     beams = tuple(map(tightened, problem.beams))
     return replace(problem, beams=beams, spec=problem.spec.model_copy(update={"quantise": None}))

@@ -14,11 +14,12 @@ from jaxarray.synthesis.run import Run
 from jaxarray_solvers.budget import Budget
 
 _ROUNDS = 12
-_MOST_VARIABLES = 450
-_MOST_SITES = 2000
+_MAX_VARIABLES = 450
+_MAX_SITES = 2000
 _USED = 2e-3
-"""A site counts as used above this share of the largest weight."""
-_BROKEN = 1.002
+"""A site counts as used if its weight is above this fraction of the largest."""
+_VIOLATED = 1.002
+"""A peak joins the working set if its constraint ratio is above this."""
 _SUPPORTS_TRIED = 3
 
 
@@ -29,45 +30,50 @@ def _beams(problem: Problem) -> list[LinearBeam]:
 
 def fits(problem: Problem) -> bool:
     """Whether the sites have the required symmetry, and are few enough for the cone programs."""
-    if len(problem.positions) > _MOST_SITES:
+    if len(problem.positions) > _MAX_SITES:
         return False
     symmetric = symmetry.images(problem.positions, symmetry.group(problem.goal.symmetry, problem.rank))[1] < 1e-6
-    return symmetric and sum(beam.size for beam in _beams(problem)) <= _MOST_VARIABLES
+    return symmetric and sum(beam.size for beam in _beams(problem)) <= _MAX_VARIABLES
 
 
 def supports(problem: Problem, budget: Budget) -> list[tuple[np.ndarray, np.ndarray]]:
     """Tapers (beams, n) and the mask of the sites that they use, the sparsest first. No two used sites conflict."""
     programs = [ConeProgram(beam) for beam in _beams(problem)]
-    working_sets, count = [program.start() for program in programs], len(problem.positions)
+    working_sets = [program.start() for program in programs]
+    count = len(problem.positions)
     # Sites that a symmetry ties together share one amplitude.
     classes = np.asarray(abs(programs[0].linear.feed.basis).argmax(1)).ravel()
     _, firsts, owner = np.unique(classes, return_index=True, return_inverse=True)
-    prices, found, rivals = np.ones(count), [], sites.rivals(problem)
-    for turn in range(_ROUNDS):
+    penalties = np.ones(count)
+    found = []
+    rivals = sites.rivals(problem)
+    for iteration in range(_ROUNDS):
         answer = convex.least_amplitudes(
-            programs, working_sets, firsts, np.bincount(owner, prices / prices.mean()) / count, budget
+            programs, working_sets, firsts, np.bincount(owner, penalties / penalties.mean()) / count, budget
         )
         if answer.status != "solved" or (point := answer.point) is None:
             break
-        tapers = np.array([own.linear.feed.taper(point[f"z{tag}"]) for tag, own in enumerate(programs)], complex)
-        sizes = np.abs(tapers).max(0) / np.abs(tapers).max()
-        used = (sizes > _USED) | problem.fixed_mask
-        active = sites.choose(problem, sites.orbits_of(problem), -sizes, int(used.sum()))
+        tapers = np.array(
+            [program.linear.feed.taper(point[f"z{tag}"]) for tag, program in enumerate(programs)], complex
+        )
+        magnitudes = np.abs(tapers).max(0) / np.abs(tapers).max()
+        used = (magnitudes > _USED) | problem.fixed_mask
+        active = sites.choose(problem, sites.orbits_of(problem), -magnitudes, int(used.sum()))
         found.append((tapers, active & used if (active & used).any() else active))
         for tag, (program, working_set) in enumerate(zip(programs, working_sets, strict=True)):
             z = point[f"z{tag}"]
             peaks = program.sampler.peaks(program.linear.design(z), z)
-            broken = peaks.take(
-                program.constraint_ratios(peaks, working_set, ConeSolution("solved", value=1.0, z=z)) > _BROKEN
+            violated = peaks.take(
+                program.constraint_ratios(peaks, working_set, ConeSolution("solved", value=1.0, z=z)) > _VIOLATED
             )
             working_sets[tag] = replace(
                 working_set,
-                samples=working_set.samples.join(broken),
+                samples=working_set.samples.join(violated),
                 linearisation_point=None if program.beam.shaped else z,
             )
-        # A site pays more where it has a stronger rival, which drives one of the two out.
-        floor = np.median(sizes[used]) * max(0.5 * 0.7**turn, 0.05)
-        prices = (1 + turn * (rivals @ sizes) / (sizes + floor)) / (sizes + floor)
+        # A site's penalty grows with the weights of conflicting sites, which drives the weaker one to zero.
+        floor = np.median(magnitudes[used]) * max(0.5 * 0.7**iteration, 0.05)
+        penalties = (1 + iteration * (rivals @ magnitudes) / (magnitudes + floor)) / (magnitudes + floor)
     return sorted(found[2:][::-1] or found, key=lambda support: support[1].sum())
 
 

@@ -27,51 +27,63 @@ from jaxarray.synthesis.roles import Role, roles
 from jaxarray.synthesis.run import Run
 from jaxarray_solvers.clock import COMPILING, DEVICE
 
-_STEPS, _STEPS_AT_ONCE = 1000, 50
+_STEPS = 1000
+_STEPS_AT_ONCE = 50
 _RATES = 0.03, 0.003
 """The RMS move of the first step and of the last, where a weight that is on is about one."""
 _ORDERS = 30.0, 100.0
-"""Of the norm, in the first step and in the last."""
+"""The order of the p-norm in the first step and in the last."""
 _MOMENTUM = 0.7
-_FADING = 1.5
-"""A site that is off loses so many times the rate in each step."""
-_SURPLUS, _SURPLUS_STEPS = 0.4, 0.8
-"""A trial begins with this share more elements on, and loses them over that share of its steps."""
-_MOST_EXCESS = 0.04
-"""In nepers. The best weights will not bring a trial that is further over its limits within them."""
+_DECAY = 1.5
+"""In each step, an inactive site's weight decays by this multiple of the step size."""
+_SURPLUS = 0.4
+"""A trial begins with this fraction more active elements than its target."""
+_SURPLUS_STEPS = 0.8
+"""The fraction of the steps over which the surplus falls to zero."""
+_MAX_EXCESS = 0.04
+"""In nepers. Optimising the weights will not rescue a trial that exceeds its limits by more than this."""
 _FIRST_STRIDE = 0.25
-"""The share of the elements that goes from one count to the next, at first."""
-_CPU_TRIALS, _GPU_TRIALS = 2, 32
+"""The initial fraction of the elements that is removed from one count to the next."""
+_CPU_TRIALS = 2
+_GPU_TRIALS = 32
 _PATIENCE = 6
-"""The search ends after so many rounds running that gave no smaller design."""
+"""The search ends after this many successive rounds without a smaller design."""
+
+Tables = Any
+"""A JAX pytree: the sampler's table of limits for each beam."""
+
+BatchArray = Any
+"""A NumPy array on the host, or a JAX array inside the compiled steps."""
 
 
 class _State(NamedTuple):
-    """The real and, if they have one, the imaginary parts (parts, beams, n) of the weights; and their mean slope."""
+    """The weights (parts, beams, n), as real and, if complex, imaginary parts; and the momentum of their gradient."""
 
-    weights: Any
-    slope: Any
+    weights: BatchArray
+    slope: BatchArray
 
 
 class _Trials:
     """The compiled steps, for a batch of trials."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.sources = problem, sites.orbits_of(problem).source
+        self.problem = problem
+        self.sources = sites.orbits_of(problem).source
         self.positions = problem.xy - (problem.xy.min(0) + problem.xy.max(0)) / 2
         self.parts = 2 if any(beam.kind == "complex" for beam in problem.beams) else 1
-        halves, no_powers = np.abs(self.positions).max(0) + 1e-3, ((),) * len(problem.beams)
+        halves = np.abs(self.positions).max(0) + 1e-3
+        no_powers = ((),) * len(problem.beams)
         self.sampling = TransformSampler.of(
             problem, halves, self.parts == 1, no_powers, 1e-4, False, sampling.THRESHOLDING
         )
-        self.tables = {beams: self.sampling.table(uses, 0) for beams, uses in roles(problem).items()}
+        self.tables = {beams: self.sampling.table(constraints, 0) for beams, constraints in roles(problem).items()}
         self.advance = jax.vmap(self._advance, (0, None, None, None))
 
-    def _allowed(self, weights: Array) -> Array:
+    def _projected(self, weights: Array) -> Array:
         rows = []
         for index, beam in enumerate(self.problem.beams):
-            own = weights[:, index] if beam.kind == "complex" else weights[:, index].at[1:].set(0)
-            rows.append(jnp.maximum(own, 0) if beam.kind == "positive" else own)
+            parts = weights[:, index] if beam.kind == "complex" else weights[:, index].at[1:].set(0)
+            rows.append(jnp.maximum(parts, 0) if beam.kind == "positive" else parts)
         return jnp.stack(rows, 1)
 
     def _on(self, weights: Array, count: Array) -> Array:
@@ -79,26 +91,27 @@ class _Trials:
         sizes = jnp.where(self.problem.fixed_mask, jnp.inf, (weights**2).sum((0, 1))[self.sources])
         return sizes >= jnp.sort(sizes)[jnp.maximum(len(sizes) - count, 0)]
 
-    def _levels(self, weights: Array, tables: Any) -> Array:
-        """Each sample of each pattern over its limit."""
+    def _constraint_ratios(self, weights: Array, tables: Tables) -> Array:
+        """Each sample of each pattern divided by its limit."""
         tapers = weights[0] if self.parts == 1 else lax.complex(*weights)
         positions = jnp.asarray(self.positions, weights.dtype)
         traced = partial(
             TracedBeam, problem=self.problem, positions=positions, phase_centres=positions, epigraph=jnp.zeros(())
         )
         beams = [traced(beam=beam, taper=tapers[k]) for k, beam in enumerate(self.problem.beams)]
-        seen, levels = self.sampling.observe(beams, tables, [{}] * len(beams)), []
+        seen = self.sampling.observe(beams, tables, [{}] * len(beams))
+        ratios = []
         for (index,), table in tables.items():
             for sizes, factors in zip(seen.sizes[index,], (table.grid, table.points), strict=True):
-                levels.append((sizes * factors[Role.GOAL]).ravel() / seen.peaks[index])
-        return jnp.concatenate(levels)
+                ratios.append((sizes * factors[Role.GOAL]).ravel() / seen.peaks[index])
+        return jnp.concatenate(ratios)
 
-    def _norm(self, weights: Array, tables: Any, order: Array) -> Array:
-        levels = self._levels(weights, tables)
-        shares = lax.stop_gradient(jnp.maximum(levels / levels.max(), 0.5) ** (order - 1) * (levels > levels.max() / 2))
-        return (shares * levels).sum() / lax.stop_gradient((shares * levels).sum())
+    def _norm(self, weights: Array, tables: Tables, order: Array) -> Array:
+        ratios = self._constraint_ratios(weights, tables)
+        shares = lax.stop_gradient(jnp.maximum(ratios / ratios.max(), 0.5) ** (order - 1) * (ratios > ratios.max() / 2))
+        return (shares * ratios).sum() / lax.stop_gradient((shares * ratios).sum())
 
-    def _advance(self, state: _State, tables: Any, count: Array, first: Array) -> tuple[_State, Array]:
+    def _advance(self, state: _State, tables: Tables, count: Array, first: Array) -> tuple[_State, Array]:
         """Some steps from the one numbered `first`, and then the highest level in nepers."""
 
         def step(number: Array, state: _State) -> _State:
@@ -108,12 +121,14 @@ class _Trials:
             on = self._on(state.weights, (count * (1 + surplus)).astype(count.dtype))
             used = state.weights * on[None, None]
             slope = _MOMENTUM * state.slope + jax.grad(self._norm)(used, tables, order)
-            weights = state.weights * jnp.where(on, 1, 1 - _FADING * rate)[None, None]
+            weights = state.weights * jnp.where(on, 1, 1 - _DECAY * rate)[None, None]
             weights -= rate * slope * lax.rsqrt((slope**2).mean() + 1e-30)
-            return _State(self._allowed(weights) * lax.rsqrt((used**2).sum((0, 2), keepdims=True) / on.sum()), slope)
+            return _State(self._projected(weights) * lax.rsqrt((used**2).sum((0, 2), keepdims=True) / on.sum()), slope)
 
         state = lax.fori_loop(first, first + _STEPS_AT_ONCE, step, state)
-        return state, jnp.log(self._levels(state.weights * self._on(state.weights, count)[None, None], tables).max())
+        return state, jnp.log(
+            self._constraint_ratios(state.weights * self._on(state.weights, count)[None, None], tables).max()
+        )
 
     def fresh(self, batch: int, random: np.random.Generator) -> _State:
         weights = np.zeros((batch, self.parts, len(self.problem.beams), len(self.positions)), np.float32)
@@ -121,7 +136,8 @@ class _Trials:
         return _State(weights, np.zeros_like(weights))
 
     def candidate(self, weights: np.ndarray, count: int) -> Candidate:
-        problem, orbits = self.problem, sites.orbits_of(self.problem)
+        problem = self.problem
+        orbits = sites.orbits_of(self.problem)
         active = sites.choose(problem, orbits, -(weights**2).sum((0, 1))[self.sources], count)
         tapers = weights[0] + 1j * weights[1:].sum(0)
         return Candidate(problem.xy, tapers.astype(complex), active, orbits, problem.goal.symmetry)
@@ -134,7 +150,10 @@ class ThresholdingSearch(CountSearch):
     """
 
     def __init__(self, problem: Problem, run: Run, weights: Method) -> None:
-        self.problem, self.run, self.budget, self.weights = problem, run, run.budget, weights
+        self.problem = problem
+        self.run = run
+        self.budget = run.budget
+        self.weights = weights
         self.trials = _Trials(problem)
         self.supports: list[Candidate] = []
         self._batches_run = 0
@@ -177,7 +196,7 @@ class ThresholdingSearch(CountSearch):
         with ThreadPoolExecutor(self.threads) as pool:
             batches = list(pool.map(self._batch, numbers, itertools.repeat(count)))
         excess, candidate = min(batches, key=lambda pair: pair[0])
-        if excess < _MOST_EXCESS and not self.budget.spent:
+        if excess < _MAX_EXCESS and not self.budget.spent:
             design = reweighted.on_support(self.problem, candidate.active, self.run, self.weights)
             if design.met:
                 self._failures = 0

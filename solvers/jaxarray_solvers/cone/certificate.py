@@ -1,8 +1,9 @@
-"""What a set of multipliers proves, by weak duality. Nothing here trusts the solver that found them.
+"""Lower bounds from any multipliers, by weak duality, without trusting the solver that found them.
 
-For z in the cones and any y, every feasible x has gᵀx ≥ d, where g = Gᵀz + Aᵀy and d = −hᵀz − aᵀy. At an exact dual
-point g is the cost. In practice it is not, so the variables without a cost are taken to lie within their radii, which
-bounds their part of gᵀx, and the inequality is scaled until g is nowhere above the cost on the others.
+For z in the cones and any y, every feasible x has gᵀx ≥ d, where g = Gᵀz + Aᵀy and d = −hᵀz − aᵀy. At an exactly
+feasible dual point, g equals the cost vector. In practice there is a residual. The variables without a cost are
+therefore assumed to lie within given radii, which bounds their part of gᵀx, and the inequality is scaled until g does
+not exceed the cost of any other variable.
 """
 
 import math
@@ -11,43 +12,46 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxarray_solvers.cone.standard import Dual, Standard
+from jaxarray_solvers.cone.standard import Dual, StandardForm
 
 _ROUNDING = 8 * np.finfo(float).eps
-"""The share of its size by which a sum of products is taken to be in doubt."""
+"""The relative rounding error that is allowed for in a sum of products."""
 
 
-Reaches = Sequence[tuple[slice, float]]
+Radii = Sequence[tuple[slice, float]]
 """The columns of each variable, and the Euclidean norm up to which a certificate is to hold."""
 
 
 @dataclass(frozen=True)
 class Certificate:
-    """Every feasible point within the reaches has cost·`scale` ≥ `value`. The default proves nothing."""
+    """Every feasible point within the radii has cost·`scale` ≥ `value`. The default proves nothing."""
 
     value: float = -math.inf
     scale: float = 1.0
 
     @property
     def bound(self) -> float:
-        """The least cost of any such point; infinite if there is none."""
+        """The lower bound on the cost; infinite if no such point exists."""
         if not self.value > 0:
             return 0.0 if math.isfinite(self.value) else -math.inf
         return self.value / self.scale if self.scale > 0 else math.inf
 
 
-def certify(form: Standard, dual: Dual, reaches: Reaches) -> Certificate:
-    """The certificate of any multipliers. Those that lie outside their cones are first moved into them."""
-    z, y = dual.cones.copy(), dual.equalities
+def certify(form: StandardForm, dual: Dual, radii: Radii) -> Certificate:
+    """The certificate that follows from any multipliers. Those outside their cones are first moved into them."""
+    z = dual.cones.copy()
+    y = dual.equalities
     if not (np.isfinite(z).all() and np.isfinite(y).all()):
         return Certificate()
     z[: form.count] = np.maximum(z[: form.count], form.tail_norms(z) * (1 + _ROUNDING))
     slope = form.transposed_times(z) + y @ form.equalities
     terms = np.r_[form.offset * z, form.equality_offset * y]
-    doubt = _ROUNDING * float(np.abs(terms).sum())
+    rounding_error = _ROUNDING * float(np.abs(terms).sum())
     costed = form.cost > 0
     scale = float((slope[costed] / form.cost[costed]).max(initial=0))
     left = sum(
-        (float(np.linalg.norm(slope[span])) + doubt) * radius for span, radius in reaches if not costed[span].all()
+        (float(np.linalg.norm(slope[span])) + rounding_error) * radius
+        for span, radius in radii
+        if not costed[span].all()
     )
-    return Certificate(-float(terms.sum()) - doubt - left, scale)
+    return Certificate(-float(terms.sum()) - rounding_error - left, scale)

@@ -1,4 +1,4 @@
-"""The dense interior-point method on cvxpy's interface for solvers of one's own."""
+"""The dense interior-point method as a custom cvxpy solver."""
 
 import math
 import time
@@ -12,18 +12,18 @@ from scipy import linalg
 
 from jaxarray_solvers.budget import Budget
 from jaxarray_solvers.cone import interior
-from jaxarray_solvers.cone.standard import Dual, Standard
+from jaxarray_solvers.cone.standard import Dual, StandardForm
 from jaxarray_solvers.cone.substitution import Substitution
 from jaxarray_solvers.cone.threads import threads_for
 
 _TOLERANCE = 1e-9
 _INACCURATE = 1e-5
 _DEPENDENT = 1e-11
-"""An equality follows from the others if it adds less than this share to them."""
+"""An equality is linearly dependent on the others if its pivot is below this fraction of the largest."""
 
 
-def _independent(form: Standard) -> np.ndarray | None:
-    """The equalities that do not follow from the others; None if they contradict one another."""
+def _independent(form: StandardForm) -> np.ndarray | None:
+    """The indices of a linearly independent set of equalities; None if the equalities are inconsistent."""
     if not len(form.equalities):
         return np.zeros(0, int)
     upper, pivots = linalg.qr(form.equalities.T, mode="r", pivoting=True)
@@ -47,8 +47,8 @@ def _with_finite_bounds(data: dict[str, Any]) -> dict[str, Any]:
         return data
     finite = np.where(cleared, np.sign(constants), constants)
     first = data["dims"].zero
-    stated = data[settings.PARAM_PROB].constraints
-    for constraint in (own for kind in (NonNeg, SOC) for own in stated if type(own) is kind):
+    constraints = data[settings.PARAM_PROB].constraints
+    for constraint in (each for kind in (NonNeg, SOC) for each in constraints if type(each) is kind):
         if type(constraint) is SOC:  # all heads come first, and then the tail of each cone
             count = constraint.num_cones()
             heads = np.arange(first, first + count)
@@ -63,8 +63,8 @@ def _with_finite_bounds(data: dict[str, Any]) -> dict[str, Any]:
     return data | {settings.A: matrix, settings.B: finite}
 
 
-def _errors(form: Standard, iterate: interior.Iterate) -> dict[str, float]:
-    """How far a point is from showing each status."""
+def _errors(form: StandardForm, iterate: interior.Iterate) -> dict[str, float]:
+    """For each status that the iterate may indicate, the relative residual of that status's conditions."""
     x, y, s, z, tau, _ = iterate.point
     size = max(abs(iterate.value), 1)
     costs, constants = (
@@ -119,16 +119,22 @@ class DenseCone(ConicSolver):
     def solve_via_data(
         self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
     ) -> dict[str, Any]:
-        began, options = time.monotonic(), dict(solver_opts or {})
-        tolerance, seconds = options.pop("tolerance", _TOLERANCE), options.pop("time_limit", math.inf)
+        began = time.monotonic()
+        options = dict(solver_opts or {})
+        tolerance = options.pop("tolerance", _TOLERANCE)
+        seconds = options.pop("time_limit", math.inf)
         if unknown := set(options) - {"use_quad_obj"}:
             raise ValueError(f"DenseCone takes the options tolerance and time_limit; got {min(unknown)}")
         layout = Substitution(data)
-        form, count = layout.standard(data), len(layout.zeros.rows)
+        form = layout.standard(data)
+        count = len(layout.zeros.rows)
         if (kept := _independent(form)) is None:
             return {"status": settings.INFEASIBLE}
         form.equalities, form.equality_offset = form.equalities[kept], form.equality_offset[kept]
-        least, status, best, steps = math.inf, settings.SOLVER_ERROR, None, 0
+        least = math.inf
+        status = settings.SOLVER_ERROR
+        best = None
+        steps = 0
         with threads_for(form):
             for steps, iterate in enumerate(interior.iterates(form, Budget(began + seconds))):
                 shown, error = min(_errors(form, iterate).items(), key=lambda pair: pair[1])
@@ -136,7 +142,9 @@ class DenseCone(ConicSolver):
                     values = f"primal {iterate.value:+.8e}, dual {iterate.dual_value:+.8e}"
                     print(f"step {steps:2d}: {values}, error {error:.1e}")
                 if error < least:
-                    least, status, best = error, shown, iterate
+                    least = error
+                    status = shown
+                    best = iterate
                 if error <= tolerance:
                     break
         if best is None or least > max(_INACCURATE, tolerance):

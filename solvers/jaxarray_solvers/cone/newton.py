@@ -2,7 +2,6 @@
 
 import contextlib
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -11,20 +10,22 @@ from scipy.linalg.lapack import dpotrf
 
 from jaxarray_solvers.budget import Budget
 from jaxarray_solvers.cone.scaling import Cones, Scaling
-from jaxarray_solvers.cone.standard import ConeBlock, Standard, dense, is_operator
+from jaxarray_solvers.cone.standard import ConeBlock, Matrix, StandardForm, dense, is_operator
 
 _CHUNK_ENTRIES = 1 << 21
-"""Rows are scaled and multiplied in pieces of this size, which bounds memory and lets the clock be seen."""
-_MOST_SMALL_DIMENSION = 8
-_LEAST_PIVOT = 3e-7
-"""Cholesky's factor is kept while no pivot falls below this share of the root of its diagonal entry."""
+"""Rows are processed in chunks of this many entries, to bound memory and to check the deadline in between."""
+_MAX_SMALL_DIMENSION = 8
+_MIN_PIVOT = 3e-7
+"""The Cholesky factor is accepted if no pivot is below this fraction of the square root of its diagonal entry."""
 _TRUSTED_PIVOT = 1e-4
-"""Above this share a solve needs no refinement."""
-_MOST_QR_ENTRIES = 60_000_000
-_LEAST_WIDE, _MOST_THIN = 400, 200
-"""From this width on a pass over H is dear, so blocks of up to so many rows are added together."""
-_LIFTS = (0.0, 1e-13, 1e-11, 1e-9)
-"""Where there is no QR to turn to, the diagonal is raised by these shares until it has a factor."""
+"""Above this fraction, a solve needs no iterative refinement."""
+_MAX_QR_ENTRIES = 60_000_000
+_MIN_WIDE = 400
+"""From this width on, a pass over H is expensive, so thin blocks are added in one update."""
+_MAX_THIN = 200
+"""The most rows of a thin block."""
+_DIAGONAL_SHIFTS = (0.0, 1e-13, 1e-11, 1e-9)
+"""If QR is too expensive, the diagonal is increased by these fractions in turn until Cholesky succeeds."""
 
 Solver = Callable[[np.ndarray], np.ndarray]
 
@@ -38,7 +39,7 @@ def _triangular_solver(lower: np.ndarray) -> Solver:
     return lambda right: dtrsv(lower, dtrsv(lower, right, lower=1), lower=1, trans=1, overwrite_x=1)
 
 
-def _add(target: np.ndarray, matrix: Any) -> None:
+def _add(target: np.ndarray, matrix: Matrix) -> None:
     if isinstance(matrix, np.ndarray):
         target += matrix
     else:
@@ -46,10 +47,11 @@ def _add(target: np.ndarray, matrix: Any) -> None:
         target[entries.row, entries.col] += entries.data
 
 
-def _separable(form: Standard) -> int:
-    """How many variables at the end each bound one cone and appear nowhere else, so that H is diagonal on them."""
+def _separable(form: StandardForm) -> int:
+    """The number of trailing variables that each bound one cone and appear nowhere else. H is diagonal there."""
     last = form.blocks[-1]
-    count, others = last.head.shape[1], form.blocks[:-1]
+    count = last.head.shape[1]
+    others = form.blocks[:-1]
     if last.head_columns.stop < form.width or count < 2 or last.head.shape[0] != count:
         return 0
     if not isinstance(last.tail, np.ndarray) or not last.dimension:
@@ -63,26 +65,28 @@ def _separable(form: Standard) -> int:
 class NormalMatrix:
     """Factors H + AᵀA for any scaling of one program. The term in A keeps it definite and changes no solution."""
 
-    def __init__(self, form: Standard, budget: Budget) -> None:
-        self.form, self.budget, self.separable = form, budget, _separable(form)
+    def __init__(self, form: StandardForm, budget: Budget) -> None:
+        self.form = form
+        self.budget = budget
+        self.separable = _separable(form)
         self.kept = form.width - self.separable
         self._grams = {
             index: block.tail.T @ block.tail
             for index, block in enumerate(form.blocks)
-            if block.head.shape[0] == 1 and block.dimension > _MOST_SMALL_DIMENSION and not is_operator(block.tail)
+            if block.head.shape[0] == 1 and block.dimension > _MAX_SMALL_DIMENSION and not is_operator(block.tail)
         }
         self._whole = None if form.whole is None or self.separable else (form.whole, Cones(form).summing)
         self._thin: list[tuple[np.ndarray, slice]] = []
 
     def _add_squares(self, total: np.ndarray, rows: np.ndarray, columns: slice) -> None:
-        if rows.shape[1] >= _LEAST_WIDE and len(rows) <= _MOST_THIN:
+        if rows.shape[1] >= _MIN_WIDE and len(rows) <= _MAX_THIN:
             self._thin.append((rows, columns))
         else:
             total[columns, columns] += rows.T @ rows
 
     def _add_thin(self, total: np.ndarray) -> None:
         if self._thin:
-            rows = [np.pad(own, ((0, 0), (columns.start, self.kept - columns.stop))) for own, columns in self._thin]
+            rows = [np.pad(thin, ((0, 0), (columns.start, self.kept - columns.stop))) for thin, columns in self._thin]
             dsyrk(1.0, np.vstack(rows).T, 1.0, total.T, lower=1, overwrite_c=1)
         self._thin = []
 
@@ -93,10 +97,13 @@ class NormalMatrix:
         cone's own variable is `eliminated`.
         """
         block = self.form.blocks[index]
-        count, dimension, columns = block.head.shape[0], block.dimension, block.tail_columns
+        count = block.head.shape[0]
+        dimension = block.dimension
+        columns = block.tail_columns
         if not dimension:
             return None
-        axes, stiffness = scaling.axis[block.tail_rows].reshape(count, 1, -1), scaling.stiffness[block.head_rows]
+        axes = scaling.axis[block.tail_rows].reshape(count, 1, -1)
+        stiffness = scaling.stiffness[block.head_rows]
         if is_operator(block.tail):
             weights = (np.eye(dimension) + 2 * axes.transpose(0, 2, 1) * axes) * stiffness[:, None, None]
             block.tail.add_gram(total[columns, columns], weights)
@@ -106,7 +113,8 @@ class NormalMatrix:
             _add(total[columns, columns], stiffness[0] * self._grams[index])
             self._add_squares(total, along * np.sqrt(2 * stiffness[0]), columns)
             return along
-        tail, width = dense(block.tail).reshape(count, dimension, -1), max(columns.stop - columns.start, 1)
+        tail = dense(block.tail).reshape(count, dimension, -1)
+        width = max(columns.stop - columns.start, 1)
         along = axes[:, 0] * tail[:, 0] if dimension == 1 else (axes @ tail)[:, 0]
         stretch = np.sqrt(2 * scaling.axis[block.head_rows] ** 2 - 1)
         bend = -2 / (stretch * (stretch + 1)) if eliminated else 2 / (stretch + 1)
@@ -123,29 +131,36 @@ class NormalMatrix:
 
     @staticmethod
     def _add_heads(total: np.ndarray, block: ConeBlock, scaling: Scaling, along: np.ndarray | None) -> None:
-        axis, stiffness = scaling.axis[block.head_rows], scaling.stiffness[block.head_rows]
-        head, columns = block.head, block.head_columns
+        axis = scaling.axis[block.head_rows]
+        stiffness = scaling.stiffness[block.head_rows]
+        head = block.head
+        columns = block.head_columns
         _add(total[columns, columns], head.T @ (head * ((2 * axis * axis - 1) * stiffness)[:, None]))
         if not block.dimension or not head.shape[1]:
             return
-        pulled = head * (2 * axis * stiffness)[:, None]
+        weighted_heads = head * (2 * axis * stiffness)[:, None]
         if along is None:
             axes = scaling.axis[block.tail_rows]
             cross = np.array(
-                [block.tail.transposed_times(axes * own.repeat(block.dimension)) for own in dense(pulled).T]
+                [
+                    block.tail.transposed_times(axes * column.repeat(block.dimension))
+                    for column in dense(weighted_heads).T
+                ]
             )
         else:
-            cross = pulled.T @ along
+            cross = weighted_heads.T @ along
         total[columns, block.tail_columns] += cross
         total[block.tail_columns, columns] += cross.T
 
-    def _by_cholesky(self, scaling: Scaling, lift: float = 0.0) -> tuple[Solver, float]:
-        """The solver, and the least pivot as a share of the root of its diagonal entry."""
-        form, kept, total = self.form, self.kept, np.zeros((self.kept, self.kept))
+    def _by_cholesky(self, scaling: Scaling, shift: float = 0.0) -> tuple[Solver, float]:
+        """A solver by Cholesky factorisation, and the smallest pivot relative to the root of its diagonal entry."""
+        form = self.form
+        kept = self.kept
+        total = np.zeros((self.kept, self.kept))
         self._thin = []
         self._add_squares(total, form.equalities[:, :kept], slice(0, kept))
         if self._whole is not None:
-            scaled = scaling.shrink_rows(*self._whole)
+            scaled = scaling.apply_inverse_to_rows(*self._whole)
             total += scaled.T @ scaled
         for index, block in enumerate(form.blocks if self._whole is None else ()):
             eliminated = bool(self.separable) and block is form.blocks[-1]
@@ -154,18 +169,21 @@ class NormalMatrix:
                 self._add_heads(total, block, scaling, along)
         self._add_thin(total)
         sizes = total.diagonal().copy()
-        if lift:
-            total.flat[:: kept + 1] += lift * sizes
+        if shift:
+            total.flat[:: kept + 1] += shift * sizes
         lower, failed = dpotrf(total.T, lower=1, clean=0, overwrite_a=1)
         if failed:
             raise np.linalg.LinAlgError("the normal matrix is not definite")
-        solve, pivot = _triangular_solver(lower), float((lower.diagonal() / np.sqrt(sizes)).min())
+        solve = _triangular_solver(lower)
+        pivot = float((lower.diagonal() / np.sqrt(sizes)).min())
         if not self.separable:
             return solve, pivot
         assert along is not None
-        axis, stiffness, own = scaling.axis[block.head_rows], scaling.stiffness[block.head_rows], block.head.diagonal()
-        diagonal = own * own * (2 * axis * axis - 1) * stiffness
-        coupling = along * (2 * axis * stiffness * own / diagonal)[:, None]
+        axis = scaling.axis[block.head_rows]
+        stiffness = scaling.stiffness[block.head_rows]
+        head_diagonal = block.head.diagonal()
+        diagonal = head_diagonal * head_diagonal * (2 * axis * axis - 1) * stiffness
+        coupling = along * (2 * axis * stiffness * head_diagonal / diagonal)[:, None]
 
         def solve_all(right: np.ndarray) -> np.ndarray:
             reduced = right[:kept].copy()
@@ -181,15 +199,15 @@ class NormalMatrix:
         Forming H squares the condition number. Where that is too much, the factor comes from the QR of W⁻¹G.
         """
         form = self.form
-        affordable = len(form.owner) * form.width <= _MOST_QR_ENTRIES
-        for lift in _LIFTS[: 1 if affordable else None]:
+        affordable = len(form.owner) * form.width <= _MAX_QR_ENTRIES
+        for shift in _DIAGONAL_SHIFTS[: 1 if affordable else None]:
             with contextlib.suppress(np.linalg.LinAlgError):
-                solve, pivot = self._by_cholesky(scaling, lift)
-                if pivot > _LEAST_PIVOT or not affordable:
-                    return solve, pivot < _TRUSTED_PIVOT or lift > 0
+                solve, pivot = self._by_cholesky(scaling, shift)
+                if pivot > _MIN_PIVOT or not affordable:
+                    return solve, pivot < _TRUSTED_PIVOT or shift > 0
         if not affordable:
             raise np.linalg.LinAlgError("the normal matrix is not definite")
-        rows = np.vstack([scaling.shrink_rows(form.dense(), scaling.cones.summing), form.equalities])
+        rows = np.vstack([scaling.apply_inverse_to_rows(form.dense(), scaling.cones.summing), form.equalities])
         floor = np.diag(np.finfo(float).eps * (np.linalg.norm(rows, axis=0) + 1))
         return _triangular_solver(np.asarray(np.linalg.qr(np.vstack([rows, floor]), mode="r")).T), True
 
@@ -198,23 +216,24 @@ class Newton:
     """Solves Gᵀdz + Aᵀdy = dual, A dx = primal and dz = pull − W⁻²G dx at one scaling."""
 
     def __init__(self, normal: NormalMatrix, scaling: Scaling) -> None:
-        self.form, self.scaling = normal.form, scaling
+        self.form = normal.form
+        self.scaling = scaling
         self._solve, self.inexact = normal.factor(scaling)
         equalities = self.form.equalities
-        self._lifted = np.array([self._solve(row) for row in equalities]).reshape(equalities.shape)
-        self._schur_inverse = np.linalg.inv(self._lifted @ equalities.T)
+        self._solved_equalities = np.array([self._solve(row) for row in equalities]).reshape(equalities.shape)
+        self._schur_inverse = np.linalg.inv(self._solved_equalities @ equalities.T)
 
-    def _once(self, dual: np.ndarray, primal: np.ndarray, pull: np.ndarray) -> tuple[np.ndarray, ...]:
+    def _once(self, dual: np.ndarray, primal: np.ndarray, cone_rhs: np.ndarray) -> tuple[np.ndarray, ...]:
         form = self.form
-        dx = self._solve(form.transposed_times(pull) - dual)
-        rise = self._schur_inverse @ (primal - form.equalities @ dx)
-        dx = dx + rise @ self._lifted
+        dx = self._solve(form.transposed_times(cone_rhs) - dual)
+        correction = self._schur_inverse @ (primal - form.equalities @ dx)
+        dx = dx + correction @ self._solved_equalities
         image = form.times(dx)
-        return dx, rise - primal, pull - self.scaling.shrink_twice(image), image
+        return dx, correction - primal, cone_rhs - self.scaling.apply_inverse_squared(image), image
 
-    def solve(self, dual: np.ndarray, primal: np.ndarray, pull: np.ndarray, refine: bool) -> tuple[np.ndarray, ...]:
+    def solve(self, dual: np.ndarray, primal: np.ndarray, cone_rhs: np.ndarray, refine: bool) -> tuple[np.ndarray, ...]:
         """dx, dy, dz and G dx."""
-        dx, dy, dz, image = self._once(dual, primal, pull)
+        dx, dy, dz, image = self._once(dual, primal, cone_rhs)
         if not refine:
             return dx, dy, dz, image
         form = self.form

@@ -4,24 +4,24 @@ Every operation acts on all cones at once. J keeps the head of each cone and neg
 """
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from jaxarray_solvers.cone.standard import Standard
+from jaxarray_solvers.cone.standard import StandardForm
 
 
 class Cones:
     """The algebra of one program's cones."""
 
-    def __init__(self, form: Standard) -> None:
-        self.count, self.owner = form.count, form.owner
+    def __init__(self, form: StandardForm) -> None:
+        self.count = form.count
+        self.owner = form.owner
         self.identity = (np.arange(len(form.owner)) < form.count).astype(float)
         self.signs = 2 * self.identity - 1
 
     @cached_property
-    def summing(self) -> Any:
+    def summing(self) -> sparse.csc_array:
         """The matrix that sums the rows of each cone."""
         entries = len(self.owner)
         return sparse.csc_array((np.ones(entries), self.owner, np.arange(entries + 1)), (self.count, entries))
@@ -35,11 +35,13 @@ class Cones:
         return self.dots(self.signs * vector, vector)
 
     def product(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        """The Jordan product left ∘ right."""
         out = left[self.owner] * right + right[self.owner] * left
         out[: self.count] = self.dots(left, right)
         return out
 
     def inverse(self, vector: np.ndarray) -> np.ndarray:
+        """The inverse under the Jordan product."""
         return self.signs * vector / self.determinants(vector)[self.owner]
 
 
@@ -47,15 +49,20 @@ class Scaling:
     """W with Wz = W⁻¹s = `point`. In each cone W⁻² = (2·axis·axisᵀ − J)·stiffness."""
 
     def __init__(self, cones: Cones, s: np.ndarray, z: np.ndarray) -> None:
-        self.cones, owner, signs, count = cones, cones.owner, cones.signs, cones.count
-        s_size, z_size = np.sqrt(cones.determinants(s)), np.sqrt(cones.determinants(z))
-        s_unit, z_unit = s / s_size[owner], z / z_size[owner]
+        self.cones = cones
+        owner = cones.owner
+        signs = cones.signs
+        count = cones.count
+        s_size = np.sqrt(cones.determinants(s))
+        z_size = np.sqrt(cones.determinants(z))
+        s_unit = s / s_size[owner]
+        z_unit = z / z_size[owner]
         self.axis = (signs * s_unit + z_unit) / np.sqrt(2 + 2 * cones.dots(s_unit, z_unit))[owner]
         self.stiffness = z_size / s_size
         self._stiffness = self.stiffness[owner]
         self._root = np.sqrt(self._stiffness)
         self.half_axis = (self.axis + cones.identity) / np.sqrt(2 + 2 * self.axis[:count])[owner]
-        self.point = self.shrink(s)
+        self.point = self.apply_inverse(s)
         self._size = np.sqrt(s_size * z_size)
         self._unit = self.point / self._size[owner]
         self._mirrored_unit = signs * self._unit
@@ -64,17 +71,18 @@ class Scaling:
         cones = self.cones
         return (2 * cones.dots(axis, vector))[cones.owner] * axis - cones.signs * vector
 
-    def shrink(self, vector: np.ndarray) -> np.ndarray:
+    def apply_inverse(self, vector: np.ndarray) -> np.ndarray:
         """W⁻¹ vector."""
         return self._reflect(self.half_axis, vector) * self._root
 
-    def shrink_twice(self, vector: np.ndarray) -> np.ndarray:
+    def apply_inverse_squared(self, vector: np.ndarray) -> np.ndarray:
         """W⁻² vector."""
         return self._reflect(self.axis, vector) * self._stiffness
 
-    def shrink_rows(self, matrix: np.ndarray, summing: Any) -> np.ndarray:
+    def apply_inverse_to_rows(self, matrix: np.ndarray, summing: sparse.csc_array) -> np.ndarray:
         """W⁻¹ matrix."""
-        cones, axis = self.cones, self.half_axis * self._root
+        cones = self.cones
+        axis = self.half_axis * self._root
         out = (summing @ (self.half_axis[:, None] * matrix)).take(cones.owner, 0)
         out *= 2 * axis[:, None]
         out -= (cones.signs * self._root)[:, None] * matrix
@@ -88,9 +96,10 @@ class Scaling:
         out[: cones.count] = heads
         return out
 
-    def steepness(self, move: np.ndarray) -> float:
-        """One over the longest step that keeps point + step·move in the cones; not positive if there is no end."""
-        cones, count = self.cones, self.cones.count
+    def inverse_max_step(self, move: np.ndarray) -> float:
+        """The inverse of the longest step that keeps point + step·move in the cones; not positive if unbounded."""
+        cones = self.cones
+        count = self.cones.count
         heads = cones.dots(self._mirrored_unit, move)
         tails = move - ((heads + move[:count]) / (self._unit[:count] + 1))[cones.owner] * self._unit
         tails[:count] = 0

@@ -8,12 +8,15 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-_MOST_WHOLE_ENTRIES = 60_000
-"""Up to this size one product with the whole of G costs less than a product for each block."""
+Matrix = Any
+"""A NumPy array, a SciPy sparse array (which has no type stubs) or an `Operator`."""
+
+_MAX_WHOLE_ENTRIES = 60_000
+"""Up to this size, one product with the whole of G is faster than one product for each block."""
 
 
 class Operator(Protocol):
-    """The tails T (m, d, k) of m cones, for which there is something quicker than a dense array."""
+    """A matrix-free operator for the tails T (m, d, k) of m cones."""
 
     @property
     def shape(self) -> tuple[int, int, int]: ...
@@ -36,10 +39,10 @@ class ConeBlock(NamedTuple):
     Either may be sparse, and the tail may be an `Operator`.
     """
 
-    head: Any
+    head: Matrix
     head_rows: slice
     head_columns: slice
-    tail: Any
+    tail: Matrix
     tail_rows: slice
     tail_columns: slice
     dimension: int
@@ -54,42 +57,48 @@ class ConeBlock(NamedTuple):
 class Affine(NamedTuple):
     """matrix·x[columns] + constant."""
 
-    matrix: Any
+    matrix: Matrix
     columns: slice
     constant: np.ndarray
 
 
 class Dual(NamedTuple):
-    """Multipliers of the cones and of the equalities. Any positive multiple proves as much."""
+    """The multipliers of the cones and of the equalities. Any positive multiple gives the same bound."""
 
     cones: np.ndarray
     equalities: np.ndarray
 
 
-class Standard:
-    """`cones` holds the heads and the tails of each block. `owner` is the cone of each entry of a vector over them."""
+class StandardForm:
+    """A cone program, built from the heads and tails of its blocks. `owner` gives the cone of each row of G."""
 
     def __init__(self, cost: np.ndarray, zeros: Affine, cones: list[tuple[Affine, Affine | None]]) -> None:
-        self.cost, self.width = cost, len(cost)
+        self.cost = cost
+        self.width = len(cost)
         self.count = sum(len(head.constant) for head, _ in cones)
         self.blocks: list[ConeBlock] = []
-        owners, first_head, first_tail = [np.arange(self.count)], 0, self.count
+        owners = [np.arange(self.count)]
+        first_head = 0
+        first_tail = self.count
         for head, tail in cones:
-            tail, count = tail or Affine(np.zeros((0, 0)), slice(0, 0), np.zeros(0)), len(head.constant)
+            tail = tail or Affine(np.zeros((0, 0)), slice(0, 0), np.zeros(0))
+            count = len(head.constant)
             rows = slice(first_head, first_head + count), slice(first_tail, first_tail + len(tail.constant))
             dimension = len(tail.constant) // count
             self.blocks.append(
                 ConeBlock(head.matrix, rows[0], head.columns, tail.matrix, rows[1], tail.columns, dimension)
             )
             owners.append(np.arange(first_head, first_head + count).repeat(dimension))
-            first_head, first_tail = rows[0].stop, rows[1].stop
+            first_head = rows[0].stop
+            first_tail = rows[1].stop
         self.owner = np.concatenate(owners)
         self.offset = np.concatenate(
             [head.constant for head, _ in cones] + [tail.constant for _, tail in cones if tail]
         )
-        self.equalities, self.equality_offset = np.zeros((len(zeros.constant), self.width)), zeros.constant
+        self.equalities = np.zeros((len(zeros.constant), self.width))
+        self.equality_offset = zeros.constant
         self.equalities[:, zeros.columns] = dense(zeros.matrix)
-        self.whole = self.dense() if len(self.owner) * self.width <= _MOST_WHOLE_ENTRIES else None
+        self.whole = self.dense() if len(self.owner) * self.width <= _MAX_WHOLE_ENTRIES else None
 
     def dense(self) -> np.ndarray:
         """G as one matrix."""
@@ -124,11 +133,11 @@ class Standard:
         return np.sqrt(np.bincount(self.owner[self.count :], tails * tails, self.count))
 
 
-def is_operator(matrix: Any) -> bool:
+def is_operator(matrix: Matrix) -> bool:
     """Whether these rows are an `Operator`."""
     return hasattr(matrix, "add_gram")
 
 
-def dense(matrix: Any) -> np.ndarray:
+def dense(matrix: Matrix) -> np.ndarray:
     """A dense or sparse matrix, or an operator, as an array."""
     return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()

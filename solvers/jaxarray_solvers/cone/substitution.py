@@ -1,24 +1,24 @@
-"""From the data that cvxpy makes of a problem to the standard form, with rows put in the place of each image.
+"""Converts cvxpy's problem data to the standard form, substituting the given rows for each image.
 
-An image is a variable that stands for rows·source. cvxpy never sees the rows, so its work does not grow with them. The
-pattern of the data is read once, which leaves little to do when only parameters and rows have changed.
+An image is a variable that stands for rows·source. cvxpy never sees the rows, so its cost does not grow with them. The
+sparsity pattern is analysed once, which leaves little to do when only parameters and rows change.
 """
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from cvxpy import settings
+from cvxpy import Constraint, Variable, settings
 from cvxpy.constraints import SOC, NonNeg
 from scipy import sparse
 
-from jaxarray_solvers.cone.standard import Affine, Dual, Standard, dense, is_operator
+from jaxarray_solvers.cone.standard import Affine, Dual, Matrix, StandardForm, dense, is_operator
 
-_LEAST_SPARSE_ENTRIES = 20_000
-"""Below this size a sparse matrix costs more to call than it saves."""
+_MIN_SPARSE_ENTRIES = 20_000
+"""Below this size, the overhead of a sparse matrix exceeds its saving."""
 _SPARSE_SHARE = 1 / 30
-_MOST_MERGED_WIDTH = 200
-"""Up to so many variables, inequalities on no image are cheaper as one block."""
+_MAX_MERGED_WIDTH = 200
+"""Up to this many variables, the inequalities that involve no image are faster as one block."""
 _NO_IMAGE = -1
 
 
@@ -28,19 +28,19 @@ class Image(NamedTuple):
     A constraint on an entry beyond the last row is left out. Such constraints must come last among their kind.
     """
 
-    variable: Any
-    source: Any
+    variable: Variable
+    source: Variable
 
 
 class _Entries(NamedTuple):
-    """Nonzeros, by rising row: where each goes, and where its value is in cvxpy's data."""
+    """Nonzeros in row order: the row and column of each, and the index of its value in cvxpy's data."""
 
     rows: np.ndarray
     columns: np.ndarray
-    places: np.ndarray
+    data_indices: np.ndarray
 
-    def take(self, which: Any) -> "_Entries":
-        return _Entries(self.rows[which], self.columns[which], self.places[which])
+    def take(self, which: np.ndarray | slice) -> "_Entries":
+        return _Entries(self.rows[which], self.columns[which], self.data_indices[which])
 
     def before(self, row: int) -> "_Entries":
         return self.take(slice(self.rows.searchsorted(row)))
@@ -50,16 +50,18 @@ class _Part:
     """The `rows` (m, d) of cvxpy's matrix: entries on plain variables, and on each image."""
 
     def __init__(self, layout: "Substitution", rows: np.ndarray) -> None:
-        self.rows, self.layout = rows, layout
-        own = layout.places[rows.ravel()].tocoo()
-        order, image = np.argsort(own.row, kind="stable"), layout.image_of[own.col]
-        entries = _Entries(own.row, layout.column_of[own.col], own.data - 1).take(order)
+        self.rows = rows
+        self.layout = layout
+        pattern = layout.data_indices[rows.ravel()].tocoo()
+        order = np.argsort(pattern.row, kind="stable")
+        image = layout.image_of[pattern.col]
+        entries = _Entries(pattern.row, layout.column_of[pattern.col], pattern.data - 1).take(order)
         image = image[order]
         self.plain = entries.take(image == _NO_IMAGE)
         self.images = {int(index): entries.take(image == index) for index in np.unique(image[image != _NO_IMAGE])}
 
-    def count(self, given: Sequence[Any]) -> int:
-        """How many of the m come before the first that needs a row which was not given."""
+    def count(self, given: Sequence[Matrix]) -> int:
+        """The number of leading constraints, out of m, that need only rows which were given."""
         count, dimension = self.rows.shape
         for index, entries in self.images.items():
             beyond = entries.columns >= given[index].shape[0] * given[index].shape[1]
@@ -67,7 +69,7 @@ class _Part:
                 count = min(count, int(entries.rows[beyond.argmax()]) // dimension)
         return count
 
-    def settle(self) -> None:
+    def locate_columns(self) -> None:
         """Find the columns that the part covers, once the order of the variables is known."""
         self.plain = self.plain._replace(columns=self.layout.order[self.plain.columns])
         ends = [end for index in self.images for end in self.layout.sources[index]]
@@ -81,99 +83,111 @@ class _Part:
             ):
                 self.copies = index
 
-    def affine(self, values: np.ndarray, constants: np.ndarray, given: Sequence[Any], count: int) -> Affine:
-        """The first `count` of the m, for this solve's values and rows."""
-        constant, first = constants[self.rows[:count].ravel()], self.columns.start
+    def affine(self, values: np.ndarray, constants: np.ndarray, given: Sequence[Matrix], count: int) -> Affine:
+        """The affine map of the first `count` constraints, for this solve's values and rows."""
+        constant = constants[self.rows[:count].ravel()]
+        first = self.columns.start
         shape = len(constant), self.columns.stop - first
-        if self.copies is not None and (values[self.images[self.copies].places] == 1).all():
+        if self.copies is not None and (values[self.images[self.copies].data_indices] == 1).all():
             rows = given[self.copies]
             if rows.shape[0] == count:
                 return Affine(rows if is_operator(rows) else rows.reshape(shape), self.columns, constant)
         plain = self.plain.before(shape[0])
-        if not self.images and shape[0] * shape[1] > max(_LEAST_SPARSE_ENTRIES, len(plain.rows) / _SPARSE_SHARE):
-            matrix = sparse.csr_array((values[plain.places], (plain.rows, plain.columns - first)), shape)
+        if not self.images and shape[0] * shape[1] > max(_MIN_SPARSE_ENTRIES, len(plain.rows) / _SPARSE_SHARE):
+            matrix = sparse.csr_array((values[plain.data_indices], (plain.rows, plain.columns - first)), shape)
             return Affine(matrix, self.columns, constant)
         matrix = np.zeros(shape)
-        matrix[plain.rows, plain.columns - first] = values[plain.places]
-        for index, every in self.images.items():
-            (start, stop), entries = self.layout.sources[index], every.before(shape[0])
-            rows, target = dense(given[index]).reshape(-1, stop - start), matrix[:, start - first : stop - first]
+        matrix[plain.rows, plain.columns - first] = values[plain.data_indices]
+        for index, all_entries in self.images.items():
+            (start, stop) = self.layout.sources[index]
+            entries = all_entries.before(shape[0])
+            rows = dense(given[index]).reshape(-1, stop - start)
+            target = matrix[:, start - first : stop - first]
             if (np.diff(entries.rows) > 0).all():
-                target[entries.rows] += values[entries.places, None] * rows[entries.columns]
+                target[entries.rows] += values[entries.data_indices, None] * rows[entries.columns]
             else:
-                picks = values[entries.places], (entries.rows, entries.columns)
+                picks = values[entries.data_indices], (entries.rows, entries.columns)
                 target += sparse.csr_array(picks, (shape[0], len(rows))) @ rows
         return Affine(matrix, self.columns, constant)
 
 
 class Substitution:
-    """For one pattern of cvxpy's data. `spans` holds, by a variable's id, its columns in the standard form."""
+    """The conversion for one sparsity pattern. `spans` maps a variable's id to its columns in the standard form."""
 
     def __init__(self, data: dict[str, Any], images: Sequence[Image] = ()) -> None:
-        matrix, program = data[settings.A], data[settings.PARAM_PROB]
+        matrix = data[settings.A]
+        program = data[settings.PARAM_PROB]
         self.pattern = matrix.indptr.copy(), matrix.indices.copy()
-        self.places = sparse.csc_array((np.arange(matrix.nnz) + 1, *self.pattern[::-1]), matrix.shape).tocsr()
-        own = {one.id: program.var_id_to_col[one.id] + np.arange(one.size) for one in program.variables}
-        self.image_of, self.column_of = np.full(matrix.shape[1], _NO_IMAGE), np.arange(matrix.shape[1])
+        self.data_indices = sparse.csc_array((np.arange(matrix.nnz) + 1, *self.pattern[::-1]), matrix.shape).tocsr()
+        variable_columns = {one.id: program.var_id_to_col[one.id] + np.arange(one.size) for one in program.variables}
+        self.image_of = np.full(matrix.shape[1], _NO_IMAGE)
+        self.column_of = np.arange(matrix.shape[1])
         for index, image in enumerate(images):
-            if (columns := own.pop(image.variable.id, None)) is not None:
+            if (columns := variable_columns.pop(image.variable.id, None)) is not None:
                 self.image_of[columns] = index
                 self.column_of[columns] = np.arange(len(columns)).reshape(image.variable.shape).ravel("F")
         for image in images:  # a source that appears only through its images is unknown to cvxpy
-            if image.source.id not in own:
-                own[image.source.id] = max(matrix.shape[1], *(c[-1] + 1 for c in own.values())) + np.arange(
-                    image.source.size
-                )
+            if image.source.id not in variable_columns:
+                first = max(matrix.shape[1], *(taken[-1] + 1 for taken in variable_columns.values()))
+                variable_columns[image.source.id] = first + np.arange(image.source.size)
         self.zeros = _Part(self, np.arange(data["dims"].zero)[:, None])
-        self.cones = self._blocks(program.constraints, len(self.zeros.rows), sum(map(len, own.values())))
-        self._order_columns(own, [image.source.id for image in images])
+        self.cones = self._blocks(program.constraints, len(self.zeros.rows), sum(map(len, variable_columns.values())))
+        self._order_columns(variable_columns, [image.source.id for image in images])
 
-    def _blocks(self, constraints: list[Any], first: int, width: int) -> list[tuple[_Part, _Part | None]]:
-        inequalities, merged, cones = [], [], list[tuple[_Part, _Part | None]]()
-        for constraint in (own for kind in (NonNeg, SOC) for own in constraints if type(own) is kind):
+    def _blocks(self, constraints: list[Constraint], first: int, width: int) -> list[tuple[_Part, _Part | None]]:
+        inequalities = []
+        merged = []
+        cones = list[tuple[_Part, _Part | None]]()
+        for constraint in (each for kind in (NonNeg, SOC) for each in constraints if type(each) is kind):
             rows = first + np.arange(constraint.size)
             first += constraint.size
             if type(constraint) is SOC:
                 count = constraint.num_cones()  # all heads come first, and then the tail of each cone
-                heads, tails = rows[:count, None], rows[count:].reshape(count, -1)
+                heads = rows[:count, None]
+                tails = rows[count:].reshape(count, -1)
                 cones.append((_Part(self, heads), _Part(self, tails) if tails.size else None))
-            elif width <= _MOST_MERGED_WIDTH and (self.image_of[self.places[rows].indices] == _NO_IMAGE).all():
+            elif width <= _MAX_MERGED_WIDTH and (self.image_of[self.data_indices[rows].indices] == _NO_IMAGE).all():
                 merged.append(rows)
             else:
                 inequalities.append(rows)
         inequalities += [np.concatenate(merged)] if merged else []
         return [*((_Part(self, rows[:, None]), None) for rows in inequalities), *cones]
 
-    def _own_columns(self, head: _Part) -> bool:
+    def _has_private_heads(self, head: _Part) -> bool:
         """Whether each of these cones is bounded by a variable that appears nowhere else."""
         columns = head.plain.columns
         if head.images or len(head.rows) < 2 or not np.array_equal(head.plain.rows, np.arange(len(head.rows))):
             return False
         return bool((np.diff(self.pattern[0])[columns] == 1).all() and (np.diff(columns) == 1).all())
 
-    def _order_columns(self, own: dict[int, np.ndarray], sources: list[int]) -> None:
+    def _order_columns(self, variable_columns: dict[int, np.ndarray], sources: list[int]) -> None:
         """Sources come first. A variable that only bounds cones comes last, with its block, to be eliminated."""
-        lone = [pair for pair in self.cones if pair[1] is not None and self._own_columns(pair[0])]
-        last = max(lone, key=lambda pair: len(pair[0].rows), default=None)
+        eliminable = [pair for pair in self.cones if pair[1] is not None and self._has_private_heads(pair[0])]
+        last = max(eliminable, key=lambda pair: len(pair[0].rows), default=None)
         self.cones.sort(key=lambda pair: pair is last)
         at_end = -1 if last is None else last[0].plain.columns[0]
-        names = sorted(own, key=lambda name: (name not in sources, at_end in own[name]))
-        self.kept = np.concatenate([own[name] for name in names])
+        names = sorted(variable_columns, key=lambda name: (name not in sources, at_end in variable_columns[name]))
+        self.kept = np.concatenate([variable_columns[name] for name in names])
         self.order = np.zeros(self.kept.max() + 1, int)
         self.order[self.kept] = np.arange(len(self.kept))
-        self.spans = {name: slice(int(self.order[own[name][0]]), int(self.order[own[name][-1]]) + 1) for name in names}
+        self.spans = {
+            name: slice(int(self.order[variable_columns[name][0]]), int(self.order[variable_columns[name][-1]]) + 1)
+            for name in names
+        }
         self.sources = [(self.spans[name].start, self.spans[name].stop) for name in sources]
         for part in filter(None, (self.zeros, *(part for pair in self.cones for part in pair))):
-            part.settle()
+            part.locate_columns()
 
     def fits(self, data: dict[str, Any]) -> bool:
-        """Whether the data have the pattern that this was made for."""
+        """Whether the data have the sparsity pattern that this conversion was made for."""
         matrix = data[settings.A]
         return np.array_equal(matrix.indptr, self.pattern[0]) and np.array_equal(matrix.indices, self.pattern[1])
 
-    def standard(self, data: dict[str, Any], given: Sequence[Any] = ()) -> Standard:
+    def standard(self, data: dict[str, Any], given: Sequence[Matrix] = ()) -> StandardForm:
         """The standard form, with `given` for the rows of the images. cvxpy's form is b − Ax in the cones."""
-        values, constants, cones = -data[settings.A].data, data[settings.B], []
+        values = -data[settings.A].data
+        constants = data[settings.B]
+        cones = []
         for head, tail in self.cones:
             if count := min(head.count(given), tail.count(given) if tail else len(head.rows)):
                 parts = (part and part.affine(values, constants, given, count) for part in (head, tail))
@@ -181,17 +195,21 @@ class Substitution:
         always = Affine(np.zeros((1, 0)), slice(0, 0), np.ones(1)), None
         cost = np.r_[data[settings.C], np.zeros(len(self.order))][self.kept]
         zeros = self.zeros.affine(values, constants, given, self.zeros.count(given))
-        return Standard(cost, zeros, cones or [always])  # type: ignore[arg-type]
+        return StandardForm(cost, zeros, cones or [always])  # type: ignore[arg-type]
 
     def multipliers(self, dual: Dual) -> tuple[np.ndarray, np.ndarray]:
         """Those of the equalities and of the cones, in cvxpy's order, for a program with no images."""
         count = sum(len(head.rows) for head, _ in self.cones)
-        cones, heads, tails = np.zeros(self.places.shape[0]), dual.cones[:count], dual.cones[count:]
+        cones = np.zeros(self.data_indices.shape[0])
+        heads = dual.cones[:count]
+        tails = dual.cones[count:]
         for head, tail in self.cones:
-            own, heads = np.split(heads, [len(head.rows)])
+            block_heads, heads = np.split(heads, [len(head.rows)])
             if tail is None:
-                cones[head.rows[:, 0]] = own
+                cones[head.rows[:, 0]] = block_heads
                 continue
             rest, tails = np.split(tails, [tail.rows.size])
-            cones[head.rows[0, 0] : tail.rows[-1, -1] + 1] = np.c_[own, rest.reshape(len(own), -1)].ravel()
+            cones[head.rows[0, 0] : tail.rows[-1, -1] + 1] = np.c_[
+                block_heads, rest.reshape(len(block_heads), -1)
+            ].ravel()
         return -dual.equalities, cones[len(self.zeros.rows) :]

@@ -1,33 +1,33 @@
-"""One BLAS thread for small programs.
+"""Limits BLAS to one thread for small programs.
 
-NumPy and SciPy each bring a pool of threads that spin while they wait. A step of a small program turns from one to the
-other many times, so on few cores the pools take the time that the step needs.
+NumPy and SciPy each have a thread pool that busy-waits. A step of a small program alternates between the two many
+times, so on few cores the idle pool takes processor time from the working one.
 """
 
 import contextlib
 import threading
 from collections.abc import Iterator
 from functools import cache
-from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-from jaxarray_solvers.cone.standard import Standard, is_operator
+from jaxarray_solvers.cone.standard import StandardForm, is_operator
 
-_LEAST_THREADED_FLOPS = 3e9
-"""Below so much work in a step, more threads lose more than they gain."""
+_MIN_THREADED_FLOPS = 3e9
+"""Below this many operations per step, more threads are slower than one."""
 
 
 @cache
-def _blas() -> Any:
+def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
 class _OneThread:
-    """The limit is the whole process's, so the first solve to begin sets it and the last to end lifts it."""
+    """The thread limit is global to the process, so the first solve sets it and the last to end restores it."""
 
     def __init__(self) -> None:
-        self._lock, self._solves = threading.Lock(), 0
+        self._lock = threading.Lock()
+        self._solves = 0
 
     @contextlib.contextmanager
     def held(self) -> Iterator[None]:
@@ -47,9 +47,9 @@ class _OneThread:
 _one_thread = _OneThread()
 
 
-def threads_for(form: Standard) -> contextlib.AbstractContextManager[None]:
+def threads_for(form: StandardForm) -> contextlib.AbstractContextManager[None]:
     """The context in which to solve this program."""
     rows = sum(block.tail.shape[0] for block in form.blocks if not is_operator(block.tail))
-    if (rows + form.width / 3) * form.width**2 < _LEAST_THREADED_FLOPS:
+    if (rows + form.width / 3) * form.width**2 < _MIN_THREADED_FLOPS:
         return _one_thread.held()
     return contextlib.nullcontext()

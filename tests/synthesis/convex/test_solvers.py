@@ -8,7 +8,7 @@ from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
 from reference import spec
 
 import jaxarray
-from jaxarray_solvers.cone import others
+from jaxarray_solvers.cone import external
 
 LINE = spec(12, "sidelobe_level", "weights", main=0.25, weights="real")
 
@@ -70,15 +70,15 @@ def test_a_solver_without_a_licence_says_so(most_rows, monkeypatch):
         return original(self, data, *arguments, **options)
 
     monkeypatch.setattr(solver, "solve_via_data", licensed)
-    others._require_licence.cache_clear()
+    external._require_licence.cache_clear()
     with pytest.raises(jaxarray.InputError, match=r"search\.solver: SCS has no licence.*cannot be located"):
         jaxarray.design(LINE, solver="SCS")
 
 
 @pytest.mark.parametrize("objective", ["sidelobe_level", "directivity"])
 def test_without_multipliers_a_result_has_a_bound_or_a_note_but_not_both(objective, monkeypatch):
-    original = others.by_other
-    monkeypatch.setattr(others, "by_other", lambda *arguments: (original(*arguments)[0], None))
+    original = external.solve_externally
+    monkeypatch.setattr(external, "solve_externally", lambda *arguments: (original(*arguments)[0], None))
     result = jaxarray.design(spec(12, objective, "weights", main=0.25, weights="real", sll_db=-25), solver="CLARABEL")
     # The directivity is bounded by its closed form without limits, which needs no multipliers.
     assert result.met and (result.proof.bound is not None) == (objective == "directivity")

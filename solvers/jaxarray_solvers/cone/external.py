@@ -1,4 +1,4 @@
-"""Any other solver of cvxpy's. Neither its point nor its multipliers are trusted unchecked."""
+"""Calls any other cvxpy solver. Its point and its multipliers are checked before they are used."""
 
 import contextlib
 import re
@@ -11,14 +11,14 @@ import numpy as np
 
 from jaxarray_solvers.budget import Budget
 from jaxarray_solvers.cone import interior
-from jaxarray_solvers.cone.standard import Dual, Standard, dense, is_operator
+from jaxarray_solvers.cone.standard import Dual, Matrix, StandardForm, dense, is_operator
 from jaxarray_solvers.errors import Unlicensed
 
 DENSE = "dense"
 _LONGEST_S = 1e6
 _GUROBI_NOT_RUN = 1
 _INSIDE = 1e-9
-"""A solver's point is moved this far into the cones, so that they have a scaling there."""
+"""A solver's multipliers are moved this far inside the cones, where the Nesterov-Todd scaling exists."""
 
 
 def _check_licence(solver: str, error: Exception) -> None:
@@ -48,7 +48,7 @@ def _solve(problem: cp.Problem, solver: str, options: dict[str, Any]) -> None:
 
 
 def _options(solver: str, seconds: float, tolerance: float) -> dict[str, Any]:
-    """Each solver's words for a time limit. SCS overshoots at its own tolerance."""
+    """Each solver's options for a time limit. SCS also gets a tighter tolerance, because it overshoots its own."""
     seconds = min(max(seconds, 1e-3), _LONGEST_S)
     options: dict[str, dict[str, Any]] = {
         "CLARABEL": {"time_limit": seconds},
@@ -79,10 +79,11 @@ def _require_licence(solver: str) -> None:
 
 
 def solver_named(name: str) -> str:
-    """DENSE, or cvxpy's name of an installed solver that has second-order cones and a licence. Else a ValueError."""
+    """DENSE, or cvxpy's name for a licensed, installed solver with second-order cones. Otherwise a ValueError."""
     if name.strip().lower() == DENSE:
         return DENSE
-    installed, wanted = cp.installed_solvers(), name.strip().upper()
+    installed = cp.installed_solvers()
+    wanted = name.strip().upper()
     if wanted in installed and _has_cones(wanted):
         _require_licence(wanted)
         return wanted
@@ -90,11 +91,14 @@ def solver_named(name: str) -> str:
     raise ValueError(f"{name!r} {fault}; there are {', '.join([DENSE, *filter(_has_cones, installed)]).lower()}")
 
 
-def by_other(form: Standard, solver: str, seconds: float, tolerance: float) -> tuple[np.ndarray | None, Dual | None]:
-    """A solver's point and multipliers, as far as it has them. It gets the rows of each image as they are."""
-    x, cones = cp.Variable(form.width), list[Any]()
+def solve_externally(
+    form: StandardForm, solver: str, seconds: float, tolerance: float
+) -> tuple[np.ndarray | None, Dual | None]:
+    """The primal point and the multipliers from a cvxpy solver. Each is None if the solver gives none."""
+    x = cp.Variable(form.width)
+    cones = list[cp.Constraint]()
 
-    def affine(matrix: Any, columns: slice, rows: slice) -> Any:
+    def affine(matrix: Matrix, columns: slice, rows: slice) -> cp.Expression:
         if not matrix.shape[-1]:
             return cp.Constant(form.offset[rows])
         return (dense(matrix) if is_operator(matrix) else matrix) @ x[columns] + form.offset[rows]
@@ -116,14 +120,15 @@ def by_other(form: Standard, solver: str, seconds: float, tolerance: float) -> t
         parts = cone.dual_value if block.dimension else [cone.dual_value, np.zeros(0)]
         if parts is None or parts[0] is None:
             return x.value, None
-        multipliers[block.head_rows], multipliers[block.tail_rows] = np.ravel(parts[0]), np.ravel(parts[1])
+        multipliers[block.head_rows] = np.ravel(parts[0])
+        multipliers[block.tail_rows] = np.ravel(parts[1])
     if zeros and zeros[0].dual_value is None:
         return x.value, None
     return x.value, Dual(multipliers, -np.ravel(zeros[0].dual_value) if zeros else np.zeros(0))
 
 
-def mended(form: Standard, x: np.ndarray | None, dual: Dual) -> Dual:
-    """The multipliers after the least change that cancels their residual, which a certificate would pay for dearly."""
+def corrected_dual(form: StandardForm, x: np.ndarray | None, dual: Dual) -> Dual:
+    """The multipliers after the smallest correction that cancels their residual, which would weaken the bound."""
     z = dual.cones.copy()
     z[: form.count] = np.maximum(z[: form.count], form.tail_norms(z)) + _INSIDE * np.abs(z).max() / form.count
     residual = form.transposed_times(z) + dual.equalities @ form.equalities - (0 if x is None else form.cost)
