@@ -13,7 +13,7 @@ from jaxarray.model.regions import Region
 from jaxarray.radiation import feed
 from jaxarray.radiation.array import response_of
 from jaxarray.radiation.domain import PEAK_WINDOW, Cut, Extremes, Peak, TooLarge, Zone
-from jaxarray.radiation.pattern import LEAST_FIELD, Product, Weighted
+from jaxarray.radiation.pattern import MIN_FIELD, Product, Weighted
 from jaxarray.radiation.planar import Disk, Interval
 
 _LOBE_WINDOW = 0.1
@@ -45,7 +45,7 @@ class BeamPattern:
     @cached_property
     def peak(self) -> Peak:
         """The highest point of the main region, or of the lobe about the aim. Its height is never zero."""
-        on_aim = Peak(self.beam.aim, max(self.total_on_aim, LEAST_FIELD))
+        on_aim = Peak(self.beam.aim, max(self.total_on_aim, MIN_FIELD))
         if self.beam.main is not None and self.pattern.searchable:
             found = self.domain.within(self.beam.main).extremes(self.pattern)
             peak = Peak(tuple(found.directions[0].tolist()), float(found.values[0])) if len(found.values) else on_aim
@@ -82,7 +82,7 @@ class BeamPattern:
     @cached_property
     def copolar_peak(self) -> float:
         on_aim = 0.0 if self.beam.total_gain else self.on_aim
-        return max(self.domain.within(self.main).extremes(self.part("co")).worst or 0.0, on_aim, LEAST_FIELD)
+        return max(self.domain.within(self.main).extremes(self.part("co")).worst or 0.0, on_aim, MIN_FIELD)
 
     @cached_property
     def isotropic(self) -> float:
@@ -198,7 +198,7 @@ def _as_share(view: BeamPattern, level: PatternConstraint) -> Any:
         return Weighted(view.part("cross"), 1 / view.copolar_peak)
     if level.against == "peak":
         return view.relative(level.shifted)
-    return Weighted(view.pattern, 1 / max(view.total_on_aim if level.against == "aim" else view.isotropic, LEAST_FIELD))
+    return Weighted(view.pattern, 1 / max(view.total_on_aim if level.against == "aim" else view.isotropic, MIN_FIELD))
 
 
 def read(level: PatternConstraint, views: list[BeamPattern], window: float = PEAK_WINDOW) -> Extremes:

@@ -8,7 +8,7 @@ import numpy as np
 from jaxarray.figures.figure import HIGH, NEPER_DB, Figure, Smooth, at_design_frequency, decibels
 from jaxarray.figures.subjects import MeasuredBeam, SmoothBeam
 
-MOST_IMBALANCE_DB = 3.0
+MAX_IMBALANCE_DB = 3.0
 """A weaker lobe that is further than this below the other does not count as a lobe."""
 _LEAST_RISE = 0.5
 """The slope times the distance between the lobes is about three for any ordinary difference pattern."""
@@ -36,7 +36,7 @@ def _imbalance(view: MeasuredBeam) -> float:
 def _terms(beam: SmoothBeam) -> Any:
     """The depth of each lobe below the peak, and a third term that passes the limit where the slope is too small."""
     xp, top = beam.xp, beam.top()
-    flatness = xp.log(top * _HELD_RISE**2 / (beam.rise() + 1e-6 * top)) / 2 + _to_terms(MOST_IMBALANCE_DB)
+    flatness = xp.log(top * _HELD_RISE**2 / (beam.rise() + 1e-6 * top)) / 2 + _to_terms(MAX_IMBALANCE_DB)
     return xp.append(xp.log(top / (beam.lobes() + 1e-6 * top)) / 2, flatness)
 
 
@@ -51,5 +51,5 @@ IMBALANCE = Figure(
     unit="dB",
     shown=lambda problem, beam: beam.difference,
     smooth=Smooth(_terms, _to_terms, lambda terms: terms * NEPER_DB / _HELD_SHARE),
-    implied=lambda beam: MOST_IMBALANCE_DB if beam.difference else None,
+    implied=lambda beam: MAX_IMBALANCE_DB if beam.difference else None,
 )

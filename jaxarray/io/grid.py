@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxarray.model import units
 from jaxarray.model.errors import InputError
-from jaxarray.model.spec import MOST_ELEMENTS
+from jaxarray.model.spec import MAX_ELEMENTS
 
 COMMENT = ("#", "!", "%", "//")
 _REAL = r"(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?"
@@ -172,7 +172,7 @@ def from_rows(rows: list[Row], comments: list[tuple[int, str]], delimiter: str, 
     for line, cells in body[-3:]:
         if re.fullmatch(r"(grand )?totals?:?|sum:?|mean|average", next(filter(None, cells)).lower()):
             raise InputError(f"line {line} is a summary, not an element; delete that row")
-    if len(body) > 10 * MOST_ELEMENTS:
+    if len(body) > 10 * MAX_ELEMENTS:
         raise InputError(f"has {len(body):,} rows, over the limit")
     width = max(shape(cells)[0] for _, cells in (body if len(body) < 400 else body[:200] + body[-200:]))
     for line, cells in body:

@@ -112,7 +112,7 @@ class Region:
         safe = np.where(radius > 0, radius, 1)
         return radius <= self.reach(np.where(radius > 0, du / safe, 1), dv / safe) + slack
 
-    def rim(self, angles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def boundary(self, angles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """u and v of the rim, at these angles about the centre."""
         cos, sin = np.cos(angles), np.sin(angles)
         reach = self.reach(cos, sin)
@@ -122,7 +122,7 @@ class Region:
         """`contains` for unit vectors (…, 3). A region of (u, v) lies in front."""
         return self.contains(vectors[..., 0], vectors[..., 1], slack) & (vectors[..., 2] >= -slack)
 
-    def rim_vectors(self, angles: np.ndarray) -> np.ndarray:
+    def boundary_vectors(self, angles: np.ndarray) -> np.ndarray:
         """`rim` as unit vectors (m, 3), and the horizon where that comes first."""
         cos, sin = np.cos(angles), np.sin(angles)
         reach = np.minimum(self.reach(cos, sin), to_horizon(self.center, cos, sin))
@@ -141,9 +141,9 @@ class Region:
     def _arc(self) -> tuple[np.ndarray, np.ndarray]:
         """Fine angles, and the length of the rim up to each."""
         fine = np.linspace(0, 2 * np.pi, 2049)
-        return fine, np.r_[0, np.hypot(*np.diff(self.rim(fine))).cumsum()]
+        return fine, np.r_[0, np.hypot(*np.diff(self.boundary(fine))).cumsum()]
 
-    def rim_angles(self, step: float) -> np.ndarray:
+    def boundary_angles(self, step: float) -> np.ndarray:
         """Rising angles whose points on the rim are at most `step` apart, corners included."""
         fine, arc = self._arc
         count = 8 * math.ceil(arc[-1] / step / 8) or 1
@@ -158,7 +158,7 @@ class Region:
     @cached_property
     def box(self) -> np.ndarray:
         """[[least u, most u], [least v, most v]]."""
-        points = np.array(self.rim(np.r_[np.linspace(0, 2 * np.pi, 513), self.corners]))
+        points = np.array(self.boundary(np.r_[np.linspace(0, 2 * np.pi, 513), self.corners]))
         return np.stack([points.min(1), points.max(1)], 1)
 
     @property
@@ -217,10 +217,10 @@ class Cap(Region):
         reach = self.size[0] if self.radii is None else self.angular_reach(np.arctan2(across, down))
         return np.arctan2(np.hypot(down, across), vectors @ np.array(self.axis)) <= reach + slack
 
-    def rim_vectors(self, angles: np.ndarray) -> np.ndarray:
+    def boundary_vectors(self, angles: np.ndarray) -> np.ndarray:
         return self.along(angles, self.angular_reach(angles))
 
-    def rim_angles(self, step: float) -> np.ndarray:
+    def boundary_angles(self, step: float) -> np.ndarray:
         length = 2 * np.pi * (math.sin(self.radius) if self.radii is None else self.radius)
         return np.linspace(0, 2 * np.pi, 8 * math.ceil(length / step / 8) or 1, endpoint=False)
 

@@ -69,8 +69,8 @@ def _main_and_guard(table: tables.BeamTable, aim: Any) -> tuple[Region | None, R
         raise InputError("main does not hold the beam's direction; move its center, or set theta_deg and phi_deg")
     if table.guard is None:
         return main, main
-    angles = main.rim_angles(0.01)
-    if not _holds(guard, main.rim_vectors(angles) if len(aim) == 3 else np.transpose(main.rim(angles))):
+    angles = main.boundary_angles(0.01)
+    if not _holds(guard, main.boundary_vectors(angles) if len(aim) == 3 else np.transpose(main.boundary(angles))):
         raise InputError("guard must hold the whole of main")
     return main, guard
 

@@ -33,7 +33,7 @@ from jaxarray.model.fields import (
     whole,
 )
 
-MOST_ELEMENTS = 2_000_000
+MAX_ELEMENTS = 2_000_000
 OBJECTIVES = tuple(figures.OBJECTIVES)
 METHODS = (
     *("auto", "bfgs", "lbfgs", "sqp", "augmented", "projected", "nested", "adam", "lbfgsb", "density"),
@@ -43,7 +43,7 @@ POLARISATIONS = ("x", "y", "theta", "phi", "rhcp", "lhcp")
 LAYOUTS = ("line", "grid", "triangular", "rings", "sunflower", "random", "ring", "cylinder")
 BORESIGHTS = ("+z", "-z", "+x", "-x", "+y", "-y")
 
-Count = Annotated[int, checked(whole(1, MOST_ELEMENTS))]
+Count = Annotated[int, checked(whole(1, MAX_ELEMENTS))]
 Theta = Annotated[float, checked(number(lambda x: abs(x) <= 180, "an angle from boresight within ±180°"))]
 Reach = Annotated[float, checked(number(lambda x: 0 < x <= 4, "a positive size in (u, v), at most 4"))]
 Spacing = Annotated[float | str | tuple[float | str, float | str], checked(pair(length(True), single=True))]
@@ -94,13 +94,13 @@ def _name(value: Any) -> str:
 
 
 def _element_name(value: Any) -> int | str:
-    return value.strip() if isinstance(value, str) else whole(1, MOST_ELEMENTS)(value)
+    return value.strip() if isinstance(value, str) else whole(1, MAX_ELEMENTS)(value)
 
 
 def _transmitters(value: Any) -> int | str:
     if value == 0:
         raise InputError("there must be at least one transmitter")
-    return _name(value) if isinstance(value, str) else whole(1, MOST_ELEMENTS)(value)
+    return _name(value) if isinstance(value, str) else whole(1, MAX_ELEMENTS)(value)
 
 
 _BELOW_PEAK = number(lambda x: -300 <= x <= 0, "a level in dB below the peak, not positive")
@@ -140,7 +140,7 @@ class EmbeddedTable(SpecTable):
 
 class Array(SpecTable):
     layout: Annotated[str, one_of(*LAYOUTS)] | None = None
-    count: Annotated[int | tuple[int, int], checked(pair(whole(1, MOST_ELEMENTS), single=True))] | None = None
+    count: Annotated[int | tuple[int, int], checked(pair(whole(1, MAX_ELEMENTS), single=True))] | None = None
     spacing: Spacing | None = None
     file: FileName | None = None
     unit: Annotated[str, checked(_unit)] | None = None
@@ -202,8 +202,8 @@ class Array(SpecTable):
             raise InputError(f"count must be {wanted} for the layout {self.layout!r}; got {self.count}")
         elif isinstance(self.spacing, tuple) and self.layout not in ("grid", "cylinder"):
             raise InputError(f"spacing must be one length for the layout {self.layout!r}")
-        elif isinstance(self.count, tuple) and self.count[0] * self.count[1] > MOST_ELEMENTS:
-            raise InputError(f"count {list(self.count)} is over the limit of {MOST_ELEMENTS:,} elements; reduce it")
+        elif isinstance(self.count, tuple) and self.count[0] * self.count[1] > MAX_ELEMENTS:
+            raise InputError(f"count {list(self.count)} is over the limit of {MAX_ELEMENTS:,} elements; reduce it")
         if self.file is None:
             self.require("an array without a file", (), ("unit", "phase_unit", "columns", "encoding"))
         return self
@@ -306,7 +306,7 @@ class CutTable(SpecTable):
 
 
 class GroupsTable(SpecTable):
-    size: Annotated[int | tuple[int, int], checked(pair(whole(1, MOST_ELEMENTS), single=True))] | None = None
+    size: Annotated[int | tuple[int, int], checked(pair(whole(1, MAX_ELEMENTS), single=True))] | None = None
     column: Annotated[str, checked(_name)] | None = None
     count: Count | None = None
     share: Annotated[str, one_of("taper", "weight")] = "taper"

@@ -12,7 +12,7 @@ from jaxarray.radiation.pattern import Pattern
 from jaxarray.radiation.peaks import climb
 
 Widths = tuple[float | None, float | None]
-MOST_CLIMBS = 12
+MAX_CLIMBS = 12
 """A climb to a summit reaches about half a lobe, and is repeated at most so often while it has not arrived."""
 _RAYS = 360
 _MOST_RAY_SAMPLES = 1e6

@@ -12,12 +12,12 @@ from jaxarray.model.regions import Pair, Region
 from jaxarray.radiation import sampling, transform
 from jaxarray.radiation.domain import TooLarge
 
-MOST_SAMPLES = 40_000_000
-MOST_TERMS = 1.5e9
+MAX_SAMPLES = 40_000_000
+MAX_TERMS = 1.5e9
 _LEAST_INTEGRAL_SAMPLES = 200_000
 _INTEGRAL_SAMPLES_PER_WAVELENGTH = 400
 _EXACT_PEAKS_IF_TABULATED = 1000
-LEAST_FIELD = 1e-30
+MIN_FIELD = 1e-30
 """What a level is taken against where the field is zero. A grid in float32 can still hold the quotient."""
 _EDGE = 14
 """Samples beyond the reach, over which the spline forgets its end conditions."""
@@ -98,7 +98,7 @@ class Pattern:
         density = sampling.UV_GRID.at(1, lobes[0]) if self.line else sampling.UV_GRID.at(2, lobes.prod())
         counts = np.ceil(lobes * density / 2) + _EDGE
         layers = self._layer_count(np.ptp(self._bulge_range(counts / (density * lengths))))
-        if (2 * counts[0] if self.line else 4 * counts.prod()) * (layers + 1) / 2 > MOST_SAMPLES:
+        if (2 * counts[0] if self.line else 4 * counts.prod()) * (layers + 1) / 2 > MAX_SAMPLES:
             raise TooLarge(f"an aperture of {self.span:,.0f} wavelengths has too many lobes to search them all")
         u, v = (
             np.arange(-count, count + 1) / (density * length) for count, length in zip(counts, lengths, strict=True)
@@ -115,7 +115,7 @@ class Pattern:
     def magnitude_integral(self) -> float:
         """∫|pattern| du over −1 ≤ u ≤ 1 at v = 0, by the midpoint rule."""
         count = max(_LEAST_INTEGRAL_SAMPLES, int(_INTEGRAL_SAMPLES_PER_WAVELENGTH * self.span))
-        if count > MOST_SAMPLES:
+        if count > MAX_SAMPLES:
             raise TooLarge("the aperture is too long")
         u = (np.arange(count) + 0.5) * 2 / count - 1
         # Each block of directions is the first one shifted, which makes the sum one matrix product.

@@ -150,15 +150,15 @@ def extremes(surface: Surface, zone: Zone, sense: int, window: float) -> Extreme
         return np.where(zone.contains(u, v), sense * surface.near(u, v), -np.inf)
 
     def along(region: Region) -> tuple[np.ndarray, np.ndarray]:
-        angles = region.rim_angles(steps.min() / 2)
-        values = score(np.transpose(region.rim(angles)))
+        angles = region.boundary_angles(steps.min() / 2)
+        values = score(np.transpose(region.boundary(angles)))
         values[(values < np.roll(values, 1)) | (values < np.roll(values, -1))] = -np.inf
         kept = promising(values, sense, window)
         gaps = np.diff(np.r_[angles[-1] - 2 * np.pi, angles, angles[0] + 2 * np.pi])
         first = np.maximum(gaps[:-1], gaps[1:])[kept, None]
         kept, first = kept[np.isfinite(values[kept])], first[np.isfinite(values[kept])]
-        found, values = climb(lambda a: score(np.transpose(region.rim(a[:, 0]))), angles[kept, None], first, 20)
-        return np.transpose(region.rim(found[:, 0])), values
+        found, values = climb(lambda a: score(np.transpose(region.boundary(a[:, 0]))), angles[kept, None], first, 20)
+        return np.transpose(region.boundary(found[:, 0])), values
 
     seeds = np.vstack([_grid_seeds(surface, zone, sense, window), [zone.inside[0].center]])
     if sense > 0 and math.hypot(*(np.abs(axis).max() for axis in surface.axes)) >= 1:

@@ -38,7 +38,10 @@ class Planar(Domain):
 
     @property
     def _horizon(self) -> tuple[Region, ...]:
-        passes = self.whole != VISIBLE and np.hypot(*self.whole.rim(self.whole.rim_angles(0.01))).max() > 1 + _SLACK
+        passes = (
+            self.whole != VISIBLE
+            and np.hypot(*self.whole.boundary(self.whole.boundary_angles(0.01))).max() > 1 + _SLACK
+        )
         return (VISIBLE,) if passes else ()
 
     def measure(self, region: Region, element: Element, both_sides: bool = False, uv: bool = False) -> Measure:
@@ -77,7 +80,7 @@ class Planar(Domain):
 
         steps = _FIRST_STEP / (np.maximum(pattern.lengths[: self.rank], 1) + pattern.element.detail)
         points = np.array([start[: self.rank]])
-        for _ in range(lobe.MOST_CLIMBS):
+        for _ in range(lobe.MAX_CLIMBS):
             before, (points, values) = points, peaks.climb(height, points, steps, 24)
             if (np.abs(points - before) < steps / 2).all():
                 break
@@ -148,7 +151,9 @@ class Disk(Planar):
         return Zone(self, (self._swept(scan), *self._horizon), guards)
 
     def borders(self, zone: Zone, step: float) -> np.ndarray:
-        points = np.vstack([np.transpose(region.rim(region.rim_angles(step))) for region in zone.inside + zone.outside])
+        points = np.vstack(
+            [np.transpose(region.boundary(region.boundary_angles(step))) for region in zone.inside + zone.outside]
+        )
         return np.unique(points[zone.contains(*points.T)], axis=0)
 
 

@@ -5,7 +5,7 @@ from scipy.spatial.distance import cdist
 
 from jaxarray.radiation import spectral, transform
 from jaxarray.radiation.domain import TooLarge
-from jaxarray.radiation.pattern import MOST_SAMPLES, MOST_TERMS, Pattern
+from jaxarray.radiation.pattern import MAX_SAMPLES, MAX_TERMS, Pattern
 from jaxarray.radiation.quadrature import Measure
 
 _ACCURACY = 1e-10
@@ -54,15 +54,15 @@ def _spectral(pattern: Pattern, measure: Measure) -> float:
 def radiated(pattern: Pattern, measure: Measure) -> float:
     """∫|pattern|² over the measure."""
     count, nodes = len(pattern.weights), measure.count(pattern.span)
-    costs = {"quadrature": count * nodes + 1e4 if nodes < MOST_SAMPLES / 4 else np.inf}
+    costs = {"quadrature": count * nodes + 1e4 if nodes < MAX_SAMPLES / 4 else np.inf}
     if measure.plain and (not pattern.raised or measure.sides == 2):
-        costs["pairs"] = min(count**2 / 2, MOST_TERMS if count < 150_000 else np.inf)
+        costs["pairs"] = min(count**2 / 2, MAX_TERMS if count < 150_000 else np.inf)
     if not pattern.raised and measure.region.radii is None:
         samples = float(np.prod(2 * np.array(_grid(pattern, measure)[1])))
         points = count if measure.plain else count + nodes
-        costs["spectral"] = 20 * samples + 100 * points if samples < MOST_SAMPLES else np.inf
+        costs["spectral"] = 20 * samples + 100 * points if samples < MAX_SAMPLES else np.inf
     way = min(costs, key=costs.__getitem__)
-    if costs[way] > MOST_TERMS:
+    if costs[way] > MAX_TERMS:
         raise TooLarge(
             f"integrating the pattern of {count:,} elements over {pattern.span:,.0f} wavelengths is too much work"
         )

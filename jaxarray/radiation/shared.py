@@ -11,7 +11,7 @@ from jaxarray.model.elements import Element
 from jaxarray.model.regions import VISIBLE, Pair, Region, lifted
 from jaxarray.radiation import power
 from jaxarray.radiation.domain import Peak, Zone
-from jaxarray.radiation.pattern import LEAST_FIELD, Pattern, Weighted, window
+from jaxarray.radiation.pattern import MIN_FIELD, Pattern, Weighted, window
 from jaxarray.radiation.peaks import climb, padded
 from jaxarray.radiation.planar import Planar
 from jaxarray.radiation.response import Probes, Response
@@ -105,7 +105,7 @@ class SharedElement(Response):
         bare = Pattern(pattern.positions, pattern.weights, Element(), pattern.line, pattern.reach, pattern.center)
         bare.axes = pattern.axes
         if self.differences is not None:  # a radar tells two directions apart by phase, whatever its element gives
-            return Weighted(bare, 1 / (Zone(self.domain, (main,)).extremes(bare).worst or LEAST_FIELD))
+            return Weighted(bare, 1 / (Zone(self.domain, (main,)).extremes(bare).worst or MIN_FIELD))
         rank, zone = self.domain.rank, Zone(self.domain, (main,))
 
         def steered_peak(du: np.ndarray, dv: np.ndarray) -> np.ndarray:

@@ -40,7 +40,7 @@ def enclosing(region: Region) -> Cap:
     if math.hypot(*region.center) >= 1:
         return SPHERE
     axis = lifted(np.array(region.center))
-    rim = region.rim_vectors(np.r_[np.linspace(0, 2 * np.pi, 720), region.corners])
+    rim = region.boundary_vectors(np.r_[np.linspace(0, 2 * np.pi, 720), region.corners])
     chord = float(np.linalg.norm(rim - axis, axis=1).max())
     return Cap.cone(tuple(axis.tolist()), 2 * math.asin(min(chord / 2, 1)))
 
@@ -136,7 +136,7 @@ class Sphere(Domain):
         return [region for region in zone.inside + zone.outside if region != SPHERE]
 
     def borders(self, zone: Zone, step: float) -> np.ndarray:
-        rims = [region.rim_vectors(region.rim_angles(step)) for region in self._rimmed(zone)]
+        rims = [region.boundary_vectors(region.boundary_angles(step)) for region in self._rimmed(zone)]
         points = np.vstack([np.zeros((0, 3)), *rims])
         return points[zone.contains(*points.T)]
 
@@ -158,7 +158,7 @@ class Sphere(Domain):
 
     def extremes(self, surface: Any, zone: Zone, sense: int, window: float) -> Extremes:
         if not (first := zone.inside[0]).radius:  # a null, which counts wherever it lies
-            points = first.rim_vectors(np.zeros(1))
+            points = first.boundary_vectors(np.zeros(1))
             return Extremes(points, surface.at(*points.T))
         (near, exact), grid = self._scores(surface, zone, sense), surface.directions(_EVERYTHING, _EVERYTHING)
         scores = np.where(zone.contains(*grid), sense * surface.sampled(_EVERYTHING, _EVERYTHING), -np.inf)
@@ -176,10 +176,10 @@ class Sphere(Domain):
         close[int(max(_EXACT_TERMS / surface.terms, _LEAST_EXACT)) :] = False
         parts = [_climb_about(exact, points[close], step / 3, 6), (points[~close], exact(points[~close]))]
         for region in self._rimmed(zone):
-            angles = region.rim_angles(1 / (sampling.BOUNDARY * surface.length))
+            angles = region.boundary_angles(1 / (sampling.BOUNDARY * surface.length))
             cheap = len(angles) * surface.terms < 10 * _EXACT_TERMS
             gap = np.diff(np.r_[angles, angles[0] + 2 * np.pi]).max()
-            found, _ = _along(exact if cheap else near, region.rim_vectors, angles, gap, sense, window)
+            found, _ = _along(exact if cheap else near, region.boundary_vectors, angles, gap, sense, window)
             parts.append((found, exact(found)))
         points, values = (np.concatenate(part) for part in zip(*parts, strict=True))
         return _worst_first(points, values, sense, window)
@@ -187,7 +187,7 @@ class Sphere(Domain):
     def summit(self, pattern: Any, start: Direction) -> Peak:
         _, exact = self._scores(pattern, self.sidelobes(()), 1)
         points = np.array([start])
-        for _ in range(lobe.MOST_CLIMBS):
+        for _ in range(lobe.MAX_CLIMBS):
             before, (points, values) = points, _climb_about(exact, points, 0.4 / pattern.length, 24)
             if np.linalg.norm(points - before) < 0.2 / pattern.length:
                 break
@@ -285,7 +285,7 @@ class Circle(Sphere):
 
     def borders(self, zone: Zone, step: float) -> np.ndarray:
         if not zone.inside[0].radius:
-            return zone.inside[0].rim_vectors(np.zeros(1))
+            return zone.inside[0].boundary_vectors(np.zeros(1))
         arc = self._arc if self.whole in zone.inside else (0.0, 2 * np.pi)
         angles = np.linspace(*arc, _ARC_SAMPLES)
         held = zone.contains(*self.curve(angles).T)

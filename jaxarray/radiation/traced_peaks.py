@@ -117,10 +117,10 @@ class TracedPeaks:
             reach = to_horizon((0.0, 0.0), cos, sin, jnp) if region.shape == "visible" else region.reach(cos, sin, jnp)
             return self._real(region.center) + reach * jnp.concatenate([cos, sin], -1)
 
-        angles = region.rim_angles(self.lobe / sampling.TRACED_BOUNDARY)
-        rim = self._real(np.transpose(region.rim(angles)))
+        angles = region.boundary_angles(self.lobe / sampling.TRACED_BOUNDARY)
+        rim = self._real(np.transpose(region.boundary(angles)))
         power = jnp.abs(direct(*lax.stop_gradient((self.positions, self.weights)), rim)) ** 2 * _gain(self.element, rim)
-        values = jnp.where(zone.contains(*region.rim(angles)), power, -1)
+        values = jnp.where(zone.contains(*region.boundary(angles)), power, -1)
         tops = (values >= jnp.roll(values, 1)) & (values >= jnp.roll(values, -1))
         heights, picks = lax.top_k(jnp.where(tops, values, -1), min(_SEEDS[2] // 2, len(angles)))
         return self._best_from(zone, chart, self._real(angles)[picks, None], heights >= 0, 2 * math.pi / len(angles))
@@ -132,6 +132,6 @@ class TracedPeaks:
             corners = zone.borders(0)
         else:
             found += [self._along(zone, region) for region in regions]
-            bends = [np.transpose(own.rim(np.ravel(Measure(own, Element()).pieces))) for own in regions]
+            bends = [np.transpose(own.boundary(np.ravel(Measure(own, Element()).pieces))) for own in regions]
             corners = np.vstack(bends)[zone.contains(*np.vstack(bends).T)]
         return highest(jnp.concatenate([jnp.stack(found), jax.vmap(self._power)(self._real(corners))]))

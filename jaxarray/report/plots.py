@@ -153,7 +153,7 @@ def pattern(design: DesignCheck, ax: Axes, beam: int = 0) -> None:
         if region is not None and view.pattern.line and region is not VISIBLE:
             ax.vlines(region.interval, -1, 1, color=color, linestyle=style, linewidth=1)
         elif region is not None:
-            rim = np.array(region.rim(np.r_[region.rim_angles(min(0.01, region.radius / 10 + 1e-4)), 0]))
+            rim = np.array(region.boundary(np.r_[region.boundary_angles(min(0.01, region.radius / 10 + 1e-4)), 0]))
             ax.plot(*rim, color=color, linestyle=style, linewidth=1, marker="" if region.radius else "x")
     ax.locator_params(nbins=5)
     seen = 1.02 * view.domain.whole.box.clip(-1, 1)[[0, 0] if view.pattern.line else [0, 1]]

@@ -66,7 +66,7 @@ def _outlines(view: BeamPattern) -> list[tuple[np.ndarray, dict[str, Any]]]:
             step = 0.004 * min(10 * region.radius, 1) or 1
             marker, size = (".", 0.7) if region.radius else ("x", 6)
             style = {"linestyle": "", "marker": marker, "markersize": size, "color": color}
-            outlines.append((region.rim_vectors(region.rim_angles(step)), style))
+            outlines.append((region.boundary_vectors(region.boundary_angles(step)), style))
     return outlines
 
 

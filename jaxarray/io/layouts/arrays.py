@@ -12,9 +12,9 @@ from jaxarray.io.layouts.common import Layout, Options, assemble, default_unit
 from jaxarray.model import layouts, units
 from jaxarray.model.channels import ROLE_COLUMN, role_of
 from jaxarray.model.errors import InputError
-from jaxarray.model.spec import MOST_ELEMENTS
+from jaxarray.model.spec import MAX_ELEMENTS
 
-_MOST_ENTRIES = 16 * MOST_ELEMENTS
+_MOST_ENTRIES = 16 * MAX_ELEMENTS
 _POSITIONS = ("positions", "position", "pos", "elementposition", "xyz", "xy")
 _CONVERT = f"""
 import io, math, sys, numpy, scipy.io

@@ -9,7 +9,7 @@ import numpy as np
 from jaxarray.io.grid import PLAIN
 from jaxarray.model import units
 from jaxarray.model.errors import InputError
-from jaxarray.model.spec import MOST_ELEMENTS
+from jaxarray.model.spec import MAX_ELEMENTS
 
 READ_IN_WAVELENGTHS = (
     "The table states no unit and no frequency is given, so it was read in wavelengths; --frequency makes it metres."
@@ -123,8 +123,8 @@ def assemble(
 ) -> Layout:
     """A checked layout, from columns in wavelengths."""
     positions = np.zeros((len(coordinates[0]), 3))
-    if not 0 < len(positions) <= MOST_ELEMENTS:
-        raise InputError(f"has {len(positions):,} elements; from 1 to {MOST_ELEMENTS:,} are allowed")
+    if not 0 < len(positions) <= MAX_ELEMENTS:
+        raise InputError(f"has {len(positions):,} elements; from 1 to {MAX_ELEMENTS:,} are allowed")
     for axis, values in enumerate(coordinates):
         if np.iscomplexobj(values) or not (np.abs(values) < 1e12).all():
             raise InputError("positions must be real, finite, and within 1e12 wavelengths")

@@ -23,12 +23,12 @@ import cvxpy as cp
 import numpy as np
 
 from jaxarray.figures.figure import amplitude
-from jaxarray.figures.monopulse import MOST_IMBALANCE_DB
+from jaxarray.figures.monopulse import MAX_IMBALANCE_DB
 from jaxarray.synthesis.convex.terms import FLOOR_MARGIN, Rows, Terms
 from jaxarray.synthesis.roles import FLOOR_SHARE
 from jaxarray_solvers.cone import Image, ParametricProgram
 
-_MAX_IMBALANCE = amplitude(0.95 * MOST_IMBALANCE_DB)
+_MAX_IMBALANCE = amplitude(0.95 * MAX_IMBALANCE_DB)
 _MIN_CAPACITY = 128
 """The least number of rows that is reserved for an image whose row count changes between solves."""
 _CAPACITY_GROWTH = 4

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from jaxarray.figures.figure import DynamicRange, Figure, PatternIntegral, amplitude
-from jaxarray.figures.monopulse import MOST_IMBALANCE_DB
+from jaxarray.figures.monopulse import MAX_IMBALANCE_DB
 from jaxarray.synthesis.convex.cells import Cells
 from jaxarray.synthesis.convex.linear import LinearBeam
 from jaxarray.synthesis.convex.samples import RowSampler, Samples
@@ -68,7 +68,7 @@ class BeamRequirements:
         if self.beam.difference and working_set.linearisation_point is not None and working_set.anchors is not None:
             # Limits are against the higher lobe. Its lead is held as it was, so that nothing is gained by widening it.
             lobes = np.maximum(np.abs(working_set.anchors @ working_set.linearisation_point), 1e-300)
-            lead = min(lobes.max() / lobes.min(), amplitude(MOST_IMBALANCE_DB))
+            lead = min(lobes.max() / lobes.min(), amplitude(MAX_IMBALANCE_DB))
             return np.where(self.sampler.roles[samples.constraint_indices] == Role.FIXED, lead, 1.0)
         if len(self.ratios) == 1 or self.beam.shaped or working_set.linearisation_point is None:
             return np.ones(len(samples.constraint_indices))

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from jaxarray.figures.figure import NEPER_DB, Figure, Moduli, PowerRatio
-from jaxarray.figures.monopulse import MOST_IMBALANCE_DB
+from jaxarray.figures.monopulse import MAX_IMBALANCE_DB
 from jaxarray.model.problem import Problem
 from jaxarray.radiation import sampling
 from jaxarray.synthesis.checked import CheckedDesign, better
@@ -26,7 +26,7 @@ _SHARPNESS = 16
 _PENALTY_WEIGHT = 30
 _EXCHANGES = 4
 """The number of times that the true peaks of the best design are added to the samples."""
-_IMBALANCE = 0.9 * MOST_IMBALANCE_DB / NEPER_DB
+_IMBALANCE = 0.9 * MAX_IMBALANCE_DB / NEPER_DB
 _MARGIN = 1.004
 """Limits are tightened by this factor, to allow for inter-sample peaks."""
 
