@@ -56,10 +56,10 @@ def nufft() -> Rows:
         for threads in (1, 0):
             # The loosest tolerance at which FINUFFT's measured error is within a factor of two of ours.
             for tolerance in 10 ** -np.arange(4, 10, 0.25):
-                plan = finufft.SearchSettings(1, (size, size), eps=tolerance, isign=1, nthreads=threads)
+                plan = finufft.Plan(1, (size, size), eps=tolerance, isign=1, nthreads=threads)
 
                 def call(
-                    plan: finufft.SearchSettings = plan, x: np.ndarray = x, y: np.ndarray = y, w: np.ndarray = weights
+                    plan: finufft.Plan = plan, x: np.ndarray = x, y: np.ndarray = y, w: np.ndarray = weights
                 ) -> np.ndarray:
                     plan.setpts(x, y)
                     return plan.execute(w)

@@ -45,8 +45,8 @@ def _count(computations: dict[str, str], name: str) -> int:
     total = len(_KERNEL.findall(computations[name]))
     for rest in _CALLED.findall(computations[name]):
         trips = re.search(r'known_trip_count":\{"n":"(\d+)', rest)
-        inner = {own for own in re.findall(r"%([\w.-]+)", rest) if own in computations}
-        total += int(trips[1] if trips else 1) * sum(_count(computations, own) for own in inner)
+        inner = {item for item in re.findall(r"%([\w.-]+)", rest) if item in computations}
+        total += int(trips[1] if trips else 1) * sum(_count(computations, item) for item in inner)
     return total
 
 
@@ -67,12 +67,12 @@ def _compiled(function: Callable[..., Any], *arguments: Any, count: Any = _count
     target += f"gpu_device_info {{ cuda_compute_capability {{ major: 8 }} {sizes} }}"
     device = topologies.get_topology_desc("a100", "cuda", target_config=target, topology="1x1x1").devices[0]
     on_device = jax.sharding.SingleDeviceSharding(device)
-    shapes = jax.tree.map(lambda own: jax.ShapeDtypeStruct(own.shape, own.dtype, sharding=on_device), arguments)
+    shapes = jax.tree.map(lambda item: jax.ShapeDtypeStruct(item.shape, item.dtype, sharding=on_device), arguments)
     program = jax.jit(function).lower(*shapes).compile(options_for(device))
     parts = re.split(r"(?m)^(ENTRY |)%?([\w.-]+) .*\{$", program.as_text())
     computations, entry = dict(zip(parts[2::3], parts[3::3], strict=True)), parts[parts.index("ENTRY ") + 1]
-    plan = program.memory_analysis()
-    megabytes = (plan.temp_size_in_bytes + plan.argument_size_in_bytes + plan.output_size_in_bytes) / 1e6
+    memory = program.memory_analysis()
+    megabytes = (memory.temp_size_in_bytes + memory.argument_size_in_bytes + memory.output_size_in_bytes) / 1e6
     return {"launches": count(computations, entry), "MB": megabytes}
 
 

@@ -26,6 +26,6 @@ def loop() -> Rows:
 
     descend = jax.jit(lambda x: jax.lax.scan(step, (x, optimiser.init(x)), length=STEPS)[0][0])
     start = program.starts(1)[0].astype(np.float32)
-    own, searched = timed(lambda: descend(start)), jaxarray.design(spec, starts=1).starts[0]
-    ours, theirs = searched["seconds"] / searched["steps"], own.seconds / STEPS
-    return [{"own loop, ms": 1e3 * theirs, "compile s": own.compile, "search, ms": 1e3 * ours, "ratio": theirs / ours}]
+    loop, searched = timed(lambda: descend(start)), jaxarray.design(spec, starts=1).starts[0]
+    ours, theirs = searched["seconds"] / searched["steps"], loop.seconds / STEPS
+    return [{"own loop, ms": 1e3 * theirs, "compile s": loop.compile, "search, ms": 1e3 * ours, "ratio": theirs / ours}]

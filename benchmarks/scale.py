@@ -40,8 +40,8 @@ def batches() -> Rows:
             "starts/s under vmap": size / (time.perf_counter() - compiled),
             "compile s": compiled - began,
         }
-        own = Engine(engine.job)
-        seconds = timed(lambda own=own, size=size: list(own.run(tasks[:size], Budget())), 0).seconds
+        fresh = Engine(engine.job)
+        seconds = timed(lambda fresh=fresh, size=size: list(fresh.run(tasks[:size], Budget())), 0).seconds
         rows.append(row | {"starts/s as design runs them": size / seconds})
     return rows
 

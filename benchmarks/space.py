@@ -10,13 +10,13 @@ import jaxarray
 
 def far() -> Rows:
     """Value and gradient of the power for 4,096 elements in 16,384 directions, in float32. MB is XLA's plan"""
-    random, (plan, weights) = np.random.default_rng(0), scattered(4096)
-    positions, directions = np.c_[plan, random.random(4096)].astype(np.float32), random.normal(size=(16_384, 3))
+    random, (xy, weights) = np.random.default_rng(0), scattered(4096)
+    positions, directions = np.c_[xy, random.random(4096)].astype(np.float32), random.normal(size=(16_384, 3))
     directions = (directions / np.linalg.norm(directions, axis=1, keepdims=True)).astype(np.float32)
     weights, rows = weights.astype(np.complex64), []
     fields = {
-        "plain autodiff": lambda places, towards: jnp.exp(2j * np.pi * towards @ places.T) @ weights,
-        "far_field": lambda places, towards: jaxarray.far_field(places, weights, towards),
+        "plain autodiff": lambda points, towards: jnp.exp(2j * np.pi * towards @ points.T) @ weights,
+        "far_field": lambda points, towards: jaxarray.far_field(points, weights, towards),
     }
     for name, field in fields.items():
         slope = jax.jit(jax.value_and_grad(lambda *given, field=field: jnp.sum(jnp.abs(field(*given)) ** 2)))

@@ -21,7 +21,7 @@ from jaxarray_solvers.engine import Engine
 
 OWN_STEPS = ("lbfgs", "bfgs", "sqp", "projected", "adam", "lbfgsb")
 _SLSQP_STEPS = 300
-_MOST_JACOBIAN_ENTRIES = 3e7
+_MAX_JACOBIAN_ENTRIES = 3e7
 
 
 class Case(NamedTuple):
@@ -75,8 +75,9 @@ def load_case(name: str) -> Case:
         >>> jaxarray.load_case("sidelobes-disk-100").published
         -28.97
     """
-    spec, own = load_spec(cases.path(name)), cases.published()[name]
-    return Case(name, spec, own["figure"], own.get("published"), own.get("source"), own["seconds"])
+    spec = load_spec(cases.path(name))
+    record = cases.published()[name]
+    return Case(name, spec, record["figure"], record.get("published"), record.get("source"), record["seconds"])
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,10 +136,11 @@ class Bench:
 def _slsqp(program: Differentiable) -> Callable[[Differentiable, np.ndarray], np.ndarray]:
     from scipy.optimize import minimize
 
-    compiler, example = Compiler(), np.zeros(program.size)
+    compiler = Compiler()
+    example = np.zeros(program.size)
     both = compiler.compile(jax.value_and_grad(program.objective), example, double=True)
     limits = compiler.compile(lambda x: -program.constraints(x), example, double=True)
-    if (count := len(limits(example))) * program.size > _MOST_JACOBIAN_ENTRIES:
+    if (count := len(limits(example))) * program.size > _MAX_JACOBIAN_ENTRIES:
         raise InputError(f"optimisers: {count:,} constraints on {program.size:,} variables are too many for 'slsqp'")
     slopes = compiler.compile(jax.jacfwd(lambda x: -program.constraints(x)), example, double=True)
 
@@ -153,8 +155,11 @@ def _slsqp(program: Differentiable) -> Callable[[Differentiable, np.ndarray], np
 
 def _run(program: Differentiable, optimiser: Any, starts: int, seed: int) -> tuple[list[Any], list[float], float]:
     """The candidate at the end of each start, the seconds of each, and those of compiling."""
-    search, ends, seconds = program._search, list[Any](), []
-    proposals, began = search.fresh(starts, seed), time.monotonic()
+    search = program._search
+    ends = list[Any]()
+    seconds = []
+    proposals = search.fresh(starts, seed)
+    began = time.monotonic()
     if (isinstance(optimiser, str) and optimiser in OWN_STEPS) or outside.serves(optimiser):
         job = search.runner.job
         engine = Engine(replace(job, method=optimiser, double=job.double or optimiser == "sqp", lanes=False))
@@ -172,7 +177,8 @@ def _run(program: Differentiable, optimiser: Any, starts: int, seed: int) -> tup
         )
     points = program.starts(starts, seed)
     for x in (points[0], *points):  # the first call also compiles
-        began, end = time.monotonic(), np.asarray(solve(program, x), float)
+        began = time.monotonic()
+        end = np.asarray(solve(program, x), float)
         seconds.append(time.monotonic() - began)
         ends.append(program._vectors.decode(end)[1] if np.isfinite(end).all() else None)
     return ends[1:], seconds[1:], max(seconds[0] - seconds[1], 0)
@@ -212,12 +218,10 @@ def bench(
     if not (named and steps and starts > 0):
         raise InputError("a bench needs at least one case, one optimiser and one start")
     shape = len(steps), len(named), starts
-    figures, terms, seconds, compiling = (
-        np.full(shape, np.nan),
-        np.full(shape, np.inf),
-        np.zeros(shape),
-        np.zeros(shape[:2]),
-    )
+    figures = np.full(shape, np.nan)
+    terms = np.full(shape, np.inf)
+    seconds = np.zeros(shape)
+    compiling = np.zeros(shape[:2])
     for c, spec in enumerate(named.values()):
         program = differentiable(spec)
         model = program._search.model

@@ -31,9 +31,11 @@ _ROWS_AT_ONCE = 16
 class Differentiable:
     """The smooth program of a spec, which `differentiable` makes.
 
-    A point `x` is a real vector (size,): positions if they vary, a level, the tapers, and last any discrete choices of
-    the start (orbits, selection, signs), which are whole numbers with no gradient. `objective`, `constraints`, `loss`
-    and `unpack` are pure. They work in the precision of `x`, under `jit`, `grad`, `jvp`, `hessian` and `vmap`.
+    A point `x` is a real vector (size,): positions if they vary, the epigraph variable, the tapers, and last any
+    discrete choices of the start (orbits, selection, signs), which are whole numbers with no gradient.
+
+    `objective`, `constraints`, `loss` and `unpack` are pure.
+    They work in the precision of `x`, under `jit`, `grad`, `jvp`, `hessian` and `vmap`.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -67,7 +69,8 @@ class Differentiable:
         return self._tables[key]
 
     def _traced(self, vector: Array) -> tuple[Array, list[Array]]:
-        (x, frame), model = self._vectors.split(vector), self._model
+        (x, frame) = self._vectors.split(vector)
+        model = self._model
         near = model.placement.neighbours(lax.stop_gradient(model.variables.positions(x, frame, jnp)), frame.active)
         value, limits = model.evaluate(self._shared(x.dtype), frame, x, near)
         return value, jax.tree.leaves(limits)
@@ -81,7 +84,9 @@ class Differentiable:
         if count < 1:
             raise ValueError(f"count must be at least 1; got {count}")
         at = self._model.variables.coordinates
-        return np.array([self._vectors.encode(own.note, own.task.x[at]) for own in self._search.fresh(count, seed)])
+        return np.array(
+            [self._vectors.encode(proposal.note, proposal.task.x[at]) for proposal in self._search.fresh(count, seed)]
+        )
 
     def objective(self, x: Any) -> Array:
         """The scalar to minimise. For a figure of the spec it is in nepers; for a level, the constraints bound it."""
@@ -95,7 +100,7 @@ class Differentiable:
     def loss(self, x: Any, penalty: Any = 100.0) -> Array:
         """objective + penalty/2·Σ max(constraints, 0)², for optimisers that take no constraints."""
         value, limits = self._evaluate(self._point(x))
-        return value + penalty / 2 * sum((jnp.maximum(own, 0) ** 2).sum() for own in limits)
+        return value + penalty / 2 * sum((jnp.maximum(limit, 0) ** 2).sum() for limit in limits)
 
     def unpack(self, x: Any) -> tuple[Array, Array]:
         """The positions (n, 2 or 3) in wavelengths, and the weights (n,) or (beams, n) with their steering.
@@ -106,32 +111,37 @@ class Differentiable:
 
     def pack(self, positions: Any, weights: Any = None) -> np.ndarray:
         """The point (size,) nearest a design, such as a result's. With no weights, the spec's own are steered."""
-        problem, beams = self._problem, len(self._problem.beams)
-        places = np.asarray(positions, float)
+        problem = self._problem
+        beams = len(self._problem.beams)
+        layout = np.asarray(positions, float)
         rows = (
-            np.ones((beams, len(places)), complex) if weights is None else np.atleast_2d(np.asarray(weights, complex))
+            np.ones((beams, len(layout)), complex) if weights is None else np.atleast_2d(np.asarray(weights, complex))
         )
-        if places.ndim != 2 or places.shape[1] != problem.positions.shape[1] or rows.shape != (beams, len(places)):
-            raise ValueError(f"positions {places.shape} and weights {rows.shape} do not fit {beams} beams of this spec")
-        if len(places) == len(self._whole.positions):
+        if layout.ndim != 2 or layout.shape[1] != problem.positions.shape[1] or rows.shape != (beams, len(layout)):
+            raise ValueError(f"positions {layout.shape} and weights {rows.shape} do not fit {beams} beams of this spec")
+        if len(layout) == len(self._whole.positions):
             usable = admission.usable_sites(self._whole)
-            places, rows = places[usable], rows[:, usable]
-        if len(places) != len(problem.positions) and not problem.goal.varies_selection:
-            raise ValueError(f"the program has {len(problem.positions)} elements; got {len(places)}")
-        given = CheckedDesign.from_layout(problem, places, rows)
-        places = given.positions
+            layout = layout[usable]
+            rows = rows[:, usable]
+        if len(layout) != len(problem.positions) and not problem.goal.varies_selection:
+            raise ValueError(f"the program has {len(problem.positions)} elements; got {len(layout)}")
+        given = CheckedDesign.from_layout(problem, layout, rows)
+        layout = given.positions
         active = np.asarray(given.weights.any(0)) if problem.goal.varies_selection else given.active
         make = CheckedDesign.of if weights is None else CheckedDesign
-        design = make(problem, places, given.weights, active=active)
-        tapers, orbits = design.tapers, Orbits.free(len(places))
+        design = make(problem, layout, given.weights, active=active)
+        tapers = design.tapers
+        orbits = Orbits.free(len(layout))
         if problem.goal.symmetry and problem.goal.varies_positions:
-            if (own := Orbits.of(places[active], symmetry.group(problem.goal.symmetry, problem.rank))) is None:
+            if (symmetric := Orbits.of(layout[active], symmetry.group(problem.goal.symmetry, problem.rank))) is None:
                 raise ValueError(f"the positions lack the spec's {problem.goal.symmetry} symmetry")
-            source, matrix = orbits.source.copy(), orbits.matrix.copy()
-            source[active], matrix[active] = np.flatnonzero(active)[own.source], own.matrix
+            source = orbits.source.copy()
+            matrix = orbits.matrix.copy()
+            source[active] = np.flatnonzero(active)[symmetric.source]
+            matrix[active] = symmetric.matrix
             orbits = Orbits(source, matrix)
         return self._vectors.encode(
-            gradient.Candidate(places[:, :2], tapers, active, orbits), self._model.epigraph_of(design)
+            gradient.Candidate(layout[:, :2], tapers, active, orbits), self._model.epigraph_of(design)
         )
 
     def result(self, x: Any, polish: bool = True) -> Result:
@@ -140,7 +150,8 @@ class Differentiable:
         Every row is listed in `starts`, with the figure that the program sees. With `polish`, the best rows are taken
         on to meet their limits on the continuous pattern, as the search's own are.
         """
-        rows, run = np.atleast_2d(np.asarray(x, float)), Run(self._whole)
+        rows = np.atleast_2d(np.asarray(x, float))
+        run = Run(self._whole)
         if rows.ndim != 2 or rows.shape[1] != self.size:
             raise ValueError(f"x must have shape ({self.size},) or (count, {self.size}); got {np.shape(x)}")
         with jax.enable_x64(self._search.settings.double):
@@ -149,7 +160,8 @@ class Differentiable:
             )
         if not np.isfinite(losses).any():
             raise InputError("x: no row has a finite loss")
-        search, starts = self._new_search(run), []
+        search = self._new_search(run)
+        starts = []
         for row, loss in zip(rows, losses.tolist(), strict=True):
             point, candidate = self._vectors.decode(np.nan_to_num(row))
             status = Status.OUT_OF_BUDGET if math.isfinite(loss) else Status.NOT_FINITE

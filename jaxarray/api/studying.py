@@ -16,7 +16,7 @@ from jaxarray.synthesis.checked import CheckedDesign
 from jaxarray.synthesis.run import Run
 from jaxarray_solvers.budget import Budget
 
-_MOST_PAIRED = 1000
+_MAX_PAIRED = 1000
 """Above this count a layout is told by its distances from its middle, not by those of all pairs."""
 
 
@@ -73,20 +73,26 @@ class Study:
 
 def _signature(design: CheckedDesign) -> np.ndarray:
     """Numbers that no symmetry and no order of the elements changes: sorted distances, and sorted sizes of weights."""
-    points, sizes = design.positions[design.active], np.abs(design.weights[:, design.active])
-    apart = pdist(points) if len(points) <= _MOST_PAIRED else np.linalg.norm(points - points.mean(0), axis=1)
+    points = design.positions[design.active]
+    sizes = np.abs(design.weights[:, design.active])
+    apart = pdist(points) if len(points) <= _MAX_PAIRED else np.linalg.norm(points - points.mean(0), axis=1)
     phases = np.abs(np.angle(design.tapers[:, design.active] * design.tapers.sum(1, keepdims=True).conj())) * sizes
     return np.concatenate([np.sort(apart), np.sort(sizes).ravel(), np.sort(phases).ravel() / np.pi])
 
 
 def _numbered(designs: dict[int, CheckedDesign], count: int, tolerance: float) -> np.ndarray:
-    optima, known = np.full(count, -1), list[np.ndarray]()
+    optima = np.full(count, -1)
+    known = list[np.ndarray]()
     for index in sorted(designs, key=lambda index: designs[index].rank):
-        own = _signature(designs[index])
-        same = (k for k, other in enumerate(known) if len(other) == len(own) and np.abs(other - own).max() < tolerance)
+        signature = _signature(designs[index])
+        same = (
+            k
+            for k, other in enumerate(known)
+            if len(other) == len(signature) and np.abs(other - signature).max() < tolerance
+        )
         optima[index] = next(same, len(known))
         if optima[index] == len(known):
-            known.append(own)
+            known.append(signature)
     return optima
 
 
@@ -128,7 +134,9 @@ def study(
         raise InputError(f"starts: must be at least 1; got {starts}")
     problem, method, count = research.smooth_problem(problem_of(source_of(spec), objective, constraints))
     search = gradient.Search(problem, run := Run(problem), method, count)
-    proposals, designs, seconds = search.fresh(starts, seed), dict[int, CheckedDesign](), np.zeros(starts)
+    proposals = search.fresh(starts, seed)
+    designs = dict[int, CheckedDesign]()
+    seconds = np.zeros(starts)
     for index, result in search.runner.run([proposal.task for proposal in proposals], Budget()):
         seconds[index] = result.seconds
         if np.isfinite(result.merit):
@@ -137,5 +145,6 @@ def study(
             )
     figures = np.array([designs[index].figure if index in designs else np.nan for index in range(starts)])
     met = np.array([index in designs and designs[index].met for index in range(starts)])
-    figure, optima = problem.goal.objective, _numbered(designs, starts, tolerance)
+    figure = problem.goal.objective
+    optima = _numbered(designs, starts, tolerance)
     return Study(figure.name, figure.sense, figures, met, seconds, optima, target, run.times()["compile_seconds"])

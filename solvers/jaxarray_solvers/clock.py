@@ -5,14 +5,16 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-DEVICE, COMPILING = "device", "compile"
+DEVICE = "device"
+COMPILING = "compile"
 
 
 class Clock:
     """Counts each moment once: for the device if a call is under way, else for compiling if that is."""
 
     def __init__(self) -> None:
-        self._lock, self._since = threading.Lock(), time.monotonic()
+        self._lock = threading.Lock()
+        self._since = time.monotonic()
         self._open = {DEVICE: 0, COMPILING: 0}
         self.seconds = {DEVICE: 0.0, COMPILING: 0.0}
 

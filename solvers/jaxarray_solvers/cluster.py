@@ -70,7 +70,7 @@ def workers_of(client: Any, platform: str | None, budget: Budget, waiting: Calla
     """The hardware of each worker that has the platform, by address. With none, `waiting` is told until one comes."""
     while True:
         answers = client.run(_own_hardware, platform, on_error="ignore") if client.nthreads() else {}
-        if found := {address: own for address, own in answers.items() if isinstance(own, Hardware)}:
+        if found := {address: worker for address, worker in answers.items() if isinstance(worker, Hardware)}:
             return found
         if budget.spent:
             raise NoWorkers(f"no worker has a {platform}" if answers else "the cluster has no worker")
@@ -84,7 +84,10 @@ class Cluster:
     compile_seconds = 0.0
 
     def __init__(self, job: Job, client: Any, waiting: Callable[[], None] = lambda: None) -> None:
-        self.client, self.platform, self.waiting, self.token = client, job.compiler.platform, waiting, uuid.uuid4().hex
+        self.client = client
+        self.platform = job.compiler.platform
+        self.waiting = waiting
+        self.token = uuid.uuid4().hex
         # A task, unlike scattered data, can be run again if its worker dies.
         self.job = client.submit(_Held(job), key=f"job-{self.token}")
         self.workers: dict[str, Hardware] = {}
@@ -93,8 +96,9 @@ class Cluster:
     def _chunks(self, count: int, budget: Budget) -> Iterator[tuple[range, dict[str, Any]]]:
         """The starts that travel together, and where they should go. Workers may have come or gone since last time."""
         if (present := set(self.client.nthreads())) != self._seen or not present:
-            self.workers, self._seen = workers_of(self.client, self.platform, budget, self.waiting), present
-        fast = [address for address, own in self.workers.items() if own.platform != "cpu"]
+            self.workers = workers_of(self.client, self.platform, budget, self.waiting)
+            self._seen = present
+        fast = [address for address, worker in self.workers.items() if worker.platform != "cpu"]
         size = -(-count // len(fast)) if fast else 1
         for first, address in zip(range(0, count, size), itertools.cycle(fast or [None])):
             where = {"workers": [address], "allow_other_workers": True} if address else {}
@@ -103,7 +107,8 @@ class Cluster:
     def run(
         self, tasks: Sequence[Task], budget: Budget, upcoming: Callable[[], Any] = tuple
     ) -> Iterator[tuple[int, StartResult]]:
-        waiting, looked = {}, time.monotonic()
+        waiting = {}
+        looked = time.monotonic()
         try:
             for chunk, where in self._chunks(len(tasks), budget) if tasks else ():
                 call = (self.token, [tasks[index] for index in chunk], time.time() + budget.left, chunk.start == 0)

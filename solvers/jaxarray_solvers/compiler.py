@@ -116,7 +116,7 @@ class Executable:
     @property
     def memory_bytes(self) -> int | None:
         """The memory that one call needs on each device, if the compiler reports it."""
-        plan = self.compiled.memory_analysis()
-        if not plan:
+        memory = self.compiled.memory_analysis()
+        if not memory:
             return None
-        return plan.temp_size_in_bytes + plan.argument_size_in_bytes + plan.output_size_in_bytes
+        return memory.temp_size_in_bytes + memory.argument_size_in_bytes + memory.output_size_in_bytes

@@ -51,7 +51,8 @@ def descent(evaluate: Oracle, rule: Rule, tolerance: float, longest: float = jnp
     rounding. No variable moves more than `longest` in a step."""
 
     def init(x: Array) -> _DescentState:
-        zero, one = jnp.zeros_like(x), jnp.ones((), x.dtype)
+        zero = jnp.zeros_like(x)
+        one = jnp.ones((), x.dtype)
         return _DescentState(x, jnp.inf * one, zero, zero, one, rule.init(x), jnp.int32(0), jnp.int32(Status.RUNNING))
 
     def step(state: _DescentState) -> _DescentState:
@@ -59,7 +60,8 @@ def descent(evaluate: Oracle, rule: Rule, tolerance: float, longest: float = jnp
         x, value, gradient = evaluate(state.x + move)
         # Sums that are stacked share their launches on a GPU.
         slope, square, bend = jnp.stack([state.gradient * move, gradient**2, (gradient - state.gradient) * move]).sum(1)
-        first, finite = jnp.isinf(state.value), jnp.isfinite(value + square)
+        first = jnp.isinf(state.value)
+        finite = jnp.isfinite(value + square)
         accept = finite & (value <= state.value + 1e-4 * slope)
         gradient = jnp.where(accept, gradient, state.gradient)
         change = gradient - state.gradient

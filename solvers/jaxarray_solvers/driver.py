@@ -53,7 +53,8 @@ def run(method: Method, x: Array, most_steps: int | Array) -> tuple[Any, Array]:
 
     def step(loop: tuple[Any, Array]) -> tuple[Any, Array]:
         state, steps = loop
-        going, stepped = running(state, steps), method.step(state)
+        going = running(state, steps)
+        stepped = method.step(state)
         held = state._replace(**{name: getattr(stepped, name) for name in method.scratch})
         return choose(going, (stepped, steps + 1), (held, steps))
 

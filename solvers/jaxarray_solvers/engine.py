@@ -28,8 +28,10 @@ class Engine:
     start at a time, so that a start that ends early frees it at once."""
 
     def __init__(self, job: Job, clock: Clock | None = None) -> None:
-        self.job, self.devices = job, job.compiler.devices
-        self.clock, self.pace = clock or Clock(), Pace()
+        self.job = job
+        self.devices = job.compiler.devices
+        self.clock = clock or Clock()
+        self.pace = Pace()
         in_lanes = not job.compiler.on_cpu if job.lanes is None else job.lanes
         self.lanes = Lanes(self) if in_lanes else None
         self.bytes_per_start = job.bytes_per_start
@@ -124,7 +126,8 @@ class Engine:
         while True:
             fitted = [self.pace.fitted(task, carry, budget) for task, carry in zip(tasks, carries, strict=True)]
             paced, before, rounds = zip(*fitted, strict=True)
-            probing, began = self.pace.step_seconds is None and math.isfinite(budget.deadline), time.monotonic()
+            probing = self.pace.step_seconds is None and math.isfinite(budget.deadline)
+            began = time.monotonic()
             with self.clock.counting(DEVICE):
                 after = _unstacked(self.call(self.arguments(paced, before, min(rounds))))
             self.pace.record(
@@ -139,7 +142,7 @@ class Engine:
     def proceed_apart(self, starts: Sequence[tuple[Any, Task, Carry]], size: int) -> list[Carry]:
         """One call for starts that each have their own `shared`: in `size` lanes at once, or else in turn."""
         if self.lanes is None:
-            calls = [(self._cast(own), self.arguments([task], [carry])) for own, task, carry in starts]
+            calls = [(self._cast(shared), self.arguments([task], [carry])) for shared, task, carry in starts]
             return [self._awaited(self._compiled(*call), call)[0] for call in calls]
         owns, tasks, carries = zip(*starts, *[starts[-1]] * (size - len(starts)), strict=True)
         call = jax.tree.map(lambda *leaves: np.stack(leaves), *self._cast(owns)), self.arguments(tasks, carries)
@@ -151,7 +154,8 @@ class Engine:
 
     def _finishes(self, tasks: Sequence[Task], size: int, budget: Budget) -> list[StartResult]:
         padded = [*tasks, *[tasks[-1]] * (size - len(tasks))]
-        began, compiling = time.monotonic(), self.compile_seconds
+        began = time.monotonic()
+        compiling = self.compile_seconds
         carries = self.proceed(padded, [self.begin(task) for task in padded], budget)
         seconds = max(time.monotonic() - began - (self.compile_seconds - compiling), 0.0)
         return [carry.result(seconds) for carry in carries[: len(tasks)]]
@@ -168,7 +172,8 @@ class Engine:
         if self.lanes is not None:
             yield from self.lanes.run(tasks, budget, upcoming)
             return
-        size, closed = len(self.devices), threading.Event()
+        size = len(self.devices)
+        closed = threading.Event()
         fit = int(MEMORY_SHARE * free_memory(self.devices[0]) / self.bytes_per_start)
 
         def work(offset: int) -> list[tuple[int, StartResult]]:

@@ -33,7 +33,8 @@ class Lanes:
     """
 
     def __init__(self, engine: Any) -> None:
-        self.engine, self.sizes = engine, list[int]()
+        self.engine = engine
+        self.sizes = list[int]()
         self.most_each = np.inf
         self._lanes: list[tuple[Task, Carry, float] | None] = []
         self._resident: Any = None
@@ -41,7 +42,8 @@ class Lanes:
 
     def _size_for(self, tasks: Sequence[Task]) -> int:
         """A power of two on each device, so that few sizes are ever compiled, within the compiler's memory plan."""
-        engine, devices = self.engine, len(self.engine.devices)
+        engine = self.engine
+        devices = len(self.engine.devices)
         held = len(self._lanes) / devices * engine.bytes_per_start / 2
         room = MEMORY_SHARE * (free_memory(engine.devices[0]) + held)
         wanted = max(-(-len(tasks) // devices), len(self._lanes) // devices)
@@ -56,11 +58,13 @@ class Lanes:
         """Starts under way begin again, which gives them the same outcome."""
         if size != len(self._lanes):
             waiting.extendleft(lane[0] for lane in reversed(self._lanes) if lane)
-            self._lanes, self._resident = [None] * size, None
+            self._lanes = [None] * size
+            self._resident = None
             self.sizes.append(size)
 
     def _round(self, meanwhile: Callable[[], Any], budget: Budget) -> None:
-        engine, busy = self.engine, next(lane for lane in self._lanes if lane)
+        engine = self.engine
+        busy = next(lane for lane in self._lanes if lane)
         idle = (busy[0], busy[1]._replace(status=np.int32(Status.CONVERGED)), 0.0)
         tasks, carries, _ = zip(*(lane or idle for lane in self._lanes), strict=True)
         if self._resident is None:
@@ -70,7 +74,8 @@ class Lanes:
             *(engine.pace.fitted(*pair, budget) for pair in zip(tasks, carries, strict=True)), strict=True
         )
         data, schedules, before, last = engine.arguments(tasks, carries)
-        resident, began = before._replace(multipliers=self._resident[0], aux=self._resident[1]), time.monotonic()
+        resident = before._replace(multipliers=self._resident[0], aux=self._resident[1])
+        began = time.monotonic()
         with engine.clock.counting(DEVICE):
             out = engine.call((data, schedules, resident, last))
             meanwhile()  # the call has only been dispatched
@@ -103,7 +108,8 @@ class Lanes:
         self._lanes = [lane if lane and id(lane[0]) in wanted else None for lane in self._lanes]
         self._ended = {key: row for key, row in self._ended.items() if key in wanted}
         begun = {id(lane[0]) for lane in self._lanes if lane} | set(self._ended)
-        waiting, hooks = deque(task for task in tasks if id(task) not in begun), [upcoming]
+        waiting = deque(task for task in tasks if id(task) not in begun)
+        hooks = [upcoming]
         self._resize(self._size_for(tasks), waiting)
         spent = False
         while True:

@@ -62,7 +62,8 @@ def minimize(
     count = 16 if constrained else 1
     penalties = jnp.minimum(4.0 ** jnp.arange(count, dtype=x0.dtype), tolerance**-0.5)
     schedule = Schedule(penalties, jnp.full(count, steps), jnp.full(count, jnp.inf))
-    multipliers, none = jnp.zeros(jax.eval_shape(evaluate, x0)[1].shape, x0.dtype), jnp.int32(0)
+    multipliers = jnp.zeros(jax.eval_shape(evaluate, x0)[1].shape, x0.dtype)
+    none = jnp.int32(0)
     carry = Carry(x0, multipliers, None, none, jnp.zeros(count, x0.dtype), zero, zero, none, none)
     carry = advance(Program(evaluate, project=project or (lambda x: x)), method, tolerance, schedule, carry, count)
     broken = (carry.violation > tolerance**0.6) & (carry.status != Status.NOT_FINITE)

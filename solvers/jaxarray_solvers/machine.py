@@ -70,7 +70,8 @@ def free_host_memory() -> float:
     """Bytes that this process can still take without being ended."""
     import psutil
 
-    free, held = min(psutil.virtual_memory().available, cgroup_room()), psutil.Process().memory_info().rss
+    free = min(psutil.virtual_memory().available, cgroup_room())
+    held = psutil.Process().memory_info().rss
     if (granted := os.environ.get("SLURM_MEM_PER_NODE", "")).isdigit() and int(granted):
         free = min(free, int(granted) * 2**20 - held)
     return max(free, 0)

@@ -22,7 +22,8 @@ _FRESH_SHARE = 0.25
 """After the opening, this share of starts is still fresh, so that the search does not close in on one basin."""
 _FAILED_MERIT = 1e30
 _KEY_GRAIN = 97
-_LEAST_TRACES, _MOST_TRACES = 8, 60
+_MIN_TRACES = 8
+_MAX_TRACES = 60
 """The hoped gains come from the latest finished starts, once there are enough of them."""
 
 
@@ -106,9 +107,10 @@ class Population:
 
     _next: list[_Drawn] | None = None
 
-    def _draw(self, first: int, most: float) -> list[_Drawn]:
-        gains, drawn = {fresh: self._hoped_gains(fresh) for fresh in (True, False)}, []
-        for index in range(first, int(min(first + self.generation, most))):
+    def _draw(self, first: int, max_starts: float) -> list[_Drawn]:
+        gains = {fresh: self._hoped_gains(fresh) for fresh in (True, False)}
+        drawn = []
+        for index in range(first, int(min(first + self.generation, max_starts))):
             proposal, parent = self._propose(index, gains)
             key = _key(index, proposal, self.label)
             stored = None
@@ -117,22 +119,23 @@ class Population:
             drawn.append(_Drawn(index, proposal, parent, key, _in_rounds(stored, proposal.task)))
         return drawn
 
-    def step(self, budget: Budget, most: float = math.inf) -> None:
-        """Run one generation, or what `most` starts in all and the budget leave of it."""
-        drawn, self._next = self._next or self._draw(self.begun, most), None
+    def step(self, budget: Budget, max_starts: float = math.inf) -> None:
+        """Run one generation, or what `max_starts` starts in all and the budget leave of it."""
+        drawn = self._next or self._draw(self.begun, max_starts)
+        self._next = None
         self.begun += len(drawn)
 
         def upcoming() -> list[Task]:
             if self.breeds_ahead and self._next is None and not budget.spent:
-                self._next = self._draw(self.begun, most)
+                self._next = self._draw(self.begun, max_starts)
             return [start.proposal.task for start in self._next or () if start.result is None]
 
         missing = [start for start in drawn if start.result is None]
         for start in drawn:
             if start.result is not None:
                 self.report(start.index, start.proposal, start.result)
-        for place, result in self.runner.run([start.proposal.task for start in missing], budget, upcoming):
-            start = missing[place]
+        for position, result in self.runner.run([start.proposal.task for start in missing], budget, upcoming):
+            start = missing[position]
             start.result = result
             if self.journal and result.status != Status.RUNNING:
                 self.journal.put(start.key, result)
@@ -151,15 +154,17 @@ class Population:
     def _propose(self, index: int, gains: dict[bool, np.ndarray | None]) -> tuple[Proposal, Lineage | None]:
         random = np.random.default_rng([self.seed, index])
         if index < self.opening or not self.pool or random.random() < _FRESH_SHARE:
-            proposal, parent = self.breeder.fresh(index, random, self.pool), None
-            bar = float(np.quantile(self.fresh_merits, 0.25)) if len(self.fresh_merits) >= 4 else math.inf
+            proposal = self.breeder.fresh(index, random, self.pool)
+            parent = None
+            threshold = float(np.quantile(self.fresh_merits, 0.25)) if len(self.fresh_merits) >= 4 else math.inf
         else:
             odds = np.array([(rank + 1) ** -1.5 / (1 + m.failures / 10) for rank, m in enumerate(self.pool)])
             parent = self.pool[random.choice(len(odds), p=odds / odds.sum())]
-            proposal, bar = self.breeder.child(parent, random), parent.result.merit
+            proposal = self.breeder.child(parent, random)
+            threshold = parent.result.merit
         if (gain := gains[parent is None]) is None:
             return proposal, parent
-        cutoffs = np.where(np.arange(len(gain)) > proposal.task.first, bar + gain, np.inf)
+        cutoffs = np.where(np.arange(len(gain)) > proposal.task.first, threshold + gain, np.inf)
         cutoffs[-1] = np.inf
         task = proposal.task._replace(schedule=proposal.task.schedule._replace(cutoffs=cutoffs))
         return Proposal(task, proposal.origin, proposal.note), parent
@@ -167,13 +172,13 @@ class Population:
     def _hoped_gains(self, fresh: bool) -> np.ndarray | None:
         """For each round, a fall in merit from there to the end that only one finished start in ten beat.
 
-        A heuristic: a start that would miss its bar even with that fall is dropped.
+        A heuristic: a start that would miss its threshold even with that fall is dropped.
         """
-        if len(self.traces[fresh]) < _LEAST_TRACES:
+        if len(self.traces[fresh]) < _MIN_TRACES:
             return None
-        traces = np.array(self.traces[fresh][-_MOST_TRACES:], float)
+        traces = np.array(self.traces[fresh][-_MAX_TRACES:], float)
         falls = [fall[np.isfinite(fall)] for fall in (traces - traces[:, -1:]).T]
-        return np.array([np.quantile(fall, 0.9) if len(fall) >= _LEAST_TRACES else np.inf for fall in falls])
+        return np.array([np.quantile(fall, 0.9) if len(fall) >= _MIN_TRACES else np.inf for fall in falls])
 
     def _absorb(self, member: Lineage, parent: Lineage | None) -> None:
         result = member.result
@@ -188,13 +193,15 @@ class Population:
             if not any(other is parent for other in self.pool):  # it fell out while this child was under way
                 self.pool.append(parent)
             parent.failures = 0 if result.merit < parent.result.merit - 1e-5 else parent.failures + 1
-            parent.proposal, parent.result, parent.index = member.proposal, result, member.index
+            parent.proposal = member.proposal
+            parent.result = result
+            parent.index = member.index
         else:
             parent.failures += 1
 
 
 def _key(index: int, proposal: Proposal, label: str) -> str:
-    """What names a start on any machine: its place, origin and discrete data, but not its first point."""
+    """What names a start on any machine: its index, origin and discrete data, but not its first point."""
     digest = hashlib.sha256(f"{label}{proposal.origin}{len(proposal.task.x)}".encode())
     for part in jax.tree.leaves(proposal.task.data):
         digest.update(np.rint(np.asarray(part, float) * _KEY_GRAIN).astype("<i8").tobytes())

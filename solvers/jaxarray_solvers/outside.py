@@ -28,7 +28,7 @@ class _OutsideState(NamedTuple):
     x: Array
     value: Array
     at: Array
-    own: Any
+    inner: Any
     idle: Array
     status: Array
 
@@ -53,17 +53,18 @@ def serves(optimizer: Any) -> bool:
     return _is_optax(optimizer) or (hasattr(solver, "init_state") and hasattr(solver, "update"))
 
 
-def _first(x: Array, own: Any) -> _OutsideState:
-    return _OutsideState(x, jnp.full((), jnp.inf, x.dtype), x, own, jnp.int32(0), jnp.int32(Status.RUNNING))
+def _first(x: Array, inner: Any) -> _OutsideState:
+    return _OutsideState(x, jnp.full((), jnp.inf, x.dtype), x, inner, jnp.int32(0), jnp.int32(Status.RUNNING))
 
 
-def _next(state: _OutsideState, seen: Array, value: Array, at: Array, own: Any, done: Array) -> _OutsideState:
+def _next(state: _OutsideState, seen: Array, value: Array, at: Array, inner: Any, done: Array) -> _OutsideState:
     """The state after the function was found to have `value` at `seen`."""
-    gained, broken = value < state.value, ~jnp.isfinite(value + at.sum())
+    gained = value < state.value
+    broken = ~jnp.isfinite(value + at.sum())
     x, best = choose(gained, (seen, value), (state.x, state.value))
     status = first_of((~jnp.isfinite(best), Status.NOT_FINITE), (broken | done, Status.CONVERGED), Status.RUNNING)
-    own = jax.tree.map(lambda new, old: jnp.asarray(new, jnp.result_type(old)), own, state.own)
-    return _OutsideState(x, best, at, own, jnp.where(gained, 0, state.idle + 1), status)
+    inner = jax.tree.map(lambda new, old: jnp.asarray(new, jnp.result_type(old)), inner, state.inner)
+    return _OutsideState(x, best, at, inner, jnp.where(gained, 0, state.idle + 1), status)
 
 
 def _by_optax(optimizer: Any, function: Function, longest: float, tolerance: float) -> Method:
@@ -73,10 +74,10 @@ def _by_optax(optimizer: Any, function: Function, longest: float, tolerance: flo
 
     def step(state: _OutsideState) -> _OutsideState:
         value, gradient = jax.value_and_grad(function)(state.at)
-        move, own = optimizer.update(gradient, state.own, state.at, value=value, grad=gradient, value_fn=function)
+        move, inner = optimizer.update(gradient, state.inner, state.at, value=value, grad=gradient, value_fn=function)
         move = move / jnp.maximum(jnp.abs(move).max() / longest, 1)
         at = optax.apply_updates(state.at, move)
-        return _next(state, state.at, value, at, own, jnp.abs(gradient).max() <= tolerance)
+        return _next(state, state.at, value, at, inner, jnp.abs(gradient).max() <= tolerance)
 
     return Method(lambda x: _first(x, optimizer.init(x)), step)
 
@@ -94,19 +95,19 @@ def _by_jaxopt(optimizer: Any, function: Function, program: Program, tolerance: 
         return _first(x, solver.init_state(x, **extra(x)))._replace(value=function(x))
 
     def step(state: _OutsideState) -> _OutsideState:
-        at, own = solver.update(state.at, state.own, **extra(state.at))
-        return _next(state, at, function(at), at, own, (own.error <= tolerance) | (state.idle >= _PATIENCE))
+        at, inner = solver.update(state.at, state.inner, **extra(state.at))
+        return _next(state, at, function(at), at, inner, (inner.error <= tolerance) | (state.idle >= _PATIENCE))
 
     return Method(init, step)
 
 
-def method(optimizer: Any, function: Function, program: Program, tolerance: float, most: Array) -> Method:
-    """The method "adam" or "lbfgsb", or a user's optimizer, for a round of at most `most` steps."""
+def method(optimizer: Any, function: Function, program: Program, tolerance: float, max_steps: Array) -> Method:
+    """The method "adam" or "lbfgsb", or a user's optimizer, for a round of at most `max_steps` steps."""
     if optimizer == "adam":
         import optax
 
         first = _ADAM_SHARE * min(program.longest, 1.0)
-        optimizer = optax.adam(lambda count: first * (1 - count / jnp.maximum(most, 1)) ** 2)
+        optimizer = optax.adam(lambda count: first * (1 - count / jnp.maximum(max_steps, 1)) ** 2)
     elif optimizer == "lbfgsb":
         optimizer = jaxopt().LBFGSB
     if _is_optax(optimizer):

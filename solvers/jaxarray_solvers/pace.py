@@ -10,9 +10,9 @@ from jaxarray_solvers.rounds import Carry
 
 FIRST_STEPS = 12
 """Until the speed is known, a call with a deadline takes no more steps than this."""
-_LEAST_ROUND_STEPS = 20
+_MIN_ROUND_STEPS = 20
 """Where rounds would get fewer steps, some are skipped."""
-_LEAST_START_STEPS = 150
+_MIN_START_STEPS = 150
 _CALL_S = 0.4
 _MEMORY = 0.6
 _SAFETY = 0.95
@@ -31,11 +31,12 @@ class Pace:
 
     def has_time(self, budget: Budget) -> bool:
         """Whether another start is worth beginning."""
-        return budget.left > _LEAST_START_STEPS * (self.step_seconds or 0)
+        return budget.left > _MIN_START_STEPS * (self.step_seconds or 0)
 
     def fitted(self, task: Task, carry: Carry, budget: Budget) -> tuple[Task, Carry, int]:
         """The start with its remaining rounds shortened to end by the deadline, and how many to take in one call."""
-        steps, now = task.schedule.steps, int(carry.round)
+        steps = task.schedule.steps
+        now = int(carry.round)
         if self.step_seconds is None:
             if math.isfinite(budget.deadline):
                 task = task._replace(schedule=task.schedule._replace(steps=np.minimum(steps, FIRST_STEPS)))
@@ -43,7 +44,7 @@ class Pace:
         share = _SAFETY * budget.left / (self.step_seconds * max(steps[now:].sum(), 1))
         if share >= 1:
             return task, carry, max(int(_CALL_S / (self.step_seconds * max(steps.max(), 1))), 1)
-        stride = min(math.ceil(_LEAST_ROUND_STEPS / max(share * steps.max(), 1)), len(steps) - now)
+        stride = min(math.ceil(_MIN_ROUND_STEPS / max(share * steps.max(), 1)), len(steps) - now)
         stride = stride if now > task.first else 1
         shortened = task.schedule._replace(steps=np.ceil(steps * min(share * stride, 1)))
         return (

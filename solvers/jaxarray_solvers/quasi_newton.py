@@ -47,13 +47,15 @@ def lbfgs(pairs: int = 10) -> Rule:
     """
 
     def init(x: Array) -> _Pairs:
-        rows, one = jnp.zeros((pairs, len(x)), x.dtype), jnp.ones((), x.dtype)
+        rows = jnp.zeros((pairs, len(x)), x.dtype)
+        one = jnp.ones((), x.dtype)
         return _Pairs(rows, rows, jnp.zeros(pairs, x.dtype), jnp.zeros((pairs, pairs), x.dtype), one, jnp.int32(0))
 
     def learn(old: _Pairs, s: Array, y: Array, use: Array) -> _Pairs:
         # A pair that is not used is written to the spare row, which the zeros in `inverse` hide.
         here = jnp.arange(pairs) == old.slot
-        steps, changes = _with_row(old.s, old.slot, s), _with_row(old.y, old.slot, y)
+        steps = _with_row(old.s, old.slot, s)
+        changes = _with_row(old.y, old.slot, y)
         products = dot(steps, y)
         sy = jnp.where(use, products[old.slot], 1)
         column = jnp.where(use, jnp.where(here, 1, -dot(old.inverse, products)) / sy, 0)

@@ -22,7 +22,7 @@ from jaxarray_solvers.sphere import envelope
 from jaxarray_solvers.sqp import sqp
 
 _STEPS_IN_ONE = {"sqp": 10, "nested": 5}
-"""The steps of a schedule that one step of a dearer method stands for."""
+"""The steps of a schedule that one step of a more expensive method stands for."""
 
 
 class Schedule(NamedTuple):
@@ -48,15 +48,18 @@ class Carry(NamedTuple):
 
     def result(self, seconds: float) -> StartResult:
         """The outcome of a solve that is back on the host."""
-        merit, status = float(self.trace[self.round - 1]), Status(self.status)
+        merit = float(self.trace[self.round - 1])
+        status = Status(self.status)
         return StartResult(self.x, merit, float(self.violation), self.trace, int(self.steps), status, seconds)
 
 
-def _inner(name: Any, function: Callable[[Array], Array], program: Program, tolerance: float, most: Array) -> Method:
+def _inner(
+    name: Any, function: Callable[[Array], Array], program: Program, tolerance: float, max_steps: Array
+) -> Method:
     if not isinstance(name, str) or name in ("adam", "lbfgsb"):
         from jaxarray_solvers import outside
 
-        return outside.method(name, function, program, tolerance, most)
+        return outside.method(name, function, program, tolerance, max_steps)
     if name == "projected":
         return descent(oracle(function, program.project), projected(program.project), tolerance, program.longest)
     evaluate = envelope(function, program.outer) if name == "nested" else oracle(function)
@@ -76,7 +79,8 @@ def advance(program: Program, name: Any, tolerance: float, schedule: Schedule, c
 
     def one(carry: Carry) -> Carry:
         aux, multipliers = program.refresh(carry.x, carry.aux, carry.multipliers)
-        penalty, most = schedule.penalties[carry.round], schedule.steps[carry.round] // steps_in_one
+        penalty = schedule.penalties[carry.round]
+        max_steps = schedule.steps[carry.round] // steps_in_one
         evaluate = program.evaluate if program.in_round is None else program.in_round(penalty)
 
         def lagrangian(x: Array) -> tuple[Array, tuple[Array, Any, Any]]:
@@ -92,8 +96,8 @@ def advance(program: Program, name: Any, tolerance: float, schedule: Schedule, c
         if name == "sqp":
             method = sqp(flat, tolerance, program.longest)
         else:
-            method = _inner(name, lambda x: lagrangian(x)[0], program, tolerance, most)
-        state, steps = run(method, carry.x, most)
+            method = _inner(name, lambda x: lagrangian(x)[0], program, tolerance, max_steps)
+        state, steps = run(method, carry.x, max_steps)
         merit, (value, limits, pushed) = lagrangian(state.x)
         violation = jnp.stack([0 * value, *(leaf.max(initial=0) for leaf in jax.tree.leaves(limits))]).max()
         finite = jnp.isfinite(merit) & (state.status != Status.NOT_FINITE)

@@ -50,7 +50,8 @@ def _tangential_newton(function: Function, tolerance: float, inner_steps: int) -
             count, move, residual, search = loop
             image = hessian(search)
             image -= state.x * dot(state.x, image)
-            bend, size = dot(search, image), dot(residual, residual)
+            bend = dot(search, image)
+            size = dot(residual, residual)
             usable = bend > 1e-9 * dot(search, search)
             rate = jnp.where(usable, size / bend, 0)
             after = residual - rate * image
@@ -92,7 +93,8 @@ def envelope(function: Function, outer: int, gradient_steps: int = 10, newton_st
     """
 
     def evaluate(x: Array) -> tuple[Array, Array, Array]:
-        head, radius = x[:outer], jnp.sqrt(dot(x[outer:], x[outer:]))
+        head = x[:outer]
+        radius = jnp.sqrt(dot(x[outer:], x[outer:]))
         tolerance = float(jnp.finfo(x.dtype).eps) ** 0.7
         inner, _ = on_sphere(
             lambda tail: function(jnp.concatenate([head, radius * tail])),

@@ -11,7 +11,7 @@ from jaxarray_solvers.driver import Method, choose, dot, first_of
 from jaxarray_solvers.outcome import Status
 from jaxarray_solvers.qp import elastic_qp
 
-_MOST_PRICE = 1e8
+_MAX_PRICE = 1e8
 
 
 class _SqpState(NamedTuple):
@@ -30,7 +30,8 @@ class _SqpState(NamedTuple):
 def damped_bfgs(hessian: Array, s: Array, y: Array) -> Array:
     """Powell's update, which mixes y with Bs as far as needed to keep B positive definite."""
     bs = dot(hessian, s)
-    sbs, sy = dot(s, bs), dot(s, y)
+    sbs = dot(s, bs)
+    sy = dot(s, y)
     mix = jnp.where(sy >= 0.2 * sbs, 1, 0.8 * sbs / (sbs - sy))
     y = mix * y + (1 - mix) * bs
     updated = hessian - jnp.outer(bs, bs) / sbs + jnp.outer(y, y) / dot(s, y)
@@ -45,9 +46,11 @@ def sqp(evaluate: Callable[[Array], tuple[Array, Array]], tolerance: float, long
     """
 
     def init(x: Array) -> _SqpState:
-        zero, one = jnp.zeros_like(x), jnp.ones((), x.dtype)
+        zero = jnp.zeros_like(x)
+        one = jnp.ones((), x.dtype)
         multipliers = jnp.zeros(jax.eval_shape(evaluate, x)[1].shape, x.dtype)
-        identity, none = jnp.eye(len(x), dtype=x.dtype), jnp.int32(0)
+        identity = jnp.eye(len(x), dtype=x.dtype)
+        none = jnp.int32(0)
         return _SqpState(x, one, one, identity, one, multipliers, zero, zero, none, jnp.int32(Status.RUNNING))
 
     def step(state: _SqpState) -> _SqpState:
@@ -74,7 +77,8 @@ def sqp(evaluate: Callable[[Array], tuple[Array, Array]], tolerance: float, long
             gained = value + state.price * excess.sum() <= merit + 1e-4 * length * predicted + noise
             return length, loop[1] + 1, gained, value, excess.max()
 
-        reach, violation = jnp.abs(direction).max(), jnp.maximum(limits, 0).max()
+        reach = jnp.abs(direction).max()
+        violation = jnp.maximum(limits, 0).max()
         start: tuple[Any, ...] = (
             2.5 * jnp.minimum(1, longest / reach),
             jnp.int32(0),
@@ -94,7 +98,7 @@ def sqp(evaluate: Callable[[Array], tuple[Array, Array]], tolerance: float, long
         status = first_of(
             (~jnp.isfinite(merit), Status.NOT_FINITE),
             (still & (violation <= tolerance), Status.CONVERGED),
-            (still & (state.price >= _MOST_PRICE), Status.INFEASIBLE),
+            (still & (state.price >= _MAX_PRICE), Status.INFEASIBLE),
             Status.RUNNING,
         )
         value, violation = choose(gained, after, [value, violation])
@@ -103,7 +107,7 @@ def sqp(evaluate: Callable[[Array], tuple[Array, Array]], tolerance: float, long
             value,
             violation,
             jnp.where(gained, hessian, jnp.eye(len(move), dtype=move.dtype)),
-            jnp.clip(price, 1e-4, _MOST_PRICE),
+            jnp.clip(price, 1e-4, _MAX_PRICE),
             jnp.zeros_like(limits).at[working].set(multipliers),
             move,
             gradient + dot(multipliers, jacobian),

@@ -81,7 +81,7 @@ class Annealer:
         halves = np.ptp(outline, axis=0) / 2 * (1 + self.roles.max()) + 1e-3
         sampling = TransformSampler.of(problem.virtual, halves, not np.iscomplex(self.taper).any(), ((),), 1e-4, False)
         table = sampling.table(roles(problem)[0,], 0)
-        axes = [axis.samples for axis in sampling.lattice.axes]
+        axes = [axis.samples for axis in sampling.grid.axes]
         self.u = axes[0]
         self.v = axes[1] if problem.rank == 2 else np.zeros(1)
         peak = abs(problem.mimo.virtual_weights(self.taper).sum())

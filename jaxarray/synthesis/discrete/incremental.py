@@ -78,7 +78,7 @@ class IncrementalCost:
             problem, np.abs(centred).max(0) + 1e-3, real, ((),), 1e-4, False, _min_density(problem)
         )
         constraints = roles(problem).get((0,), [])
-        axes = [axis.samples for axis in sampler.lattice.axes] + [np.zeros(1)]
+        axes = [axis.samples for axis in sampler.grid.axes] + [np.zeros(1)]
         table = sampler.table(constraints, 0) if constraints else None
         self.shape = (len(axes[0]), len(axes[1])) if table else (0, 0)
         self.index = []

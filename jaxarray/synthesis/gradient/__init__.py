@@ -1,4 +1,4 @@
-"""The gradient family: batches of starts on a compiled program. This is its front door, and it imports JAX."""
+"""Multistart gradient search on a compiled program. Other packages import it from here; doing so imports JAX."""
 
 from jaxarray.synthesis.gradient.placement import Placement
 from jaxarray.synthesis.gradient.polish import settle

@@ -47,7 +47,9 @@ class Breeder:
         return random.uniform(0.1, 0.35) if self.model.problem.rank == 1 else 1.0
 
     def fresh(self, index: int, random: Random, pool: list[Lineage]) -> Proposal:
-        model, problem, count = self.model, self.model.problem, self.starts.count
+        model = self.model
+        problem = self.model.problem
+        count = self.starts.count
         selects = "selection" in problem.goal.vary
         if self.ancestors and random.random() < (_ANCESTOR_ODDS if problem.goal.varies_positions or not selects else 1):
             ancestor = self.ancestors[min(random.geometric(0.5), len(self.ancestors)) - 1]
@@ -68,7 +70,8 @@ class Breeder:
         raise InputError(f"design.symmetry: no layout of {count} elements has this symmetry within the limits")
 
     def child(self, parent: Lineage, random: Random) -> Proposal:
-        model, candidate = self.model, self.candidate(parent)
+        model = self.model
+        candidate = self.candidate(parent)
         if candidate.symmetry and random.random() < _RELEASE_ODDS:
             candidate = mutations.released(model, candidate)
         if self.starts.by_density and (self.starts.count >= LARGE or random.random() < _NUDGE_ODDS):
@@ -78,7 +81,9 @@ class Breeder:
         if model.problem.goal.varies_positions:
             candidate, origin = mutations.moved(model, candidate, random)
         elif candidate.count < len(candidate.active):
-            candidate, origin = mutations.swapped(model, candidate, self.starts.count, random), "swapped"
+            candidate = mutations.swapped(model, candidate, self.starts.count, random)
+            origin = "swapped"
         else:
-            candidate, origin = mutations.reweighed(model, candidate, random), "weights shaken"
+            candidate = mutations.reweighed(model, candidate, random)
+            origin = "weights shaken"
         return self._proposal(candidate, f"{origin} from start {parent.index}", random.uniform(0.55, 0.9))

@@ -36,7 +36,8 @@ def shrunk(model: SmoothProblem, candidate: Candidate, count: int, random: Rando
     """The candidate without its weakest orbits, down to `count` elements."""
     if candidate.symmetry and random.random() < _RELEASE_ODDS:
         candidate = released(model, candidate)
-    active, weakness = candidate.active.copy(), _weakness(model, candidate, random)[candidate.orbits.source]
+    active = candidate.active.copy()
+    weakness = _weakness(model, candidate, random)[candidate.orbits.source]
     while active.sum() > count:
         smaller = active & (
             candidate.orbits.source != candidate.orbits.source[np.where(active, weakness, -np.inf).argmax()]
@@ -49,8 +50,11 @@ def shrunk(model: SmoothProblem, candidate: Candidate, count: int, random: Rando
 
 def moved(model: SmoothProblem, candidate: Candidate, random: Random) -> tuple[Candidate, str]:
     """The candidate with all or some elements shaken, or a few put elsewhere; and the name of the move."""
-    placement, positions, tapers = model.placement, candidate.positions.copy(), candidate.tapers.copy()
-    unit, present = placement.stride, np.flatnonzero(candidate.active)
+    placement = model.placement
+    positions = candidate.positions.copy()
+    tapers = candidate.tapers.copy()
+    unit = placement.stride
+    present = np.flatnonzero(candidate.active)
     noise = random.normal(size=positions.shape) * model.problem.free_axes * unit
     move = random.choice(["shaken", "shaken in part", "relocated"], p=[0.4, 0.25, 0.35])
     if move == "shaken":
@@ -65,7 +69,7 @@ def moved(model: SmoothProblem, candidate: Candidate, random: Random) -> tuple[C
             index for index in present[np.argsort(-weakness[present])] if candidate.orbits.source[index] == index
         ]
         for index in sources[: random.integers(1, 4 + len(sources) // 100)]:
-            options = seeds.places(placement, 4, random)
+            options = seeds.random_positions(placement, 4, random)
             gaps, nearest = cKDTree(positions[present]).query(options)
             pick = np.minimum(gaps, 1.5 * unit).argmax()
             positions[index] = options[pick]
@@ -86,7 +90,8 @@ def nudged(model: SmoothProblem, candidate: Candidate, random: Random) -> Candid
 
 def swapped(model: SmoothProblem, candidate: Candidate, count: int, random: Random) -> Candidate:
     """Give up a few weak elements, and take others at random."""
-    weakness, source = _weakness(model, candidate, random), candidate.orbits.source
+    weakness = _weakness(model, candidate, random)
+    source = candidate.orbits.source
     sources = np.unique(source[candidate.active])
     lost = np.isin(source, sources[np.argsort(-weakness[sources])[: random.geometric(0.6)]])
     priority = np.where(lost, 2.0, np.where(candidate.active, -1.0, random.random(len(source))))
@@ -97,14 +102,15 @@ def swapped(model: SmoothProblem, candidate: Candidate, count: int, random: Rand
     return replace(candidate, active=active, tapers=np.where(candidate.active, candidate.tapers, small))
 
 
-def reweighed(model: SmoothProblem, candidate: Candidate, random: Random, most: float = 0.8) -> Candidate:
-    """The candidate with noise of up to `most` nepers and radians on its tapers."""
-    shape, size = candidate.tapers.shape, most * random.uniform(0.1, 1)
+def reweighed(model: SmoothProblem, candidate: Candidate, random: Random, max_noise: float = 0.8) -> Candidate:
+    """The candidate with noise of up to `max_noise` nepers and radians on its tapers."""
+    shape = candidate.tapers.shape
+    size = max_noise * random.uniform(0.1, 1)
     tapers = candidate.tapers * np.exp(size * random.normal(size=shape))
     for row, form in zip(tapers, model.variables.parametrisations, strict=True):
         if form.varies_phase:
             row *= np.exp(1j * size * random.normal(size=len(row)))
     for row, beam in zip(tapers, model.problem.beams, strict=True):
-        if beam.kind == "real" and most > 0.1:
+        if beam.kind == "real" and max_noise > 0.1:
             row[np.argsort(np.abs(row))[: random.integers(0, 3)]] *= -1
     return replace(candidate, tapers=tapers)

@@ -1,6 +1,6 @@
-"""How a gradient search looks at a pattern. The search knows only this interface.
+"""The interface through which a gradient search samples a pattern.
 
-`TransformSampler` serves a level array of one element by a transform, and `PortSampler` every other array by a sum.
+`TransformSampler` serves a planar array of identical elements by an FFT, and `PortSampler` any other by a direct sum.
 """
 
 from typing import Any, NamedTuple, Protocol
@@ -18,7 +18,7 @@ Uses = list[tuple[PatternConstraint, str]]
 
 
 class Peaks(NamedTuple):
-    """True extremes: how near each is to its limit, its factor, and the columns by which a sampling finds it again."""
+    """True extremes: how near each is to its limit, its factor, and the columns by which a sampler finds it again."""
 
     urgency: np.ndarray
     factors: np.ndarray
@@ -26,13 +26,13 @@ class Peaks(NamedTuple):
 
 
 class SampledPatterns(NamedTuple):
-    """For each pattern its sizes on the grid and on the points; for each beam its peak, and its powers by name.
+    """For each pattern its magnitudes on the grid and on the points; for each beam its peak, and its powers by name.
 
-    `crests` are the sizes with each sample of the grid raised to the highest point of its cell.
+    `cell_peaks` are the magnitudes with each sample of the grid raised to the highest point of its cell.
     """
 
     sizes: dict[tuple[int, ...], list[Array]]
-    crests: dict[tuple[int, ...], list[Array]]
+    cell_peaks: dict[tuple[int, ...], list[Array]]
     peaks: list[Array]
     powers: list[dict[str, Array]]
     squares: list[Array | None]
@@ -62,12 +62,16 @@ class PatternSampler(Protocol):
         """What gives the radiated powers that a beam needs."""
 
     def observe(
-        self, beams: list[TracedBeam], tables: dict[Any, Any], power_tables: list[Any], crested: Array | bool = True
+        self,
+        beams: list[TracedBeam],
+        tables: dict[Any, Any],
+        power_tables: list[Any],
+        between_samples: Array | bool = True,
     ) -> SampledPatterns:
-        """The patterns of a traced design. Unless `crested`, the crests are the samples themselves."""
+        """The patterns of a traced design. Unless `between_samples`, inter-sample peaks are ignored."""
 
-    def peaks(self, design: CheckedDesign, level: PatternConstraint, role: str) -> Peaks:
-        """The worst extremes of a level on the continuous pattern."""
+    def peaks(self, design: CheckedDesign, constraint: PatternConstraint, role: str) -> Peaks:
+        """The worst extremes of a constraint on the continuous pattern."""
 
     def place(self, table: Any, beams: tuple[int, ...], slots: np.ndarray, columns: tuple[np.ndarray, ...]) -> None:
         """Put extremes into these spare points, which count from the end."""

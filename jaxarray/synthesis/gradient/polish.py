@@ -98,7 +98,8 @@ class PolishSettings:
 
 def settle(model: SmoothProblem, candidate: Candidate) -> CheckedDesign:
     """A candidate as a design: its active elements, moved the last step into their limits."""
-    problem, kept = model.problem, np.flatnonzero(candidate.active)
+    problem = model.problem
+    kept = np.flatnonzero(candidate.active)
     positions = np.hstack([candidate.positions, problem.heights])
     if problem.goal.varies_positions:
         marks = {

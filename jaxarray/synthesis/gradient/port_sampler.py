@@ -1,7 +1,7 @@
-"""Where a gradient search looks at the pattern of an array that is summed port by port.
+"""The pattern sampler of any array whose field must be summed port by port.
 
-The grid holds every direction at every operating point. Borders, and in the polish the true peaks, are points that
-each have an operating point of their own. Every size is scaled to the beam at its own direction and design frequency.
+The grid holds every direction at every operating point. Region boundaries, and in the polish the true peaks, are points
+with an operating point each. Every magnitude is scaled to the beam in its own direction at the design frequency.
 """
 
 import math
@@ -30,11 +30,11 @@ _TRACED_PATTERN_TERMS = 3
 """A pattern that is taken inside the traced sum needs the three coordinates of a ray for each term."""
 _PLAIN, _CROSS, _GAIN = range(3)
 """What a sample is: the total field against the beam, its cross-polar part against that, or a field in dBi."""
-_OWN_TOP = -1
-"""In the place of a point's operating point: its level is taken against a direction of its own."""
+_SEPARATE_PEAK = -1
+"""Stands for a point's operating point where its level is relative to a peak direction stored with it."""
 
 
-class Looks(NamedTuple):
+class PointProbes(NamedTuple):
     """Directions that each have a frequency and a steering. `probes` has an entry for each beam of the pattern."""
 
     probes: tuple[Probes, ...]
@@ -56,27 +56,27 @@ class PortTable(NamedTuple):
     aims: Any
     main: Any
     kinds: Any
-    looks: Looks
+    point_probes: PointProbes
     point_kinds: Any
     conditions: Any
-    tops: Looks
+    tops: PointProbes
 
 
-def _kind(level: PatternConstraint) -> int:
-    if level.against == "isotropic":
+def _kind(constraint: PatternConstraint) -> int:
+    if constraint.against == "isotropic":
         return _GAIN
-    return _CROSS if level.part == "cross" else _PLAIN
+    return _CROSS if constraint.part == "cross" else _PLAIN
 
 
-def _factors(level: PatternConstraint, directions: np.ndarray) -> np.ndarray:
+def _factors(constraint: PatternConstraint, directions: np.ndarray) -> np.ndarray:
     """One over a ceiling, or the height of a floor."""
-    limit = np.ones(len(directions)) * (level.profile.amplitude(*directions.T) if level.profile else 1)
-    return limit**-level.sense
+    limit = np.ones(len(directions)) * (constraint.profile.amplitude(*directions.T) if constraint.profile else 1)
+    return limit**-constraint.sense
 
 
 def _sizes(squares: list[Array], is_cross: Any, of_peak: bool = False) -> Array:
     """The size of a product of fields, from their squares (…, components). A cross-polar level has a co-polar peak."""
-    parts = [jnp.where(is_cross, own[..., 0 if of_peak else -1], own.sum(-1)) for own in squares]
+    parts = [jnp.where(is_cross, power[..., 0 if of_peak else -1], power.sum(-1)) for power in squares]
     return jnp.sqrt(math.prod(parts) + 1e-18)
 
 
@@ -102,7 +102,8 @@ class PortSampler:
 
     def _steps(self, index: int) -> np.ndarray:
         response = self._response(index, self.problem.spectrum.band[1])
-        rank, coarse = response.domain.rank, response.domain.sidelobes(()).samples(1 / response.lengths)
+        rank = response.domain.rank
+        coarse = response.domain.sidelobes(()).samples(1 / response.lengths)
         density = sampling.PORT_SEARCH.at(rank, len(coarse) * response.count * len(self.problem.held_ratios))
         return 1 / (density * response.lengths)
 
@@ -117,7 +118,8 @@ class PortSampler:
         """How many products of a port and a direction a beam needs."""
         nodes = 0.0
         if self.problem.goal.varies_positions and any(self.powers):
-            response, everywhere = self._response(0), any("total" in names for names in self.powers)
+            response = self._response(0)
+            everywhere = any("total" in names for names in self.powers)
             region = None if everywhere or not self.problem.antenna.is_spatial else response.domain.whole
             nodes = len(response.quadrature(region).vectors) * max(map(len, self.powers))
         steerings = 3 if any(beam.scans for beam in self.problem.beams) else 1
@@ -133,7 +135,9 @@ class PortSampler:
     def bytes_per_beam(self) -> float:
         return 48 * self._terms
 
-    def _looks(self, beams: tuple[int, ...], directions: np.ndarray, ratios: np.ndarray, aims: np.ndarray) -> Looks:
+    def _point_probes(
+        self, beams: tuple[int, ...], directions: np.ndarray, ratios: np.ndarray, aims: np.ndarray
+    ) -> PointProbes:
         each = []
         for index in beams:
             vectors, patterns = self._response(index).probes(directions)
@@ -141,51 +145,55 @@ class PortSampler:
             for ratio in np.unique(ratios[ratios != 1]):
                 patterns[ratios == ratio] = self._response(index, float(ratio)).probes(directions[ratios == ratio])[1]
             each.append(Probes(vectors.copy(), patterns))
-        return Looks(tuple(each), ratios.astype(float), aims.astype(float))
+        return PointProbes(tuple(each), ratios.astype(float), aims.astype(float))
 
-    def _lying(self, scan: Scan, index: int, aims: np.ndarray) -> np.ndarray:
-        """Where the beam lies (frequencies, steerings, ·), or its aim if it has squinted out of its main region."""
-        main, rows = scan.domain.within(scan.beam.main or scan.domain.whole), []
+    def _beam_directions(self, scan: Scan, index: int, aims: np.ndarray) -> np.ndarray:
+        """Where the beam points (frequencies, steerings, ·), or its aim if it has squinted out of its main region."""
+        main = scan.domain.within(scan.beam.main or scan.domain.whole)
+        rows = []
         for ratio in self.problem.held_ratios:
-            lying = aims if scan.beam.focus else self._response(index, ratio).squinted(aims)
-            rows.append(np.where(scan.holds(main, lying, aims)[:, None], lying, aims))
+            pointing = aims if scan.beam.focus else self._response(index, ratio).squinted(aims)
+            rows.append(np.where(scan.holds(main, pointing, aims)[:, None], pointing, aims))
         return np.array(rows)
 
     def table(self, uses: Uses, spare: int) -> PortTable:
         """The table of one pattern, with `spare` empty points at the end."""
-        beams, ratios = uses[0][0].beams, self.problem.held_ratios
-        scan, steps = Scan(self.problem, self.problem.beams[beams[0]]), self._steps(beams[0])
-        aims = scan.aims(scan.offsets(1)) if any(level.steered for level, _ in uses) else scan.aim[None]
-        lying = self._lying(scan, beams[0], aims)
-        directions = np.vstack([scan.domain.sidelobes(()).samples(steps), lying.reshape(-1, len(scan.aim))])
-        main = np.eye(lying[..., 0].size, len(directions), len(directions) - lying[..., 0].size)
-        main = main.reshape(*lying.shape[:2], -1)
+        beams = uses[0][0].beams
+        ratios = self.problem.held_ratios
+        scan = Scan(self.problem, self.problem.beams[beams[0]])
+        steps = self._steps(beams[0])
+        aims = scan.aims(scan.offsets(1)) if any(constraint.steered for constraint, _ in uses) else scan.aim[None]
+        pointing = self._beam_directions(scan, beams[0], aims)
+        directions = np.vstack([scan.domain.sidelobes(()).samples(steps), pointing.reshape(-1, len(scan.aim))])
+        main = np.eye(pointing[..., 0].size, len(directions), len(directions) - pointing[..., 0].size)
+        main = main.reshape(*pointing.shape[:2], -1)
         if scan.beam.shaped:
             zone = scan.domain.within(scan.beam.main or scan.domain.whole)
             main[:] = [scan.holds(zone, directions, aim) for aim in aims]
-        kinds = sorted({_kind(level) for level, _ in uses})
+        kinds = sorted({_kind(constraint) for constraint, _ in uses})
         grid = {role: np.zeros((len(kinds), *main.shape)) for _, role in uses}
         rows = []
-        for level, role in uses:
-            own = grid[role][kinds.index(_kind(level))]
-            for steering, aim in enumerate(aims if level.steered else aims[:1]):
+        for constraint, role in uses:
+            on_grid = grid[role][kinds.index(_kind(constraint))]
+            for steering, aim in enumerate(aims if constraint.steered else aims[:1]):
                 if steering:
-                    held, border = (
-                        scan.holds(level.zone, directions, aim),
-                        scan.rims(level.zone, steps.min(), aim[None])[0],
-                    )
-                    border = border[scan.holds(level.zone, border, aim)]
+                    held = scan.holds(constraint.zone, directions, aim)
+                    boundary = scan.rims(constraint.zone, steps.min(), aim[None])[0]
+                    boundary = boundary[scan.holds(constraint.zone, boundary, aim)]
                 else:
-                    held, border = level.zone.contains(*directions.T), level.zone.borders(float(steps.min()))
+                    held = constraint.zone.contains(*directions.T)
+                    boundary = constraint.zone.borders(float(steps.min()))
                 for frequency in range(1 if role == "top" else len(ratios)):
-                    own[frequency, steering] = np.maximum(own[frequency, steering], held * _factors(level, directions))
+                    on_grid[frequency, steering] = np.maximum(
+                        on_grid[frequency, steering], held * _factors(constraint, directions)
+                    )
                     condition = frequency * len(aims) + steering
-                    pairs = zip(border, _factors(level, border), strict=True)
-                    rows += [(direction, factor, role, _kind(level), condition) for direction, factor in pairs]
+                    pairs = zip(boundary, _factors(constraint, boundary), strict=True)
+                    rows += [(direction, factor, role, _kind(constraint), condition) for direction, factor in pairs]
         rows += [(scan.aim, 0.0, "", _PLAIN, 0)] * (spare + 1)
-        places, factors, own_roles, point_kinds, conditions = map(np.array, zip(*rows, strict=True))
-        points = {role: np.where(own_roles == role, factors, 0) for role in grid}
-        columns = places, np.array(ratios)[conditions // len(aims)], aims[conditions % len(aims)]
+        point_directions, factors, point_roles, point_kinds, conditions = map(np.array, zip(*rows, strict=True))
+        points = {role: np.where(point_roles == role, factors, 0) for role in grid}
+        columns = point_directions, np.array(ratios)[conditions // len(aims)], aims[conditions % len(aims)]
         return PortTable(
             grid=grid,
             points=points,
@@ -194,23 +202,26 @@ class PortSampler:
             aims=aims,
             main=main,
             kinds=np.array(kinds),
-            looks=self._looks(beams, *columns),
+            point_probes=self._point_probes(beams, *columns),
             point_kinds=point_kinds,
             conditions=conditions,
-            tops=self._looks(beams, *(column[-spare - 1 :] for column in columns)),
+            tops=self._point_probes(beams, *(column[-spare - 1 :] for column in columns)),
         )
 
     def power_tables(self, index: int) -> dict[str, list[Any]]:
         """For each power and frequency: its matrix, or where elements move, the probes of a quadrature."""
-        beam, tables = self.problem.beams[index], dict[str, list[Any]]()
+        beam = self.problem.beams[index]
+        tables = dict[str, list[Any]]()
         for name in self.powers[index]:
             responses = [self._response(index, ratio) for ratio in self.problem.held_ratios]
             if self.problem.goal.varies_positions:
                 region = {"total": None, "seen": responses[0].domain.whole, "main": beam.main, "guard": beam.guard}
-                tables[name] = [own.quadrature(region[name], name == "main" and beam.uv_measure) for own in responses]
+                tables[name] = [
+                    response.quadrature(region[name], name == "main" and beam.uv_measure) for response in responses
+                ]
             else:
                 focused = (response_of(self.problem, beam, self.widest, ratio) for ratio in self.problem.held_ratios)
-                tables[name] = [own.named_gram(name, beam) for own in focused]
+                tables[name] = [response.named_gram(name, beam) for response in focused]
         return tables
 
     def _power(self, beam: TracedBeam, table: Any, ratio: float) -> Array:
@@ -223,7 +234,7 @@ class PortSampler:
         """The sizes on the grid and on the points."""
         on_grid = []
         for beam, probes in zip(beams, table.probes, strict=True):
-            fields = [beam.probed(own, ratio, table.aims) for own, ratio in zip(probes, beam.ratios, strict=True)]
+            fields = [beam.probed(probe, ratio, table.aims) for probe, ratio in zip(probes, beam.ratios, strict=True)]
             on_grid.append(square(jnp.stack(fields)).transpose(0, 3, 1, 2)[None])
         kinds = table.kinds[:, None, None, None]
         total, copolar = (highest(_sizes(on_grid, is_cross, True) * table.main)[0] for is_cross in (False, True))
@@ -231,15 +242,16 @@ class PortSampler:
         grid = _sizes(on_grid, kinds == _CROSS)
         grid *= jnp.where(kinds == _GAIN, 1, peak / jnp.where(kinds == _CROSS, copolar[..., None], total[..., None]))
 
-        def at(looks: Looks) -> list[Array]:
-            pairs = zip(beams, looks.probes, strict=True)
-            return [square(beam.probed_apart(probes, looks.ratios, looks.aims)) for beam, probes in pairs]
+        def at(point_probes: PointProbes) -> list[Array]:
+            pairs = zip(beams, point_probes.probes, strict=True)
+            return [square(beam.probed_apart(probes, point_probes.ratios, point_probes.aims)) for beam, probes in pairs]
 
-        is_cross, spare = table.point_kinds == _CROSS, len(table.tops.ratios)
+        is_cross = table.point_kinds == _CROSS
+        spare = len(table.tops.ratios)
         against = jnp.where(is_cross, copolar.ravel()[table.conditions], total.ravel()[table.conditions])
-        own_tops = jnp.pad(_sizes(at(table.tops), is_cross[-spare:], True), (len(against) - spare, 0))
-        against = jnp.where(table.conditions == _OWN_TOP, own_tops, against)
-        points = _sizes(at(table.looks), is_cross) * jnp.where(table.point_kinds == _GAIN, 1, peak / against)
+        point_peaks = jnp.pad(_sizes(at(table.tops), is_cross[-spare:], True), (len(against) - spare, 0))
+        against = jnp.where(table.conditions == _SEPARATE_PEAK, point_peaks, against)
+        points = _sizes(at(table.point_probes), is_cross) * jnp.where(table.point_kinds == _GAIN, 1, peak / against)
         return [grid, points]
 
     def observe(
@@ -247,7 +259,7 @@ class PortSampler:
         beams: list[TracedBeam],
         tables: dict[Any, PortTable],
         power_tables: list[Any],
-        crested: Array | bool = True,
+        between_samples: Array | bool = True,
     ) -> SampledPatterns:
         """The field of every port, summed."""
         sizes = {pair: self._observed([beams[index] for index in pair], table) for pair, table in tables.items()}
@@ -255,25 +267,28 @@ class PortSampler:
         powers = [
             {
                 name: jnp.stack([self._power(beam, *pair) for pair in zip(each, beam.ratios, strict=True)])
-                for name, each in own.items()
+                for name, each in named.items()
             }
-            for beam, own in zip(beams, power_tables, strict=True)
+            for beam, named in zip(beams, power_tables, strict=True)
         ]
         return SampledPatterns(sizes, sizes, peaks, powers, [None] * len(beams))
 
-    def peaks(self, design: CheckedDesign, level: PatternConstraint, role: str) -> Peaks:
-        """The extremes of a level, each with its frequency, its steering and the place of the beam's peak then."""
-        rows, aim = [], self.problem.beams[level.beams[0]].aim
-        for ratio, reading in design.readings(level):
-            found, urgency = urgent(reading, level, role)
-            count, view = len(urgency), design.patterns(ratio)[level.beams[0]]
+    def peaks(self, design: CheckedDesign, constraint: PatternConstraint, role: str) -> Peaks:
+        """The extremes of a constraint, each with its frequency, its steering and the direction of the beam's peak."""
+        rows = []
+        aim = self.problem.beams[constraint.beams[0]].aim
+        for ratio, reading in design.readings(constraint):
+            found, urgency = urgent(reading, constraint, role)
+            count = len(urgency)
+            pattern = design.patterns(ratio)[constraint.beams[0]]
             if role == "top" and ratio != 1:
                 continue
             aims = np.tile(aim, (count, 1)) if found.aims is None else found.aims
-            tops = np.tile(aim if level.against == "aim" else view.peak.direction, (count, 1))
-            conditions = np.full(count, 0 if ratio == 1 and found.aims is None else _OWN_TOP)
-            tops, kinds = tops if found.tops is None else found.tops, np.full(count, _kind(level))
-            factors = _factors(level, found.directions)
+            tops = np.tile(aim if constraint.against == "aim" else pattern.peak.direction, (count, 1))
+            conditions = np.full(count, 0 if ratio == 1 and found.aims is None else _SEPARATE_PEAK)
+            tops = tops if found.tops is None else found.tops
+            kinds = np.full(count, _kind(constraint))
+            factors = _factors(constraint, found.directions)
             rows.append((urgency, factors, found.directions, np.full(count, ratio), aims, tops, kinds, conditions))
         urgency, factors, *columns = (np.concatenate(column) for column in zip(*rows, strict=True))
         return Peaks(urgency, factors, tuple(columns))
@@ -282,9 +297,11 @@ class PortSampler:
         directions, ratios, aims, tops, kinds, conditions = columns
         if not len(slots):
             return
-        table.point_kinds[slots], table.conditions[slots] = kinds, conditions
-        for target, places in ((table.looks, directions), (table.tops, tops)):
-            looks = self._looks(beams, places, ratios, aims)
-            target.ratios[slots], target.aims[slots] = ratios, aims
-            for old, probes in zip(target.probes, looks.probes, strict=True):
+        table.point_kinds[slots] = kinds
+        table.conditions[slots] = conditions
+        for target, towards in ((table.point_probes, directions), (table.tops, tops)):
+            point_probes = self._point_probes(beams, towards, ratios, aims)
+            target.ratios[slots] = ratios
+            target.aims[slots] = aims
+            for old, probes in zip(target.probes, point_probes.probes, strict=True):
                 old.vectors[slots], old.patterns[slots] = probes

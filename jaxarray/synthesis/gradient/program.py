@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -25,26 +24,27 @@ from jaxarray.synthesis.gradient.traced import TracedBeam, square
 from jaxarray.synthesis.gradient.transform_sampler import TransformSampler
 from jaxarray.synthesis.gradient.variables import Frame, Variables
 from jaxarray.synthesis.roles import FLOOR_SHARE, roles
-from jaxarray_solvers.program import Program
+from jaxarray_solvers.program import Program, PyTree
 
 _BYTES_PER_ELEMENT = {1: 200, 2: 950}
-_RANGE_ROOM = 0.011
+_DRR_ALLOWANCE = 0.011
 """The variables keep off the bounds of a dynamic range, so a design needs a little more than its own."""
-_CREST_PENALTY = 50.0
-"""Softer rounds see the samples alone. Crests make a rougher landscape, in which starts end 0.05 to 0.1 dB higher."""
+_INTERSAMPLE_PENALTY = 50.0
+"""Rounds with a lower penalty ignore inter-sample peaks, which roughen the landscape and cost 0.05 to 0.1 dB."""
 _STRAY = 0.3
 """Soft constraints let elements stray this many pitches beyond the aperture."""
 _LONGEST_MOVE = 0.6
 """No step moves an element more than this many pitches, or the pattern that it was planned on would be gone."""
-_FIGURE_MARGIN_SHARE, _USER_MARGIN_SHARE = 1 / 20, 1 / 100
-"""The shares of the polish's margin by which limits on figures, and the user's own, are drawn in."""
+_FIGURE_MARGIN_SHARE = 1 / 20
+_USER_MARGIN_SHARE = 1 / 100
+"""The shares of the polish's margin by which limits on figures, and the user's own, are tightened."""
 
 
 def smooth_limits(beam: Beam) -> list[tuple[Smooth, float]]:
     """The limits that are constraints of their own. Levels have tables, and the variables keep the dynamic range."""
-    own = [(figure, limit) for figure, limit in beam.limited if not isinstance(figure.cone, DynamicRange)]
-    own += [(figure, limit) for figure in figures.TABLE if (limit := figure.implied(beam)) is not None]
-    return [(figure.smooth, limit) for figure, limit in own if figure.smooth and figure.level is None]
+    limits = [(figure, limit) for figure, limit in beam.limited if not isinstance(figure.cone, DynamicRange)]
+    limits += [(figure, limit) for figure in figures.TABLE if (limit := figure.implied(beam)) is not None]
+    return [(figure.smooth, limit) for figure, limit in limits if figure.smooth and figure.level is None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,8 @@ class SmoothProblem:
 
     @staticmethod
     def of(problem: Problem, accuracy: float, fine: bool, sector: Sector | None = None) -> "SmoothProblem":
-        variables, placement = Variables(problem), Placement(problem)
+        variables = Variables(problem)
+        placement = Placement(problem)
         # Soft constraints let elements stray a little beyond the aperture.
         halves = placement.box[1] + (
             _STRAY * max(placement.unit, placement.stride if variables.unit > 1 else 0)
@@ -89,12 +90,14 @@ class SmoothProblem:
 
     @property
     def bytes_per_start(self) -> float:
-        """In float32, as fitted to the compiler's plans. Once a program is compiled, its own plan is used instead."""
-        count, rank, pattern = self.variables.count, self.problem.rank, self.sampling.bytes_per_beam
+        """In float32, as fitted to XLA's memory analysis, which replaces this estimate once a program is compiled."""
+        count = self.variables.count
+        rank = self.problem.rank
+        pattern = self.sampling.bytes_per_beam
         pairs = count**2 if rank == 2 and self.problem.goal.varies_positions and not self.placement.listed else 0
         return pattern * len(self.problem.beams) + _BYTES_PER_ELEMENT[rank] * count + 8.0 * pairs
 
-    def shared(self, spare: int = 0) -> dict[str, Any]:
+    def shared(self, spare: int = 0) -> dict[str, PyTree]:
         """`margin` tightens the limits, in nepers, while the polish looks for a first design that meets them."""
         return {
             "margin": np.zeros(()),
@@ -102,10 +105,11 @@ class SmoothProblem:
             "powers": [self.sampling.power_tables(index) for index in range(len(self.problem.beams))],
         }
 
-    def __call__(self, shared: dict[str, Any], frame: Frame) -> Program:
-        variables, placement = self.variables, self.placement
+    def __call__(self, shared: dict[str, PyTree], frame: Frame) -> Program:
+        variables = self.variables
+        placement = self.placement
 
-        def refresh(x: Array, near: Array, multipliers: Any) -> tuple[Array, Any]:
+        def refresh(x: Array, near: Array, multipliers: PyTree) -> tuple[Array, PyTree]:
             if not placement.listed:
                 return near, multipliers
             near, pairs = placement.relist(variables.positions(x, frame, jnp), frame.active, near, multipliers["pairs"])
@@ -120,12 +124,13 @@ class SmoothProblem:
             )
 
         def bounds(x: Array) -> tuple[Array, Array]:
-            head, free = variables.coordinates, np.full(len(x) - variables.coordinates, np.inf)
+            head = variables.coordinates
+            free = np.full(len(x) - variables.coordinates, np.inf)
             low, high = np.array(placement.bounds()) / variables.unit
             return jnp.asarray(np.r_[low[:head], -free], x.dtype), jnp.asarray(np.r_[high[:head], free], x.dtype)
 
-        def in_round(penalty: Array) -> Callable[[Array, Array], tuple[Array, Any]]:
-            return lambda x, near: self.evaluate(shared, frame, x, near, penalty >= _CREST_PENALTY)
+        def in_round(penalty: Array) -> Callable[[Array, Array], tuple[Array, PyTree]]:
+            return lambda x, near: self.evaluate(shared, frame, x, near, penalty >= _INTERSAMPLE_PENALTY)
 
         longest = _LONGEST_MOVE * placement.stride / variables.unit
         return Program(
@@ -148,7 +153,9 @@ class SmoothProblem:
 
     def _beams(self, frame: Frame, x: Array, positions: Array) -> list[TracedBeam]:
         """Each beam of the design in x, with phases about the middle of the aperture."""
-        problem, variables, beams = self.problem, self.variables, []
+        problem = self.problem
+        variables = self.variables
+        beams = []
         middle = np.pad(self.placement.box[0], (0, problem.heights.shape[1]))
         middle *= all(beam.focus is None for beam in problem.beams)  # a focus is measured from the origin
         if problem.goal.varies_positions:
@@ -172,30 +179,33 @@ class SmoothProblem:
 
     def design_of(self, frame: Frame, x: Array) -> tuple[Array, Array]:
         """The positions (n, 2 or 3) and the weights (n,) or (beams, n) in x, as a user's function takes them."""
-        positions, rows = self.variables.positions_with_heights(x, frame, jnp), []
+        positions = self.variables.positions_with_heights(x, frame, jnp)
+        rows = []
         for beam, taper in zip(self.problem.beams, self.variables.tapers(x, frame, jnp), strict=True):
             centres, taper = self._fed(beam, positions, taper, frame.active)
             taper = taper / jnp.sqrt(highest(square(taper)))
-            own = TracedBeam(
+            traced = TracedBeam(
                 problem=self.problem, beam=beam, positions=positions, phase_centres=centres, taper=taper, epigraph=x[0]
             )
-            rows.append(own.weights())
+            rows.append(traced.weights())
         return positions, rows[0] if len(rows) == 1 else jnp.stack(rows)
 
     def evaluate(
-        self, shared: dict[str, Any], frame: Frame, x: Array, near: Array, crested: Array | bool = True
-    ) -> tuple[Array, dict[str, Any]]:
+        self, shared: dict[str, PyTree], frame: Frame, x: Array, near: Array, between_samples: Array | bool = True
+    ) -> tuple[Array, dict[str, PyTree]]:
         """The objective and the tree of constraints. `near` lists each element's neighbours, if the placement does."""
-        problem, variables = self.problem, self.variables
-        positions, epigraph = variables.positions_with_heights(x, frame, jnp), x[variables.coordinates]
+        problem = self.problem
+        variables = self.variables
+        positions = variables.positions_with_heights(x, frame, jnp)
+        epigraph = x[variables.coordinates]
         beams = self._beams(frame, x, positions)
-        seen = self.sampling.observe(beams, shared["tables"], shared["powers"], crested)
-        grid = self.sampling.lattice if isinstance(self.sampling, TransformSampler) else None
+        seen = self.sampling.observe(beams, shared["tables"], shared["powers"], between_samples)
+        grid = self.sampling.grid if isinstance(self.sampling, TransformSampler) else None
         beams = [
             replace(beam, powers=powers, grid=grid, power_on_grid=squares)
             for beam, powers, squares in zip(beams, seen.powers, seen.squares, strict=True)
         ]
-        limits: dict[str, Any] = (
+        limits: dict[str, PyTree] = (
             self.placement.constraints(positions, frame.active, near) if problem.goal.varies_positions else {}
         )
         # Where the count is minimised, every limit is relaxed by the epigraph variable.
@@ -245,7 +255,7 @@ class SmoothProblem:
         problem = self.problem
         form = problem.goal.objective.smooth
         if problem.goal.minimises_drr:
-            return math.sqrt(math.log(design.figure)) * (1 + _RANGE_ROOM)
+            return math.sqrt(math.log(design.figure)) * (1 + _DRR_ALLOWANCE)
         if form is None or problem.goal.minimises_count or problem.user.objective is not None:
             return 0.0
         return form.to_terms(design.figure - self.reference_level_db)

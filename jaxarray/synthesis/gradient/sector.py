@@ -1,4 +1,4 @@
-"""Where a layout's symmetry repeats its pattern, a search need look at one sector alone."""
+"""Where a layout's symmetry repeats its pattern, a search needs to sample only one sector."""
 
 import math
 from typing import NamedTuple
@@ -28,7 +28,7 @@ SUPPORTS = declare(
     Feature.KEEP_OUT,
     Feature.SPACING,
 )
-_LEAST_COUNT = 200
+_MIN_COUNT = 200
 """With fewer elements, layouts that have no symmetry do as well, and a search must be free to find them."""
 _NARROW = math.pi / 5
 """Narrower sectors save little more, so starts may have any symmetry whose sector fits this one."""
@@ -59,7 +59,7 @@ def _angle(name: str) -> float:
     return {"point": math.pi, "quadrant": math.pi / 2, "octant": math.pi / 4}[name]
 
 
-def _is_round(beam: Beam) -> bool:
+def _is_rotationally_symmetric(beam: Beam) -> bool:
     """Whether everything that is asked of the beam is rotationally symmetric about boresight."""
     regions = [region for region in (beam.main, beam.guard, beam.view) if region is not None]
     return beam.scan[0] == beam.scan[1] and all(region.matches(region.turned(_SOME_TURN)) for region in regions)
@@ -71,7 +71,9 @@ def sector_of(problem: Problem) -> Sector | None:
         return None
     if problem.line or not problem.antenna.element.unchanged_by(_SOME_TURN):
         return None
-    if not all(map(_is_round, problem.beams)) or (len(problem.positions) < _LEAST_COUNT and not problem.goal.symmetry):
+    if not all(map(_is_rotationally_symmetric, problem.beams)) or (
+        len(problem.positions) < _MIN_COUNT and not problem.goal.symmetry
+    ):
         return None
     names = [name for name in seeds.symmetries(Placement(problem), len(problem.positions), True) if name]
     if not problem.goal.symmetry:  # with an even order the field is real, and its sidelobes are higher

@@ -17,13 +17,13 @@ Random = np.random.Generator
 _TRIED = ("point", "quadrant", "octant", *(f"rotation-{order}" for order in (3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 15, 25)))
 
 
-_FAINTEST = 0.05
+_MIN_AMPLITUDE = 0.05
 _BOXY_ODDS = _ON_MIRRORS_ODDS = 0.7
 """How often a cloud fills the aperture's corners, and has elements on its mirrors: heuristics for variety."""
 
 
 def _wants_taper(problem: Problem) -> bool:
-    """Whether the objective gains from a thinner rim. One that only counts the total power does not."""
+    """Whether the objective gains from a sparser edge. One that only counts the total power does not."""
     return problem.goal.objective.smooth is None or problem.goal.objective.smooth.powers not in (
         ("total",),
         ("incident",),
@@ -32,14 +32,17 @@ def _wants_taper(problem: Problem) -> bool:
 
 def symmetries(placement: Placement, count: int, exact: bool) -> list[str | None]:
     """The symmetries worth trying: the one required, or none and those that the geometry has."""
-    problem, geometry = placement.problem, placement.problem.geometry
+    problem = placement.problem
+    geometry = placement.problem.geometry
     if problem.goal.symmetry:
         return [problem.goal.symmetry]
     probes = np.random.default_rng(0).uniform(-1, 1, (64, 2)) * placement.box[1] + placement.box[0]
 
     def depths(points: np.ndarray) -> np.ndarray:
-        own = [row.max(0) for row in geometry.boundary_violations(*points.T)] + geometry.overlaps(*(points / 9).T)
-        return np.array(own)
+        violations = [row.max(0) for row in geometry.boundary_violations(*points.T)] + geometry.overlaps(
+            *(points / 9).T
+        )
+        return np.array(violations)
 
     found: list[str | None] = [None]
     for name in _TRIED[:1] if problem.line else _TRIED:
@@ -58,7 +61,8 @@ def take_orbits(orbits: Orbits, priority: np.ndarray, count: int) -> np.ndarray:
     """Indices of whole orbits, those of least `priority` first, that make up `count` elements or just under."""
     sources, sizes = np.unique(orbits.source, return_counts=True)
     order = np.argsort(priority[sources], kind="stable")
-    sources, sizes = sources[order], sizes[order]
+    sources = sources[order]
+    sizes = sizes[order]
     chosen = np.zeros(len(sizes), bool)
     if 1 in sizes and sizes.max() > 1 and (sizes == 1).sum() == 1:  # the centre is taken if the count needs it
         centre = int(np.flatnonzero(sizes == 1)[0])
@@ -67,21 +71,23 @@ def take_orbits(orbits: Orbits, priority: np.ndarray, count: int) -> np.ndarray:
     left = count
     while (open_ := np.flatnonzero(~chosen & (sizes <= left))).size:
         taken = open_[sizes[open_].cumsum() <= left]
-        chosen[taken], left = True, left - sizes[taken].sum()
+        chosen[taken] = True
+        left = left - sizes[taken].sum()
     return np.flatnonzero(np.isin(orbits.source, sources[chosen]))
 
 
 def _radii(shares: np.ndarray, strength: float, crowding: float, rank: int) -> np.ndarray:
     """Radii within one that hold these shares of a Gaussian density, capped at `crowding` times the mean."""
     r = np.linspace(0, 1, 400)
-    area, density = np.gradient(r**rank), np.exp(-strength * r * r)
+    area = np.gradient(r**rank)
+    density = np.exp(-strength * r * r)
     for _ in range(30):
         density = np.minimum(density / (density @ area), max(crowding, 1))
     return np.interp(shares, np.r_[0, (density * area).cumsum()[:-1]] / (density @ area), r)
 
 
 def _gentlest(density: float) -> float:
-    """The strongest taper that leaves the rim dense enough to be arranged without scattering power.
+    """The strongest taper that leaves the edge dense enough to be arranged without scattering power.
 
     A heuristic: below about 1.2 elements to a square wavelength, there are too few to cancel in every direction.
     """
@@ -91,8 +97,11 @@ def _gentlest(density: float) -> float:
 
 def _cloud(placement: Placement, count: int, matrices: np.ndarray, family: str, random: Random) -> np.ndarray:
     """Points in a tapered density, with their images, in the order in which they are to be taken."""
-    problem, (middle, halves) = placement.problem, placement.box
-    rank, order, aperture = problem.rank, len(matrices), problem.geometry.aperture
+    problem = placement.problem
+    (middle, halves) = placement.box
+    rank = problem.rank
+    order = len(matrices)
+    aperture = problem.geometry.aperture
     if aperture is None:
         dense = placement.unit * (count if problem.line else 1.1 * math.sqrt(count)) / 2
         halves = halves * min(random.uniform(min(0.8 * dense / halves.max(), 0.7), 1), 0.95)
@@ -101,7 +110,8 @@ def _cloud(placement: Placement, count: int, matrices: np.ndarray, family: str, 
         2 * halves[0] / placement.unit if problem.line else halves.prod() * (4 if boxy else math.pi) / placement.unit**2
     )
     crowding = 0.95 * room / count if problem.geometry.pitch else 3.0
-    size, spiral = -(-count // order), family != "random"
+    size = -(-count // order)
+    spiral = family != "random"
     shares = (np.arange(size) + random.uniform(0.2, 0.8)) / size if spiral else random.random(size)
     tapered = _wants_taper(problem) and not any(map(problem.varies_taper, problem.beams))
     strength = random.uniform(0.5, 3) if tapered and (spiral or random.random() < 0.5) else 0.0
@@ -128,7 +138,8 @@ def _cloud(placement: Placement, count: int, matrices: np.ndarray, family: str, 
 
 def _lattice(placement: Placement, count: int, name: str | None, random: Random) -> np.ndarray:
     """Sites of a square or triangular lattice, the innermost first."""
-    problem, (middle, halves) = placement.problem, placement.box
+    problem = placement.problem
+    (middle, halves) = placement.box
     square = name in ("octant", "rotation-4") or (name not in ("rotation-3", "rotation-6") and random.random() < 0.4)
     cell = 1.0 if square or problem.line else math.sqrt(3) / 2
     aperture = placement.geometry.aperture
@@ -158,7 +169,8 @@ def layout(
     placement: Placement, count: int, name: str | None, family: str, random: Random
 ) -> tuple[np.ndarray, Orbits] | None:
     """At most `count` points of the family "lattice", "random", "spiral" or "gentle spiral", if the draw fits."""
-    problem, matrices = placement.problem, symmetry.group(name, placement.problem.rank)
+    problem = placement.problem
+    matrices = symmetry.group(name, placement.problem.rank)
     if family == "lattice":
         points = _lattice(placement, count, name, random)
     else:
@@ -166,32 +178,35 @@ def layout(
     if not len(points) or (orbits := Orbits.of(points, matrices)) is None:
         return None
     kept = take_orbits(orbits, np.arange(len(points)), count)
-    points, orbits = points[kept], orbits.take(kept)
+    points = points[kept]
+    orbits = orbits.take(kept)
     if any(limit.is_irregular for limit in problem.geometry.site_limits):
         astray = ~placement.geometry.allows(points, 0.4 * placement.unit)
-        points[astray] = places(placement, int(astray.sum()), random)
+        points[astray] = random_positions(placement, int(astray.sum()), random)
     return orbits.place(points), orbits
 
 
 def shaken(placement: Placement, random: Random) -> np.ndarray:
-    """The spec's own plan, stretched and shaken: the start for elements that cannot take one another's places."""
-    plan, (middle, halves) = placement.problem.xy, placement.box
-    centred = plan - (plan.min(0) + plan.max(0)) / 2
+    """The spec's own layout, stretched and shaken: the start for elements that cannot take one another's places."""
+    xy = placement.problem.xy
+    (middle, halves) = placement.box
+    centred = xy - (xy.min(0) + xy.max(0)) / 2
     room = min(float(halves.max() / max(np.abs(centred).max(), 1e-9)), 2.0)
-    noise = random.normal(size=plan.shape) * placement.problem.free_axes * placement.stride * random.uniform(0.02, 0.3)
+    noise = random.normal(size=xy.shape) * placement.problem.free_axes * placement.stride * random.uniform(0.02, 0.3)
     return middle + centred * random.uniform(min(room, 0.9), room) + noise
 
 
 def in_roles(problem: Problem, points: np.ndarray, random: Random) -> np.ndarray:
     """The points in a random order, in which each fixed element has taken the place of the one nearest it."""
-    left, placed = list(random.permutation(len(points))), problem.xy.copy()
-    for place in placed[problem.fixed_mask]:
-        left.pop(int(np.hypot(*(points[left] - place).T).argmin()))
+    left = list(random.permutation(len(points)))
+    placed = problem.xy.copy()
+    for position in placed[problem.fixed_mask]:
+        left.pop(int(np.hypot(*(points[left] - position).T).argmin()))
     placed[~problem.fixed_mask] = points[left]
     return placed
 
 
-def places(placement: Placement, count: int, random: Random) -> np.ndarray:
+def random_positions(placement: Placement, count: int, random: Random) -> np.ndarray:
     """Uniformly random points where elements may stand, as far as any can be found."""
     middle, halves = placement.box
     points = middle + halves * random.uniform(-1, 1, (20 * count + 20, 2))
@@ -200,10 +215,10 @@ def places(placement: Placement, count: int, random: Random) -> np.ndarray:
 
 def _matched(problem: Problem, beam: Beam, count: int) -> np.ndarray:
     """Each port by what it gives in the beam's direction, as far as the kind of weights allows."""
-    own = response_of(problem, beam, problem.positions).probes(np.array([beam.aim])).patterns[0, 0]
-    own = np.broadcast_to(own / np.abs(own).max(), count)
-    sizes = np.ones(count) if beam.kind == "phase" else np.maximum(np.abs(own), _FAINTEST)
-    return sizes * np.exp(-1j * np.angle(own)) if beam.kind in ("phase", "complex") else sizes
+    gains = response_of(problem, beam, problem.positions).probes(np.array([beam.aim])).patterns[0, 0]
+    gains = np.broadcast_to(gains / np.abs(gains).max(), count)
+    sizes = np.ones(count) if beam.kind == "phase" else np.maximum(np.abs(gains), _MIN_AMPLITUDE)
+    return sizes * np.exp(-1j * np.angle(gains)) if beam.kind in ("phase", "complex") else sizes
 
 
 def taper(problem: Problem, index: int, positions: np.ndarray, random: Random) -> np.ndarray:
@@ -223,17 +238,20 @@ def taper(problem: Problem, index: int, positions: np.ndarray, random: Random) -
         return bell
     step = 1 / (3 * max(float(np.ptp(positions, axis=0).max()), 4))
     wanted = np.zeros(len(positions), complex)
-    for level in pattern_constraints.constraints_of(problem):
-        if level.beams == (index,) and level.sense < 0 and level.profile:
+    for constraint in pattern_constraints.constraints_of(problem):
+        if constraint.beams == (index,) and constraint.sense < 0 and constraint.profile:
             axes = [
-                np.linspace(low, high, min(int((high - low) / step), 60) + 3) for low, high in level.zone.inside[0].box
+                np.linspace(low, high, min(int((high - low) / step), 60) + 3)
+                for low, high in constraint.zone.inside[0].box
             ]
             u, v = (part.ravel() for part in np.meshgrid(axes[0], np.zeros(1) if problem.line else axes[1]))
-            held = level.zone.contains(u, v)
+            held = constraint.zone.contains(u, v)
             shares = (
-                (level.profile.amplitude(u, v) * np.ones(len(u)))[held] * (np.ptp(u) + step) ** (problem.rank) / len(u)
+                (constraint.profile.amplitude(u, v) * np.ones(len(u)))[held]
+                * (np.ptp(u) + step) ** (problem.rank)
+                / len(u)
             )
-            wider = random.uniform(1, 1.4) if level.figure is not None else 1.0
+            wider = random.uniform(1, 1.4) if constraint.figure is not None else 1.0
             wanted += transform.direct(-(np.c_[u, v][held] - beam.aim) * wider, shares, centred)
     if beam.kind == "phase" or (beam.kind == "complex" and (beam.drr or random.random() < 0.15)):
         spread = (beam.main.radius if beam.main else 0.3) * float(np.hypot(*centred.T).max())

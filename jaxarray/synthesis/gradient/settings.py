@@ -14,7 +14,8 @@ from jaxarray.synthesis.gradient.starts import LARGE
 from jaxarray.synthesis.roles import roles
 from jaxarray_solvers.rounds import Schedule
 
-SOFT, STIFF = 0.3, 2000.0
+SOFT = 0.3
+STIFF = 2000.0
 """The first penalty lets elements pass one another, and the last nearly holds the limits."""
 _STIFF_FOR_PEAKS = 1.2e4
 """In a plane few of many samples bind. Under less they end well above the level, and under more a start stalls."""
@@ -24,12 +25,17 @@ HUGE = 5 * LARGE
 """From this many elements on, one polish at a time is all that fits the time and the memory."""
 _EXPENSIVE_METHODS = ("sqp", "nested")
 _EXPENSIVE_FACTOR = 30
+"""A step of these methods costs about this many of L-BFGS."""
 _EXPENSIVE_START_S = 2
+"""Starts that take longer run in small generations, so that breeding begins sooner."""
 _SECTOR_START_S = 5
 """Quicker starts stay free of symmetry, which costs a dense layout of 200 elements 0.4 dB."""
 _UNLIMITED_START_S = 600.0
+"""Without a time limit, a start has the steps that fit this time by their estimated cost."""
 _ROUND_S = 4
 _GPU_GENERATION_FACTOR = 16
+_MATRICES = {"bfgs": 8, "sqp": 32}
+"""About how many dense matrices, of the number of variables squared, a method holds."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,16 +49,18 @@ class SearchSettings:
     sector: Sector | None = None
 
     @cached_property
-    def _lowest(self) -> float:
+    def _lowest_limit(self) -> float:
         """The lowest limit on a level, as an amplitude."""
         stated = [
-            level.profile.lowest_db for level in pattern_constraints.constraints_of(self.problem) if level.profile
+            constraint.profile.lowest_db
+            for constraint in pattern_constraints.constraints_of(self.problem)
+            if constraint.profile
         ]
         return 10 ** (min(stated, default=0) / 20)
 
     @cached_property
     def model(self) -> SmoothProblem:
-        accuracy = self.problem.spec.search.accuracy or min(1e-4, self._lowest / 100)
+        accuracy = self.problem.spec.search.accuracy or min(1e-4, self._lowest_limit / 100)
         return SmoothProblem.of(self.problem, accuracy, False, self.sector)
 
     @cached_property
@@ -62,7 +70,7 @@ class SearchSettings:
         bounded = any(map(smooth_limits, problem.beams))
         if self.count >= HUGE and not (bounded or roles(problem) or problem.user.constraints):
             return None
-        return SmoothProblem.of(problem, min(self.model.sampling.accuracy, 1e-7, self._lowest * 1e-4), True)
+        return SmoothProblem.of(problem, min(self.model.sampling.accuracy, 1e-7, self._lowest_limit * 1e-4), True)
 
     @property
     def by_density(self) -> bool:
@@ -87,7 +95,7 @@ class SearchSettings:
     @property
     def double(self) -> bool:
         precision = self.problem.spec.search.precision
-        needed = self._lowest < 1e-3 or self.method in _EXPENSIVE_METHODS
+        needed = self._lowest_limit < 1e-3 or self.method in _EXPENSIVE_METHODS
         if self.by_density and self.problem.rank == 1 and self.count >= LARGE:
             needed = True  # far from its middle, float32 cannot hold the small moves that a stiff penalty allows
         if self.problem.user.has_jax_functions:  # JAX cannot trace an array that they close over in both precisions
@@ -97,26 +105,24 @@ class SearchSettings:
     @property
     def bytes_per_start(self) -> float:
         size = self.model.variables.outer + (2 * self.count if "weights" in self.problem.goal.vary else 0)
-        return self.model.bytes_per_start * (2 if self.double else 1) + 8 * size**2 * {"bfgs": 8, "sqp": 32}.get(
-            self.method, 0
-        )
+        matrices = 8 * size**2 * _MATRICES.get(self.method, 0)
+        return self.model.bytes_per_start * (2 if self.double else 1) + matrices
 
     @cached_property
     def schedule(self) -> Schedule:
         """A round takes a few seconds of a CPU at most. Under a time limit the engine shortens rounds as it must."""
-        model, total = self.model, 800.0 + 8 * min(self.model.variables.count, 1200)
+        model = self.model
+        total = 800.0 + 8 * min(self.model.variables.count, 1200)
         if not self.problem.spec.search.time_limit_s:
             total = min(total, max(_UNLIMITED_START_S / model.step_seconds, 150))
-        rounds = int(
-            np.clip(
-                total * model.step_seconds / _ROUND_S,
-                20 if model.placement.listed else 12 if self._lowers_peaks else 9,
-                60,
-            )
-        )
+        min_rounds = 12 if self._lowers_peaks else 9
+        if model.placement.listed:  # neighbour lists are renewed only between rounds
+            min_rounds = 20
+        rounds = int(np.clip(total * model.step_seconds / _ROUND_S, min_rounds, 60))
         rounds = min(rounds, max(int(total / 20), 6))
         if self.by_density and self.problem.rank == 1:  # a start enters late, and so takes only some of the rounds
-            rounds, total = 2 * rounds, 2 * total
+            rounds = 2 * rounds
+            total = 2 * total
         return Schedule(
             np.geomspace(*self.penalties, rounds), np.full(rounds, int(total / rounds)), np.full(rounds, np.inf)
         )

@@ -16,10 +16,11 @@ from jaxarray.synthesis.gradient.variables import Candidate
 
 LARGE = 400
 """From this many elements on, a start costs too much to spend on a random cloud."""
-_MOST_DRAWS = 200
+_MAX_DRAWS = 200
 _DENSITY_ODDS = 0.6
 _FAMILY_ODDS = {"lattice": 0.25, "spiral": 0.3, "random": 0.45}
-_LEADERS_SYMMETRY_ODDS, _NO_SYMMETRY_ODDS = 0.5, 0.2
+_LEADERS_SYMMETRY_ODDS = 0.5
+_NO_SYMMETRY_ODDS = 0.2
 """How often a start takes the symmetry of a leading one, and otherwise none: heuristics."""
 
 
@@ -49,22 +50,25 @@ class Starts:
 
     def random(self, index: int, random: Random, leaders: list[str | None]) -> tuple[Candidate, str] | None:
         """A candidate and its family, if any fits. `leaders` holds the symmetries of the best starts so far."""
-        problem, large = self.model.problem, self.count >= LARGE
+        problem = self.model.problem
+        large = self.count >= LARGE
         by_power = problem.goal.objective.smooth is not None and bool(problem.goal.objective.smooth.powers)
-        for draw in range(_MOST_DRAWS):
+        for draw in range(_MAX_DRAWS):
             name = self._symmetries[random.integers(len(self._symmetries))]
             if leaders and random.random() < _LEADERS_SYMMETRY_ODDS:
                 name = leaders[min(random.geometric(0.4), len(leaders)) - 1]
-            elif random.random() < _NO_SYMMETRY_ODDS or draw > _MOST_DRAWS / 2:
+            elif random.random() < _NO_SYMMETRY_ODDS or draw > _MAX_DRAWS / 2:
                 name = self._symmetries[0]
             odds = [0.0, 1.0, 0.0] if large else list(_FAMILY_ODDS.values())
             family = str(random.choice(list(_FAMILY_ODDS), p=odds)) if problem.goal.varies_positions else "thinned"
             if family == "spiral" and large and index % 2 and by_power:
-                name, family = self._symmetries[0] if index == 1 else name, "gentle spiral"
-            if self.by_density and draw < _MOST_DRAWS / 2 and (large or random.random() < _DENSITY_ODDS):
-                name, family = name if leaders else self._odd_symmetry(random), "density"
+                name = self._symmetries[0] if index == 1 else name
+                family = "gentle spiral"
+            if self.by_density and draw < _MAX_DRAWS / 2 and (large or random.random() < _DENSITY_ODDS):
+                name = name if leaders else self._odd_symmetry(random)
+                family = "density"
             candidate = self._drawn(name, family, random)
-            any_count = problem.goal.minimises_count or draw > 0.9 * _MOST_DRAWS
+            any_count = problem.goal.minimises_count or draw > 0.9 * _MAX_DRAWS
             if candidate and candidate.count and (candidate.count == self.count or any_count):
                 return candidate, family
         return None
@@ -99,7 +103,8 @@ class Starts:
         return np.array([seeds.taper(problem, index, positions, random) for index in range(len(problem.beams))])
 
     def _drawn(self, name: str | None, family: str, random: Random) -> Candidate | None:
-        problem, slots = self.model.problem, self.model.variables.count
+        problem = self.model.problem
+        slots = self.model.variables.count
         in_roles = problem.fixed is not None or problem.mimo.transmits is not None
         if (
             not problem.goal.varies_positions
@@ -125,7 +130,8 @@ class Starts:
             # Each element keeps its own weight, so it should stand about where it stood.
             old, new = (p[:, 0] if problem.line else np.hypot(*(p - p.mean(0)).T) for p in (problem.positions, points))
             order = np.argsort(new)[np.argsort(np.argsort(old))]
-            points, orbits = points[order], orbits.take(order)
+            points = points[order]
+            orbits = orbits.take(order)
         if in_roles:
             if len(points) < slots:
                 return None

@@ -83,10 +83,8 @@ class TracedBeam:
         vectors, patterns = map(self.constant, probes)
         if self.beam.focus is None or not traces_patterns(self.problem, self.beam):
             return patterns
-        vectors, frames = (
-            jnp.asarray(vectors),
-            np.eye(3)[None] if self.problem.antenna.frames is None else self.problem.antenna.frames,
-        )
+        vectors = jnp.asarray(vectors)
+        frames = np.eye(3)[None] if self.problem.antenna.frames is None else self.problem.antenna.frames
         rays, _ = traced_patterns.rays_to(self.beam.focus * vectors, self.positions)
         fields = traced_patterns.along_rays(
             self.problem.antenna.element, rays, jnp.asarray(self.constant(frames)), ratios
@@ -96,7 +94,8 @@ class TracedBeam:
     def probed(self, probes: Probes, ratio: float, aims: Any = None) -> Array:
         """The field (m, components, steerings) at probes, by default with the beam's own steering alone."""
         weights = self.taper[None] * phasors(self._steering_turns([self.beam.aim] if aims is None else aims, ratio))
-        vectors, patterns = self.constant(probes.vectors), self._patterns(probes, ratio)
+        vectors = self.constant(probes.vectors)
+        patterns = self._patterns(probes, ratio)
         return port_fields(
             self.positions * ratio, weights.T, vectors, patterns, self.beam.focus and self.beam.focus * ratio
         )
@@ -118,7 +117,8 @@ class TracedBeam:
     def along_plane(self, shares: np.ndarray) -> np.ndarray:
         """The directions on a difference beam's plane that lie these shares of its main region from its null."""
         assert self.beam.main is not None
-        aim, reach = np.array(self.beam.aim), shares[:, None] * self.beam.main.radius
+        aim = np.array(self.beam.aim)
+        reach = shares[:, None] * self.beam.main.radius
         tangent = self.response().domain.tangent(self.beam.aim, self.beam.plane or 0.0)
         tangent = tangent / np.linalg.norm(tangent)
         return (
@@ -188,7 +188,8 @@ class TracedBeam:
             count = 64 * math.ceil(np.ptp(self.problem.positions[:, 0]) + 2)
             directions = np.c_[(np.arange(count) + 0.5) * 2 / count - 1, np.zeros(count)]
             return 4 * math.pi * jnp.sqrt(square(self.field(directions)) / self.on_aim()[0] + 1e-10).mean()[None]
-        grid, element = self.grid, self.problem.antenna.element
+        grid = self.grid
+        element = self.problem.antenna.element
         axis = grid.axes[0]
         shares = np.zeros(len(axis.samples))
         for sign in (1, -1) if grid.halved else (1,):

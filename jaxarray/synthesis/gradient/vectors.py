@@ -41,7 +41,8 @@ class Vectors:
         )
 
     def encode(self, candidate: Candidate, epigraph: float) -> np.ndarray:
-        frame, parts = candidate.frame, [self.variables.pack(candidate, epigraph)]
+        frame = candidate.frame
+        parts = [self.variables.pack(candidate, epigraph)]
         if self._has_orbits:
             misses = np.abs(frame.matrix[:, None] - self._matrices).sum((2, 3))
             parts += [frame.source, misses.argmin(1)]
@@ -53,19 +54,22 @@ class Vectors:
         """The variables and the frame."""
         count = self.variables.count
         beams = len(self.variables.problem.beams)
-        x, free = vector[: self.variables.size], Orbits.free(count)
+        x = vector[: self.variables.size]
+        free = Orbits.free(count)
         rows = list(jnp.round(lax.stop_gradient(vector[self.variables.size :])).reshape(-1, count))
         source: Any = np.array(free.source, np.int32)
         matrix: Any = np.array(free.matrix, x.dtype)
         if self._has_orbits:
-            source, matrix = rows.pop(0).astype(int), jnp.array(self._matrices, x.dtype)[rows.pop(0).astype(int)]
+            source = rows.pop(0).astype(int)
+            matrix = jnp.array(self._matrices, x.dtype)[rows.pop(0).astype(int)]
         active = rows.pop(0) > 0 if self.variables.problem.goal.varies_selection else jnp.ones(count, bool)
         return x, Frame(source, matrix, active, jnp.stack(rows) if rows else jnp.ones((beams, count), x.dtype))
 
     def decode(self, vector: np.ndarray) -> tuple[np.ndarray, Candidate]:
         """The variables, and the candidate that they stand for."""
         frame = Frame._make(map(np.asarray, self.split(jnp.asarray(vector))[1]))
-        x, problem = np.asarray(vector[: self.variables.size], float), self.variables.problem
+        x = np.asarray(vector[: self.variables.size], float)
+        problem = self.variables.problem
         matrices = self._matrices[np.abs(frame.matrix[:, None] - self._matrices).sum((2, 3)).argmin(1)]
         start = Candidate(
             problem.xy, frame.signs + 0j, frame.active, Orbits(frame.source, matrices), problem.goal.symmetry
