@@ -63,6 +63,7 @@ def test_no_two_classes_share_a_name(modules):
     ],
 )
 def test_a_figure_gets_what_it_may_ask_for(protocol, concrete):
-    nodes = ast.walk(ast.parse(inspect.getsource(concrete)))
+    classes = [base for base in concrete.__mro__ if base.__module__.startswith("jaxarray")]
+    nodes = [node for base in classes for node in ast.walk(ast.parse(inspect.getsource(base)))]
     assigned = {node.attr for node in nodes if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store)}
     assert set(protocol.__annotations__) <= {*dir(concrete), *concrete.__annotations__, *assigned}

@@ -16,12 +16,16 @@ from jaxarray.radiation.domain import PEAK_WINDOW, Cut, Extremes, Peak, TooLarge
 from jaxarray.radiation.pattern import MIN_FIELD, Product, Weighted
 from jaxarray.radiation.planar import Disk, Interval
 
+AnyPattern = Any
+"""A planar or a spatial pattern, or one derived from those. Which methods it has depends on the array."""
+
 _LOBE_WINDOW = 0.1
+"""Peaks down to this share of the highest are candidates for a difference beam's two lobes."""
 _CUT_SAMPLES = 3601
 
 
 class BeamPattern:
-    """`ratio` is the frequency over the design frequency. A figure out of reach raises TooLarge.
+    """`ratio` is the frequency over the design frequency. A figure too large to compute raises TooLarge.
 
     For a MIMO radar, `positions` and `weights` are those of the virtual array.
     """
@@ -29,16 +33,14 @@ class BeamPattern:
     def __init__(
         self, problem: Problem, beam: Beam, positions: np.ndarray, weights: np.ndarray, ratio: float = 1.0
     ) -> None:
-        self.problem, self.beam, self.positions, self.ratio = (
-            problem,
-            beam,
-            problem.mimo.virtual_positions(positions),
-            ratio,
-        )
+        self.problem = problem
+        self.beam = beam
+        self.positions = problem.mimo.virtual_positions(positions)
+        self.ratio = ratio
         self.weights = problem.mimo.virtual_weights(weights * feed.delays(problem, beam, positions, ratio))
         self.response = response_of(problem, beam, self.positions, ratio)
         self.domain = self.response.domain
-        self.pattern: Any = self.response.pattern(self.weights, beam.scan)
+        self.pattern: AnyPattern = self.response.pattern(self.weights, beam.scan)
         self._parts = dict.fromkeys(("total",) if problem.antenna.polarised else ("total", "co"), self.pattern)
         self._widths: dict[int, tuple[float | None, float | None]] = {}
 
@@ -58,7 +60,7 @@ class BeamPattern:
         """The total field in the beam's direction."""
         return float(self.pattern.at(*self.beam.aim))
 
-    def part(self, name: str) -> Any:
+    def part(self, name: str) -> AnyPattern:
         """The pattern of the "total", "co" or "cross" field."""
         if name not in self._parts:
             self._parts[name] = self.response.pattern(self.weights, self.beam.scan, name)
@@ -72,7 +74,7 @@ class BeamPattern:
 
     @property
     def parts_on_aim(self) -> np.ndarray:
-        """The two parts of the field in the beam's direction. A level array's are those of its element."""
+        """The two parts of the field in the beam's direction. A planar array's are those of its element."""
         table = self.problem.antenna.element.table
         if self.problem.antenna.polarised or table is None or table.fields is None:
             return self.response.ports(np.array([self.beam.aim]))[0] @ self.weights
@@ -95,7 +97,8 @@ class BeamPattern:
     def lobes(self) -> tuple[Peak, Peak]:
         """The highest point of the main region on each side of a difference beam's null, within 45° of its plane."""
         found = self.domain.within(self.main).extremes(self.pattern, window=_LOBE_WINDOW)
-        tangent, offsets = self.domain.tangent(self.beam.aim, self.beam.plane or 0.0), found.directions - self.beam.aim
+        tangent = self.domain.tangent(self.beam.aim, self.beam.plane or 0.0)
+        offsets = found.directions - self.beam.aim
         along = offsets @ tangent / np.linalg.norm(tangent) * math.sqrt(2)
         sides = [np.flatnonzero(sign * along > np.linalg.norm(offsets, axis=1))[:1] for sign in (1, -1)]
         first, second = (
@@ -148,10 +151,10 @@ class BeamPattern:
             self._widths[axis] = self.domain.widths(self.pattern, middle, axis, self.peak.height, filled)
         return self._widths[axis]
 
-    def cuts(self, least: int, every_axis: bool = False) -> list[Cut]:
+    def cuts(self, min_samples: int, every_axis: bool = False) -> list[Cut]:
         """The cuts through the beam's direction; with `every_axis` also across a line."""
         domain = Disk(self.domain.whole) if every_axis and isinstance(self.domain, Interval) else self.domain
-        return domain.cuts(self.pattern, self.beam.aim, least)
+        return domain.cuts(self.pattern, self.beam.aim, min_samples)
 
     @property
     def rms_on_cut(self) -> float | None:
@@ -183,35 +186,39 @@ class BeamPattern:
         return float(np.sum(np.abs(self.weights) ** 2 * self.response.own_power))
 
     @cached_property
-    def _over_scan(self) -> Any:
+    def _over_scan(self) -> AnyPattern:
         return self.response.worst_over_scan(self.pattern, self.beam, self.main, self.peak)
 
-    def relative(self, shifted: bool) -> Any:
+    def relative(self, shifted: bool) -> AnyPattern:
         """The pattern as a share of its peak; if `shifted`, the worst that the shifts of its scan make of it."""
         if shifted and self._over_scan is not None:
             return self._over_scan
         return Weighted(self.pattern, 1 / self.peak.height)
 
 
-def _as_share(view: BeamPattern, level: PatternConstraint) -> Any:
-    if level.part == "cross":
-        return Weighted(view.part("cross"), 1 / view.copolar_peak)
-    if level.against == "peak":
-        return view.relative(level.shifted)
-    return Weighted(view.pattern, 1 / max(view.total_on_aim if level.against == "aim" else view.isotropic, MIN_FIELD))
+def _as_share(pattern: BeamPattern, constraint: PatternConstraint) -> AnyPattern:
+    if constraint.part == "cross":
+        return Weighted(pattern.part("cross"), 1 / pattern.copolar_peak)
+    if constraint.against == "peak":
+        return pattern.relative(constraint.shifted)
+    return Weighted(
+        pattern.pattern,
+        1 / max(pattern.total_on_aim if constraint.against == "aim" else pattern.isotropic, MIN_FIELD),
+    )
 
 
-def read(level: PatternConstraint, views: list[BeamPattern], window: float = PEAK_WINDOW) -> Extremes:
-    """The extremes of a level's pattern, as shares of its limit, or of the peak where it has none."""
-    parts = [_as_share(views[index], level) for index in level.beams]
-    surface, scale = parts[0], 1.0
+def read(constraint: PatternConstraint, patterns: list[BeamPattern], window: float = PEAK_WINDOW) -> Extremes:
+    """The extremes of a constraint's pattern, as shares of its limit, or of the peak where it has none."""
+    parts = [_as_share(patterns[index], constraint) for index in constraint.beams]
+    surface = parts[0]
+    scale = 1.0
     if len(parts) == 2:
-        first, second = (views[index] for index in level.beams)
+        first, second = (patterns[index] for index in constraint.beams)
         surface = Product(*parts)
         scale = (
             first.domain.within(first.main).extremes(Product(first.relative(False), second.relative(False))).values[0]
         )
-    if (profile := level.profile) is not None:
+    if (profile := constraint.profile) is not None:
         surface = Weighted(surface, lambda *direction: 1 / profile.amplitude(*direction))
-    found = level.zone.extremes(surface, level.sense, window)
+    found = constraint.zone.extremes(surface, constraint.sense, window)
     return Extremes(found.directions, found.values / scale)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from jaxarray.analysis.beam_pattern import BeamPattern
-from jaxarray.analysis.design import Design
+from jaxarray.analysis.design import ArrayDesign
 from jaxarray.analysis.limits import check_limits, label, shortfall
 from jaxarray.analysis.operating_states import OperatingStates
 from jaxarray.analysis.pattern_constraints import PatternConstraint, constraints_of
@@ -16,7 +16,7 @@ from jaxarray.model.result import Limit
 from jaxarray.radiation.domain import PEAK_WINDOW, Extremes
 
 
-class DesignCheck(Design):
+class DesignCheck(ArrayDesign):
     """A design with its operating states, figures and checked limits, each computed on first use and kept.
 
     Figures and optimisers reach the states through the methods here. `window` is that of `OperatingStates`.

@@ -24,7 +24,7 @@ class ListedElements(NamedTuple):
     weights: np.ndarray
 
 
-class Design:
+class ArrayDesign:
     """Positions (n, 2 or 3), steered weights (beams, n) and the mask `active` (n,), for all n rows of the problem.
 
     By default every element that is not dead is active. Where a result lists unselected elements, it can show that

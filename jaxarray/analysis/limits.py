@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxarray import figures
 from jaxarray.analysis import grouping, layout, steps
-from jaxarray.analysis.design import Design
+from jaxarray.analysis.design import ArrayDesign
 from jaxarray.analysis.layout import bounded
 from jaxarray.analysis.operating_states import OperatingStates
 from jaxarray.analysis.pattern_constraints import PatternConstraint
@@ -36,7 +36,7 @@ def _at_most_zero(name: str, value: float) -> Limit:
     return bounded(name, value, 0.0, 1, RATIO_TOLERANCE, "")
 
 
-def _layout_limits(design: Design) -> list[Limit]:
+def _layout_limits(design: ArrayDesign) -> list[Limit]:
     transmits = design.problem.mimo.transmits
     installed = design.installed
     return layout.check_layout(
@@ -78,7 +78,7 @@ def _figure_limits(problem: Problem, index: int, value_of: FigureValue) -> list[
     return limits
 
 
-def _feed_limits(design: Design, index: int) -> list[Limit]:
+def _feed_limits(design: ArrayDesign, index: int) -> list[Limit]:
     """Whether the feed can make these weights: their steps or kind, the dead elements and the groups."""
     beam = design.problem.beams[index]
     active = design.active
@@ -113,7 +113,7 @@ def _user_convex_limits(states: OperatingStates, index: int) -> list[Limit]:
 
 
 def check_limits(
-    design: Design, states: OperatingStates, constraints: Sequence[PatternConstraint], value_of: FigureValue
+    design: ArrayDesign, states: OperatingStates, constraints: Sequence[PatternConstraint], value_of: FigureValue
 ) -> tuple[Limit, ...]:
     """The limits on the layout, these pattern constraints, each beam's figures and feed, and the user's functions."""
     problem = design.problem

@@ -15,7 +15,7 @@ from jaxarray.radiation.domain import Zone
 from jaxarray.radiation.operating import scan_is_shift
 
 _BAND_SAMPLES = 5
-_MOST_BAND_SAMPLES = 41
+_MAX_BAND_SAMPLES = 41
 _BAND_SAMPLES_PER_LOBE = 6
 
 
@@ -23,9 +23,9 @@ _BAND_SAMPLES_PER_LOBE = 6
 class PatternConstraint:
     """A ceiling (`sense` +1) or floor (−1) on the pattern of one beam, or the product of two, over a zone.
 
-    `profile` is None for a level that is only measured or minimised. A level that holds over a scan range is
-    `shifted` if one pattern shows every steering, and else `steered`, with the zone of the beam's own direction.
-    `figure` is the figure that the level's worst value is, if it is one. It is the level of the "total" or the
+    `profile` is None for a constraint that is only measured or minimised. One that holds over a scan range is
+    `shifted` if one pattern shows every steering, and else `steered`, with the zone of the beam's nominal direction.
+    `figure` is the figure that the worst level gives, if there is one. It is the level of the "total" or the
     "cross" `part` of the field, `against` the "peak", the "aim" or an "isotropic" radiator.
     """
 
@@ -52,7 +52,8 @@ class PatternConstraint:
 
 
 def _of_figure(problem: Problem, index: int, figure: Figure) -> PatternConstraint | None:
-    beam, form = problem.beams[index], figure.level
+    beam = problem.beams[index]
+    form = figure.level
     if form is None or beam.main is None or beam.guard is None or not figure.shown(problem, beam):
         return None
     limit = beam.limits.get(figure.name)
@@ -74,7 +75,7 @@ def _of_figure(problem: Problem, index: int, figure: Figure) -> PatternConstrain
 
 
 def beyond(problem: Problem, name: str, beams: tuple[int, ...], guards: tuple[Region, ...]) -> PatternConstraint:
-    """The level outside these guards, over the scan range, of one beam or of the product of two."""
+    """The constraint outside these guards, over the scan range, of one beam or of the product of two."""
     beam = problem.beams[beams[0]]
     if beam.differences is not None:
         return PatternConstraint(name, beams, Zone(domain_of(problem, beam), (beam.differences,), guards), shifted=True)
@@ -84,22 +85,22 @@ def beyond(problem: Problem, name: str, beams: tuple[int, ...], guards: tuple[Re
 
 
 def constraints_of(problem: Problem) -> list[PatternConstraint]:
-    """Every level of a problem, beam by beam, and last that of the two-way pattern."""
-    levels: list[PatternConstraint] = []
+    """Every pattern constraint of a problem, beam by beam, and last that of the two-way pattern."""
+    constraints: list[PatternConstraint] = []
     for index, beam in enumerate(problem.beams):
-        levels += filter(None, (_of_figure(problem, index, figure) for figure in figures.TABLE))
+        constraints += filter(None, (_of_figure(problem, index, figure) for figure in figures.TABLE))
         domain = domain_of(problem, beam)
-        levels += [
+        constraints += [
             PatternConstraint(
                 mask.name, (index,), domain.within(mask.region), mask.sense, mask.profile, against=mask.against
             )
             for mask in beam.masks
         ]
-    if (both := problem.two_way) is not None:
-        guards = tuple(filter(None, (problem.beams[index].guard for index in both.beams)))
-        profile = None if both.sll_db is None else Profile(both.sll_db)
-        levels.append(replace(beyond(problem, "two_way.sll_db", both.beams, guards), profile=profile))
-    return levels
+    if (two_way := problem.two_way) is not None:
+        guards = tuple(filter(None, (problem.beams[index].guard for index in two_way.beams)))
+        profile = None if two_way.sll_db is None else Profile(two_way.sll_db)
+        constraints.append(replace(beyond(problem, "two_way.sll_db", two_way.beams, guards), profile=profile))
+    return constraints
 
 
 def frequencies(problem: Problem, span: float) -> np.ndarray:
@@ -114,6 +115,6 @@ def frequencies(problem: Problem, span: float) -> np.ndarray:
         return np.array(problem.held_ratios)
     count = _BAND_SAMPLES
     if any(beam.masks for beam in problem.beams):
-        count = int(np.clip(_BAND_SAMPLES_PER_LOBE * span * (high - low), _BAND_SAMPLES, _MOST_BAND_SAMPLES))
+        count = int(np.clip(_BAND_SAMPLES_PER_LOBE * span * (high - low), _BAND_SAMPLES, _MAX_BAND_SAMPLES))
     ratios = np.linspace(low, high, count)
     return np.r_[1.0, ratios[np.abs(ratios - 1) > 1e-9]]

@@ -12,9 +12,11 @@ def rounded(weights: np.ndarray, quantise: Quantise) -> np.ndarray:
         step = 2 * np.pi / 2**quantise.phase_bits
         phase = np.rint(phase / step) * step
     if quantise.amplitude_step_db:
-        most = 2**quantise.amplitude_bits - 1 if quantise.amplitude_bits else np.inf
-        notches = np.clip(np.rint(-20 * np.log10(np.maximum(size, 1e-15)) / quantise.amplitude_step_db), 0, most)
-        size = np.where(size > 0, 10 ** (-notches * quantise.amplitude_step_db / 20), 0)
+        max_steps = 2**quantise.amplitude_bits - 1 if quantise.amplitude_bits else np.inf
+        attenuation_steps = np.clip(
+            np.rint(-20 * np.log10(np.maximum(size, 1e-15)) / quantise.amplitude_step_db), 0, max_steps
+        )
+        size = np.where(size > 0, 10 ** (-attenuation_steps * quantise.amplitude_step_db / 20), 0)
     return size * np.exp(1j * phase)
 
 

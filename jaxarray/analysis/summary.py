@@ -15,7 +15,8 @@ def objective_value(design: DesignCheck) -> float:
 
     Where several beams each have a limit on a level, their levels count from those limits.
     """
-    problem, figure = design.problem, design.problem.goal.objective
+    problem = design.problem
+    figure = problem.goal.objective
     aimed = (
         [index for index, beam in enumerate(problem.beams) if problem.objective_covers(beam)]
         if figure.of_each_beam
@@ -35,7 +36,8 @@ class _Summary:
     """Figures and notes as they are gathered."""
 
     def __init__(self, design: DesignCheck) -> None:
-        self.design, self.figures = design, Figures()
+        self.design = design
+        self.figures = Figures()
         self.left_out: dict[str, list[str]] = {}
         self.absent: dict[str, list[str]] = {}
         self.notes: list[str] = []
@@ -56,7 +58,8 @@ class _Summary:
         return value if isinstance(value, int) else float(value)
 
     def add(self, figure: Figure, index: int, tagged: bool = False) -> None:
-        problem, beam = self.design.problem, self.design.problem.beams[index]
+        problem = self.design.problem
+        beam = problem.beams[index]
         if not figure.shown(problem, beam):
             return
         key = f"{figure.name}_{beam.name}" if tagged else figure.name
@@ -76,7 +79,8 @@ def _left_out(keys_by_reason: dict[str, list[str]]) -> list[str]:
 
 def figures_of(design: DesignCheck) -> Figures:
     """With several beams each figure has the suffix _NAME, and the plain name holds the worst of them."""
-    summary, count = _Summary(design), len(design.problem.beams)
+    summary = _Summary(design)
+    count = len(design.problem.beams)
     for figure in figures.TABLE:
         if count == 1 or not figure.of_each_beam:
             summary.add(figure, 0)

@@ -1,11 +1,10 @@
-"""For an array of one shared element: levels as seen by the bare taper at the design frequency.
+"""For an array of one shared element: constraints on the unsteered taper's array factor at the design frequency.
 
 In that frame steering, scanning and a band of frequencies are all factors on one array factor.
 """
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxarray.analysis.pattern_constraints import PatternConstraint
 from jaxarray.model.problem import Problem
@@ -13,36 +12,44 @@ from jaxarray.model.regions import VISIBLE
 from jaxarray.radiation.scan import envelope
 
 
-def to_taper(problem: Problem, aims: Any, directions: np.ndarray, ratio: float) -> np.ndarray:
-    """Where the bare taper's array factor shows what these directions show of a beam that is steered to `aims`."""
+def to_taper(problem: Problem, aims: ArrayLike, directions: np.ndarray, ratio: float) -> np.ndarray:
+    """Where the unsteered taper's array factor shows what these directions show of a beam that is steered to `aims`."""
     return ratio * directions - np.asarray(aims) * (ratio if problem.spectrum.true_delay else 1)
 
 
-def from_taper(problem: Problem, aim: Any, u: np.ndarray, v: np.ndarray, ratio: float) -> tuple[np.ndarray, np.ndarray]:
+def from_taper(
+    problem: Problem, aim: tuple[float, ...], u: np.ndarray, v: np.ndarray, ratio: float
+) -> tuple[np.ndarray, np.ndarray]:
     """The inverse of `to_taper`."""
     share = 1 if problem.spectrum.true_delay else 1 / ratio
     return u / ratio + aim[0] * share, v / ratio + aim[1] * share
 
 
 def factor(
-    problem: Problem, level: PatternConstraint, u: np.ndarray, v: np.ndarray, ratio: float, aims: Any = None
+    problem: Problem,
+    constraint: PatternConstraint,
+    u: np.ndarray,
+    v: np.ndarray,
+    ratio: float,
+    aims: np.ndarray | None = None,
 ) -> np.ndarray:
     """The number that turns |AF|, as a share of |AF| in the beam's direction, into a share of the limit.
 
     `aims` (…, 2) holds the steering, if it is not the beam's own.
     """
-    beam, element = problem.beams[level.beams[0]], problem.antenna.element.at_frequency(ratio)
-    if element.flat or (level.shifted and beam.differences is not None):
+    beam = problem.beams[constraint.beams[0]]
+    element = problem.antenna.element.at_frequency(ratio)
+    if element.flat or (constraint.shifted and beam.differences is not None):
         gain = np.ones(u.shape)
-    elif level.shifted:
+    elif constraint.shifted:
         gain = envelope(element, beam.aim, beam.scan, problem.rank).rough(u, v)
     else:
         gain = element.gain(u, v) / np.maximum(element.gain(*np.transpose(beam.aim if aims is None else aims)), 1e-6)
-    return gain ** len(level.beams) / (level.profile.amplitude(u, v) if level.profile else 1)
+    return gain ** len(constraint.beams) / (constraint.profile.amplitude(u, v) if constraint.profile else 1)
 
 
 def reach_of(problem: Problem, everywhere: bool = False) -> np.ndarray:
-    """How far, in u and v, the bare taper's array factor is looked at: within the views, or `everywhere` in front."""
+    """How far, in u and v, the unsteered taper's array factor is needed: where it is seen, or `everywhere`."""
     if problem.antenna.is_spatial:
         return np.ones(2)
     corners = [np.zeros(2)]

@@ -1,9 +1,8 @@
 """A user's cvxpy constraints on a beam's weights: how they are stated, and by how much a design breaks each."""
 
-from typing import Any
-
 import cvxpy as cp
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxarray.model.beam import Beam
 from jaxarray.model.errors import InputError
@@ -21,14 +20,14 @@ def field_rows(problem: Problem, beam: Beam, positions: np.ndarray, directions: 
     return patterns[:, 0] * transform.phasors(vectors[:, : positions.shape[1]] @ positions.T)
 
 
-def stated(problem: Problem, beam: Beam, positions: np.ndarray, weights: Any) -> list[Any]:
+def stated(problem: Problem, beam: Beam, positions: np.ndarray, weights: cp.Expression) -> list[cp.Constraint]:
     """What the user's function returns for these weights, or an InputError if that is no list of convex constraints."""
 
-    def field(theta_deg: Any, phi_deg: Any = 0.0) -> Any:
+    def field(theta_deg: ArrayLike, phi_deg: ArrayLike = 0.0) -> cp.Expression:
         theta, phi = np.broadcast_arrays(np.radians(theta_deg), np.radians(phi_deg))
         vectors = np.stack([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)], -1).reshape(-1, 3)
         if not problem.antenna.is_spatial and (vectors[:, 2] < -1e-12).any():
-            raise InputError("convex: field takes θ within ±90° for a level array")
+            raise InputError("convex: field takes θ within ±90° for a planar array")
         values = field_rows(problem, beam, positions, vectors[:, : len(beam.aim)]) @ weights
         return values if theta.ndim == 1 else cp.reshape(values, theta.shape, order="C")
 
@@ -55,7 +54,7 @@ def violations(problem: Problem, beam: Beam, positions: np.ndarray, weights: np.
     """
     variable = cp.Variable(len(weights), complex=True)
     constraints = stated(problem, beam, positions, variable)
-    if all(own is variable for constraint in constraints for own in constraint.variables()):
+    if all(used is variable for constraint in constraints for used in constraint.variables()):
         variable.value = weights
         return [float(np.max(np.abs(constraint.violation()))) for constraint in constraints]
     distance = cp.Problem(cp.Minimize(cp.max(cp.abs(variable - weights))), constraints).solve(cp.CLARABEL)

@@ -133,7 +133,7 @@ def _pointed(problem: Problem, rows: np.ndarray, notes: list[str]) -> Spec:
     for table, beam, row in zip(problem.spec.beam, problem.beams, rows, strict=True):
         try:
             if problem.antenna.is_spatial:
-                theta, phi = pointing.find_in_space(response_of(problem, beam, problem.positions), row)
+                theta, phi = pointing.find_spatial(response_of(problem, beam, problem.positions), row)
                 theta = min(theta, math.degrees(beam.view.radius)) if beam.view else theta
             else:
                 theta, phi = pointing.find(

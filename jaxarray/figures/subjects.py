@@ -1,21 +1,24 @@
-"""What a figure may ask of the layers above it, which it cannot import. A test holds each class to its protocol."""
+"""Protocols for the classes that figures use but cannot import. A test checks each class against its protocol."""
 
 from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
 import numpy as np
 
+Opaque = Any
+"""A type from a layer above the figures, or an array that may be traced."""
+
 
 class BeamLike(Protocol):
-    """`model.problem.Beam`."""
+    """`model.beam.Beam`."""
 
-    aim: Any
-    main: Any
-    guard: Any
+    aim: Opaque
+    main: Opaque
+    guard: Opaque
     kind: str
     scan: tuple[float, float]
     plane: float | None
-    masks: tuple[Any, ...]
+    masks: tuple[Opaque, ...]
     limits: Mapping[str, float]
     polarisation: str | None
     uv_measure: bool
@@ -23,20 +26,20 @@ class BeamLike(Protocol):
     sll_db: float | None
     shaped: bool
     difference: bool
-    cut: Any
+    cut: Opaque
 
 
 class GoalLike(Protocol):
     """`model.parts.Goal`."""
 
-    objective: Any
+    objective: Opaque
     vary: frozenset[str]
 
 
 class AntennaLike(Protocol):
     """`model.parts.Antenna`."""
 
-    ports: Any
+    ports: Opaque
     is_spatial: bool
     polarised: bool
     has_ellipse: bool
@@ -48,13 +51,13 @@ class ProblemLike(Protocol):
     beams: tuple[BeamLike, ...]
     goal: GoalLike
     antenna: AntennaLike
-    two_way: Any
-    mimo: Any
-    user: Any
+    two_way: Opaque
+    mimo: Opaque
+    user: Opaque
     on_interval: bool
     rank: int
-    rank_of: Callable[[Any], int]
-    figures_of: Callable[[Any], list[Any]]
+    rank_of: Callable[[Opaque], int]
+    figures_of: Callable[[Opaque], list[Opaque]]
 
 
 class PortFields(Protocol):
@@ -62,8 +65,8 @@ class PortFields(Protocol):
 
     count: int
     lengths: np.ndarray
-    scattering: Any
-    port_power: Any
+    scattering: Opaque
+    port_power: Opaque
     ports: Callable[[np.ndarray], np.ndarray]
 
 
@@ -72,13 +75,13 @@ class MeasuredBeam(Protocol):
 
     beam: BeamLike
     response: PortFields
-    domain: Any
-    pattern: Any
+    domain: Opaque
+    pattern: Opaque
     weights: np.ndarray
-    peak: Any
-    lobes: Any
-    main: Any
-    guard: Any
+    peak: Opaque
+    lobes: Opaque
+    main: Opaque
+    guard: Opaque
     on_aim: float
     total_on_aim: float
     copolar_peak: float
@@ -91,9 +94,9 @@ class MeasuredBeam(Protocol):
     seen_power: float
     total_power: float
     uncoupled_power: float
-    part: Callable[[str], Any]
+    part: Callable[[str], Opaque]
     power: Callable[..., float]
-    cuts: Callable[[int], list[Any]]
+    cuts: Callable[[int], list[Opaque]]
     widths: Callable[[int], tuple[float | None, float | None]]
     magnitude_integral: Callable[[], float]
 
@@ -108,32 +111,32 @@ class MeasuredDesign(Protocol):
     virtual_count: int
     hull_area: float
     min_spacing: float | None
-    constraints: list[Any]
-    constraint: Callable[[str, int], Any]
-    worst_level: Callable[[Any], float | None]
+    constraints: list[Opaque]
+    constraint: Callable[[str, int], Opaque]
+    worst_level: Callable[[Opaque], float | None]
     patterns: Callable[..., list[MeasuredBeam]]
     over_band: Callable[[Callable[[float], float], int], float]
     sidelobes: Callable[[int], float | None]
     unscanned_sidelobes: Callable[[int], float | None]
-    call: Callable[[Any], np.ndarray]
+    call: Callable[[Opaque], np.ndarray]
 
 
 class SmoothBeam(Protocol):
     """`synthesis.gradient.traced.TracedBeam`: one beam inside a traced program. `xp` is `jax.numpy`."""
 
-    xp: Any
+    xp: Opaque
     beam: BeamLike
-    level: Any
+    level: Opaque
     ratios: tuple[float, ...]
-    constant: Callable[[Any], Any]
+    constant: Callable[[Opaque], Opaque]
     response: Callable[[float], PortFields]
-    weights: Callable[[float], Any]
-    field: Callable[[np.ndarray, float], Any]
-    lobes: Callable[[], Any]
-    top: Callable[[], Any]
-    rise: Callable[[], Any]
-    power: Callable[[str], Any]
-    on_aim: Callable[[], Any]
-    port_powers: Callable[[], Any]
-    uncoupled_power: Callable[[], Any]
-    l1_error: Callable[[], Any]
+    weights: Callable[[float], Opaque]
+    field: Callable[[np.ndarray, float], Opaque]
+    lobes: Callable[[], Opaque]
+    top: Callable[[], Opaque]
+    rise: Callable[[], Opaque]
+    power: Callable[[str], Opaque]
+    on_aim: Callable[[], Opaque]
+    port_powers: Callable[[], Opaque]
+    uncoupled_power: Callable[[], Opaque]
+    l1_error: Callable[[], Opaque]

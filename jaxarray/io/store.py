@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxarray.analysis.design import Design
+from jaxarray.analysis.design import ArrayDesign
 from jaxarray.io import exports, files, layouts
 from jaxarray.io.ports import archive
 from jaxarray.model.elements import PatternTable
@@ -29,7 +29,7 @@ RESULT_FILES = ("result.json", "elements.csv", "report.html", archive.NAME)
 def _text_columns(outcome: Outcome, tags: list[str]) -> dict[str, Any]:
     """The columns after the weights: groups, the way that each element faces, and the ports' names."""
     problem, columns = outcome.problem, dict[str, Any]()
-    design = Design.from_layout(problem, outcome.positions, outcome.weights)
+    design = ArrayDesign.from_layout(problem, outcome.positions, outcome.weights)
     for index, (beam, tag) in enumerate(zip(problem.beams, tags, strict=True)):
         if beam.groups is not None and (labels := design.group_labels(index)) is not None:
             names = beam.groups.names

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from jaxarray.analysis.check import DesignCheck
-from jaxarray.analysis.design import Design
+from jaxarray.analysis.design import ArrayDesign
 from jaxarray.analysis.summary import objective_value
 from jaxarray.model.problem import Problem
 from jaxarray.model.result import Limit, Proof
@@ -55,7 +55,7 @@ class CheckedDesign(DesignCheck):
         tapers = tapers / np.where(largest == 0, 1, np.where(real, largest, np.abs(largest)))
         positive = np.array([[beam.kind == "positive" and problem.varies_taper(beam)] for beam in problem.beams])
         tapers = np.where(positive & (np.abs(tapers) < _NEGLIGIBLE), 0, tapers)
-        unsteered = Design(problem, positions, tapers, active=active)
+        unsteered = ArrayDesign(problem, positions, tapers, active=active)
         steering = unsteered.steering(feed.with_members(problem, unsteered.active))
         return CheckedDesign(problem, positions, tapers * steering, window, active=active)
 

@@ -1,8 +1,9 @@
 """Fixed sites from which elements are selected: which may be used, and which exclude one another."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
@@ -17,52 +18,57 @@ from jaxarray.model.symmetry import Orbits
 from jaxarray.radiation import feed
 from jaxarray.synthesis.checked import CheckedDesign
 
-_MOST_LISTED_SITES = 4e6
+if TYPE_CHECKING:
+    from cvxpy import Expression
+    from jax import Array
+
+_MAX_LISTED_SITES = 4e6
+"""A bound on the pairs of a site and a fixed element that are held in memory."""
 
 
 @dataclass(frozen=True, eq=False)
-class _OnEveryRow:
+class _OnAllRows:
     """A user's function of the whole array, called with some of its elements. The others have no weight."""
 
     function: UserFunction
     positions: np.ndarray
     kept: np.ndarray
 
-    def __call__(self, positions: Any, weights: Any) -> Any:
+    def __call__(self, positions: "Array", weights: "Array") -> "Array":
         import jax.numpy as jnp
 
-        every = (
-            jnp.zeros((*weights.shape[:-1], len(self.positions)), weights.dtype).at[..., self.kept.copy()].set(weights)
-        )
-        return self.function(jnp.array(self.positions, positions.dtype).at[self.kept.copy()].set(positions), every)
+        kept = self.kept.copy()
+        all_positions = jnp.array(self.positions, positions.dtype).at[kept].set(positions)
+        all_weights = jnp.zeros((*weights.shape[:-1], len(self.positions)), weights.dtype).at[..., kept].set(weights)
+        return self.function(all_positions, all_weights)
 
 
 def restricted(problem: Problem, kept: np.ndarray) -> Problem:
     """The problem on some of its elements, none of which is dead."""
 
-    def own(beam: Beam) -> Beam:
+    def restricted_beam(beam: Beam) -> Beam:
         if beam.groups is not None and beam.groups.labels is not None:
             beam = replace(beam, groups=replace(beam.groups, labels=beam.groups.labels[kept], on=None))
         if beam.flips_half and problem.keeps_rows:  # the halves part where they did
             beam = replace(beam, middle=feed.middle(problem, beam, problem.positions) - problem.positions[kept].mean(0))
         return beam if beam.taper is None else replace(beam, taper=beam.taper[kept])
 
-    def convex_on_every_row(weights: Any, field: Any) -> Any:
+    def convex_on_all_rows(weights: "Expression", field: Callable[..., "Expression"]) -> object:
         assert problem.user.convex is not None
         return problem.user.convex(sparse.eye_array(len(problem.positions)).tocsc()[:, kept] @ weights, field)
 
     def widened(function: UserFunction) -> UserFunction:
-        return _OnEveryRow(function, problem.positions, kept) if problem.keeps_dead_rows else function
+        return _OnAllRows(function, problem.positions, kept) if problem.keeps_dead_rows else function
 
     user = UserFunctions(
         problem.user.objective and widened(problem.user.objective),
         tuple(map(widened, problem.user.constraints)),
-        problem.user.convex and convex_on_every_row,
+        problem.user.convex and convex_on_all_rows,
     )
     return replace(
         problem,
         positions=problem.positions[kept],
-        beams=tuple(map(own, problem.beams)),
+        beams=tuple(map(restricted_beam, problem.beams)),
         antenna=problem.antenna.take(kept),
         mimo=problem.mimo.take(kept),
         user=user,
@@ -127,7 +133,7 @@ def rivals(problem: Problem) -> sparse.csr_array:
 
 
 def kept_on(problem: Problem, priority: np.ndarray) -> np.ndarray:
-    """A mask of what no selection may leave out: fixed elements, and each role's element of least `priority`."""
+    """A mask of what no selection may leave out: fixed elements, and each role's element of lowest `priority`."""
     kept = problem.fixed_mask.copy()
     for role in () if problem.mimo.transmits is None else (problem.mimo.transmits, ~problem.mimo.transmits):
         kept[np.where(role, np.where(kept, -np.inf, priority), np.inf).argmin()] = True
@@ -135,24 +141,29 @@ def kept_on(problem: Problem, priority: np.ndarray) -> np.ndarray:
 
 
 def choose(problem: Problem, orbits: Orbits, priority: np.ndarray, count: int) -> np.ndarray:
-    """A mask of at most `count` sites: whole orbits that do not conflict, those of least `priority` first.
+    """A mask of at most `count` sites: whole orbits that do not conflict, those of lowest `priority` first.
 
     Fixed elements come before all, and a MIMO radar gets an element of each role.
     """
     priority = np.where(kept_on(problem, priority), -np.inf, priority)
-    active, barred, matrix = np.zeros(len(priority), bool), np.zeros(len(priority), bool), rivals(problem)
+    matrix = rivals(problem)
     if count >= len(priority) and not matrix.nnz:
-        return ~active
+        return np.ones(len(priority), bool)
+    active = np.zeros(len(priority), bool)
+    barred = np.zeros(len(priority), bool)
     order = np.argsort(orbits.source, kind="stable")
     groups = np.split(order, np.flatnonzero(np.diff(orbits.source[order])) + 1)
-    least = min((len(group) for group in groups if len(group) > 1), default=1)
-    for group in sorted(
-        groups, key=lambda group: -np.inf if len(group) < least and count % least else priority[group].min()
-    ):
-        against = matrix[group].indices if matrix.nnz else group[:0]
-        odd_centre = len(group) < least and not count % least
-        if len(group) <= count and not odd_centre and not barred[group].any() and not np.isin(against, group).any():
-            active[group], barred[against], count = True, True, count - len(group)
+    # A site at the centre of symmetry is an orbit of one, and is used only if the others cannot make up the count.
+    unit = min((len(group) for group in groups if len(group) > 1), default=1)
+    groups.sort(key=lambda group: -np.inf if len(group) < unit and count % unit else priority[group].min())
+    for group in groups:
+        in_conflict = matrix[group].indices if matrix.nnz else group[:0]
+        is_spare_centre = len(group) < unit and not count % unit
+        if len(group) > count or is_spare_centre or barred[group].any() or np.isin(in_conflict, group).any():
+            continue
+        active[group] = True
+        barred[in_conflict] = True
+        count -= len(group)
     return active
 
 
@@ -163,7 +174,7 @@ def lattice_sites(problem: Problem) -> np.ndarray | None:
         return None
     outline = geometry.aperture.outline() * problem.free_axes / geometry.lattice
     low, high = np.ceil(outline.min(0) - 1e-9), np.floor(outline.max(0) + 1e-9)
-    if np.prod(high - low + 1) * max(problem.fixed_mask.sum(), 1) > _MOST_LISTED_SITES:
+    if np.prod(high - low + 1) * max(problem.fixed_mask.sum(), 1) > _MAX_LISTED_SITES:
         return None
     points = np.mgrid[low[0] : high[0] + 1, low[1] : high[1] + 1].reshape(2, -1).T * geometry.lattice
     points = points[geometry.allows(points, 1e-7)]

@@ -20,11 +20,22 @@ from jaxarray.synthesis.run import Run
 from jaxarray_solvers.budget import Budget
 
 _ROUNDINGS = 12
-"""So many common phases are rounded, and the best _SEARCHED of them are searched."""
+"""The weights are rounded after each of this many common phase shifts within one step."""
 _SEARCHED = 3
+"""The number of the best roundings from which a search starts."""
 _RANKING_SHARE = 0.3
+"""Of a beam's time, for checking the roundings."""
+_MAX_RANKED_ELEMENTS = 2000
+"""The check of a larger array is so expensive that only one rounding is made."""
 _SHORTLIST = 24
-_MOST_PORT_MOVES = 240
+"""In each move this many steps are chosen by the gradient and evaluated."""
+_MOVES_PER_ELEMENT = 6
+_MOVES = (200, 3000)
+"""The range of the number of moves in one search."""
+_MAX_PORT_MOVES = 240
+"""Moves that are evaluated port by port are far more expensive."""
+_TENURE = (2, 7)
+"""The range of the number of moves for which an element that has changed is tabu."""
 INCREMENTAL_SUPPORTS = declare(
     Feature.QUANTISATION,
     Feature.WEIGHTS,
@@ -48,7 +59,7 @@ INCREMENTAL_SUPPORTS = declare(
     Feature.BAND,
     Feature.SYMMETRY,
 )
-"""What the fast search on the array factor supports. Any other problem is priced port by port."""
+"""What the fast search on the array factor supports. Any other problem is evaluated port by port."""
 
 
 def _neighbours(weights: np.ndarray, quantise: Quantise, sizes_vary: bool) -> np.ndarray:
@@ -60,7 +71,7 @@ def _neighbours(weights: np.ndarray, quantise: Quantise, sizes_vary: bool) -> np
 
 
 def _search(
-    pricer: IncrementalCost,
+    incremental: IncrementalCost,
     weights: np.ndarray,
     steering: np.ndarray,
     part: Problem,
@@ -68,50 +79,57 @@ def _search(
     random: np.random.Generator,
     budget: Budget,
 ) -> np.ndarray:
-    beam, quantise = part.beams[0], part.spec.quantise
+    """A tabu search over single steps, with the array factor updated incrementally."""
+    beam = part.beams[0]
+    quantise = part.spec.quantise
     assert quantise is not None
-    sizes_vary, floor = part.varies_taper(beam) and beam.kind != "phase", 1 / (beam.drr or np.inf)
-    weights, until, best = weights.copy(), np.zeros(len(weights)), (np.inf, weights)
+    sizes_vary = part.varies_taper(beam) and beam.kind != "phase"
+    min_size = 1 / (beam.drr or np.inf)
+    best_level, best = np.inf, weights
+    weights = weights.copy()
+    tabu_until = np.zeros(len(weights))
     for move in range(moves):
-        pricer.set(weights / steering)
+        incremental.set(weights / steering)
         options = _neighbours(weights, quantise, sizes_vary)
         changes = (options - weights) / steering
-        closed = (np.abs(changes) < 1e-9) | (until > move) | (np.abs(options) < floor * (1 - 1e-9))
-        gains = (pricer.slopes() * changes).real / np.maximum(np.abs(changes), 1e-9)
-        picks = np.argsort(np.where(closed, np.inf, gains), axis=None)[: min(_SHORTLIST, int((~closed).sum()))]
-        kinds, sites = np.unravel_index(picks, changes.shape)
-        costs, worst = pricer.costs(np.r_[0, sites][:, None], np.r_[0, changes[kinds, sites]][:, None])
-        if worst[0] < best[0] and np.abs(weights).max() > 1 - 1e-9:
-            best = (worst[0], weights.copy())
+        barred = (np.abs(changes) < 1e-9) | (tabu_until > move) | (np.abs(options) < min_size * (1 - 1e-9))
+        slopes = (incremental.slopes() * changes).real / np.maximum(np.abs(changes), 1e-9)
+        picks = np.argsort(np.where(barred, np.inf, slopes), axis=None)[: min(_SHORTLIST, int((~barred).sum()))]
+        kinds, elements = np.unravel_index(picks, changes.shape)
+        # The first row changes nothing, and so gives the level of the present weights.
+        costs, levels = incremental.costs(np.r_[0, elements][:, None], np.r_[0, changes[kinds, elements]][:, None])
+        if levels[0] < best_level and np.abs(weights).max() > 1 - 1e-9:
+            best_level, best = levels[0], weights.copy()
         if not len(picks) or budget.spent:
             break
         pick = costs[1:].argmin()
-        weights[sites[pick]], until[sites[pick]] = options[kinds[pick], sites[pick]], move + random.integers(2, 7)
-    return best[1]
+        weights[elements[pick]] = options[kinds[pick], elements[pick]]
+        tabu_until[elements[pick]] = move + random.integers(*_TENURE)
+    return best
 
 
 def _steps_of(design: CheckedDesign, quantise: Quantise) -> tabu.Moves:
     """One step of one control: the attenuator of a group, and the phase shifter of an element or of a whole group."""
-    beam, own = design.problem.beams[0], np.arange(len(design.positions))
-    labels = own if (grouped := design.group_labels(0)) is None else grouped
-    shifters = labels if beam.groups is not None and beam.groups.whole_weight else own
+    beam = design.problem.beams[0]
+    elements = np.arange(len(design.positions))
+    labels = elements if (grouped := design.group_labels(0)) is None else grouped
+    shifters = labels if beam.groups is not None and beam.groups.whole_weight else elements
     controls = []
     if quantise.phase_bits:
         turn = np.exp(2j * np.pi / 2**quantise.phase_bits)
         controls += [np.where(shifters == label, turn**sign, 1) for label in np.unique(shifters) for sign in (1, -1)]
     if quantise.amplitude_step_db and design.problem.varies_taper(beam) and beam.kind != "phase":
-        notch = 10 ** (quantise.amplitude_step_db / 20)
-        controls += [np.where(labels == label, notch**sign, 1) for label in np.unique(labels) for sign in (1, -1)]
-    factors = np.reshape(controls, (-1, len(own)))
+        step = 10 ** (quantise.amplitude_step_db / 20)
+        controls += [np.where(labels == label, step**sign, 1) for label in np.unique(labels) for sign in (1, -1)]
+    factors = np.reshape(controls, (-1, len(elements)))
 
     def moves(weights: np.ndarray, random: np.random.Generator) -> np.ndarray:
         chosen = factors[random.permutation(len(factors))[: tabu.MAX_MOVES]]
         options = np.where(chosen == 1, weights, steps.rounded(chosen * weights, quantise))
         sizes = np.abs(options)
-        within = (sizes.max(1, initial=0) > 1 - 1e-9) & ((sizes == 0) | (sizes >= 1 / (beam.drr or np.inf) - 1e-9)).all(
-            1
-        )
-        return options[within, None]
+        is_normalised = sizes.max(1, initial=0) > 1 - 1e-9
+        is_within_drr = ((sizes == 0) | (sizes >= 1 / (beam.drr or np.inf) - 1e-9)).all(1)
+        return options[is_normalised & is_within_drr, None]
 
     return moves
 
@@ -119,29 +137,30 @@ def _steps_of(design: CheckedDesign, quantise: Quantise) -> tabu.Moves:
 def _improved(
     options: list[CheckedDesign], part: Problem, random: np.random.Generator, budget: Budget
 ) -> CheckedDesign:
-    """The best that a search makes of the best roundings. The array factor's fast path serves a plain pencil beam."""
-    beam, quantise, best = part.beams[0], part.spec.quantise, options[0]
+    """The best design that a tabu search finds from the first few roundings."""
+    quantise = part.spec.quantise
     assert quantise is not None
-    count = int(np.clip(6 * len(part.positions), 200, 3000))
-    if (
-        not features_of(replace(part, goal=replace(part.goal, vary=part.goal.vary & {"weights"})))
-        <= INCREMENTAL_SUPPORTS
-    ):
-        cost, count = tabu.DesignCost(replace(part, beams=best.fed.beams)), min(count, _MOST_PORT_MOVES)
+    best = options[0]
+    moves = int(np.clip(_MOVES_PER_ELEMENT * len(part.positions), *_MOVES))
 
-        def checked(weights: np.ndarray) -> CheckedDesign:
-            return CheckedDesign(options[0].problem, part.positions, weights)
+    def checked(weights: np.ndarray) -> CheckedDesign:
+        return CheckedDesign(options[0].problem, part.positions, weights)
 
+    on_fixed_layout = replace(part, goal=replace(part.goal, vary=part.goal.vary & {"weights"}))
+    if not features_of(on_fixed_layout) <= INCREMENTAL_SUPPORTS:
+        cost = tabu.DesignCost(replace(part, beams=best.fed.beams))
+        moves = min(moves, _MAX_PORT_MOVES)
         for option in options[:_SEARCHED]:
             if budget.spent and best.met:
                 break
-            best = better(best, tabu.search(option, cost, _steps_of(option, quantise), count, random, budget, checked))
+            best = better(best, tabu.search(option, cost, _steps_of(option, quantise), moves, random, budget, checked))
         return best
-    pricer, steering = IncrementalCost(part, False), feed.steering(part, beam, part.positions)
-    for option in options[:_SEARCHED] if pricer.factors or pricer.ratios else []:
+    incremental = IncrementalCost(part, False)
+    steering = feed.steering(part, part.beams[0], part.positions)
+    for option in options[:_SEARCHED] if incremental.factors or incremental.ratios else []:
         if not budget.spent:
-            found = _search(pricer, option.weights[0], steering, part, count, random, budget)
-            best = better(best, CheckedDesign(option.problem, part.positions, found[None]))
+            found = _search(incremental, option.weights[0], steering, part, moves, random, budget)
+            best = better(best, checked(found[None]))
     return best
 
 
@@ -149,55 +168,57 @@ def _within_range(weights: np.ndarray, beam: Beam, quantise: Quantise) -> np.nda
     """Weights whose largest is one, with those raised that rounding would take beyond the limit on their range."""
     if beam.drr is None or not quantise.amplitude_step_db:
         return weights
-    least = 1 / allowance.attainable_drr(beam.drr, quantise)
-    return np.where(weights == 0, 0, np.maximum(np.abs(weights), least) * np.exp(1j * np.angle(weights)))
+    min_size = 1 / allowance.attainable_drr(beam.drr, quantise)
+    return np.where(weights == 0, 0, np.maximum(np.abs(weights), min_size) * np.exp(1j * np.angle(weights)))
+
+
+def _roundings(
+    problem: Problem, positions: np.ndarray, weights: np.ndarray, quantise: Quantise, budget: Budget
+) -> list[CheckedDesign]:
+    """One beam's weights, rounded after each of several common phase shifts. The best comes first."""
+    weights = _within_range(weights / np.abs(weights).max(), problem.beams[0], quantise)
+    turns = np.unique((np.arange(_ROUNDINGS) / _ROUNDINGS / 2 ** (quantise.phase_bits or 30)).round(6))
+    ranked = []
+    for turn in turns[: 1 if len(weights) > _MAX_RANKED_ELEMENTS else None]:
+        option = CheckedDesign(problem, positions, steps.rounded(weights * np.exp(2j * np.pi * turn), quantise)[None])
+        ranked.append((option.rank, option))
+        if budget.spent:
+            break
+    return [option for _, option in sorted(ranked, key=lambda pair: pair[0])]
+
+
+def _depends_on_weights(problem: Problem) -> bool:
+    """Whether a search over one beam's weights can evaluate the objective. If not, it works on the limits alone."""
+    objective = problem.goal.objective
+    if objective.level is not None or isinstance(objective.cone, PowerRatio | Moduli | DynamicRange):
+        return True
+    return problem.user.objective is not None and len(problem.beams) == 1
 
 
 def refine(problem: Problem, ideal: CheckedDesign, run: Run) -> CheckedDesign:
     """The continuous design `ideal` with every beam's weights on the steps of the problem's `spec.quantise`."""
-    quantised = np.zeros(ideal.weights.shape, complex)
     quantise = problem.spec.quantise
     assert quantise is not None
-    # With the layout settled, what is left to lower is the objective if it can be priced, else the sidelobes.
-    own = problem.goal.objective.level is not None or isinstance(
-        problem.goal.objective.cone, PowerRatio | Moduli | DynamicRange
-    )
-    own = own or (problem.user.objective is not None and len(problem.beams) == 1)
     pairs = zip(problem.beams, ideal.problem.beams, strict=True)
     beams = tuple(replace(beam, taper=None, main=found.main, guard=found.guard) for beam, found in pairs)
     final = replace(ideal.problem, beams=beams, spec=ideal.problem.spec.model_copy(update={"quantise": quantise}))
-    listed = ideal.listed
-    # The search sees only the listed elements.
-    compact = final if len(listed.rows) == len(ideal.positions) else sites.restricted(final, listed.rows)
-    fixed = replace(
-        compact,
-        positions=listed.positions,
-        beams=beams,
-        goal=replace(final.goal, objective=problem.goal.objective if own else COUNT),
-    )
+    rows, positions, ideal_weights = ideal.listed
+    listed = final if len(rows) == len(ideal.positions) else sites.restricted(final, rows)
+    keeps_objective = _depends_on_weights(problem)
+    goal = replace(final.goal, objective=problem.goal.objective if keeps_objective else COUNT)
+    searched = replace(listed, positions=positions, beams=beams, goal=goal)
     if len(beams) > 1:  # a function of all beams cannot judge one
-        fixed = replace(fixed, user=replace(fixed.user, objective=None, constraints=()))
-    for index, weights in enumerate(listed.weights):
+        searched = replace(searched, user=replace(searched.user, objective=None, constraints=()))
+    quantised = np.zeros(ideal.weights.shape, complex)
+    for index, weights in enumerate(ideal_weights):
         run.report("quantising")
-        part, budget = fixed.single_beam(index), run.budget.share(1 / (len(beams) - index))
-        beam, random = part.beams[0], np.random.default_rng([problem.spec.search.seed, index])
-        weights = _within_range(weights / np.abs(weights).max(), beam, quantise)
-        turns = np.arange(_ROUNDINGS) / _ROUNDINGS / 2 ** (quantise.phase_bits or 30)
-        judged = (
-            compact
-            if len(beams) == 1
-            else replace(part, goal=replace(part.goal, objective=final.goal.objective if own else COUNT))
-        )
-        options = [
-            CheckedDesign(judged, listed.positions, steps.rounded(weights * np.exp(2j * np.pi * turn), quantise)[None])
-            for turn in np.unique(turns.round(6))
-        ]
-        ranking = budget.share(_RANKING_SHARE)
-        ranked: list[tuple[tuple[float, float], int, CheckedDesign]] = []
-        for option in options[: 1 if len(weights) > 2000 else None]:
-            if not ranked or not ranking.spent:
-                ranked.append((option.rank, len(ranked), option))
-        options = [option for _, _, option in sorted(ranked)]
-        quantised[index, listed.rows] = _improved(options, part, random, budget).weights[0]
+        part = searched.single_beam(index)
+        budget = run.budget.share(1 / (len(beams) - index))
+        ranked_by = listed
+        if len(beams) > 1:
+            ranked_by = replace(part, goal=replace(goal, objective=final.goal.objective if keeps_objective else COUNT))
+        options = _roundings(ranked_by, positions, weights, quantise, budget.share(_RANKING_SHARE))
+        random = np.random.default_rng([problem.spec.search.seed, index])
+        quantised[index, rows] = _improved(options, part, random, budget).weights[0]
     design = CheckedDesign(final, ideal.positions, quantised, active=ideal.active)
     return design.as_placeholder() if ideal.is_placeholder else design

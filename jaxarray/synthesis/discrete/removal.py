@@ -1,6 +1,6 @@
-"""The least count by descent: take elements away for as long as a search can restore the limits.
+"""The smallest count by descent: remove elements for as long as a search can restore the limits.
 
-Every stage runs the same compiled program, in which all limits give way by a common level t. A count is
+Every stage runs the same compiled program, in which the epigraph t relaxes all limits alike. A count is
 reached when t falls below zero and the polished design passes the check.
 """
 
@@ -33,6 +33,8 @@ _PATIENCE = 6
 """Generations spent on a count, where neither starts nor a time limit say how long to search."""
 _GUESSES = (0.8, 1.0, 0.65, 0.9, 0.5)
 """Shares of the capacity to try while no count has met the limits."""
+_MIN_GUESS_GAP = 0.03
+"""A guess within this share of the capacity of a count that was tried is skipped."""
 
 
 class RemovalSearch(CountSearch):
@@ -44,7 +46,10 @@ class RemovalSearch(CountSearch):
     def __init__(
         self, problem: Problem, run: Run, search_name: str, supports: list[Candidate], first: CheckedDesign | None
     ) -> None:
-        self.problem, self.run, self.budget, self.best = problem, run, run.budget, first
+        self.problem = problem
+        self.run = run
+        self.budget = run.budget
+        self.best = first
         count = min((candidate.count for candidate in supports), default=len(problem.positions))
         self._stride = 1.0 if problem.goal.varies_positions else max(_FIRST_STRIDE * count, 1.0)
         if first is not None and first.met:
@@ -101,17 +106,18 @@ class RemovalSearch(CountSearch):
 
     def _guess(self) -> int:
         """While no count has met the limits, another to try: too many can fail for want of room, as too few do."""
-        most = int(min(len(self.problem.positions), self.problem.capacity))
+        max_count = int(min(len(self.problem.positions), self.problem.capacity))
         tried = {row["count"] for row in self.run.starts}
         for share in _GUESSES:
-            option = max(round(most * share), 1)
-            if all(abs(option - old) > 0.03 * most for old in tried):
+            option = max(round(max_count * share), 1)
+            if all(abs(option - old) > _MIN_GUESS_GAP * max_count for old in tried):
                 return option
         scored = [row for row in self.run.starts if row["excess_db"] is not None]
         return min(scored, key=lambda row: row["excess_db"])["count"] if scored else self._count
 
     def _restart(self, count: int) -> int:
-        self._count, self._generations = count, 0
+        self._count = count
+        self._generations = 0
         self._search.restart(count, self._ancestors)
         return count
 

@@ -19,108 +19,141 @@ from jaxarray_solvers.budget import Budget
 from jaxarray_solvers.outcome import StartResult, Status
 
 _SHORTLIST = 6
-"""So many sites to switch on, and as many off, are priced exactly in each move; the slopes pick them."""
-_REPORT_S = 3
-"""When the first start is first checked. The waits then double."""
-_SEARCH_SHARE, _SEARCH_SHARE_BEFORE_WEIGHTS, _WEIGHTS_SHARE = 0.97, 0.5, 0.4
-_DEFAULT_STARTS, _DEFAULT_COUNT_STARTS = 8, 40
+"""In each move this many orbits to switch on, and as many to switch off, are chosen by the gradient and evaluated."""
+_FIRST_REPORT_S = 3
+"""When the first start is first checked for a progress report. The intervals then double."""
+_SEARCH_SHARE = 0.97
+"""The share of the time for the search, if no weights remain to be found."""
+_SEARCH_SHARE_BEFORE_WEIGHTS = 0.5
+_WEIGHTS_SHARE = 0.4
+"""Of the time that is left, for the weights of each selection that is tried."""
+_DEFAULT_STARTS = 8
+_DEFAULT_COUNT_STARTS = 40
 _FILLS = (0.6, 0.8, 1.0, 0.45, 0.7, 0.9, 0.3)
 """The shares of the sites that are on in successive starts, while no count is given or known to be enough."""
 _STRIDES = (0, 0.02, 0.05)
 """A start has fewer elements than the best design by one of these shares, and by at least one."""
-_FRESH_STARTS, _PERTURBED_SHARE, _NOISE = 4, 0.7, (0.15, 0.4)
-"""After the fresh starts, this share begins from the best selection, with noise in this range on each site."""
+_FRESH_STARTS = 4
+_PERTURBED_SHARE = 0.7
+"""After the fresh starts, this share of the starts begins from the best selection."""
+_NOISE = (0.15, 0.4)
+"""The range of the standard deviation by which such a start perturbs each site's state of zero or one."""
+_DENSITY_TAPER = (0.3, 1.5)
+"""The range of the exponent by which a random start's density falls with the normalised squared radius."""
+_MOVES_PER_SITE = 5
+_MOVES = (150, 4000)
+"""The range of the number of moves in one start."""
+_ENOUGH_MARGIN = 0.1
+"""When the count is minimised, a start ends once its cost shows the limits to be met by this much."""
 _MASKS_TRIED = 4
 
 
 class Thinner:
-    """Searches for the beams whose weights are given; the others are left to whoever asked."""
+    """Glover's tabu search over the orbits of the sites, for those beams whose weights are given."""
 
     def __init__(self, problem: Problem, run: Run) -> None:
-        self.run, self.orbits = run, site_rules.orbits_of(problem)
+        self.run = run
+        self.orbits = site_rules.orbits_of(problem)
         given = tuple(beam for beam in problem.beams if not problem.varies_taper(beam))
         self.problem = replace(problem, beams=given, two_way=None)
-        self.tapers = np.array([np.ones(len(problem.positions)) if b.taper is None else b.taper for b in given])
+        self.tapers = given_tapers(self.problem)
         real = not np.iscomplex(self.tapers).any()
         pairs = zip(given, self.tapers, strict=True)
-        self.fed = [taper * feed.signs(problem, beam, problem.positions) for beam, taper in pairs]
-        self.pricers = [IncrementalCost(self.problem.single_beam(index), real) for index in range(len(given))]
-        sources, self.sizes = np.unique(self.orbits.source, return_counts=True)
+        self.signed_tapers = [taper * feed.signs(problem, beam, problem.positions) for beam, taper in pairs]
+        self.costs = [IncrementalCost(self.problem.single_beam(index), real) for index in range(len(given))]
+        self.sources, self.sizes = np.unique(self.orbits.source, return_counts=True)
         order = np.argsort(self.orbits.source, kind="stable")
-        # Each orbit as a row of sites, filled up with repeats that `shares` gives no weight.
+        # Each orbit is a row of `sites`. Short rows are padded with repeats, which `is_member` masks out.
         slots = np.arange(self.sizes.max())
         self.sites = order[(self.sizes.cumsum() - self.sizes)[:, None] + np.minimum(slots, self.sizes[:, None] - 1)]
-        self.shares, self.sources = slots < self.sizes[:, None], sources
-        self.may_go = ~problem.fixed_mask[self.sites].any(1)
+        self.is_member = slots < self.sizes[:, None]
+        self.removable = ~problem.fixed_mask[self.sites].any(1)
         self.rivals = site_rules.rivals(problem)
-        self.usable = (
-            np.array([not self.rivals[row][:, row].nnz for row in self.sites]) if self.rivals.nnz else self.sizes > 0
-        )
+        self.usable = np.ones(len(self.sizes), bool)
+        if self.rivals.nnz:  # an orbit may conflict with itself
+            self.usable = np.array([not self.rivals[row][:, row].nnz for row in self.sites])
 
     def draw(self, count: int, random: np.random.Generator) -> np.ndarray:
-        """A random choice that is denser in the middle."""
+        """A random selection that is denser in the middle, by weighted sampling with exponential keys."""
         centred = self.problem.positions - self.problem.positions.mean(0)
         square = (centred**2).sum(1) / max(float((centred**2).sum(1).mean()), 1e-12)
-        priority = random.uniform(0.3, 1.5) * square + np.log(random.exponential(size=len(square)))
+        priority = random.uniform(*_DENSITY_TAPER) * square + np.log(random.exponential(size=len(square)))
         return site_rules.choose(self.problem, self.orbits, priority, count)
+
+    def _gradient(self, active: np.ndarray, progress: float) -> np.ndarray:
+        """Set the costs to this selection, and give their slope for each orbit. They sharpen as the search goes on."""
+        slopes = np.zeros(len(active))
+        for cost, taper in zip(self.costs, self.signed_tapers, strict=True):
+            cost.sharpness = 2 if progress < 1 / 8 else 4 if progress < 1 / 2 else 8
+            cost.set(taper * active)
+            slopes += (cost.slopes() * taper).real
+        return (slopes[self.sites] * self.is_member).sum(1) / self.sizes
+
+    def _shortlist(self, active: np.ndarray, gradient: np.ndarray, is_tabu: np.ndarray, free: bool) -> np.ndarray:
+        """Moves as rows (orbit to remove, orbit to add, whether to remove, whether to add). The first does nothing."""
+        on = active[self.sources]
+        order = np.argsort(gradient + 1e3 * (np.abs(gradient).max() + 1) * is_tabu * np.where(on, -1, 1))
+        removals = order[on[order] & self.removable[order]][::-1][:_SHORTLIST]
+        conflicts = (self.rivals @ active)[self.sites].max(1) if self.rivals.nnz else np.zeros(len(on))
+        vacant = order[~on[order] & self.usable[order] & (conflicts[order] <= 1)]
+        additions = vacant[: 2 * _SHORTLIST if self.rivals.nnz else _SHORTLIST]
+        unblocked = additions[conflicts[additions] == 0]
+        moves = [(0, 0, 0, 0)]
+        moves += [
+            (old, new, 1, 1) for old in removals for new in unblocked if free or self.sizes[old] == self.sizes[new]
+        ]
+        for new in additions[conflicts[additions] > 0]:  # an orbit with one conflict can only replace that one
+            blocking = np.flatnonzero(on & np.isin(self.sites, self.rivals[self.sites[new]].indices).any(1))
+            if len(blocking) == 1 and self.removable[blocking[0]] and self.sizes[blocking[0]] == self.sizes[new]:
+                moves.append((blocking[0], new, 1, 1))
+        if free:
+            moves += [(old, old, 1, 0) for old in removals if on.sum() > 1]
+            moves += [(new, new, 0, 1) for new in unblocked]
+        return np.array(moves)
 
     def improve(
         self, active: np.ndarray, moves: int, free: bool, random: np.random.Generator, budget: Budget
     ) -> tuple[float, np.ndarray]:
-        """The best selection that `moves` swaps come upon, and its worst level. If `free`, the count may change."""
-        active, until = active.copy(), np.zeros(len(self.sizes))
-        best = (math.inf, active.copy())
-        began, seconds = time.monotonic(), budget.left
-        next_report = began + _REPORT_S
+        """The lowest peak level in `moves` swaps, and its selection. If `free`, the count may change."""
+        active = active.copy()
+        tabu_until = np.zeros(len(self.sizes))
+        extra_tenure = min(len(self.sizes) // 40, 8)
+        best_level, best = math.inf, active.copy()
+        began = time.monotonic()
+        seconds = budget.left
+        next_report = began + _FIRST_REPORT_S
         for move in range(moves):
-            done = max(move / moves, (time.monotonic() - began) / max(seconds, 1e-9))  # a slow machine hurries
-            slopes = np.zeros(len(active))
-            for pricer, taper in zip(self.pricers, self.fed, strict=True):
-                pricer.sharpness = 2 if done < 1 / 8 else 4 if done < 1 / 2 else 8
-                pricer.set(taper * active)
-                slopes += (pricer.slopes() * taper).real
-            on, gains = active[self.sources], (slopes[self.sites] * self.shares).sum(1) / self.sizes
-            order = np.argsort(gains + 1e3 * (np.abs(gains).max() + 1) * (until > move) * np.where(on, -1, 1))
-            outs = order[on[order] & self.may_go[order]][::-1][:_SHORTLIST]
-            crowd = (self.rivals @ active)[self.sites].max(1) if self.rivals.nnz else np.zeros(len(on))
-            free_sites = order[~on[order] & self.usable[order] & (crowd[order] <= 1)]
-            ins = free_sites[: 2 * _SHORTLIST if self.rivals.nnz else _SHORTLIST]
-            pairs = [
-                (a, b, 1, 1) for a in outs for b in ins if (free or self.sizes[a] == self.sizes[b]) and not crowd[b]
-            ]
-            for b in ins[crowd[ins] > 0]:  # a site with one rival can only take its place
-                blocking = np.flatnonzero(on & np.isin(self.sites, self.rivals[self.sites[b]].indices).any(1))
-                if len(blocking) == 1 and self.may_go[blocking[0]] and self.sizes[blocking[0]] == self.sizes[b]:
-                    pairs.append((blocking[0], b, 1, 1))
-            if free:
-                pairs += [(a, a, 1, 0) for a in outs if on.sum() > 1] + [(b, b, 0, 1) for b in ins if not crowd[b]]
-            options = np.array([(0, 0, 0, 0), *pairs])
-            sites = np.hstack([self.sites[options[:, 0]], self.sites[options[:, 1]]])
-            signs = np.hstack(
-                [-options[:, 2:3] * self.shares[options[:, 0]], options[:, 3:] * self.shares[options[:, 1]]]
-            )
-            priced = [
-                pricer.costs(sites, signs * taper[sites]) for pricer, taper in zip(self.pricers, self.fed, strict=True)
-            ]
-            costs, worst = np.sum([cost for cost, _ in priced], 0), np.max([level for _, level in priced], 0)
-            if worst[0] < best[0]:
-                best = (float(worst[0]), active.copy())
-            if not self.run.starts and time.monotonic() > next_report:  # a long first start shows what it has
-                design, next_report = self.checked(best[1]), 2 * time.monotonic() - began
+            progress = max(move / moves, (time.monotonic() - began) / max(seconds, 1e-9))  # by moves or by time
+            options = self._shortlist(active, self._gradient(active, progress), tabu_until > move, free)
+            old, new = options[:, 0], options[:, 1]
+            sites = np.hstack([self.sites[old], self.sites[new]])
+            signs = np.hstack([-options[:, 2:3] * self.is_member[old], options[:, 3:] * self.is_member[new]])
+            pairs = zip(self.costs, self.signed_tapers, strict=True)
+            of_beams = [cost.costs(sites, signs * taper[sites]) for cost, taper in pairs]
+            costs = np.sum([cost for cost, _ in of_beams], 0)
+            level = float(np.max([levels[0] for _, levels in of_beams]))
+            if level < best_level:
+                best_level, best = level, active.copy()
+            if not self.run.starts and time.monotonic() > next_report:  # a long first start shows its progress
+                design = self.checked(best)
+                next_report = 2 * time.monotonic() - began
                 self.run.report("swapping elements", design.figure if design.met else None)
-            if not pairs or budget.spent or (self.problem.goal.minimises_count and best[0] < -0.1):
+            is_enough = self.problem.goal.minimises_count and best_level < -_ENOUGH_MARGIN
+            if len(options) == 1 or budget.spent or is_enough:
                 break
             pick = 1 + int(costs[1:].argmin())
             active[sites[pick][signs[pick] != 0]] ^= True
-            until[options[pick, :2]] = move + 2 + random.integers(0, 3 + min(len(on) // 40, 8), 2)
-        return best
+            tabu_until[options[pick, :2]] = move + 2 + random.integers(0, 3 + extra_tenure, 2)
+        return best_level, best
 
     def start(self, index: int, active: np.ndarray, random: np.random.Generator, budget: Budget) -> StartResult:
-        """One start, unless the checkpoint has it."""
-        journal, key = self.run.journal, f"swap-{index}-{zlib.crc32(active.tobytes()):08x}"
+        """Run one start, unless the checkpoint has it."""
+        journal = self.run.journal
+        key = f"swap-{index}-{zlib.crc32(active.tobytes()):08x}"
         if journal is not None and (known := journal.get(key)) is not None:
             return known
-        began, moves = time.monotonic(), int(np.clip(5 * len(active), 150, 4000))
+        began = time.monotonic()
+        moves = int(np.clip(_MOVES_PER_SITE * len(active), *_MOVES))
         free = not self.problem.goal.minimises_count and not self.problem.goal.count
         worst, active = self.improve(active, moves, free, random, budget)
         status = Status.RUNNING if budget.spent else Status.OUT_OF_BUDGET
