@@ -12,9 +12,11 @@ _SILENT_PORT = 1e-12
 """Keeps the logarithm of a port that is off finite."""
 
 
-def of_ports(view: Any) -> np.ndarray:
+def of_ports(pattern: Any) -> np.ndarray:
     """Each port's active reflection as a magnitude; NaN for a port that is off."""
-    return np.abs(view.response.scattering @ view.weights) / np.where(view.weights != 0, np.abs(view.weights), np.nan)
+    return np.abs(pattern.response.scattering @ pattern.weights) / np.where(
+        pattern.weights != 0, np.abs(pattern.weights), np.nan
+    )
 
 
 def _terms(beam: SmoothBeam) -> Any:
@@ -35,7 +37,7 @@ def _lacking(problem: ProblemLike, beam: BeamLike) -> str | None:
 
 ACTIVE_REFLECTION = Figure(
     name="active_reflection_db",
-    exact=worst_over_band(lambda view: decibels(float(np.nanmax(of_ports(view)))), LOW),
+    exact=worst_over_band(lambda pattern: decibels(float(np.nanmax(of_ports(pattern)))), LOW),
     unit="dB",
     shown=lambda problem, beam: _lacking(problem, beam) is None,
     worst_of_beams=True,

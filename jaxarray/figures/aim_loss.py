@@ -6,15 +6,15 @@ from jaxarray.figures.subjects import MeasuredBeam, MeasuredDesign
 _NOTABLE_DB = 0.5
 
 
-def _exact(view: MeasuredBeam) -> float:
-    return decibels(view.peak.height / view.total_on_aim)
+def _exact(pattern: MeasuredBeam) -> float:
+    return decibels(pattern.peak.height / pattern.total_on_aim)
 
 
 def _note(design: MeasuredDesign, index: int, loss: float) -> str | None:
-    view = design.patterns()[index]
-    if view.beam.shaped or loss <= _NOTABLE_DB or view.beam.limits.get("aim_loss_db"):
+    pattern = design.patterns()[index]
+    if pattern.beam.shaped or loss <= _NOTABLE_DB or pattern.beam.limits.get("aim_loss_db"):
         return None
-    theta, phi = view.domain.angles(view.peak.direction)
+    theta, phi = pattern.domain.angles(pattern.peak.direction)
     return (
         f"The peak points at θ = {theta:.2f}°, φ = {phi:.2f}°, and the beam's own direction is up to {loss:.2f} dB "
         "below it. Limit this with beam.aim_loss_db."

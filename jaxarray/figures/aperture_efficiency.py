@@ -7,9 +7,9 @@ from jaxarray.figures.subjects import MeasuredDesign
 
 
 def _exact(design: MeasuredDesign, beam: int) -> float | None:
-    view = design.patterns()[beam]
-    area = design.hull_area * math.sqrt(max(1 - math.hypot(*view.beam.aim) ** 2, 0))
-    return view.on_aim**2 / view.seen_power / area if area > 1e-9 else None
+    pattern = design.patterns()[beam]
+    area = design.hull_area * math.sqrt(max(1 - math.hypot(*pattern.beam.aim) ** 2, 0))
+    return pattern.on_aim**2 / pattern.seen_power / area if area > 1e-9 else None
 
 
 APERTURE_EFFICIENCY = Figure(

@@ -8,8 +8,8 @@ from jaxarray.figures.figure import Figure, at_design_frequency
 from jaxarray.figures.subjects import BeamLike, MeasuredBeam, ProblemLike
 
 
-def _exact(view: MeasuredBeam) -> float:
-    main = view.main
+def _exact(pattern: MeasuredBeam) -> float:
+    main = pattern.main
     if main.shape == "cone":
         return math.degrees(main.size[0])
     return float(np.degrees(np.diff(np.arcsin(np.clip(main.interval, -1, 1))))[0] / 2)

@@ -1,7 +1,6 @@
 """Directivity in the beam's direction."""
 
 import math
-from typing import Any
 
 from jaxarray.figures.figure import (
     GAIN_DB,
@@ -15,13 +14,14 @@ from jaxarray.figures.figure import (
     worst_over_band,
 )
 from jaxarray.figures.subjects import MeasuredBeam, SmoothBeam
+from jaxarray.kernels.array_types import AnyArray
 
 
-def _exact(view: MeasuredBeam) -> float:
-    return decibels(view.on_aim * math.sqrt(4 * math.pi / max(view.total_power, 1e-300)))
+def _exact(pattern: MeasuredBeam) -> float:
+    return decibels(pattern.on_aim * math.sqrt(4 * math.pi / max(pattern.total_power, 1e-300)))
 
 
-def _terms(beam: SmoothBeam) -> Any:
+def _terms(beam: SmoothBeam) -> AnyArray:
     return beam.xp.log(beam.power("total") / (4 * math.pi * beam.on_aim()))
 
 

@@ -9,13 +9,15 @@ from jaxarray.figures.subjects import BeamLike, MeasuredDesign, ProblemLike
 
 
 def _exact(design: MeasuredDesign, beam: int) -> float:
-    sizes = np.abs(design.weights[beam][design.weights[beam] != 0])
-    return float(sizes.max() / sizes.min()) if len(sizes) else math.inf
+    magnitudes = np.abs(design.weights[beam][design.weights[beam] != 0])
+    return float(magnitudes.max() / magnitudes.min()) if len(magnitudes) else math.inf
 
 
 def _refusal(problem: ProblemLike, beam: BeamLike) -> str | None:
-    fixed_sizes = "weights" not in problem.goal.vary or all(own.kind in ("uniform", "phase") for own in problem.beams)
-    if problem.goal.objective is DRR and fixed_sizes:
+    fixed_magnitudes = "weights" not in problem.goal.vary or all(
+        other.kind in ("uniform", "phase") for other in problem.beams
+    )
+    if problem.goal.objective is DRR and fixed_magnitudes:
         return "design.objective: 'drr' needs positive, real or complex weights to vary"
     return None
 

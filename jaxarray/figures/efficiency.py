@@ -1,7 +1,6 @@
 """Beam efficiency: the power in the main region over that in the whole field of view."""
 
 import math
-from typing import Any
 
 from jaxarray.figures.figure import (
     HIGH,
@@ -12,16 +11,17 @@ from jaxarray.figures.figure import (
     worst_over_band,
 )
 from jaxarray.figures.subjects import MeasuredBeam, SmoothBeam
+from jaxarray.kernels.array_types import AnyArray
 
 _MARGIN = 2e-6
 """The search aims this far, in nepers, inside the limit, whose tolerance is too small to absorb its rounding."""
 
 
-def _exact(view: MeasuredBeam) -> float:
-    return view.power(view.main, uv=view.beam.uv_measure) / max(view.seen_power, 1e-300)
+def _exact(pattern: MeasuredBeam) -> float:
+    return pattern.power(pattern.main, uv=pattern.beam.uv_measure) / max(pattern.seen_power, 1e-300)
 
 
-def _terms(beam: SmoothBeam) -> Any:
+def _terms(beam: SmoothBeam) -> AnyArray:
     return beam.xp.log(beam.power("seen") / beam.power("main"))
 
 

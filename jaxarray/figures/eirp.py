@@ -1,7 +1,6 @@
 """Effective isotropic radiated power in the beam's direction, in dBW for 1 W at the strongest port."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -17,21 +16,22 @@ from jaxarray.figures.figure import (
     worst_over_band,
 )
 from jaxarray.figures.subjects import BeamLike, MeasuredBeam, PortFields, SmoothBeam
+from jaxarray.kernels.array_types import AnyArray
 
 _SILENT_PORT = 1e-30
 """Keeps the logarithm of a port that is off finite."""
 
 
-def _exact(view: MeasuredBeam) -> float:
-    strongest = float(np.max(np.abs(view.weights) ** 2 * view.response.port_power))
-    return decibels(view.on_aim * math.sqrt(4 * math.pi / strongest))
+def _exact(pattern: MeasuredBeam) -> float:
+    strongest = float(np.max(np.abs(pattern.weights) ** 2 * pattern.response.port_power))
+    return decibels(pattern.on_aim * math.sqrt(4 * math.pi / strongest))
 
 
 def _ports(response: PortFields, beam: BeamLike) -> np.ndarray:
     return np.eye(response.count) * np.sqrt(response.port_power / (4 * math.pi))
 
 
-def _terms(beam: SmoothBeam) -> Any:
+def _terms(beam: SmoothBeam) -> AnyArray:
     on_aim = beam.on_aim()
     weakest = on_aim[on_aim.argmin()]  # the derivative of `min` is not safe at ties
     return beam.xp.log((beam.port_powers() + _SILENT_PORT) / (4 * math.pi * weakest))

@@ -3,26 +3,25 @@
 Ideal elements lose nothing, so their gain is their directivity.
 """
 
-from typing import Any
-
 import numpy as np
 
 from jaxarray.figures.directivity import DIRECTIVITY
 from jaxarray.figures.figure import GAIN_DB, HIGH, NEPER_DB, Figure, PowerRatio, Smooth, decibels, worst_over_band
 from jaxarray.figures.subjects import BeamLike, ProblemLike, SmoothBeam
+from jaxarray.kernels.array_types import AnyArray
 
 
 def _shown(problem: ProblemLike, beam: BeamLike) -> bool:
     return problem.antenna.is_spatial or GAIN in problem.figures_of(beam)
 
 
-def _terms(beam: SmoothBeam) -> Any:
+def _terms(beam: SmoothBeam) -> AnyArray:
     return beam.xp.log(beam.power("incident") / (4 * np.pi * beam.on_aim()))
 
 
 GAIN = Figure(
     name="gain_dbi",
-    exact=worst_over_band(lambda view: decibels(view.on_aim / view.isotropic), HIGH),
+    exact=worst_over_band(lambda pattern: decibels(pattern.on_aim / pattern.isotropic), HIGH),
     unit="dB",
     sense=HIGH,
     shown=_shown,

@@ -22,7 +22,7 @@ def _refusal(problem: ProblemLike, beam: BeamLike) -> str | None:
 
 L1 = Figure(
     name="l1",
-    exact=at_design_frequency(lambda view: 2 * math.pi * view.magnitude_integral() / view.reference),
+    exact=at_design_frequency(lambda pattern: 2 * math.pi * pattern.magnitude_integral() / pattern.reference),
     shown=_is_line,
     objective="sidelobe_l1",
     allowed=POSITIVE,

@@ -9,7 +9,7 @@ _NO_NULLS = "along that cut the beam has no null, a minimum below −6 dB, on bo
 def _width(name: str, axis: int, which: int) -> Figure:
     return Figure(
         name=name,
-        exact=at_design_frequency(lambda view: view.widths(axis)[which]),
+        exact=at_design_frequency(lambda pattern: pattern.widths(axis)[which]),
         shown=lambda problem, beam: axis < problem.rank_of(beam),
         needs_whole_pattern=False,
         why_absent=(NO_HALF_POWER, _NO_NULLS)[which],

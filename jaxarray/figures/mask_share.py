@@ -5,18 +5,18 @@ import numpy as np
 from jaxarray.figures.figure import LEVEL_TOLERANCE_DB, Figure, amplitude
 from jaxarray.figures.subjects import BeamLike, MeasuredDesign, ProblemLike
 
-_LEAST_SAMPLES = 3601
+_MIN_SAMPLES = 3601
 
 
 def _exact(design: MeasuredDesign, beam: int) -> float:
-    view, shares = design.patterns()[beam], []
+    pattern, shares = design.patterns()[beam], []
     limited = [level for level in design.constraints if level.beams == (beam,) and level.profile is not None]
     ceilings = [level for level in limited if level.sense > 0 and (level.is_plain or level.against == "isotropic")]
-    for cut in view.cuts(_LEAST_SAMPLES):
+    for cut in pattern.cuts(_MIN_SAMPLES):
         at = cut.directions.T
-        size, above = view.pattern.near(*at), np.zeros(len(cut.angles), bool)
+        size, above = pattern.pattern.near(*at), np.zeros(len(cut.angles), bool)
         for level in ceilings:
-            reference = view.isotropic if level.against == "isotropic" else view.peak.height
+            reference = pattern.isotropic if level.against == "isotropic" else pattern.peak.height
             ceiling = reference * level.profile.amplitude(*at) * amplitude(LEVEL_TOLERANCE_DB)
             above |= level.zone.contains(*at) & (size > ceiling)
         shares.append(float(above.mean()))

@@ -7,13 +7,13 @@ from jaxarray.figures.figure import Figure, at_design_frequency
 from jaxarray.figures.subjects import MeasuredBeam
 
 _DIGITS, _LONG = 4, 100.0
-"""A peak is flat, so rounding leaves its place uncertain beyond this many decimals of a degree, for an aperture of
+"""A peak is flat, so rounding leaves its position uncertain beyond this many decimals of a degree, for an aperture of
 up to so many wavelengths."""
 
 
-def _angle(which: int, view: MeasuredBeam) -> float:
-    digits = _DIGITS + max(int(math.log10(view.response.lengths.max() / _LONG)), 0)
-    return round(view.domain.angles(view.peak.direction)[which], digits) + 0.0
+def _angle(which: int, pattern: MeasuredBeam) -> float:
+    digits = _DIGITS + max(int(math.log10(pattern.response.lengths.max() / _LONG)), 0)
+    return round(pattern.domain.angles(pattern.peak.direction)[which], digits) + 0.0
 
 
 THETA = Figure(name="theta_deg", exact=at_design_frequency(partial(_angle, 0)), needs_whole_pattern=False)

@@ -1,7 +1,6 @@
 """The purity of polarisation: the cross-polar level in the main region, and the axial ratio in the beam's direction."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -19,6 +18,7 @@ from jaxarray.figures.figure import (
     worst_over_band,
 )
 from jaxarray.figures.subjects import BeamLike, MeasuredBeam, PortFields, ProblemLike, SmoothBeam
+from jaxarray.kernels.array_types import AnyArray
 
 _HANDS = ("rhcp", "lhcp")
 _LINEAR = 1e-5
@@ -31,14 +31,14 @@ def _lacking(problem: ProblemLike, beam: BeamLike) -> str | None:
     return "needs beam.polarisation, and embedded patterns or an element with a polarisation, such as 'dipole'"
 
 
-def _cross_level(view: MeasuredBeam) -> float:
-    cross = view.domain.within(view.main).extremes(view.part("cross")).worst or 0.0
-    return decibels(cross / view.copolar_peak)
+def _cross_level(pattern: MeasuredBeam) -> float:
+    cross = pattern.domain.within(pattern.main).extremes(pattern.part("cross")).worst or 0.0
+    return decibels(cross / pattern.copolar_peak)
 
 
-def _axial_ratio(view: MeasuredBeam) -> float:
-    first, second = view.parts_on_aim
-    if view.beam.polarisation not in _HANDS:
+def _axial_ratio(pattern: MeasuredBeam) -> float:
+    first, second = pattern.parts_on_aim
+    if pattern.beam.polarisation not in _HANDS:
         first, second = first + 1j * second, first - 1j * second
     major = float(abs(first) + abs(second))
     return -decibels(max(float(abs(abs(first) - abs(second))) / major, _LINEAR))
@@ -57,7 +57,7 @@ def _from_hand_ratio(ratio: float) -> float:
     return decibels((1 + ratio) / max(abs(1 - ratio), _LINEAR))
 
 
-def _hand_terms(beam: SmoothBeam) -> Any:
+def _hand_terms(beam: SmoothBeam) -> AnyArray:
     fields = beam.xp.stack([beam.field(np.array([beam.beam.aim]), ratio)[0] for ratio in beam.ratios])
     squares = fields.real**2 + fields.imag**2
     return beam.xp.log(squares[:, 1] / squares[:, 0] + _LINEAR**2) / 2

@@ -1,7 +1,6 @@
 """Q: Σ|w|² over the radiated power in units of one element's. It is 1 without coupling, and huge if superdirective."""
 
 import math
-from typing import Any
 
 from jaxarray.figures.figure import (
     LOW,
@@ -12,17 +11,18 @@ from jaxarray.figures.figure import (
     worst_over_band,
 )
 from jaxarray.figures.subjects import MeasuredBeam, MeasuredDesign, SmoothBeam
+from jaxarray.kernels.array_types import AnyArray
 
 SUPERDIRECTIVE = 10.0
 _MARGIN = 1e-5
 """The search aims this far, in nepers, inside the limit, whose tolerance is too small to absorb its rounding."""
 
 
-def _exact(view: MeasuredBeam) -> float:
-    return view.uncoupled_power / max(view.total_power, 1e-300)
+def _exact(pattern: MeasuredBeam) -> float:
+    return pattern.uncoupled_power / max(pattern.total_power, 1e-300)
 
 
-def _terms(beam: SmoothBeam) -> Any:
+def _terms(beam: SmoothBeam) -> AnyArray:
     return beam.xp.log(beam.uncoupled_power() / beam.power("total"))
 
 

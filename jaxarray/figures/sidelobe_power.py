@@ -1,7 +1,6 @@
 """The power outside the guard region, against the beam's direction, and its mean as a level."""
 
 import math
-from typing import Any
 
 from jaxarray.figures.figure import (
     POSITIVE,
@@ -13,22 +12,26 @@ from jaxarray.figures.figure import (
 )
 from jaxarray.figures.sidelobe_level import NO_SIDELOBES
 from jaxarray.figures.subjects import MeasuredBeam, SmoothBeam
+from jaxarray.kernels.array_types import AnyArray
 
 
-def _exact(view: MeasuredBeam) -> float:
-    return max(view.seen_power - view.power(view.guard), 0.0) / view.reference**2
+def _exact(pattern: MeasuredBeam) -> float:
+    return max(pattern.seen_power - pattern.power(pattern.guard), 0.0) / pattern.reference**2
 
 
-def _rms(view: MeasuredBeam) -> float | None:
-    if view.beam.cut:
-        return view.rms_on_cut and decibels(view.rms_on_cut)
-    solid_angle = view.domain.solid_angle(view.domain.whole) - view.domain.solid_angle(view.guard)
-    if solid_angle < 1e-6 * view.domain.solid_angle(view.domain.whole) or (level := _exact(view) / solid_angle) < 1e-14:
+def _rms(pattern: MeasuredBeam) -> float | None:
+    if pattern.beam.cut:
+        return pattern.rms_on_cut and decibels(pattern.rms_on_cut)
+    solid_angle = pattern.domain.solid_angle(pattern.domain.whole) - pattern.domain.solid_angle(pattern.guard)
+    if (
+        solid_angle < 1e-6 * pattern.domain.solid_angle(pattern.domain.whole)
+        or (level := _exact(pattern) / solid_angle) < 1e-14
+    ):
         return None
-    return decibels(math.sqrt(level) * view.reference / view.peak.height)
+    return decibels(math.sqrt(level) * pattern.reference / pattern.peak.height)
 
 
-def _terms(beam: SmoothBeam) -> Any:
+def _terms(beam: SmoothBeam) -> AnyArray:
     return beam.xp.log(abs(beam.power("seen") - beam.power("guard")) / beam.on_aim())
 
 

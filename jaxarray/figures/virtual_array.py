@@ -7,7 +7,7 @@ from jaxarray.figures.lobe_widths import NO_HALF_POWER
 def _resolution(name: str, axis: int) -> Figure:
     return Figure(
         name=name,
-        exact=at_design_frequency(lambda view: view.widths(axis)[0]),
+        exact=at_design_frequency(lambda pattern: pattern.widths(axis)[0]),
         shown=lambda problem, beam: problem.mimo.transmits is not None and axis < problem.rank,
         needs_whole_pattern=False,
         why_absent=NO_HALF_POWER,

@@ -1,14 +1,13 @@
 """Checks that the public kernels make on their arguments."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike, DTypeLike
 
 
-def elements(positions: Any, weights: Any, axes: tuple[int, ...] = (2,)) -> tuple[Array, Array]:
+def elements(positions: object, weights: ArrayLike, axes: tuple[int, ...] = (2,)) -> tuple[Array, Array]:
     """Positions and weights as JAX arrays of one precision, or a ValueError that names the fault."""
     positions, weights = jnp.asarray(positions), jnp.asarray(weights)
     if positions.ndim != 2 or positions.shape[1] not in axes or not len(positions):
@@ -22,12 +21,12 @@ def elements(positions: Any, weights: Any, axes: tuple[int, ...] = (2,)) -> tupl
     return positions.astype(real), weights.astype(jnp.result_type(real, weights))
 
 
-def concrete(value: Any) -> np.ndarray | None:
+def concrete(value: ArrayLike) -> np.ndarray | None:
     """The value as a NumPy array, or None while it is being traced."""
     return None if isinstance(value, jax.core.Tracer) else np.asarray(value)
 
 
-def resolve_accuracy(accuracy: float | None, dtype: Any, double: float = 1e-10) -> float:
+def resolve_accuracy(accuracy: float | None, dtype: DTypeLike, double: float = 1e-10) -> float:
     """The relative accuracy to aim at: the caller's, or the default of this precision."""
     if accuracy is None:
         return double if dtype == jnp.float64 else 1e-6

@@ -1,6 +1,6 @@
 """The array factor of a bounded array on a fixed grid of directions: the inner kernel of every search.
 
-Elements are spread onto a small lattice that covers the aperture, and the lattice is transformed by matrix
+Elements are spread onto a small mesh that covers the aperture, and the mesh is transformed by matrix
 products or by FFT, whichever is cheaper. The cost is linear in the number of elements.
 """
 
@@ -18,9 +18,9 @@ from jaxarray.kernels.tiling import matmul
 from jaxarray.kernels.trig import phasors
 from jaxarray.kernels.window import Window, fast_length
 
-_MOST_GPU_PRODUCT_CELLS = 1024
+_MAX_GPU_PRODUCT_CELLS = 1024
 """Up to this side two matrix products, which are two launches, are taken to beat the FFT's dozen: a heuristic."""
-_LEAST_FOLDED_WORK = 1e6
+_MIN_FOLDED_WORK = 1e6
 """Samples times cells. With less, folding saves a CPU less time than it takes to compile."""
 
 
@@ -28,7 +28,7 @@ _LEAST_FOLDED_WORK = 1e6
 class Axis:
     """Samples k·step for k from `first` to `last`, of elements within `half_length` of the origin.
 
-    The transform runs about sample `centre`, so samples that lie to one side need a lattice of half as many cells.
+    The transform runs about sample `centre`, so samples that lie to one side need a mesh of half as many cells.
     """
 
     half_length: float
@@ -49,7 +49,7 @@ class Axis:
 
     @property
     def size(self) -> int:
-        """Length of the FFT: the cells in one period of the lattice."""
+        """Length of the FFT: the cells in one period of the mesh."""
         return fast_length(max(2 * self.window.oversampling * (self.last - self.centre), 4 * self.window.width))
 
     @property
@@ -69,7 +69,7 @@ class Axis:
         return np.exp(phase) / self.window.spectrum(modes / self.size)[:, None]
 
     def waves(self, modes: np.ndarray) -> np.ndarray:
-        """The cosines and sines (2, modes, cells) that act on the two parts of a folded lattice."""
+        """The cosines and sines (2, modes, cells) that act on the two parts of a folded mesh."""
         phasors = self.phasors(modes, np.arange(self.middle, self.cells))
         phasors[:, 0] /= 2  # the middle cell is its own mirror image
         return np.stack([phasors.real, phasors.imag])
@@ -102,7 +102,7 @@ class DirectionGrid:
         return DirectionGrid(tuple(axes))
 
     def centred(self) -> "DirectionGrid":
-        """The same samples from a smaller lattice, which is complex: quicker where elements are few."""
+        """The same samples from a smaller mesh, which is complex: quicker where elements are few."""
         return DirectionGrid(tuple(replace(axis, centre=(axis.first + axis.last) // 2) for axis in self.axes))
 
     @property
@@ -129,40 +129,40 @@ class DirectionGrid:
         if any(axis.centre for axis in self.axes):
             turns = sum((cells[:, k] - axis.middle) * (axis.centre / axis.size) for k, axis in enumerate(self.axes))
             weights = weights * phasors(jnp.asarray(turns))
-        lattice = spread(on_gpu, cells, weights, tuple(axis.cells for axis in self.axes), self.axes[0].window)
-        most_cells = _MOST_GPU_PRODUCT_CELLS if on_gpu else 40 * math.log(self.axes[0].size)
+        mesh = spread(on_gpu, cells, weights, tuple(axis.cells for axis in self.axes), self.axes[0].window)
+        most_cells = _MAX_GPU_PRODUCT_CELLS if on_gpu else 40 * math.log(self.axes[0].size)
         if len(self.axes) == 1 or max(axis.cells for axis in self.axes) > most_cells:
-            return self._by_fft(lattice)
-        if on_gpu or math.prod(self.shape) * self.axes[0].cells < _LEAST_FOLDED_WORK:
-            return self._by_products(lattice)
-        return self._by_folded_products(lattice)
+            return self._by_fft(mesh)
+        if on_gpu or math.prod(self.shape) * self.axes[0].cells < _MIN_FOLDED_WORK:
+            return self._by_products(mesh)
+        return self._by_folded_products(mesh)
 
-    def _by_fft(self, lattice: Array) -> Array:
+    def _by_fft(self, mesh: Array) -> Array:
         for index in reversed(range(len(self.axes))):
             axis = self.axes[index]
             first, last = axis.modes[[0, -1]]
-            lattice = jnp.moveaxis(lattice, index, -1)
-            if jnp.iscomplexobj(lattice):
-                spectrum = jnp.fft.ifft(lattice, axis.size, norm="forward")
+            mesh = jnp.moveaxis(mesh, index, -1)
+            if jnp.iscomplexobj(mesh):
+                spectrum = jnp.fft.ifft(mesh, axis.size, norm="forward")
                 parts = [spectrum[..., axis.size + first :], spectrum[..., : last + 1]]
             else:
-                spectrum = jnp.fft.rfft(lattice, axis.size)
+                spectrum = jnp.fft.rfft(mesh, axis.size)
                 parts = [spectrum[..., 1 : 1 - first][..., ::-1], spectrum[..., : last + 1].conj()]
             correction = axis.phasors(axis.modes, np.zeros(1))[:, 0].astype(spectrum.dtype)
-            lattice = jnp.concatenate(parts, -1) * correction.reshape((1,) * (lattice.ndim - 1) + (-1,))
-            lattice = jnp.moveaxis(lattice, -1, index)
-        return jnp.stack([lattice.real, lattice.imag])
+            mesh = jnp.concatenate(parts, -1) * correction.reshape((1,) * (mesh.ndim - 1) + (-1,))
+            mesh = jnp.moveaxis(mesh, -1, index)
+        return jnp.stack([mesh.real, mesh.imag])
 
-    def _by_products(self, lattice: Array) -> Array:
+    def _by_products(self, mesh: Array) -> Array:
         across, along = self.axes
-        dtype = lattice.real.dtype
+        dtype = mesh.real.dtype
         right = along.phasors(along.modes, np.arange(along.cells)).T
         columns = np.hstack([right.real, right.imag])
-        if jnp.iscomplexobj(lattice):
-            lattice = jnp.concatenate([lattice.real, lattice.imag], 1)
+        if jnp.iscomplexobj(mesh):
+            mesh = jnp.concatenate([mesh.real, mesh.imag], 1)
             columns = np.vstack([columns, np.hstack([-right.imag, right.real])])
         left = across.phasors(np.arange(across.modes[-1] + 1), np.arange(across.cells))
-        both = matmul(np.vstack([left.real, left.imag]).astype(dtype), matmul(lattice, columns.astype(dtype)))
+        both = matmul(np.vstack([left.real, left.imag]).astype(dtype), matmul(mesh, columns.astype(dtype)))
         blocks = both.reshape(2, len(left), 2, -1)
         even = jnp.stack([blocks[0, :, 0], blocks[0, :, 1]])
         odd = jnp.stack([-blocks[1, :, 1], blocks[1, :, 0]])
@@ -172,16 +172,16 @@ class DirectionGrid:
         """The field from its parts that are even and odd in u, which are given from the centre on."""
         return jnp.concatenate([(even - odd)[:, -self.axes[0].modes[0] : 0 : -1], even + odd], 1)
 
-    def _by_folded_products(self, lattice: Array) -> Array:
-        """Cosines act on the lattice's even part and sines on its odd part, which halves the arithmetic."""
+    def _by_folded_products(self, mesh: Array) -> Array:
+        """Cosines act on the mesh's even part and sines on its odd part, which halves the arithmetic."""
         across, along = self.axes
-        parts = jnp.stack([lattice.real, lattice.imag]) if jnp.iscomplexobj(lattice) else lattice[None]
+        parts = jnp.stack([mesh.real, mesh.imag]) if jnp.iscomplexobj(mesh) else mesh[None]
         parts = _folded(_folded(parts, -2), -1)  # (parity along, parity across, Re or Im, cells, cells)
         right = along.waves(along.modes).astype(parts.dtype)
         rows = matmul(parts.reshape(2, -1, along.middle + 1), right.transpose(0, 2, 1))
         cosine, sine = rows.reshape(*parts.shape[:-1], -1)
         real, imaginary = cosine[:, 0], sine[:, 0]
-        if jnp.iscomplexobj(lattice):
+        if jnp.iscomplexobj(mesh):
             real, imaginary = real - sine[:, 1], imaginary + cosine[:, 1]
         cosines, sines = across.waves(np.arange(across.modes[-1] + 1)).astype(parts.dtype)
         even = jnp.stack([matmul(cosines, real[0]), matmul(cosines, imaginary[0])])
@@ -203,11 +203,11 @@ class DirectionGrid:
         return corners.astype(np.int32), np.stack(weights, -1)
 
 
-def _folded(lattice: Array, axis: int) -> Array:
+def _folded(mesh: Array, axis: int) -> Array:
     """The sum and the difference of the cells from the middle on and their mirror images, along a new first axis."""
-    middle = lattice.shape[axis] // 2
-    ahead = lax.slice_in_dim(lattice, middle, None, axis=axis)
-    behind = jnp.flip(lax.slice_in_dim(lattice, 0, middle + 1, axis=axis), axis)
+    middle = mesh.shape[axis] // 2
+    ahead = lax.slice_in_dim(mesh, middle, None, axis=axis)
+    behind = jnp.flip(lax.slice_in_dim(mesh, 0, middle + 1, axis=axis), axis)
     return jnp.stack([ahead + behind, ahead - behind])
 
 

@@ -1,4 +1,4 @@
-"""A differentiable non-uniform FFT in plain JAX: spread onto a lattice, transform, divide by the window."""
+"""A differentiable non-uniform FFT in plain JAX: spread onto a mesh, transform, divide by the window."""
 
 from functools import partial
 from typing import Any
@@ -19,9 +19,9 @@ _SORT_FROM_CELLS = 1 << 16
 
 
 def spread(on_gpu: bool, cells: Array, weights: Array, shape: tuple[int, ...], window: Window) -> Array:
-    """Share each weight among the lattice cells about its point.
+    """Share each weight among the mesh cells about its point.
 
-    `cells` is (n, 1) or (n, 2), in cells from the lattice's corner and at least half a window inside it.
+    `cells` is (n, 1) or (n, 2), in cells from the mesh's corner and at least half a window inside it.
     """
     if not on_gpu:
         return _scatter(cells, weights, shape, window, _SPREAD_ENTRIES)
@@ -35,12 +35,12 @@ def _scatter(cells: Array, weights: Array, shape: tuple[int, ...], window: Windo
     axes = tuple(range(len(shape)))
     numbers = lax.ScatterDimensionNumbers(tuple(axis + 1 for axis in axes), (), axes)
 
-    def add(lattice: Array, cells: Array, weights: Array) -> Array:
+    def add(mesh: Array, cells: Array, weights: Array) -> Array:
         first, shares = zip(*(window.taps(cells[:, axis], jnp) for axis in axes), strict=True)
         patches = shares[0] * weights[:, None]
         if len(shape) == 2:
             patches = patches[:, :, None] * shares[1][:, None, :]
-        return lax.scatter_add(lattice, jnp.stack(first, 1), patches, numbers, mode="clip")
+        return lax.scatter_add(mesh, jnp.stack(first, 1), patches, numbers, mode="clip")
 
     empty = jnp.zeros(shape, weights.dtype)
     most = entries // window.width ** len(shape)
@@ -48,13 +48,11 @@ def _scatter(cells: Array, weights: Array, shape: tuple[int, ...], window: Windo
         return add(empty, cells, weights)
     # Padding rows have no weight, but must lie where the taps' polynomials are finite: any cell will do.
     step = jax.checkpoint(add)
-    return lax.scan(
-        lambda lattice, tile: (step(lattice, *tile), None), empty, (tiles(cells, most), tiles(weights, most))
-    )[0]
+    return lax.scan(lambda mesh, tile: (step(mesh, *tile), None), empty, (tiles(cells, most), tiles(weights, most)))[0]
 
 
 def _row_order(turns: Array, size: int) -> Array:
-    """The points in the order of their lattice rows, so that spreading stays in the cache.
+    """The points in the order of their mesh rows, so that spreading stays in the cache.
 
     One integer holds both the row and the point's index, which sorts several times faster than a pair.
     """
@@ -63,10 +61,10 @@ def _row_order(turns: Array, size: int) -> Array:
     return jnp.sort(bands * slots + jnp.arange(len(turns), dtype=jnp.int32)) & (slots - 1)
 
 
-def _transform(lattice: Array, axis: int, size: int, correction: Array, reach: Array | None, in_strips: bool) -> Array:
+def _transform(mesh: Array, axis: int, size: int, correction: Array, reach: Array | None, in_strips: bool) -> Array:
     """Transform one axis with a period of `size` cells, and keep as many modes about zero as `correction` has.
 
-    A large lattice that keeps its shape goes through in strips that stay in the cache. Strips farther than `reach`
+    A large mesh that keeps its shape goes through in strips that stay in the cache. Strips farther than `reach`
     cells from the middle of the other axis are empty, and are skipped.
     """
     count, other = len(correction), 1 - axis
@@ -82,20 +80,20 @@ def _transform(lattice: Array, axis: int, size: int, correction: Array, reach: A
         )
         return kept if axis else kept.T
 
-    length, width = lattice.shape[other], max(_STRIP_ENTRIES // size, 8)
-    if not in_strips or length <= 2 * width or lattice.shape[axis] != count:
-        return strip(lattice)
+    length, width = mesh.shape[other], max(_STRIP_ENTRIES // size, 8)
+    if not in_strips or length <= 2 * width or mesh.shape[axis] != count:
+        return strip(mesh)
 
-    def replace(lattice: Array, first: Any, width: int = width) -> Array:
-        part = lax.dynamic_slice_in_dim(lattice, first, width, other)
+    def replace(mesh: Array, first: Any, width: int = width) -> Array:
+        part = lax.dynamic_slice_in_dim(mesh, first, width, other)
         if reach is None:
             part = strip(part)
         else:
             part = lax.cond(abs(first + (width - length) / 2) <= reach + width / 2, strip, lambda part: part, part)
-        return lax.dynamic_update_slice_in_dim(lattice, part, first, other)
+        return lax.dynamic_update_slice_in_dim(mesh, part, first, other)
 
-    lattice = lax.fori_loop(0, length // width, lambda index, lattice: replace(lattice, index * width), lattice)
-    return replace(lattice, length - length % width, length % width) if length % width else lattice
+    mesh = lax.fori_loop(0, length // width, lambda index, mesh: replace(mesh, index * width), mesh)
+    return replace(mesh, length - length % width, length % width) if length % width else mesh
 
 
 @partial(jax.jit, static_argnames="window")
@@ -116,24 +114,22 @@ def _grid_on(on_gpu: bool, positions: Array, weights: Array, u: Array, v: Array,
         turns, weights = turns[order], weights[order]
 
     def through(shape: tuple[int, ...], turns: Array, weights: Array, center: Array) -> Array:
-        """By way of a lattice of this shape, about the array's middle."""
+        """By way of a mesh of this shape, about the array's middle."""
         middles = (np.array(shape) - 1) / 2
         cells = (turns - jnp.round(turns)) * np.array([sizes], turns.dtype) + middles[None].astype(turns.dtype)
-        lattice = spread(on_gpu, cells, weights, shape, window)
+        mesh = spread(on_gpu, cells, weights, shape, window)
         reaches = jnp.abs(cells[:, 1] - middles[1]).max() + window.width, None
         for axis, count in ((0, len(u)), (1, len(v))):
             modes = np.arange(count) - count // 2
             fixed = np.exp(2j * np.pi * modes * middles[axis] / sizes[axis]) / window.spectrum(modes / sizes[axis])
             shift = phasors(-center[axis] * modes.astype(turns.dtype))
-            lattice = _transform(
-                lattice, axis, sizes[axis], shift * fixed.astype(shift.dtype), reaches[axis], not on_gpu
-            )
-        return lattice
+            mesh = _transform(mesh, axis, sizes[axis], shift * fixed.astype(shift.dtype), reaches[axis], not on_gpu)
+        return mesh
 
     whole = partial(through, tuple(size + window.width + 2 for size in sizes))
     if on_gpu or min(len(u), len(v)) < 4 * window.width:
         return whole(turns, weights, center)
-    # With over two samples to a lobe the array fits a lattice of the result's shape, which is transformed in place.
+    # With over two samples to a lobe the array fits a mesh of the result's shape, which is transformed in place.
     room = (np.array([len(u), len(v)]) - window.width - 2) / 2 / sizes
     return lax.cond(
         (jnp.abs(turns).max(0) <= room).all(), partial(through, (len(u), len(v))), whole, turns, weights, center

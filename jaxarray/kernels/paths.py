@@ -50,5 +50,7 @@ def by_path(function: Callable[..., Any], *arguments: Any) -> Any:
     if (path := chosen_path()) != "auto":
         return function(path == "gpu", *arguments)
     return lax.platform_dependent(
-        *arguments, cpu=lambda *own: function(False, *own), default=lambda *own: function(True, *own)
+        *arguments,
+        cpu=lambda *operands: function(False, *operands),
+        default=lambda *operands: function(True, *operands),
     )

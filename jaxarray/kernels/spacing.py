@@ -24,8 +24,8 @@ def neighbours(positions: Array, present: Array, cell: float, count: int) -> Arr
     ends = jnp.concatenate([begins[:, 1:], jnp.full((size, 1), size, begins.dtype)], 1)
     valid = (slots < ends[:, :, None]).reshape(size, -1)
     others = order[jnp.minimum(slots, size - 1)].reshape(size, -1)
-    own = jnp.arange(size, dtype=jnp.int32)[:, None]
+    index = jnp.arange(size, dtype=jnp.int32)[:, None]
     square = sum((positions[:, k][others] - positions[:, k, None]) ** 2 for k in (0, 1))
-    square = jnp.where(valid & (others != own) & present[others], square, jnp.inf).astype(jnp.float32)
+    square = jnp.where(valid & (others != index) & present[others], square, jnp.inf).astype(jnp.float32)
     nearness, picks = lax.top_k(-square, count)
-    return jnp.where(jnp.isfinite(nearness), jnp.take_along_axis(others, picks, 1), own)
+    return jnp.where(jnp.isfinite(nearness), jnp.take_along_axis(others, picks, 1), index)

@@ -7,15 +7,17 @@ taps is replaced by a polynomial, which is cheap and has derivatives everywhere.
 import math
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre, polynomial
 
+from jaxarray.kernels.array_types import AnyArray
+
 
 @dataclass(frozen=True)
 class Window:
-    """`width` taps, for a lattice that is `oversampling` times finer than Nyquist's."""
+    """`width` taps, for a mesh that is `oversampling` times finer than Nyquist's."""
 
     width: int
     oversampling: float
@@ -30,7 +32,7 @@ class Window:
         steepness = 0.976 * math.pi * self.width * (1 - 0.5 / self.oversampling)
         return np.exp(steepness * (np.sqrt(np.maximum(1 - (2 * cells / self.width) ** 2, 0)) - 1))
 
-    def taps(self, cells: Any, xp: Any = np) -> tuple[Any, Any]:
+    def taps(self, cells: AnyArray, xp: ModuleType = np) -> tuple[AnyArray, AnyArray]:
         """For points at `cells`, the index of the first cell that each touches and the (n, width) shares."""
         first = xp.ceil(cells - self.width / 2)
         z = (2 * (first - cells) + (self.width - 1))[:, None]

@@ -37,7 +37,7 @@ class Profile:
         return 10 ** (np.interp(position, *np.array(self.levels).T) / 20)
 
     def unchanged_by(self, turn: np.ndarray) -> bool:
-        """Whether the levels are the same after this turn or mirror of (u, v), as its description shows."""
+        """Whether the levels are the same after this rotation or reflection of (u, v), as its description shows."""
         if not isinstance(self.levels, tuple) or self.all_round:
             return True
         if self.along == "radius":
@@ -80,7 +80,7 @@ class Groups:
 class Beam:
     """One beam and its limits. `scan` holds the half-axes, in u and v, of the steering offsets from `aim`.
 
-    `limits` holds the limits on figures, by the figures' names. `aim` is (u, v), or for an array in space a unit
+    `limits` holds the limits on figures, by the figures' names. `aim` is (u, v), or for a spatial array a unit
     vector. `plane` is the φ, in radians, along which a difference beam has its lobes. Levels count within `view`, and
     if there is a `cut`, ("phi" or "theta", radians), only on that circle. With `total_gain`, both polarisations count
     in gain, directivity and EIRP. A difference beam's halves part at the live elements' middle plus `middle`.

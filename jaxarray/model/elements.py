@@ -3,15 +3,16 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 
+from jaxarray.kernels.array_types import AnyArray
 from jaxarray.model.errors import InputError
 from jaxarray.model.ports import FieldTable
 from jaxarray.model.regions import Pair, local_axes
 
-_LEAST_TABLE_DETAIL = 6.0
+_MIN_TABLE_DETAIL = 6.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,9 +40,9 @@ class PatternTable:
     def detail(self) -> float:
         """As `Element.detail`. A narrow beam falls steeply, and stands for a long aperture."""
         steepest = float(np.abs(np.diff(self.power, axis=0)).max() / self.power.max()) * (len(self.power) - 1) / math.pi
-        return steepest if steepest > 2 * _LEAST_TABLE_DETAIL else _LEAST_TABLE_DETAIL
+        return steepest if steepest > 2 * _MIN_TABLE_DETAIL else _MIN_TABLE_DETAIL
 
-    def at(self, theta: Any, phi: Any, xp: Any = np) -> Any:
+    def at(self, theta: AnyArray, phi: AnyArray, xp: ModuleType = np) -> AnyArray:
         """The power at angles in radians, by a bicubic spline."""
         spline = xp.asarray(self._spline, theta.dtype)
         taps = []
@@ -101,17 +102,17 @@ class Element:
     @property
     def detail(self) -> float:
         """The length, in wavelengths, of an aperture whose pattern has about as much detail."""
-        own = {"cos": 1 + math.sqrt(self.q), "dipole": 1.0}.get(self.kind, 0.0)
+        single = {"cos": 1 + math.sqrt(self.q), "dipole": 1.0}.get(self.kind, 0.0)
         if self.table is not None:
-            own = self.table.detail
-        return own + math.hypot(*((n - 1) * d for n, d in zip(self.tile_count, self.tile_spacing, strict=True)))
+            single = self.table.detail
+        return single + math.hypot(*((n - 1) * d for n, d in zip(self.tile_count, self.tile_spacing, strict=True)))
 
     def at_frequency(self, ratio: float) -> "Element":
         """The element at `ratio` times the design frequency: only a tile changes."""
         return replace(self, tile_spacing=(self.tile_spacing[0] * ratio, self.tile_spacing[1] * ratio))
 
     def unchanged_by(self, turn: np.ndarray) -> bool:
-        """Whether the pattern is the same after this turn or mirror of (u, v)."""
+        """Whether the pattern is the same after this rotation or reflection of (u, v)."""
         keeps_axes, swaps_axes = np.allclose(np.abs(turn), np.eye(2)), np.allclose(np.abs(turn), 1 - np.eye(2))
         if self.table is not None:
             return bool(np.allclose(turn, np.eye(2)))
@@ -120,7 +121,7 @@ class Element:
             return bool(keeps_axes or (swaps_axes and square))
         return True
 
-    def power(self, u: Any, v: Any, w: Any, xp: Any = np) -> Any:
+    def power(self, u: AnyArray, v: AnyArray, w: AnyArray, xp: ModuleType = np) -> AnyArray:
         """|g|² towards the unit vector (u, v, w). `xp` is NumPy or `jax.numpy`."""
         power = xp.ones_like(u + v + w)
         if self.kind == "hemisphere":
@@ -135,7 +136,7 @@ class Element:
             power = power * factor**2
         return power
 
-    def tile_factors(self, u: Any, v: Any, xp: Any = np) -> list[Any]:
+    def tile_factors(self, u: AnyArray, v: AnyArray, xp: ModuleType = np) -> list[AnyArray]:
         """The array factor of a subarray tile along each axis on which it has several elements."""
         factors = []
         for s, count, spacing in zip((u, v), self.tile_count, self.tile_spacing, strict=True):
@@ -149,22 +150,22 @@ class Element:
         u, v, w = vectors.T
         if self.kind == "dipole":
             size = np.cos(math.pi / 2 * u) / np.maximum(1 - u * u, 1e-9)
-            own = (np.eye(3)[0] - u[:, None] * vectors) * size[:, None]
+            radiated = (np.eye(3)[0] - u[:, None] * vectors) * size[:, None]
         elif self.table is not None and self.table.fields is not None:
             parts, (down, across) = self.table.fields.at(vectors), local_axes(vectors)
-            own = parts[:, 0] * down + parts[:, 1] * across
+            radiated = parts[:, 0] * down + parts[:, 1] * across
         else:
-            own = np.sqrt(replace(self, tile_count=(1, 1)).power(u, v, w + 1e-12))[:, None]
-        return own * np.reshape(math.prod(self.tile_factors(u, v)), (-1, 1))
+            radiated = np.sqrt(replace(self, tile_count=(1, 1)).power(u, v, w + 1e-12))[:, None]
+        return radiated * np.reshape(math.prod(self.tile_factors(u, v)), (-1, 1))
 
-    def gain(self, u: Any, v: Any) -> np.ndarray:
+    def gain(self, u: AnyArray, v: AnyArray) -> np.ndarray:
         """|g| in the front half-space."""
         u, v = np.broadcast_arrays(np.asarray(u, float), np.asarray(v, float))
         if self.flat:
             return np.ones(u.shape)
         return np.sqrt(self.power(u, v, np.sqrt(np.maximum(1 - u * u - v * v, 0))))
 
-    def density(self, u: Any, v: Any, w: Any, both_sides: bool, xp: Any = np) -> Any:
+    def density(self, u: AnyArray, v: AnyArray, w: AnyArray, both_sides: bool, xp: ModuleType = np) -> AnyArray:
         """|g|² in front, plus that of the mirror direction behind if `both_sides`."""
         front = self.power(u, v, w, xp)
         return front + self.power(u, v, -w, xp) if both_sides and not self.front_only else front

@@ -7,11 +7,12 @@ from types import ModuleType
 
 import numpy as np
 
+from jaxarray.kernels.array_types import AnyArray
 from jaxarray.model.layout_limits.base import LayoutLimit, PairLimit, SiteLimit
 from jaxarray.model.layout_limits.pairs import FootprintLimit, SeparationLimit, SpacingLimit
 from jaxarray.model.layout_limits.sites import ApertureLimit, KeepOutLimit, LatticeLimit
 from jaxarray.model.regions import Pair
-from jaxarray.model.shapes import AnyArray, Shape
+from jaxarray.model.shapes import Shape
 
 
 @dataclass(frozen=True)

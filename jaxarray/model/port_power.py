@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxarray.model.ports import FieldTable, Ports
 
-_LEAST_NODES = 32
+_MIN_NODES = 32
 
 
 class PortAccount(NamedTuple):
@@ -28,7 +28,7 @@ def _weighted_fields(table: FieldTable, width: float) -> tuple[np.ndarray, np.nd
 
     The rule serves ports up to `width` wavelengths apart.
     """
-    count, last = _LEAST_NODES + math.ceil(math.pi * width), math.cos(math.radians(table.theta_deg[-1]))
+    count, last = _MIN_NODES + math.ceil(math.pi * width), math.cos(math.radians(table.theta_deg[-1]))
     nodes, shares = np.polynomial.legendre.leggauss(count)
     heights, phi = np.meshgrid(last + (1 - last) * (nodes + 1) / 2, np.arange(2 * count) * np.pi / count, indexing="ij")
     sines = np.sqrt(1 - heights**2)

@@ -36,10 +36,10 @@ class FieldTable:
         angles = np.radians(np.r_[-theta[before], theta, 360 - theta[after]])
         coefficients = np.empty((len(angles), columns, 2, count), np.complex64)
         for ports in np.array_split(np.arange(count), min(self.values.size // _CHUNK_ENTRIES + 1, count)):
-            own = self.values[..., ports]
+            selected = self.values[..., ports]
             # Going on past a pole comes down the opposite meridian, where both unit vectors are reversed.
-            beyond = [-np.roll(own[part], columns // 2, 1) for part in (before, after)]
-            spline = make_interp_spline(angles, np.concatenate([beyond[0], own, beyond[1]]), 3)
+            beyond = [-np.roll(selected[part], columns // 2, 1) for part in (before, after)]
+            spline = make_interp_spline(angles, np.concatenate([beyond[0], selected, beyond[1]]), 3)
             coefficients[..., ports] = spline_filter1d(spline.c, 3, 1, complex, "grid-wrap")
         return spline.t, coefficients.reshape(len(angles) * columns, -1).view(np.float32)
 

@@ -74,7 +74,7 @@ class Problem:
         ratios = (
             self.spectrum.band
             if self.antenna.ports is None
-            else [own / (self.spectrum.frequency or own) for own in self.antenna.ports.frequencies]
+            else [hertz / (self.spectrum.frequency or hertz) for hertz in self.antenna.ports.frequencies]
         )
         within = [
             ratio
@@ -90,7 +90,7 @@ class Problem:
 
     @property
     def heights(self) -> np.ndarray:
-        """The z of each element (n, 1), or (n, 0) for a level array."""
+        """The z of each element (n, 1), or (n, 0) for a planar array."""
         return self.positions[:, 2:]
 
     @property
@@ -122,12 +122,12 @@ class Problem:
 
     @property
     def on_interval(self) -> bool:
-        """Whether the array is a line whose pattern is looked at over u alone."""
+        """Whether the array is a line whose pattern is evaluated over u alone."""
         return self.line and not self.antenna.is_spatial
 
     @property
     def rank(self) -> int:
-        """The number of coordinates that an element's place in the layout has: 1 on a line, else 2."""
+        """The number of coordinates that an element's position in the layout has: 1 on a line, else 2."""
         return 1 if self.line else 2
 
     @property
@@ -136,7 +136,7 @@ class Problem:
         return np.array([1, 0] if self.line else [1, 1])
 
     def rank_of(self, beam: Beam) -> int:
-        """The number of dimensions of the domain in which the beam's pattern is looked at."""
+        """The number of dimensions of the domain in which the beam's pattern is evaluated."""
         return 1 if beam.cut or self.on_interval else 2
 
     def has_constant_modulus(self, beam: Beam) -> bool:
@@ -163,10 +163,9 @@ class Problem:
         if self.mimo.transmits is None:
             return self
         beams = tuple(replace(beam, groups=None, taper=None) for beam in self.beams)
-        places = self.mimo.virtual_positions(self.positions)
         return replace(
             self,
-            positions=places,
+            positions=self.mimo.virtual_positions(self.positions),
             beams=beams,
             off=None,
             fixed=None,

@@ -3,12 +3,14 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 
+from jaxarray.kernels.array_types import AnyArray
+
 Pair = tuple[float, float]
-_HAIR = 1e-12
+_POLE_OFFSET = 1e-12
 
 
 def direction(theta_deg: float, phi_deg: float) -> Pair:
@@ -19,9 +21,9 @@ def direction(theta_deg: float, phi_deg: float) -> Pair:
 
 
 def unit_vector(theta_deg: float, phi_deg: float) -> tuple[float, float, float]:
-    """A direction in space. At a pole it lies a hair towards φ, which says what the θ and φ components are there."""
+    """The unit vector of a direction. At a pole it is offset slightly towards φ, to define the θ and φ axes."""
     theta, phi = math.radians(theta_deg), math.radians(phi_deg)
-    sine = math.sin(theta) if abs(math.sin(theta)) > _HAIR else _HAIR
+    sine = math.sin(theta) if abs(math.sin(theta)) > _POLE_OFFSET else _POLE_OFFSET
     return sine * math.cos(phi), sine * math.sin(phi), math.cos(theta)
 
 
@@ -40,7 +42,7 @@ def local_axes(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.stack([z * cos, z * sin, -np.hypot(x, y)], -1), np.stack([-sin, cos, 0 * z], -1)
 
 
-def to_horizon(center: Pair, cos: Any, sin: Any, xp: Any = np) -> Any:
+def to_horizon(center: Pair, cos: AnyArray, sin: AnyArray, xp: ModuleType = np) -> AnyArray:
     """The distance from `center` to the unit circle along (cos, sin)."""
     along = center[0] * cos + center[1] * sin
     return xp.sqrt(xp.maximum(along**2 + 1 - center[0] ** 2 - center[1] ** 2, 0)) - along
@@ -60,8 +62,8 @@ class Region:
     center: Pair = (0.0, 0.0)
     radii: np.ndarray | None = field(default=None, compare=False, repr=False)
 
-    def reach(self, cos: Any, sin: Any, xp: Any = np) -> Any:
-        """The distance from the centre to the rim along (cos, sin). `xp` is NumPy or `jax.numpy`."""
+    def reach(self, cos: AnyArray, sin: AnyArray, xp: ModuleType = np) -> AnyArray:
+        """The distance from the centre to the boundary along (cos, sin). `xp` is NumPy or `jax.numpy`."""
         a, b = self.size
         if self.shape == "rectangle":
             return 1 / xp.maximum(abs(cos) / a, abs(sin) / b)
@@ -75,7 +77,7 @@ class Region:
         reach = np.interp(angles, *self._polar_table, period=2 * np.pi)
         if self.radii is None:
             return reach
-        # Between two rays that end on the horizon, the rim is the horizon and no chord of it.
+        # Between two rays that end on the horizon, the boundary is the horizon and no chord of it.
         is_open = np.interp(angles, self._polar_table[0], self._open_rays, period=2 * np.pi) > 1 - 1e-9
         return np.where(is_open, to_horizon(self.center, cos, sin), reach)
 
@@ -85,7 +87,7 @@ class Region:
         angles, radii = self._polar_table
         return 1.0 * (radii >= to_horizon(self.center, np.cos(angles), np.sin(angles)) - 1e-9)
 
-    def _cone_reach(self, cos: Any, sin: Any, xp: Any) -> Any:
+    def _cone_reach(self, cos: AnyArray, sin: AnyArray, xp: ModuleType) -> AnyArray:
         square = self.center[0] ** 2 + self.center[1] ** 2
         along, drop = self.center[0] * cos + self.center[1] * sin, 2 * math.sin(self.size[0] / 2) ** 2
         lead = xp.maximum(along**2 + 1 - square, 1e-30)
@@ -102,10 +104,10 @@ class Region:
             return np.linspace(0, 2 * np.pi, len(self.radii), endpoint=False), self.radii
         normal = np.exp(1j * np.linspace(0, 2 * np.pi, 8192, endpoint=False))
         a, b = np.maximum(self.size, 1e-3 * max(self.size))
-        rim = normal + (a * a * normal.real + 1j * b * b * normal.imag) / np.hypot(a * normal.real, b * normal.imag)
-        return np.angle(rim), np.abs(rim)
+        edge = normal + (a * a * normal.real + 1j * b * b * normal.imag) / np.hypot(a * normal.real, b * normal.imag)
+        return np.angle(edge), np.abs(edge)
 
-    def contains(self, u: Any, v: Any, slack: float = 0.0) -> Any:
+    def contains(self, u: AnyArray, v: AnyArray, slack: float = 0.0) -> AnyArray:
         """Whether each direction lies within the region widened by `slack`."""
         du, dv = u - self.center[0], v - self.center[1]
         radius = np.hypot(du, dv)
@@ -113,17 +115,17 @@ class Region:
         return radius <= self.reach(np.where(radius > 0, du / safe, 1), dv / safe) + slack
 
     def boundary(self, angles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """u and v of the rim, at these angles about the centre."""
+        """u and v of the boundary, at these angles about the centre."""
         cos, sin = np.cos(angles), np.sin(angles)
         reach = self.reach(cos, sin)
         return self.center[0] + reach * cos, self.center[1] + reach * sin
 
-    def holds(self, vectors: np.ndarray, slack: float = 0.0) -> Any:
+    def holds(self, vectors: np.ndarray, slack: float = 0.0) -> AnyArray:
         """`contains` for unit vectors (…, 3). A region of (u, v) lies in front."""
         return self.contains(vectors[..., 0], vectors[..., 1], slack) & (vectors[..., 2] >= -slack)
 
     def boundary_vectors(self, angles: np.ndarray) -> np.ndarray:
-        """`rim` as unit vectors (m, 3), and the horizon where that comes first."""
+        """`boundary` as unit vectors (m, 3), and the horizon where that comes first."""
         cos, sin = np.cos(angles), np.sin(angles)
         reach = np.minimum(self.reach(cos, sin), to_horizon(self.center, cos, sin))
         u, v = self.center[0] + reach * cos, self.center[1] + reach * sin
@@ -131,7 +133,7 @@ class Region:
 
     @property
     def corners(self) -> np.ndarray:
-        """The angles at which the rim has a corner."""
+        """The angles at which the boundary has a corner."""
         if self.shape == "rectangle":
             angle = math.atan2(self.size[1], self.size[0])
             return np.array([angle, np.pi - angle, np.pi + angle, 2 * np.pi - angle])
@@ -139,12 +141,12 @@ class Region:
 
     @cached_property
     def _arc(self) -> tuple[np.ndarray, np.ndarray]:
-        """Fine angles, and the length of the rim up to each."""
+        """Fine angles, and the length of the boundary up to each."""
         fine = np.linspace(0, 2 * np.pi, 2049)
         return fine, np.r_[0, np.hypot(*np.diff(self.boundary(fine))).cumsum()]
 
     def boundary_angles(self, step: float) -> np.ndarray:
-        """Rising angles whose points on the rim are at most `step` apart, corners included."""
+        """Rising angles whose points on the boundary are about `step` apart or less, corners included."""
         fine, arc = self._arc
         count = 8 * math.ceil(arc[-1] / step / 8) or 1
         return np.unique(np.r_[np.interp(np.arange(count) * arc[-1] / count, arc, fine), self.corners])
@@ -167,7 +169,7 @@ class Region:
         return float(np.ptp(self.box, axis=1).max() / 2)
 
     def turned(self, turn: np.ndarray) -> "Region | None":
-        """The region after a turn or mirror about the origin; None if no region of this shape describes that."""
+        """The region after a rotation or reflection about the origin; None if this shape cannot describe it."""
         (u, v), size = (turn @ self.center).tolist(), self.size
         is_round = self.shape in ("disk", "cone") or (self.shape == "visible" and size[0] == size[1])
         if not is_round and np.allclose(np.abs(turn), 1 - np.eye(2)):
@@ -201,7 +203,7 @@ class Cap(Region):
         return self.size[0] if self.radii is None else float(self.radii.max())
 
     def angular_reach(self, angles: np.ndarray) -> np.ndarray:
-        """The angle from the axis to the rim, along bearings that count from the direction of θ towards that of φ."""
+        """The angle from the axis to the boundary, along bearings measured from the θ axis towards the φ axis."""
         if self.radii is None:
             return np.full(np.shape(angles), self.size[0])
         return np.interp(angles, *self._polar_table, period=2 * np.pi)
@@ -212,7 +214,7 @@ class Cap(Region):
         bearings = np.cos(angles)[..., None] * down + np.sin(angles)[..., None] * across
         return np.cos(distances)[..., None] * np.array(self.axis) + np.sin(distances)[..., None] * bearings
 
-    def holds(self, vectors: np.ndarray, slack: float = 0.0) -> Any:
+    def holds(self, vectors: np.ndarray, slack: float = 0.0) -> AnyArray:
         down, across = (vectors @ axis for axis in local_axes(np.array(self.axis)))
         reach = self.size[0] if self.radii is None else self.angular_reach(np.arctan2(across, down))
         return np.arctan2(np.hypot(down, across), vectors @ np.array(self.axis)) <= reach + slack

@@ -124,8 +124,8 @@ def _transmits(table: tables.MimoTable, inputs: Inputs, live: np.ndarray) -> np.
                 f"mimo.transmitters: element {roles.index(None) + 1} is {cells[roles.index(None)]!r}, not tx or rx"
             )
         transmits = np.array(roles) == "tx"
-    for role, own in (("transmitter", transmits), ("receiver", ~transmits)):
-        if not (own & live).any():
+    for role, members in (("transmitter", transmits), ("receiver", ~transmits)):
+        if not (members & live).any():
             raise InputError(f"mimo.transmitters: leaves no {role} among the {len(live)} elements")
     return transmits
 
@@ -149,9 +149,9 @@ def _mimo(problem: Problem) -> None:
 
 
 def _space(spec: tables.Spec, positions: np.ndarray, facing_own_ways: bool) -> str:
-    """Where the pattern is looked at: over the "plane" of (u, v), or in space over the "front" or the "sphere".
+    """Where the pattern is evaluated: over the "plane" of (u, v), or in space over the "front" or the "sphere".
 
-    A "line" that is focused is in space too, and is looked at in the plane φ = 0 as any line is.
+    A "line" that is focused is spatial too, and is evaluated in the plane φ = 0 as any line is.
     """
     if facing_own_ways:
         return "sphere"

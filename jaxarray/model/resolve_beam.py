@@ -119,9 +119,9 @@ def _blocks(size: int | tuple[int, int], spec: tables.Spec, positions: np.ndarra
         cells = [np.unique(axis.round(4), return_inverse=True)[1] for axis in (*axes, 0 * positions[:, 0])[:2]]
     if (cells[0].max() + 1) * (cells[1].max() + 1) > 4 * len(positions):
         raise InputError("groups.size: the elements do not stand on a grid; name their groups in a column of the table")
-    for axis, cell, own in zip("xy", cells, sizes, strict=True):
-        if cell.any() and (cell.max() + 1) % own:
-            raise InputError(f"groups.size: {own} does not divide the {cell.max() + 1} elements along {axis}")
+    for axis, cell, group_size in zip("xy", cells, sizes, strict=True):
+        if cell.any() and (cell.max() + 1) % group_size:
+            raise InputError(f"groups.size: {group_size} does not divide the {cell.max() + 1} elements along {axis}")
     return np.unique(cells[1] // sizes[1] * len(positions) + cells[0] // sizes[0], return_inverse=True)[1]
 
 
@@ -201,7 +201,7 @@ def beam(
     space: str,
     wave: units.Wave,
 ) -> Beam:
-    """The spec's beam of this index. `space` is "plane", or for an array in space "line", "front" or "sphere"."""
+    """The spec's beam of this index. `space` is "plane", or for a spatial array "line", "front" or "sphere"."""
     aim = _direction(table.theta_deg, table.phi_deg, space != "plane")
     main, guard = _main_and_guard(table, aim)
     scan = table.scan_deg if isinstance(table.scan_deg, tuple) else (table.scan_deg, table.scan_deg)

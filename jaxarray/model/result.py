@@ -10,7 +10,7 @@ from jaxarray.model.problem import Problem
 
 
 class Figures(dict[str, Any]):
-    """Figures of merit, by key or by attribute. One that could not be had is None, and `notes` says why."""
+    """Figures of merit, by key or by attribute. One that could not be computed is None, and `notes` says why."""
 
     def __getattr__(self, name: str) -> Any:
         try:

@@ -13,17 +13,17 @@ def _as_written(schema: Any) -> Any:
     """A part of the schema with the short form that a spec allows: a lone item where a list of any length is due."""
     if not isinstance(schema, dict):
         return schema
-    own: dict[str, Any] = {
+    converted: dict[str, Any] = {
         key: list(map(_as_written, value)) if key in _CHOICES else value for key, value in schema.items()
     }
     for key in ("properties", "$defs"):
-        if key in own:
-            own[key] = {name: _as_written(value) for name, value in own[key].items()}
-    if own.get("type") == "array" and "items" in own:
-        items = _as_written(own.pop("items"))
-        rest = {key: value for key, value in own.items() if key != "type"}
+        if key in converted:
+            converted[key] = {name: _as_written(value) for name, value in converted[key].items()}
+    if converted.get("type") == "array" and "items" in converted:
+        items = _as_written(converted.pop("items"))
+        rest = {key: value for key, value in converted.items() if key != "type"}
         return rest | {"anyOf": [{"type": "array", "items": items}, items]}
-    return own
+    return converted
 
 
 def spec_schema() -> dict[str, Any]:

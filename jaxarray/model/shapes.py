@@ -4,14 +4,11 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 from types import ModuleType
-from typing import Any, TypeAlias
 
 import numpy as np
 
+from jaxarray.kernels.array_types import AnyArray
 from jaxarray.model.regions import Pair
-
-AnyArray: TypeAlias = Any
-"""A NumPy or JAX array, whichever the accompanying array module `xp` works on."""
 
 
 @dataclass(frozen=True)

@@ -30,9 +30,9 @@ def possible(name: str | None, count: int, rank: int = 2) -> bool:
 
 def images(points: np.ndarray, matrices: np.ndarray) -> tuple[np.ndarray, float]:
     """The index (order, n) of the element nearest each image of each point, and the greatest miss."""
-    turned = np.tile(np.asarray(points, float), (len(matrices), 1, 1))
-    turned[..., :2] = np.einsum("gij,nj->gni", matrices, points[:, :2])
-    gaps, index = cKDTree(points).query(turned)
+    mapped = np.tile(np.asarray(points, float), (len(matrices), 1, 1))
+    mapped[..., :2] = np.einsum("gij,nj->gni", matrices, points[:, :2])
+    gaps, index = cKDTree(points).query(mapped)
     return index, float(gaps.max())
 
 
@@ -52,12 +52,12 @@ class Orbits:
         """The orbits of a layout, or None if it lacks the symmetry."""
         if len(matrices) == 1:
             return Orbits.free(len(points))
-        index, miss = images(points, matrices)
-        own = np.arange(len(points))
-        if miss > TOLERANCE or (np.sort(index, 1) != own).any():
+        index, error = images(points, matrices)
+        identity = np.arange(len(points))
+        if error > TOLERANCE or (np.sort(index, 1) != identity).any():
             return None
         source = index.min(0)
-        carries = index[:, source] == own
+        carries = index[:, source] == identity
         return Orbits(source, np.einsum("gn,gij->nij", carries / carries.sum(0), matrices))
 
     def place(self, points: np.ndarray) -> np.ndarray:

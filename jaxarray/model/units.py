@@ -36,7 +36,7 @@ _FASTEST_SOUND = 2e4
 _LOWEST_BARE_RADIO, _LOWEST_BARE_SOUND = 1e4, 20.0
 """A frequency with no unit below these is more likely meant in kHz, MHz or GHz than in hertz."""
 
-_HIGHEST_SOUND_IN_AIR, _LEAST_EXTENT = 2e5, 0.02
+_HIGHEST_SOUND_IN_AIR, _MIN_EXTENT = 2e5, 0.02
 _SPEEDS = {"m/s": 1.0, "km/s": 1e3, "mm/us": 1e3, "mm/µs": 1e3, "ft/s": 0.3048}
 
 
@@ -64,11 +64,11 @@ def metres_per_second(value: float | str | None) -> float:
 
 def doubts(wave: Wave, extent: float) -> list[str]:
     """A note if the frequency makes no sense for the wave, given the array's extent in wavelengths."""
-    if wave.frequency and wave.speed < _FASTEST_SOUND and 0 < extent < _LEAST_EXTENT:
+    if wave.frequency and wave.speed < _FASTEST_SOUND and 0 < extent < _MIN_EXTENT:
         return [f"At {wave.frequency:g} Hz the array spans only {extent:.3g} wavelengths; check the frequency's unit."]
     if wave.frequency is None or wave.speed != SPEED_OF_LIGHT:
         return []
-    if wave.frequency > _HIGHEST_SOUND_IN_AIR and not 0 < extent < _LEAST_EXTENT:
+    if wave.frequency > _HIGHEST_SOUND_IN_AIR and not 0 < extent < _MIN_EXTENT:
         return []
     return [
         f"At the speed of light a wavelength is {wave.metres:,.4g} m, and the array spans {extent:.3g} of them. "

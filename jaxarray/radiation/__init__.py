@@ -1,1 +1,1 @@
-"""What the ports radiate (`Response`), where that is looked at (`Domain`), and what drives them (`Feed`)."""
+"""What the ports radiate (`Response`), where that is evaluated (`Domain`), and what drives them (`Feed`)."""

@@ -42,15 +42,26 @@ def _radiators(
     focus: float | None,
     near: type[NearPatterns],
 ) -> Radiators:
-    places = (positions - positions[0] * (focus is None)).round(11) + 0.0
-    key = source, places.shape, places.tobytes(), None if frames is None else frames.tobytes(), focus, focus and near
+    phase_centres = (positions - positions[0] * (focus is None)).round(11) + 0.0
+    key = (
+        source,
+        phase_centres.shape,
+        phase_centres.tobytes(),
+        None if frames is None else frames.tobytes(),
+        focus,
+        focus and near,
+    )
     with _lock:
         if key not in _kept:
-            far = OrientedElements(places, source, frames) if isinstance(source, Element) else Embedded(places, source)
-            _kept[key] = far if focus is None else near(far, places, focus)
+            far = (
+                OrientedElements(phase_centres, source, frames)
+                if isinstance(source, Element)
+                else Embedded(phase_centres, source)
+            )
+            _kept[key] = far if focus is None else near(far, phase_centres, focus)
         _kept.move_to_end(key)
         while len(_kept) > 1 and (
-            len(_kept) > _KEPT_ARRAYS or sum(own.entries for own in _kept.values()) > _KEPT_ENTRIES
+            len(_kept) > _KEPT_ARRAYS or sum(cached.entries for cached in _kept.values()) > _KEPT_ENTRIES
         ):
             _kept.popitem(last=False)
         return _kept[key]
@@ -83,17 +94,17 @@ def _response(problem: Problem, beam: Beam, positions: np.ndarray, ratio: float,
         return SharedElement(
             planar_domain(problem.rank, beam.view), positions * ratio, element, squint, differences=beam.differences
         )
-    places, focus = positions * ratio, beam.focus and beam.focus * ratio
+    phase_centres, focus = positions * ratio, beam.focus and beam.focus * ratio
     if ports is None:
         flat = (
             problem.antenna.frames is None and not problem.heights.size and (beam.cut is None or beam.cut[0] == "phi")
         )
         flat = flat and beam.focus is None
-        radiators = _radiators(element, places, problem.antenna.frames, focus, near)
+        radiators = _radiators(element, phase_centres, problem.antenna.frames, focus, near)
         return Spatial(
             _sphere(beam), radiators, beam.polarisation, _element_power(element), squint=squint if flat else 1.0
         )
     index = ports.index_of(ratio * (problem.spectrum.frequency or 0))
     scattering = None if ports.scattering is None else ports.scattering[index]
-    radiators = _radiators(ports.patterns[index], places, None, focus, near)
+    radiators = _radiators(ports.patterns[index], phase_centres, None, focus, near)
     return Spatial(_sphere(beam), radiators, beam.polarisation, None, scattering)

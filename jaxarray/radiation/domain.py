@@ -1,4 +1,4 @@
-"""Where a pattern is looked at. A domain samples, integrates and climbs peaks; code above it does not ask which it is.
+"""Where a pattern is evaluated. A domain samples, integrates and climbs peaks; code above it does not ask which it is.
 
 A direction is (u, v) in the domains of a planar array, and a unit vector elsewhere. Functions of direction take its
 coordinates as separate arrays, so that `f(*directions.T)` serves both.

@@ -15,12 +15,12 @@ Widths = tuple[float | None, float | None]
 MAX_CLIMBS = 12
 """A climb to a summit reaches about half a lobe, and is repeated at most so often while it has not arrived."""
 _RAYS = 360
-_MOST_RAY_SAMPLES = 1e6
+_MAX_RAY_SAMPLES = 1e6
 _DEEPEST_RIPPLE = 0.5
 """A dip that stays above this share of the peak, −6 dB, is ripple on the beam and no null."""
 _HALF_POWER_SAMPLES = 400
 _ON_HORIZON = 2e-3
-"""A peak this many radians from the horizon is on it. A level array's pattern hardly changes there with elevation."""
+"""A peak this many radians from the horizon is on it. A planar array's pattern hardly changes there with elevation."""
 _SNAP_TURNS = 1e-3
 """The most that moving such a peak onto the horizon may change the phase across the aperture."""
 
@@ -38,7 +38,7 @@ def first_minima(
     """
     found, rays, first, block = ends.copy(), np.arange(len(ends)), 0, 48
     while len(rays):
-        if first * len(rays) > _MOST_RAY_SAMPLES:
+        if first * len(rays) > _MAX_RAY_SAMPLES:
             raise TooLarge("the main lobe has no end within reach, as when one element lies far from the others")
         distances = np.minimum((first + np.arange(block + 2)) * steps[rays, None], ends[rays, None])
         values = size(rays[:, None], distances)
@@ -131,10 +131,10 @@ def widths(pattern: Pattern, middle: Pair, axis: int, height: float, main: Regio
     """The widths on the great circle through `middle` towards x or y, as far as the horizon."""
     centre, tangent, ends = _great_circle(pattern, middle, axis)
 
-    def place(angles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def direction_at(angles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         u, v = (centre[k] * np.cos(angles) + tangent[k] * np.sin(angles) for k in (0, 1))
         return u, v
 
     step = max(1 / (24 * (pattern.span + pattern.element.detail + 1)), _steps(pattern, tangent[0], tangent[1]) / 2)
-    inside = None if main is None else lambda angles: main.contains(*place(angles))
-    return widths_along(lambda angles: pattern.at(*place(angles)), float(step), ends, height, inside)
+    inside = None if main is None else lambda angles: main.contains(*direction_at(angles))
+    return widths_along(lambda angles: pattern.at(*direction_at(angles)), float(step), ends, height, inside)

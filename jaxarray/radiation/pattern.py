@@ -14,7 +14,7 @@ from jaxarray.radiation.domain import TooLarge
 
 MAX_SAMPLES = 40_000_000
 MAX_TERMS = 1.5e9
-_LEAST_INTEGRAL_SAMPLES = 200_000
+_MIN_INTEGRAL_SAMPLES = 200_000
 _INTEGRAL_SAMPLES_PER_WAVELENGTH = 400
 _EXACT_PEAKS_IF_TABULATED = 1000
 MIN_FIELD = 1e-30
@@ -26,7 +26,7 @@ _STEEPEST_SINE = 0.95
 
 
 class Surface(Protocol):
-    """A magnitude over (u, v): sampled on a grid, cheap to read nearly, and dearer to read exactly."""
+    """A magnitude over (u, v): sampled on a grid, cheap to interpolate, and more expensive to evaluate exactly."""
 
     @property
     def exact_peaks(self) -> int: ...
@@ -114,7 +114,7 @@ class Pattern:
 
     def magnitude_integral(self) -> float:
         """∫|pattern| du over −1 ≤ u ≤ 1 at v = 0, by the midpoint rule."""
-        count = max(_LEAST_INTEGRAL_SAMPLES, int(_INTEGRAL_SAMPLES_PER_WAVELENGTH * self.span))
+        count = max(_MIN_INTEGRAL_SAMPLES, int(_INTEGRAL_SAMPLES_PER_WAVELENGTH * self.span))
         if count > MAX_SAMPLES:
             raise TooLarge("the aperture is too long")
         u = (np.arange(count) + 0.5) * 2 / count - 1
@@ -166,13 +166,13 @@ class Pattern:
         if not self.raised:
             return transform.on_grid(self.positions, self.weights, u, v, 1e-11 if u.size * v.size < 2e6 else 1e-8)
         z, bulge = self.positions[:, 2], self._bulge(u, v)
-        plan, middle = self.positions[:, :2] + z[:, None] * self._tilt, (bulge.min() + bulge.max()) / 2
+        xy, middle = self.positions[:, :2] + z[:, None] * self._tilt, (bulge.min() + bulge.max()) / 2
         heights = np.polynomial.chebyshev.chebpts1(self._layer_count(np.ptp(bulge))) * self.lengths[2] / 2
         total = np.zeros(bulge.shape, complex)
         for height in heights:
             others = heights[heights != height]
             shares = ((z[:, None] - others) / (height - others)).prod(1) * transform.phasors(z * middle)
-            layer = transform.on_grid(plan, self.weights * shares, u, v, 1e-7)
+            layer = transform.on_grid(xy, self.weights * shares, u, v, 1e-7)
             total += layer * transform.phasors(height * (bulge - middle))
         return total
 
@@ -226,7 +226,7 @@ class _Derived:
 class Weighted(_Derived):
     """A surface times a number or a function of direction.
 
-    For a function that is dear, `rough` may stand in on the grid, and `nearly` while peaks are climbed.
+    For a function that is expensive, `rough` may stand in on the grid, and `nearly` while peaks are climbed.
     """
 
     def __init__(self, surface: Any, factor: Any, rough: Any = None, nearly: Any = None) -> None:

@@ -12,7 +12,7 @@ from jaxarray.radiation.pattern import Surface
 
 _CREST = 0.025
 """A ridge is searched along its length where it comes within this share of the highest."""
-_MOST_SEEDS = 30_000
+_MAX_SEEDS = 30_000
 _HORIZON_DEPTHS = (0.02, 0.1, 0.3, 0.7)
 """In steps of the grid."""
 _SHRINK = 0.62
@@ -56,7 +56,7 @@ def climb(
 def promising(values: np.ndarray, sense: int, window: float) -> np.ndarray:
     """Indices of the scores that are worth refining."""
     kept = np.flatnonzero(values >= (window * values.max(initial=0) if sense > 0 else -1e300))
-    return kept[np.argsort(-values[kept])[:_MOST_SEEDS]]
+    return kept[np.argsort(-values[kept])[:_MAX_SEEDS]]
 
 
 def _grid_seeds(surface: Surface, zone: Zone, sense: int, window: float) -> np.ndarray:
@@ -73,7 +73,7 @@ def _grid_seeds(surface: Surface, zone: Zone, sense: int, window: float) -> np.n
     i, j = np.nonzero((scores == maximum_filter(scores, 3)) & np.isfinite(scores))
     kept = promising(scores[i, j], sense, window)
     cells = np.c_[i[kept], j[kept]]
-    cells = cells if surface.line else np.unique(np.vstack([cells, _crests(scores)]), axis=0)
+    cells = cells if surface.line else np.unique(np.vstack([cells, _ridge_peaks(scores)]), axis=0)
     return np.c_[u[cells[:, 0]], v[cells[:, 1]]]
 
 
@@ -92,10 +92,10 @@ def _horizon_seeds(score: Callable[[np.ndarray], np.ndarray], steps: np.ndarray,
     return points[(values == maximum_filter(values, 3, mode=("nearest", "wrap"))) & (values > least)]
 
 
-def _crests(scores: np.ndarray) -> np.ndarray:
+def _ridge_peaks(scores: np.ndarray) -> np.ndarray:
     """The cells (m, 2) where a grid line crosses a ridge that is nearly the highest.
 
-    On a long, flat ridge the highest sample is the one nearest the crest, which may be far from the highest point.
+    On a long, flat ridge the highest sample is the one nearest its centre line, and may be far from the peak.
     """
     top, cells, heights = scores.max(), [], []
     i, j = np.nonzero(np.isfinite(scores) & (scores >= top - 0.2 * abs(top)))
@@ -103,13 +103,13 @@ def _crests(scores: np.ndarray) -> np.ndarray:
         left, right = (
             scores[(i + k * di).clip(0, len(scores) - 1), (j + k * dj).clip(0, scores.shape[1] - 1)] for k in (-1, 1)
         )
-        own = (scores[i, j] >= np.maximum(left, right)) & np.isfinite(np.minimum(left, right))
-        middle, left, right = scores[i[own], j[own]], left[own], right[own]
+        is_ridge = (scores[i, j] >= np.maximum(left, right)) & np.isfinite(np.minimum(left, right))
+        middle, left, right = scores[i[is_ridge], j[is_ridge]], left[is_ridge], right[is_ridge]
         heights.append(middle + (left - right) ** 2 / (8 * (2 * middle - left - right) + 1e-300))
-        cells.append(np.c_[i[own], j[own]])
+        cells.append(np.c_[i[is_ridge], j[is_ridge]])
     height = np.concatenate(heights)
     best = height.max(initial=top)
-    order = np.argsort(-height)[:_MOST_SEEDS]
+    order = np.argsort(-height)[:_MAX_SEEDS]
     return np.vstack(cells)[order[height[order] >= best - _CREST * abs(best)]]
 
 
@@ -121,18 +121,18 @@ def summits(
     offsets, h = np.array([[1, 0], [-1, 0], [0, 1], [0, -1], [1, 1], [-1, -1]]), 0.03
     for reach in (1.0, 1.0, 0.3):
         around = score((points[:, None] + h * offsets * steps).reshape(-1, 2)).reshape(-1, 6)
-        own = np.flatnonzero(np.isfinite(around).all(1) & np.isfinite(best))
-        rises = (around[own] - best[own, None]).T / h**2
+        usable = np.flatnonzero(np.isfinite(around).all(1) & np.isfinite(best))
+        rises = (around[usable] - best[usable, None]).T / h**2
         gu, gv = (rises[0] - rises[1]) * h / 2, (rises[2] - rises[3]) * h / 2
         uu, vv = rises[0] + rises[1], rises[2] + rises[3]
         uv = (rises[4] + rises[5] - uu - vv) / 2
         damping = np.maximum((uu + vv) / 2 + np.hypot((uu - vv) / 2, uv) + np.hypot(gu, gv) / reach, 0)
         uu, vv = damping - uu, damping - vv
         move = np.c_[vv * gu + uv * gv, uv * gu + uu * gv] / np.maximum(uu * vv - uv**2, 1e-300)[:, None]
-        trials = points[own] + move.clip(-1, 1) * steps
+        trials = points[usable] + move.clip(-1, 1) * steps
         values = score(trials)
-        gained = values > best[own]
-        points[own[gained]], best[own[gained]] = trials[gained], values[gained]
+        gained = values > best[usable]
+        points[usable[gained]], best[usable[gained]] = trials[gained], values[gained]
     order = np.argsort(-best)
     order = order[np.unique(np.rint(points[order] / steps), axis=0, return_index=True)[1]]
     return points[order], best[order]

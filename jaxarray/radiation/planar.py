@@ -58,7 +58,7 @@ class Planar(Domain):
             held &= self._within(region, u, v, _SLACK)
         for region in zone.outside:
             held &= ~self._within(region, u, v, -_SLACK)
-            if region.shape in ("lobe", "cone"):  # where these run into the horizon they leave no rim
+            if region.shape in ("lobe", "cone"):  # where these run into the horizon they leave no boundary
                 horizon = np.hypot(u, v) > 1 - 1e-9
                 if horizon.any():
                     held &= ~(horizon & self._within(region, u, v, 1e-9))

@@ -8,11 +8,12 @@ import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import pairwise
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 from scipy.special import roots_legendre
 
+from jaxarray.kernels.array_types import AnyArray
 from jaxarray.model.elements import Element
 from jaxarray.model.regions import Region, to_horizon
 
@@ -59,9 +60,9 @@ class Measure:
 
     @cached_property
     def _clipped(self) -> np.ndarray:
-        """The angles at which the rim meets the horizon."""
+        """The angles at which the boundary meets the horizon."""
 
-        def inside(angle: Any) -> Any:
+        def inside(angle: AnyArray) -> AnyArray:
             cos, sin = np.cos(angle), np.sin(angle)
             return self.region.reach(cos, sin) < to_horizon(self.region.center, cos, sin) - 1e-13
 
@@ -78,7 +79,7 @@ class Measure:
 
     @cached_property
     def pieces(self) -> list[tuple[float, float]]:
-        """Ranges of angle over each of which the rim is smooth; for a line, the one range of u."""
+        """Ranges of angle over each of which the boundary is smooth; for a line, the one range of u."""
         if self.line:
             low, high = self.region.interval
             return [(max(low, -1.0), min(high, 1.0))]
@@ -86,7 +87,9 @@ class Measure:
         cuts = np.r_[cuts, cuts[0] + 2 * np.pi] if len(cuts) else np.array([0, 2 * np.pi])
         return [(float(a), float(b)) for a, b in pairwise(cuts)]
 
-    def chart(self, piece: tuple[float, float], a: Any, b: Any, xp: Any = np) -> tuple[Any, Any, Any, Any]:
+    def chart(
+        self, piece: tuple[float, float], a: AnyArray, b: AnyArray, xp: ModuleType = np
+    ) -> tuple[AnyArray, AnyArray, AnyArray, AnyArray]:
         """Map the unit square onto one piece. Returns u, v, cos θ, and the measure's density before the element."""
         first, width = piece[0], piece[1] - piece[0]
         if self.line:

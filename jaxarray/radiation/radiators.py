@@ -1,4 +1,4 @@
-"""The far field of each port of an array in space: from turned copies of one element, or from embedded patterns."""
+"""The far field of each port of a spatial array: from oriented copies of one element, or from embedded patterns."""
 
 import math
 from abc import ABC, abstractmethod
@@ -18,7 +18,7 @@ from jaxarray.radiation.sphere import nodes
 _CHUNK_ENTRIES = 1 << 18
 _KEPT_ENTRIES = 1.5e8
 """The grid's fields are kept for each port if they are no more than this, 1.2 GB."""
-_MOST_TERMS, _MOST_SAMPLES = 3e9, 1e7
+_MAX_TERMS, _MAX_SAMPLES = 3e9, 1e7
 _OWN_LENGTH = 8.0
 _EMBEDDED_DETAIL = 3.0
 """The currents of a port reach about this many wavelengths beyond the ports: a heuristic."""
@@ -64,7 +64,7 @@ class Radiators(ABC):
         return sampling.SPHERE_GRID.at(2, lobes * self.count * self.components)
 
     def _afford(self, samples: float, where: str) -> None:
-        if samples > min(_MOST_SAMPLES, _MOST_TERMS / self.count):
+        if samples > min(_MAX_SAMPLES, _MAX_TERMS / self.count):
             raise TooLarge(f"{self.count:,} elements over {self.length:,.0f} wavelengths have too many lobes {where}")
 
     def patch_offsets(self, radius: float) -> np.ndarray:
@@ -140,12 +140,14 @@ class OrientedElements(Distant):
 
     def _in_frames(self, local: np.ndarray, frames: np.ndarray) -> np.ndarray:
         """The fields (m, k, 3 or 1) along directions (m, k, 3) that are each given in one of k frames."""
-        own = self.element.far_field(local.reshape(-1, 3)).reshape(*local.shape[:2], 3 if self.components == 2 else 1)
-        return np.einsum("mki,kij->mkj", own, frames) if self.components == 2 else own
+        port_fields = self.element.far_field(local.reshape(-1, 3)).reshape(
+            *local.shape[:2], 3 if self.components == 2 else 1
+        )
+        return np.einsum("mki,kij->mkj", port_fields, frames) if self.components == 2 else port_fields
 
     def about_ports(self, vectors: np.ndarray) -> np.ndarray:
-        own = self._in_frames(np.einsum("kij,mj->mki", self.frames, vectors), self.frames)
-        return _on_sphere(own, vectors)[..., self.which if len(self.frames) > 1 else slice(None)]
+        port_fields = self._in_frames(np.einsum("kij,mj->mki", self.frames, vectors), self.frames)
+        return _on_sphere(port_fields, vectors)[..., self.which if len(self.frames) > 1 else slice(None)]
 
     def along_rays(self, rays: np.ndarray) -> np.ndarray:
         frames = np.broadcast_to(self.frames[self.which], (self.count, 3, 3))
@@ -173,21 +175,21 @@ class Embedded(Distant):
 
 
 class NearPatterns(Radiators):
-    """The patterns of other radiators on the sphere of radius `focus` about the origin of their true `places`.
+    """The patterns of other radiators on the sphere of radius `focus` about the origin of their true `phase_centres`.
 
     Each is taken along the ray from its own port. Of a polarised field, the parts tangent to the sphere count.
     """
 
-    def __init__(self, others: Distant, places: np.ndarray, focus: float) -> None:
-        super().__init__(places, others.components, 0.0)
+    def __init__(self, others: Distant, phase_centres: np.ndarray, focus: float) -> None:
+        super().__init__(phase_centres, others.components, 0.0)
         self.others, self.focus = others, focus
-        self.places = np.pad(places, ((0, 0), (0, 3 - places.shape[1])))
-        self.length = others.length + 2 * float(np.linalg.norm(places.min(0) + places.max(0))) / 2
+        self.phase_centres = np.pad(phase_centres, ((0, 0), (0, 3 - phase_centres.shape[1])))
+        self.length = others.length + 2 * float(np.linalg.norm(phase_centres.min(0) + phase_centres.max(0))) / 2
 
     def about_ports(self, vectors: np.ndarray) -> np.ndarray:
         if isinstance(self.others, OrientedElements) and self.others.element == Element():
             return np.ones((len(vectors), 1, 1))
-        rays = self.focus * vectors[:, None] - self.places
+        rays = self.focus * vectors[:, None] - self.phase_centres
         rays /= np.maximum(np.sqrt(np.einsum("mni,mni->mn", rays, rays)), 1e-300)[..., None]
         return _on_sphere(self.others.along_rays(rays), vectors)
 
@@ -196,7 +198,7 @@ class Focused(NearPatterns):
     """Those patterns, with each port's own distance in phase and in spreading. Far away this is the far field."""
 
     def about_ports(self, vectors: np.ndarray) -> np.ndarray:
-        apart = distances(self.focus * vectors, self.places)
+        apart = distances(self.focus * vectors, self.phase_centres)
         turns = self.focus - apart - vectors @ self.positions.T
         return super().about_ports(vectors) * (transform.phasors(turns) * self.focus / apart)[:, None]
 

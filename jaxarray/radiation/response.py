@@ -12,7 +12,7 @@ from jaxarray.radiation.domain import Domain, Peak
 
 
 class Probes(NamedTuple):
-    """Unit `vectors` (m, 3), and each port's field there (m, components, ports or 1), phased about its own place.
+    """Unit `vectors` (m, 3), and each port's field there (m, components, ports or 1), phased about its phase centre.
 
     With them the field is a smooth function of positions and weights, which `kernels.ports.port_fields` gives in JAX.
     """
@@ -51,7 +51,7 @@ class Response(ABC):
 
     @abstractmethod
     def probes(self, directions: np.ndarray) -> Probes:
-        """What each port gives in m directions, apart from its place."""
+        """What each port gives in m directions, without the phase of its position."""
 
     @abstractmethod
     def quadrature(self, region: Region | None, uv: bool = False) -> Probes:
@@ -63,7 +63,7 @@ class Response(ABC):
         return patterns * transform.phasors(self.paths(vectors))[:, None]
 
     def paths(self, vectors: np.ndarray) -> np.ndarray:
-        """The phase (m, ports), in turns, that each port's place adds towards the vectors of probes."""
+        """The phase (m, ports), in turns, that each port's position adds towards the vectors of probes."""
         return vectors[:, : self.positions.shape[1]] @ self.positions.T
 
     @abstractmethod
@@ -106,7 +106,7 @@ class Response(ABC):
 
     @property
     def reversible(self) -> bool:
-        """Whether conjugate weights on the layout turned end for end give the conjugate field."""
+        """Whether conjugate weights on the layout mirrored through its centre give the conjugate field."""
         return False
 
     def squinted(self, aims: np.ndarray) -> np.ndarray:

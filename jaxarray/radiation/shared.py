@@ -17,7 +17,7 @@ from jaxarray.radiation.planar import Planar
 from jaxarray.radiation.response import Probes, Response
 from jaxarray.radiation.scan import Envelope, envelope
 
-_LEAST_LENGTH = 1.5
+_MIN_LENGTH = 1.5
 """However short the array, a lobe is taken to be no wider than this aperture's."""
 
 
@@ -42,7 +42,7 @@ class SharedElement(Response):
         self.domain, self.positions, self.element, self.squint = domain, positions, element, squint
         self.gain, self.count = gain or element.gain, len(positions)
         extent = np.ptp(positions, axis=0)
-        self.lengths = np.maximum(extent[:2] + 0.5, _LEAST_LENGTH) + element.detail + 2 * extent[2:].sum()
+        self.lengths = np.maximum(extent[:2] + 0.5, _MIN_LENGTH) + element.detail + 2 * extent[2:].sum()
 
     def probes(self, directions: np.ndarray) -> Probes:
         return Probes(lifted(directions), self.gain(*directions.T)[:, None, None])

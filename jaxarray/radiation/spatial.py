@@ -1,4 +1,4 @@
-"""The response of an array in space, port by port, and the pattern of one set of weights on it."""
+"""The response of a spatial array, port by port, and the pattern of one set of weights on it."""
 
 import math
 from functools import cached_property
@@ -15,7 +15,7 @@ from jaxarray.radiation.response import Probes, Response
 from jaxarray.radiation.sphere import Sphere, nodes
 
 _PARTS = {"total": slice(None), "co": slice(0, 1), "cross": slice(1, 2)}
-_MOST_EXACT_TERMS = 2e7
+_MAX_EXACT_TERMS = 2e7
 """A power that would take more terms than this is integrated on the spline."""
 _MARGIN = 3
 
@@ -185,7 +185,7 @@ class Spatial(Response):
         if gram is not None:
             return float(np.vdot(weights, gram @ weights).real)
         (vectors, shares), pattern = self._nodes(region, uv), self._pattern_over(region, weights)
-        read = pattern.at if len(vectors) * pattern.terms < _MOST_EXACT_TERMS else pattern.near
+        read = pattern.at if len(vectors) * pattern.terms < _MAX_EXACT_TERMS else pattern.near
         return float(shares @ read(*vectors.T) ** 2)
 
     @property

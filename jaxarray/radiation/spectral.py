@@ -7,7 +7,7 @@ horizon costs no accuracy.
 """
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import fft
@@ -16,6 +16,9 @@ from scipy.special import i0
 from jaxarray.kernels.window import fast_length
 from jaxarray.radiation import transform
 from jaxarray.radiation.quadrature import Measure
+
+if TYPE_CHECKING:
+    from jaxarray.kernels.direction_grid import DirectionGrid
 
 
 def gap_for(length: float, period: float = math.inf) -> float:
@@ -91,9 +94,9 @@ def fold(full: np.ndarray, kept: int) -> np.ndarray:
 
 
 def power_weights(
-    measure: Measure, lattice: Any, accuracy: float, origin: tuple[float, float] = (0.0, 0.0)
+    measure: Measure, grid: "DirectionGrid", accuracy: float, origin: tuple[float, float] = (0.0, 0.0)
 ) -> np.ndarray:
-    """W with power = Σ W |field|² on this lattice's grid."""
-    axes = [np.arange(-axis.last, axis.last + 1) * axis.step for axis in lattice.axes]
-    full = weights(measure, axes, tuple(2 * axis.half_length for axis in lattice.axes), accuracy, origin)
-    return fold(full, lattice.shape[-1]) if lattice.halved else full
+    """W with power = Σ W |field|² on this grid."""
+    axes = [np.arange(-axis.last, axis.last + 1) * axis.step for axis in grid.axes]
+    full = weights(measure, axes, tuple(2 * axis.half_length for axis in grid.axes), accuracy, origin)
+    return fold(full, grid.shape[-1]) if grid.halved else full

@@ -1,4 +1,4 @@
-"""The domains of an array in space: the sphere or a field of view, and one circle. Directions are unit vectors."""
+"""The domains of a spatial array: the sphere or a field of view, and one circle. Directions are unit vectors."""
 
 import math
 from collections.abc import Callable
@@ -20,10 +20,10 @@ Score = Callable[[np.ndarray], np.ndarray]
 _SLACK = 1e-10
 _EVERYTHING = slice(None)
 _RAYS = 180
-_EXACT_TERMS, _LEAST_EXACT, _EXACT_SHARE = 1e5, 12, 0.03
+_EXACT_TERMS, _MIN_EXACT, _EXACT_SHARE = 1e5, 12, 0.03
 """Peaks within this share of the worst are climbed again on the exact pattern, as many as these terms pay for. The
 spline rounds off the creases that elements make at their own horizons."""
-_CREST = 0.03
+_RIDGE_WINDOW = 0.03
 _OVERSAMPLING = 1.5
 """A rule that is exact for a smooth pattern is made this much finer, for those creases."""
 NARROW_VIEW = 0.2
@@ -40,8 +40,8 @@ def enclosing(region: Region) -> Cap:
     if math.hypot(*region.center) >= 1:
         return SPHERE
     axis = lifted(np.array(region.center))
-    rim = region.boundary_vectors(np.r_[np.linspace(0, 2 * np.pi, 720), region.corners])
-    chord = float(np.linalg.norm(rim - axis, axis=1).max())
+    edge = region.boundary_vectors(np.r_[np.linspace(0, 2 * np.pi, 720), region.corners])
+    chord = float(np.linalg.norm(edge - axis, axis=1).max())
     return Cap.cone(tuple(axis.tolist()), 2 * math.asin(min(chord / 2, 1)))
 
 
@@ -78,13 +78,15 @@ def _climb_about(score: Score, starts: np.ndarray, step: float, rounds: int) -> 
     """Pattern search in the tangent plane of each start."""
     axes = np.stack(local_axes(starts), 1)
 
-    def place(offsets: np.ndarray) -> np.ndarray:
+    def direction_at(offsets: np.ndarray) -> np.ndarray:
         return _unit(starts[:, None] + offsets.reshape(len(starts), -1, 2) @ axes).reshape(-1, 3)
 
     if not len(starts):
         return starts, np.zeros(0)
-    offsets, values = climb(lambda own: score(place(own)), np.zeros((len(starts), 2)), np.array([step]), rounds)
-    return place(offsets), values
+    offsets, values = climb(
+        lambda trial: score(direction_at(trial)), np.zeros((len(starts), 2)), np.array([step]), rounds
+    )
+    return direction_at(offsets), values
 
 
 def _along(
@@ -98,7 +100,7 @@ def _along(
     values[(values < np.roll(values, 1)) | (values < np.roll(values, -1))] = -np.inf
     kept = promising(values, sense, window)
     kept = kept[np.isfinite(values[kept])]
-    found, values = climb(lambda own: score(curve(own[:, 0])), angles[kept, None], np.array([step]), 16)
+    found, values = climb(lambda trial: score(curve(trial[:, 0])), angles[kept, None], np.array([step]), 16)
     return curve(found[:, 0]), values
 
 
@@ -132,12 +134,12 @@ class Sphere(Domain):
             held &= ~region.holds(vectors, _SLACK if region.radius >= math.pi else -_SLACK)
         return held
 
-    def _rimmed(self, zone: Zone) -> list[Region]:
+    def _bounded_regions(self, zone: Zone) -> list[Region]:
         return [region for region in zone.inside + zone.outside if region != SPHERE]
 
     def borders(self, zone: Zone, step: float) -> np.ndarray:
-        rims = [region.boundary_vectors(region.boundary_angles(step)) for region in self._rimmed(zone)]
-        points = np.vstack([np.zeros((0, 3)), *rims])
+        edges = [region.boundary_vectors(region.boundary_angles(step)) for region in self._bounded_regions(zone)]
+        points = np.vstack([np.zeros((0, 3)), *edges])
         return points[zone.contains(*points.T)]
 
     def grid(self, zone: Zone, steps: np.ndarray) -> np.ndarray:
@@ -164,18 +166,18 @@ class Sphere(Domain):
         scores = np.where(zone.contains(*grid), sense * surface.sampled(_EVERYTHING, _EVERYTHING), -np.inf)
         tops = scores == maximum_filter(scores, 3, mode=("nearest", "wrap"))
         # On a long, flat ridge the highest sample may be far from the highest point.
-        crests = (scores >= np.roll(scores, 1, 0)) & (scores >= np.roll(scores, -1, 0))
-        crests &= (scores >= scores.max() - _CREST * abs(scores.max())) & (np.arange(scores.shape[1]) % 3 == 0)
-        seeds = np.flatnonzero((tops | crests) & np.isfinite(scores) & (scores != 0))
+        ridges = (scores >= np.roll(scores, 1, 0)) & (scores >= np.roll(scores, -1, 0))
+        ridges &= (scores >= scores.max() - _RIDGE_WINDOW * abs(scores.max())) & (np.arange(scores.shape[1]) % 3 == 0)
+        seeds = np.flatnonzero((tops | ridges) & np.isfinite(scores) & (scores != 0))
         seeds, step = seeds[promising(scores.flat[seeds], sense, window)], surface.step
         starts = np.vstack([np.stack([part.flat[seeds] for part in grid], 1), [getattr(first, "axis", (0, 0, 1))]])
         points, values = _climb_about(near, starts, step, 10)
         distinct = np.unique(np.rint(points / step), axis=0, return_index=True)[1]
         points, values, *_ = _worst_first(points[distinct], values[distinct], sense, window)
         close = np.abs(values - values[:1]) <= _EXACT_SHARE * values[:1]
-        close[int(max(_EXACT_TERMS / surface.terms, _LEAST_EXACT)) :] = False
+        close[int(max(_EXACT_TERMS / surface.terms, _MIN_EXACT)) :] = False
         parts = [_climb_about(exact, points[close], step / 3, 6), (points[~close], exact(points[~close]))]
-        for region in self._rimmed(zone):
+        for region in self._bounded_regions(zone):
             angles = region.boundary_angles(1 / (sampling.BOUNDARY * surface.length))
             cheap = len(angles) * surface.terms < 10 * _EXACT_TERMS
             gap = np.diff(np.r_[angles, angles[0] + 2 * np.pi]).max()
@@ -312,7 +314,7 @@ class Circle(Sphere):
     def summit(self, pattern: Any, start: Direction) -> Peak:
         angle, step = np.array([[self.angle_of(start)]]), np.array([0.4 / pattern.length])
         for _ in range(4):
-            angle, values = climb(lambda own: pattern.at(*self.curve(own[:, 0]).T), angle, step, 24)
+            angle, values = climb(lambda trial: pattern.at(*self.curve(trial[:, 0]).T), angle, step, 24)
         return Peak(tuple(self.curve(angle[0])[0].tolist()), float(values[0]))
 
     def tangent(self, direction: Direction, plane: float) -> np.ndarray:

@@ -34,7 +34,7 @@ def local_axes(vectors: Array) -> tuple[Array, Array]:
 
 
 def _splines(knots: Array, at: Array) -> tuple[Array, Array]:
-    """The first of the four B-splines that are not zero at each place, and their values, by de Boor's recurrence."""
+    """The first of the four B-splines that are not zero at each point, and their values, by de Boor's recurrence."""
     last = jnp.clip(jnp.searchsorted(knots, at, "right") - 1, _DEGREE, len(knots) - _DEGREE - 2)
     values = [jnp.ones_like(at)]
     for degree in range(1, _DEGREE + 1):
@@ -64,20 +64,20 @@ def table_fields(table: FieldTable, vectors: Array) -> Array:
     return (taps * shares[..., None]).sum((1, 2)).reshape(len(vectors), 2, -1)
 
 
-def _own_field(element: Element, vectors: Array, ratios: Array | float) -> Array:
+def _element_field(element: Element, vectors: Array, ratios: Array | float) -> Array:
     """`Element.far_field`, at `ratios` times the design frequency."""
     u, v, w = vectors.T
     if element.kind == "dipole":
         size = jnp.cos(math.pi / 2 * u) / jnp.maximum(1 - u * u, 1e-6)
-        own = (jnp.eye(3, dtype=u.dtype)[:1] - u[:, None] * vectors) * size[:, None]
+        radiated = (jnp.eye(3, dtype=u.dtype)[:1] - u[:, None] * vectors) * size[:, None]
     elif element.table is not None and element.table.fields is not None:
         parts, (down, across) = table_fields(element.table.fields, vectors), local_axes(vectors)
-        own = parts[:, 0] * down + parts[:, 1] * across
+        radiated = parts[:, 0] * down + parts[:, 1] * across
     elif element.kind == "cos":
-        own = jnp.where(w > 0, jnp.where(w > 0, w, 1) ** element.q, 0)[:, None]
+        radiated = jnp.where(w > 0, jnp.where(w > 0, w, 1) ** element.q, 0)[:, None]
     else:
-        own = _root(replace(element, tile_count=(1, 1)).power(u, v, w, jnp))[:, None]
-    return own * jnp.reshape(math.prod(element.tile_factors(u * ratios, v * ratios, jnp)), (-1, 1))
+        radiated = _root(replace(element, tile_count=(1, 1)).power(u, v, w, jnp))[:, None]
+    return radiated * jnp.reshape(math.prod(element.tile_factors(u * ratios, v * ratios, jnp)), (-1, 1))
 
 
 def frames_of(normals: Array | None, dtype: DTypeLike) -> Array:
@@ -95,9 +95,9 @@ def along_rays(element: Element, rays: Array, frames: Array, ratios: Array | flo
     """
     local = (frames[None] * rays[:, :, None, :]).sum(-1)
     each = jnp.broadcast_to(jnp.reshape(jnp.asarray(ratios, local.dtype), (-1, 1)), local.shape[:2])
-    own = _own_field(element, local.reshape(-1, 3), each.ravel())
-    own = own.reshape(*local.shape[:2], own.shape[-1])
-    return (own[..., None] * frames[None]).sum(2) if element.polarised else own
+    local_field = _element_field(element, local.reshape(-1, 3), each.ravel())
+    local_field = local_field.reshape(*local.shape[:2], local_field.shape[-1])
+    return (local_field[..., None] * frames[None]).sum(2) if element.polarised else local_field
 
 
 def on_sphere(fields: Array, vectors: Array) -> Array:

@@ -1,6 +1,6 @@
-"""The highest point of a level array's pattern over a zone, as a pure JAX function.
+"""The highest point of a planar array's pattern over a zone, as a pure JAX function.
 
-Samples give the seeds, and Newton's method on the exact sum takes each to its peak: inside the zone, or along a rim.
+Samples give the seeds, and Newton's method on the exact sum takes each to its peak: in the zone, or on its boundary.
 """
 
 import math
@@ -94,7 +94,7 @@ class TracedPeaks:
         peaks = jax.vmap(lambda seed: lax.scan(climb, seed, length=_CLIMBS)[0])(seeds)
         peaks, usable = jnp.vstack([peaks, seeds]), jnp.tile(usable, 2)
         at = peaks[jnp.where(usable, jax.vmap(lambda at: self._power(chart(at), True))(peaks), -1).argmax()]
-        # One traced step gives the peak's place its first derivative, and so its height the first three.
+        # One traced step gives the peak's position its first derivative, and so its height the first three.
         step, near = self._newton(chart, lax.stop_gradient(at), longest / 100, False)
         at = lax.stop_gradient(at) + jnp.where(near, step - lax.stop_gradient(step), 0)
         return jnp.where(usable.any(), self._power(chart(at)), 0)
@@ -118,8 +118,10 @@ class TracedPeaks:
             return self._real(region.center) + reach * jnp.concatenate([cos, sin], -1)
 
         angles = region.boundary_angles(self.lobe / sampling.TRACED_BOUNDARY)
-        rim = self._real(np.transpose(region.boundary(angles)))
-        power = jnp.abs(direct(*lax.stop_gradient((self.positions, self.weights)), rim)) ** 2 * _gain(self.element, rim)
+        edge = self._real(np.transpose(region.boundary(angles)))
+        power = jnp.abs(direct(*lax.stop_gradient((self.positions, self.weights)), edge)) ** 2 * _gain(
+            self.element, edge
+        )
         values = jnp.where(zone.contains(*region.boundary(angles)), power, -1)
         tops = (values >= jnp.roll(values, 1)) & (values >= jnp.roll(values, -1))
         heights, picks = lax.top_k(jnp.where(tops, values, -1), min(_SEEDS[2] // 2, len(angles)))
@@ -132,6 +134,8 @@ class TracedPeaks:
             corners = zone.borders(0)
         else:
             found += [self._along(zone, region) for region in regions]
-            bends = [np.transpose(own.boundary(np.ravel(Measure(own, Element()).pieces))) for own in regions]
+            bends = [
+                np.transpose(bounding.boundary(np.ravel(Measure(bounding, Element()).pieces))) for bounding in regions
+            ]
             corners = np.vstack(bends)[zone.contains(*np.vstack(bends).T)]
         return highest(jnp.concatenate([jnp.stack(found), jax.vmap(self._power)(self._real(corners))]))

@@ -41,17 +41,17 @@ def on_grid(
 def _nufft(positions: np.ndarray, weights: np.ndarray, axes: tuple[np.ndarray, ...], window: Window) -> np.ndarray:
     sizes = [fast_length(max(2 * len(axis), 2 * window.width)) if len(axis) > 1 else 1 for axis in axes]
     weights = weights * phasors(positions[:, :2] @ [axis[len(axis) // 2] for axis in axes])
-    lattice = np.zeros(sizes, complex)
+    mesh = np.zeros(sizes, complex)
     for rows in np.array_split(np.arange(len(positions)), len(positions) // 200_000 + 1):
         across, along = (_spreader(positions[rows, k], axes[k], sizes[k], window) for k in (0, 1))
         part = (across.multiply(weights[rows, None]).T.tocsr() @ along).tocoo()
-        lattice[part.row, part.col] += part.data
+        mesh[part.row, part.col] += part.data
     for k in (1, 0):
         if sizes[k] > 1:
             modes = np.arange(len(axes[k])) - len(axes[k]) // 2
-            lattice = fft.ifft(lattice, axis=k, norm="forward", overwrite_x=True, workers=-1).take(modes, k)
-            lattice /= np.expand_dims(window.spectrum(modes / sizes[k]), 1 - k)
-    return lattice
+            mesh = fft.ifft(mesh, axis=k, norm="forward", overwrite_x=True, workers=-1).take(modes, k)
+            mesh /= np.expand_dims(window.spectrum(modes / sizes[k]), 1 - k)
+    return mesh
 
 
 def _spreader(coordinates: np.ndarray, axis: np.ndarray, size: int, window: Window) -> sparse.csr_array:

@@ -12,7 +12,7 @@ from typing import Literal
 
 import numpy as np
 
-from jaxarray.model.shapes import AnyArray
+from jaxarray.kernels.array_types import AnyArray
 
 LENGTH_TOLERANCE = 1e-6
 """The check accepts a length that misses its limit by this much."""

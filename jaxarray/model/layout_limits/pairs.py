@@ -6,9 +6,9 @@ from types import ModuleType
 
 import numpy as np
 
+from jaxarray.kernels.array_types import AnyArray
 from jaxarray.model.layout_limits.base import LayoutMeasurement, Outline, PairLimit, PlacedElements
 from jaxarray.model.regions import Pair
-from jaxarray.model.shapes import AnyArray
 
 _CORNERS = np.array([[1, 1], [-1, 1], [-1, -1], [1, -1]])
 

@@ -5,6 +5,7 @@ from types import ModuleType
 
 import numpy as np
 
+from jaxarray.kernels.array_types import AnyArray
 from jaxarray.model.layout_limits.base import (
     LENGTH_TOLERANCE,
     LayoutLimit,
@@ -14,7 +15,7 @@ from jaxarray.model.layout_limits.base import (
     SiteLimit,
 )
 from jaxarray.model.regions import Pair
-from jaxarray.model.shapes import AnyArray, Shape
+from jaxarray.model.shapes import Shape
 
 
 @dataclass(frozen=True)
