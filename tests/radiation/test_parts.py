@@ -81,5 +81,5 @@ def test_a_null_off_the_axes_breaks_a_square_s_symmetry():
 def test_a_layout_is_rounded_onto_its_lattice_within_its_limits():
     limits = {"lattice": 0.5, "min_spacing": 0.7, "aperture": disk(2.5)}
     own = problem({"layout": "sunflower", "count": 12}, "positions", limits, weights="uniform")
-    plan = rounding.rounded(own, own.geometry, own.plan, RANDOM)
+    plan = rounding.rounded(own, own.geometry, own.xy, RANDOM)
     assert not (plan % 0.5).any() and reference.least_distance(plan) >= 0.7 and np.hypot(*plan.T).max() <= 2.5
