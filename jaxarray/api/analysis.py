@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxarray.analysis import pointing
 from jaxarray.analysis.check import DesignCheck
@@ -33,7 +34,7 @@ _LAYOUT_KEYS = ("layout", "count", "spacing", "radius", "positions", "normals")
 _SOURCE_KEYS = (*_LAYOUT_KEYS, "file", "unit", "phase_unit", "columns", "encoding")
 
 
-def _layout(positions: Any, weights: Any, normals: Any = None) -> Layout:
+def _layout(positions: ArrayLike | Ports, weights: ArrayLike | None, normals: ArrayLike | None = None) -> Layout:
     if isinstance(positions, Ports):  # the ports know where they are
         positions = positions.positions
     try:
@@ -45,7 +46,7 @@ def _layout(positions: Any, weights: Any, normals: Any = None) -> Layout:
         raise InputError(f"positions must have shape (n, 2), (n, 3) or, for a line, (n,); got {points.shape}")
     if rows is not None and (rows.ndim != 2 or rows.shape[1] != len(points)):
         raise InputError(
-            f"weights must have shape ({len(points)},), or one such row for each beam; got {np.shape(weights)}"
+            f"weights must have shape ({len(points)},), or one such row for each beam; got {np.asarray(weights).shape}"
         )
     rows_ = [] if rows is None else list(rows)
     frames = None
@@ -67,7 +68,7 @@ def _in_wavelengths(table: Layout, options: Options, source: Source | None) -> L
     return replace(table, positions=table.positions * scale, height=table.height * scale)
 
 
-def own_problem(source: Source, ports: Ports | None = None) -> Problem:
+def spec_problem(source: Source, ports: Ports | None = None) -> Problem:
     """The array that a spec itself describes."""
     return resolve(source.spec, source.inputs or spec_file.read_inputs(source.spec, source.folder, solved=ports))
 
@@ -79,13 +80,15 @@ def _completed(table: Layout, source: Source) -> Layout:
     readable = array.file and (source.folder / array.file).is_file() and array.embedded is None
     if not (turned or readable or (array.file and spec_file.group_columns(source.spec))):
         return table
-    own = own_problem(source)
-    if len(own.positions) != len(table.positions):
-        if table.frames is None and own.antenna.frames is not None:
-            raise InputError(f"the spec has {len(own.positions)} turned elements, and the table {len(table.positions)}")
+    described = spec_problem(source)
+    if len(described.positions) != len(table.positions):
+        if table.frames is None and described.antenna.frames is not None:
+            raise InputError(
+                f"the spec has {len(described.positions)} turned elements, and the table {len(table.positions)}"
+            )
         return table
-    frames = own.antenna.frames if table.frames is None else table.frames
-    names, columns = table.element_names or own.inputs.names, {**own.inputs.columns, **table.columns}
+    frames = described.antenna.frames if table.frames is None else table.frames
+    names, columns = table.element_names or described.inputs.names, {**described.inputs.columns, **table.columns}
     if table.roles and ROLE_COLUMN in columns:
         columns[ROLE_COLUMN] = table.columns.get(ROLE_COLUMN, table.roles)
     return replace(table, frames=frames, element_names=names, columns=columns)
@@ -96,8 +99,8 @@ def _drops_dead_rows(source: Source, table: Layout) -> bool:
     spec = source.spec
     if not spec.array.off or spec.design is None or set(spec.design.vary) <= {"weights"}:
         return False
-    own = own_problem(source)
-    return not own.keeps_rows and len(table.positions) < len(own.positions)
+    described = spec_problem(source)
+    return not described.keeps_rows and len(table.positions) < len(described.positions)
 
 
 def _spec_for(
@@ -163,7 +166,7 @@ def inspect(
     notes = [*(source.notes if source else ()), *(element.notes if element else ())]
     if source is not None:
         table = _completed(table, source)
-        ports = ports or (own_problem(source).antenna.ports if source.spec.array.embedded else None)
+        ports = ports or (spec_problem(source).antenna.ports if source.spec.array.embedded else None)
     if ports is not None:
         if len(ports) != len(table.positions):
             raise InputError(f"there are {len(ports)} ports, but {len(table.positions)} weights")
@@ -185,7 +188,7 @@ def inspect(
         spec = _pointed(resolve(spec, inputs), weights, notes)
     problem = resolved(spec, inputs)
     if source is not None and source.spec.limits.fixed:
-        problem = replace(problem, built=own_problem(source, ports).built)
+        problem = replace(problem, built=spec_problem(source, ports).built)
     for one in problem.beams:
         require_clear_focus(problem, one, problem.xy)
     if aimed and inputs.weights is None:
@@ -203,15 +206,15 @@ def inspect(
 
 
 def analyze(
-    positions: Any,
-    weights: Any = None,
+    positions: ArrayLike | Ports,
+    weights: ArrayLike | None = None,
     *,
     element: str | Element | None = None,
     theta_deg: float | None = None,
     phi_deg: float | None = None,
     main: Mapping[str, Any] | None = None,
     spec: SpecLike | None = None,
-    normals: Any = None,
+    normals: ArrayLike | None = None,
     polarisation: str | None = None,
     frequency: float | str | None = None,
     cut: Mapping[str, Any] | None = None,
@@ -237,7 +240,7 @@ def analyze(
         cut: As in a spec: levels count only on this circle.
         field_of_view: As in a spec: levels count only in this region.
         focus: The distance at which the beam is focused, in wavelengths or as text such as "40 mm".
-        transmitters: For a MIMO radar: the first so many elements transmit, and the others receive.
+        transmitters: For a MIMO radar: the number of leading elements that transmit; the others receive.
         unit: That of `positions`, such as "m" or "mm". It needs a frequency.
         wave_speed: In m/s, or text such as "343 m/s"; by default light's.
 
@@ -253,22 +256,30 @@ def analyze(
         >>> round(jaxarray.analyze(positions).directivity_dbi, 2)
         9.03
     """
-    source, named = None if spec is None else source_of(spec), isinstance(element, str)
+    source = None if spec is None else source_of(spec)
+    named = isinstance(element, str)
     beam = {"theta_deg": theta_deg, "phi_deg": phi_deg, "main": main, "polarisation": polarisation, "cut": cut}
-    own, ports = element if isinstance(element, Element) else None, positions if isinstance(positions, Ports) else None
-    if not (element is None or named or own):
+    loaded_element = element if isinstance(element, Element) else None
+    ports = positions if isinstance(positions, Ports) else None
+    if not (element is None or named or loaded_element):
         raise InputError(f"element: must be a name such as 'cos^2', or come from load_element; got {element!r}")
     array = {"element": element if named else None, "frequency": frequency, "wave_speed": wave_speed}
     table = _layout(positions, weights, normals)
     if ports is None:
         table = _in_wavelengths(table, options_of(frequency, unit, None, None, None, wave_speed, source), source)
     result = inspect(
-        table, source, array, beam | {"field_of_view": field_of_view, "focus": focus}, own, ports, transmitters
+        table,
+        source,
+        array,
+        beam | {"field_of_view": field_of_view, "focus": focus},
+        loaded_element,
+        ports,
+        transmitters,
     )
     return Figures(result.figures, notes=list(result.notes))
 
 
-def check(spec: SpecLike, positions: Any, weights: Any = None) -> Result:
+def check(spec: SpecLike, positions: ArrayLike | Ports, weights: ArrayLike | None = None) -> Result:
     """Hold any design against a spec's limits.
 
     Args:

@@ -23,7 +23,7 @@ from jaxarray.radiation.planar import planar_domain
 _OBJECTIVES = ("directivity", "efficiency", "sidelobe_power", "sidelobe_level")
 _STAGES, _STEPS_IN_STAGE = 10, 8
 _STEP_LENGTHS = 2.0 ** -np.arange(-2, 14)
-_MOST_ENTRIES = 1e8
+_MAX_ENTRIES = 1e8
 _TRACED_STEPS = 2
 """From the solution, k Newton steps have its derivatives up to the order 2ᵏ − 1."""
 
@@ -40,10 +40,12 @@ def _gram(rows: Array) -> Array:
     return matmul(flat.T, flat)
 
 
-def _minimised(cost: Callable[[Array, Array, Any], Array], start: Array, rows: Array, sharpness: float) -> Array:
+def _minimised(
+    cost: Callable[[Array, Array, Array | float], Array], start: Array, rows: Array, sharpness: float
+) -> Array:
     """Newton's method on `cost(z, rows, p)` as p rises. Only its last steps are differentiated."""
 
-    def newton(z: Array, rows: Array, p: Any) -> Array:
+    def newton(z: Array, rows: Array, p: Array | float) -> Array:
         return jnp.linalg.solve(jax.hessian(cost)(z, rows, p), jax.grad(cost)(z, rows, p))
 
     def step(z: Array, p: Array) -> tuple[Array, None]:
@@ -71,7 +73,7 @@ def _least_level(rows: Array, count: int, ridge: float, sharpness: float) -> Arr
     lift = np.kron(np.eye(parts), block).astype(rows.dtype)
     equal = np.r_[np.full(count, 1 / count), np.zeros((parts - 1) * count)].astype(rows.dtype)
 
-    def cost(z: Array, rows: Array, p: Any) -> Array:
+    def cost(z: Array, rows: Array, p: Array | float) -> Array:
         taper = equal + matmul(lift, z)
         square = (matmul(rows, taper) ** 2).sum(0) + 1e-20
         return jnp.exp(jax.nn.logsumexp(p / 2 * jnp.log(square)) * 2 / p) + ridge * count * (taper**2).sum()
@@ -168,7 +170,7 @@ def _best(asked: _Asked, rank: int, positions: Array, ridge: float) -> Array:
     domain, count = planar_domain(rank), len(positions)
 
     def rows(directions: np.ndarray, scales: np.ndarray) -> Array:
-        if len(directions) * count > _MOST_ENTRIES:
+        if len(directions) * count > _MAX_ENTRIES:
             raise ValueError(f"{count:,} elements over {extent} wavelengths are too many for dense algebra")
         return _rows(positions, directions - aim, scales / pattern.gain(*aim), weights == "real")
 

@@ -27,8 +27,8 @@ class Comparison:
     def table(self) -> list[dict[str, Any]]:
         """A row for each design: its name, whether it meets its limits, and its figures."""
         return [
-            {"name": name, "met": own.met} | {key: value for key, value in own.figures.items() if key != "notes"}
-            for name, own in self.results.items()
+            {"name": name, "met": entry.met} | {key: value for key, value in entry.figures.items() if key != "notes"}
+            for name, entry in self.results.items()
         ]
 
     @property
@@ -45,14 +45,14 @@ class Comparison:
         from jaxarray.report import comparison
 
         ax = ax or plt.subplots(figsize=(7, 4), layout="constrained")[1]
-        comparison.overlay({name: own._design for name, own in self.results.items()}, ax, axis)
+        comparison.overlay({name: entry._design for name, entry in self.results.items()}, ax, axis)
         return ax
 
     def save(self, path: FilePath) -> Path:
         """Write one HTML page, with the figures, the layouts and the cuts, to the file `path`."""
         from jaxarray.report import comparison
 
-        designs = {name: own._design for name, own in self.results.items()}
+        designs = {name: entry._design for name, entry in self.results.items()}
         return files.write(Path(path), comparison.html(self.results, designs))
 
     def _repr_html_(self) -> str:
@@ -63,7 +63,7 @@ class Comparison:
 
 
 def _names(designs: Sequence[Result | FilePath]) -> list[str]:
-    names = [own.spec.title or "design" if isinstance(own, Result) else str(own) for own in designs]
+    names = [entry.spec.title or "design" if isinstance(entry, Result) else str(entry) for entry in designs]
     return [name if names.count(name) == 1 else f"{name} {k}" for k, name in enumerate(names, 1)]
 
 
@@ -102,12 +102,12 @@ def compare(
     named = dict(designs) if isinstance(designs, Mapping) else dict(zip(_names(designs), designs, strict=True))
     source = None if spec is None else source_of(spec)
     options, results = options_of(frequency, unit, None, None, None, wave_speed, source), {}
-    for name, own in named.items():
-        if not isinstance(own, Result):
-            results[str(name)] = tables.inspect_file(Path(own), options, source, None, {})
+    for name, entry in named.items():
+        if not isinstance(entry, Result):
+            results[str(name)] = tables.inspect_file(Path(entry), options, source, None, {})
         elif source is None:
-            results[str(name)] = own
+            results[str(name)] = entry
         else:
             with blame(str(name)):
-                results[str(name)] = inspect(tables.layout_of(own), source, {}, {}, ports=own.problem.antenna.ports)
+                results[str(name)] = inspect(tables.layout_of(entry), source, {}, {}, ports=entry.problem.antenna.ports)
     return Comparison(results)

@@ -1,10 +1,10 @@
 """The far field of any array, and the near field, as pure JAX functions."""
 
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
+from jax.typing import DTypeLike
 from jaxtyping import Array, ArrayLike, Complex, Float, Shaped
 
 from jaxarray.kernels import arguments, factor
@@ -21,27 +21,27 @@ _ENTRIES_PER_TERM = 32
 """A port's own pattern takes the taps of a spline, or a turned frame, for each term of the sum."""
 
 
-def _vectors(name: str, values: Any, dtype: Any) -> Array:
+def _vectors(name: str, values: ArrayLike, dtype: DTypeLike) -> Array:
     values = jnp.asarray(values, dtype)
     if values.ndim != 2 or values.shape[1] != 3:
         raise ValueError(f"{name} must have shape (m, 3); got {values.shape}")
     return values
 
 
-def _normals(values: ArrayLike | None, places: Array) -> Array | None:
+def _normals(values: ArrayLike | None, coordinates: Array) -> Array | None:
     if values is None:
         return None
-    normals = jnp.asarray(values, places.dtype)
-    if normals.shape != (len(places), 3):
-        raise ValueError(f"normals must have shape ({len(places)}, 3); got {normals.shape}")
+    normals = jnp.asarray(values, coordinates.dtype)
+    if normals.shape != (len(coordinates), 3):
+        raise ValueError(f"normals must have shape ({len(coordinates)}, 3); got {normals.shape}")
     return normals
 
 
 @partial(jax.jit, static_argnums=0)
 def _port_by_port(
-    source: Element | FieldTable, positions: Array, weights: Array, vectors: Array, normals: Any
+    source: Element | FieldTable, positions: Array, weights: Array, vectors: Array, normals: Array | None
 ) -> Array:
-    def on(on_gpu: bool, positions: Array, weights: Array, vectors: Array, normals: Any) -> Array:
+    def on(on_gpu: bool, positions: Array, weights: Array, vectors: Array, normals: Array | None) -> Array:
         def tile(rows: Array) -> Array:
             if isinstance(source, FieldTable):
                 patterns = traced_patterns.table_fields(source, rows)
@@ -99,25 +99,25 @@ def far_field(
         if normals is not None or element != "isotropic":
             raise ValueError("ports have patterns of their own, and take no element and no normals")
         index = _solved_at(ports, frequency)
-        places, weights = arguments.elements(
+        coordinates, weights = arguments.elements(
             ports.positions / units.Wave(ports.frequencies[index]).metres, weights, (3,)
         )
         return _port_by_port(
-            ports.patterns[index], places, weights, _vectors("directions", directions, places.dtype), None
+            ports.patterns[index], coordinates, weights, _vectors("directions", directions, coordinates.dtype), None
         )
-    places, weights = arguments.elements(positions, weights, (2, 3))
-    vectors = _vectors("directions", directions, places.dtype)
+    coordinates, weights = arguments.elements(positions, weights, (2, 3))
+    vectors = _vectors("directions", directions, coordinates.dtype)
     element = Element.named(element) if isinstance(element, str) else element
-    normals = _normals(normals, places)
+    normals = _normals(normals, coordinates)
     if element == Element():
-        return factor.direct(places, weights, vectors)
+        return factor.direct(coordinates, weights, vectors)
     if normals is None:
         field = (
             traced_patterns.element_fields(element, vectors, None)[..., 0]
-            * factor.direct(places, weights, vectors)[:, None]
+            * factor.direct(coordinates, weights, vectors)[:, None]
         )
     else:
-        field = _port_by_port(element, places, weights, vectors, normals)
+        field = _port_by_port(element, coordinates, weights, vectors, normals)
     return field if element.polarised else field[:, 0]
 
 
@@ -163,11 +163,11 @@ def near_field(
         >>> round(float(abs(jaxarray.near_field([[0, 0]], [1], [[0, 0, 4]])[0])), 3)
         0.25
     """
-    places, weights = arguments.elements(positions, weights, (2, 3))
-    places = jnp.pad(places, ((0, 0), (0, 3 - places.shape[1])))
-    targets, facing = _vectors("points", points, places.dtype), _normals(normals, places)
+    coordinates, weights = arguments.elements(positions, weights, (2, 3))
+    coordinates = jnp.pad(coordinates, ((0, 0), (0, 3 - coordinates.shape[1])))
+    targets, facing = _vectors("points", points, coordinates.dtype), _normals(normals, coordinates)
     element = Element.named(element) if isinstance(element, str) else element
     if element == Element():
-        return factor.near(places, weights, targets)
-    field = _near_elements(element, places, weights, targets, traced_patterns.frames_of(facing, places.dtype))
+        return factor.near(coordinates, weights, targets)
+    field = _near_elements(element, coordinates, weights, targets, traced_patterns.frames_of(facing, coordinates.dtype))
     return field if element.polarised else field[:, 0]

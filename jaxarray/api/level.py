@@ -45,7 +45,7 @@ def sidelobe_level(
         main: A region as in a spec, such as {"shape": "disk", "radius": 0.3}. It and the angles are constants.
         theta_deg: The beam's angle from boresight, about which `main` lies.
         phi_deg: The beam's azimuth.
-        extent: A promise that the array is at most so many wavelengths wide in x and in y. It is needed under `jit`
+        extent: A promise that the array is at most this many wavelengths wide in x and in y. It is needed under `jit`
             and `vmap`. If it is broken, the level is NaN.
         line: Whether the pattern is looked at over u alone. By default it is if every y is zero.
         element: A name such as "cos^2", or what `load_element` gives.

@@ -11,7 +11,7 @@ from jaxarray.synthesis.run import Progress
 
 
 class Bar:
-    """Shows each report in the place of the last."""
+    """Shows each report, replacing the last."""
 
     def __init__(self) -> None:
         self.began = time.monotonic()

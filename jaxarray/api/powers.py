@@ -142,7 +142,7 @@ def directivity(
         element: A name such as "cos^1", or what `load_element` gives.
         method: How power is found: "exact" (over pairs, or by Gauss's rule for an element with a pattern),
             "spectral" (from a non-uniform FFT), or "auto" for the cheaper.
-        extent: A promise that the array is at most so many wavelengths wide in x and in y. It gives large traced
+        extent: A promise that the array is at most this many wavelengths wide in x and in y. It gives large traced
             arrays one fitted grid, which matters under `vmap`. If it is broken, the spectral result is NaN.
         accuracy: Relative, of "spectral"; by default 1e-8 in float64 and 1e-6 in float32.
 
@@ -205,7 +205,7 @@ def beam_efficiency(
         element: A name such as "cos^1", or what `load_element` gives.
         method: How power is found: "exact" (over pairs, or by Gauss's rule for an element with a pattern),
             "spectral" (from a non-uniform FFT), or "auto" for the cheaper.
-        extent: A promise that the array is at most so many wavelengths wide in x and in y. It gives large traced
+        extent: A promise that the array is at most this many wavelengths wide in x and in y. It gives large traced
             arrays one fitted grid, which matters under `vmap`. If it is broken, the spectral result is NaN.
         accuracy: Relative, of "spectral"; by default 1e-8 in float64 and 1e-6 in float32.
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxarray import cases, examples
 from jaxarray.io import layouts, patterns, ports, spec_file
@@ -206,21 +207,21 @@ def load_ports(
     files: FilePath | Sequence[FilePath] | None = None,
     frequency: float | str | None = None,
     phase_reference: str | None = None,
-    positions: Any = None,
+    positions: ArrayLike | None = None,
     time_convention: str | None = None,
     power_w: float | None = None,
 ) -> Ports:
-    """Read a pattern for each port of a solved array, to pass to `analyze` or `check` in the place of positions.
+    """Read a pattern for each port of a solved array, to pass to `analyze` or `check` instead of positions.
 
     Args:
         index: HFSS's or PyAEDT's list of the patterns.
         touchstone: The S-parameters.
-        files: In the place of an index: the patterns, as a list or a glob.
+        files: Instead of an index: the patterns, as a list or a glob.
         frequency: In hertz, or text such as "28 GHz". Without it, all that the files have are read.
         phase_reference: Whether each pattern's phase is about the "origin" or its own "port".
         positions: Of the ports, (n, 2) or (n, 3), in metres.
         time_convention: "+jwt" (the default), or "-iwt" for files in which time goes as exp(−iωt).
-        power_w: The power in watts that each pattern is for, in the place of what the files say.
+        power_w: The power in watts that each pattern is for, instead of what the files say.
 
     Returns:
         The ports, with `names`, `positions` in metres, `frequencies` in hertz, `scattering`, `ohms` and `notes`.
@@ -240,9 +241,9 @@ def load_ports(
     keys |= {"phase_reference": phase_reference, "time_convention": time_convention, "power_w": power_w}
     array = Spec.parse({"array": {"embedded": {key: value for key, value in keys.items() if value is not None}}}).array
     assert array.embedded is not None
-    wave, places = options_of(frequency, None, None, None, None).wave, None
+    wave, port_positions = options_of(frequency, None, None, None, None).wave, None
     if positions is not None:
-        places = np.asarray(positions, float)
-        if places.ndim != 2 or places.shape[1] not in (2, 3) or not np.isfinite(places).all():
-            raise InputError(f"positions must be finite, with shape (n, 2) or (n, 3); got {places.shape}")
-    return ports.read(array.embedded, Path(), wave, None if frequency else (0, math.inf), places)
+        port_positions = np.asarray(positions, float)
+        if port_positions.ndim != 2 or port_positions.shape[1] not in (2, 3) or not np.isfinite(port_positions).all():
+            raise InputError(f"positions must be finite, with shape (n, 2) or (n, 3); got {port_positions.shape}")
+    return ports.read(array.embedded, Path(), wave, None if frequency else (0, math.inf), port_positions)

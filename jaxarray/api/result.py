@@ -4,12 +4,14 @@ import importlib.metadata
 import platform
 import re
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxarray.analysis.check import DesignCheck
 from jaxarray.analysis.summary import figures_of
@@ -70,7 +72,7 @@ class Result(Outcome):
         return DesignCheck.from_layout(self.problem, self.positions, self.weights)
 
     def _beam(self, beam: int | str) -> int:
-        names = [own.name for own in self.problem.beams]
+        names = [one.name for one in self.problem.beams]
         if beam not in (*names, *range(len(names))):
             raise InputError(f"beam: must be one of {names}, or its index; got {beam!r}")
         return names.index(beam) if isinstance(beam, str) else beam
@@ -115,8 +117,9 @@ class Result(Outcome):
         if ax is None:
             import matplotlib.pyplot as plt
 
-            size, own = (5.4 if kind else 14, 4.2), {"polar": kind == "polar"}
-            figure, ax = plt.subplots(1, 1 if kind else 3, figsize=size, layout="constrained", subplot_kw=own)
+            size = (5.4 if kind else 14, 4.2)
+            projection = {"polar": kind == "polar"}
+            figure, ax = plt.subplots(1, 1 if kind else 3, figsize=size, layout="constrained", subplot_kw=projection)
             if kind is None:
                 for name, axis in zip(PLOTS, ax, strict=False):
                     self.plot(name, axis, beam)
@@ -133,19 +136,22 @@ class Result(Outcome):
             getattr(plots, kind or "pattern")(self._design, ax, self._beam(beam))
         return ax
 
-    def pattern(self, theta_deg: Any, phi_deg: Any = 0.0, beam: int | str = 0, part: str = "total") -> np.ndarray:
+    def pattern(
+        self, theta_deg: ArrayLike, phi_deg: ArrayLike = 0.0, beam: int | str = 0, part: str = "total"
+    ) -> np.ndarray:
         """The level in dB below the beam's peak, element included. The angles broadcast together.
 
-        For a level array |θ| is at most 90°. `part` is "total", or for a polarised array "co" or "cross".
+        For a planar array |θ| is at most 90°. `part` is "total", or for a polarised array "co" or "cross".
         """
-        theta, phi, view = np.radians(theta_deg), np.radians(phi_deg), self._design.patterns()[self._beam(beam)]
-        if np.abs(theta_deg).max(initial=0) > (most := 180 if self.problem.antenna.is_spatial else 90):
-            raise InputError(f"theta_deg: must lie within ±{most}°")
+        theta, phi = np.radians(theta_deg), np.radians(phi_deg)
+        pattern = self._design.patterns()[self._beam(beam)]
+        if np.abs(theta_deg).max(initial=0) > (max_theta := 180 if self.problem.antenna.is_spatial else 90):
+            raise InputError(f"theta_deg: must lie within ±{max_theta}°")
         if part not in (parts := ("total", "co", "cross") if self.problem.antenna.polarised else ("total", "co")):
             raise InputError(f"part: must be one of {', '.join(parts)} for this array; got {part!r}")
         sine = np.where(np.sin(theta) == 0, 1e-12, np.sin(theta))
-        direction = (sine * np.cos(phi), sine * np.sin(phi), np.cos(theta))[: len(view.beam.aim)]
-        return 20 * np.log10(np.maximum(view.part(part).at(*direction) / view.peak.height, 1e-15))
+        direction = (sine * np.cos(phi), sine * np.sin(phi), np.cos(theta))[: len(pattern.beam.aim)]
+        return 20 * np.log10(np.maximum(pattern.part(part).at(*direction) / pattern.peak.height, 1e-15))
 
     def export(
         self,
@@ -220,14 +226,14 @@ _installed = cache(importlib.metadata.version)
 
 def versions() -> dict[str, str]:
     names = ("jax", "jaxlib", "numpy", "scipy", "cvxpy", "clarabel", "highspy")
-    own = {"jaxarray": VERSION, "python": platform.python_version()}
-    return own | {name: _installed(name) for name in names}
+    known = {"jaxarray": VERSION, "python": platform.python_version()}
+    return known | {name: _installed(name) for name in names}
 
 
 def conclude(
     design: DesignCheck,
     status: str | None = None,
-    interrupted: Any = lambda: False,
+    interrupted: Callable[[], bool] = lambda: False,
     platform: str | None = None,
     **fields: Any,
 ) -> Result:

@@ -4,7 +4,6 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 _TERMINATED_STATUS = 128 + signal.SIGTERM
 _terminated = threading.Event()
@@ -27,7 +26,7 @@ def interruptible(flag: threading.Event) -> Iterator[None]:
     before = {number: handler for number, handler in before.items() if handler is not None}
     terminated = threading.Event()
 
-    def handle(number: int, _: Any) -> None:
+    def handle(number: int, _: object) -> None:
         if flag.is_set() and number == signal.SIGINT:
             raise KeyboardInterrupt
         if number == signal.SIGTERM:
@@ -43,5 +42,5 @@ def interruptible(flag: threading.Event) -> Iterator[None]:
             signal.signal(number, handler)
         if terminated.is_set():
             _terminated.set()
-            if callable(own := before[signal.SIGTERM]):
-                own(signal.SIGTERM, None)
+            if callable(previous_handler := before[signal.SIGTERM]):
+                previous_handler(signal.SIGTERM, None)

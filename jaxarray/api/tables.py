@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from jaxarray.analysis.layout import min_spacing
-from jaxarray.api.analysis import inspect, own_problem
+from jaxarray.api.analysis import inspect, spec_problem
 from jaxarray.api.reading import Source, SpecLike, source_of
 from jaxarray.api.result import Result, conclude, file_tag, load_result, suffix_of
 from jaxarray.io import exports, files, layouts, spec_file
@@ -24,7 +24,7 @@ _USUAL_SPACING, _UNLIKELY_SPACING = (0.1, 2.0), 10
 """Wavelengths between the nearest two elements of an array that is to go into a full-wave solver."""
 
 
-def element_key(element: str | None, pattern: Mapping[str, Any]) -> Any:
+def element_key(element: str | None, pattern: Mapping[str, Any]) -> str | dict[str, Any] | None:
     """The spec's array.element for a name or a file, with the `pattern` keys that are set."""
     keys = {key: value for key, value in pattern.items() if value is not None}
     if element is not None and Path(element).is_file():
@@ -51,7 +51,11 @@ def layout_of(result: Result) -> layouts.Layout:
 
 
 def inspect_file(
-    path: Path, options: layouts.Options, spec: SpecLike | Source | None, element: Any, beam: Mapping[str, Any]
+    path: Path,
+    options: layouts.Options,
+    spec: SpecLike | Source | None,
+    element: str | dict[str, Any] | None,
+    beam: Mapping[str, Any],
 ) -> Result:
     """A result folder is checked against its own spec, unless something else is asked for."""
     if _is_result(path):
@@ -59,9 +63,9 @@ def inspect_file(
         if spec is None and element is None and all(value is None for value in beam.values()):
             return conclude(stored._design)
         if stored.problem.antenna.ports is not None and spec is None:
-            own = layout_of(stored)
+            stored_layout = layout_of(stored)
             return inspect(
-                own,
+                stored_layout,
                 source_of(stored.spec)._replace(inputs=stored.problem.inputs),
                 {},
                 beam,
@@ -72,7 +76,7 @@ def inspect_file(
     ports = None
     if source is not None:
         options = spec_file.table_options(source.spec, source.folder, path, options)
-        ports = own_problem(source).antenna.ports if source.spec.array.embedded else None
+        ports = spec_problem(source).antenna.ports if source.spec.array.embedded else None
     array: dict[str, Any] = {"element": element, "frequency": options.frequency and f"{options.frequency!r} Hz"}
     array["wave_speed"] = None if options.speed == units.SPEED_OF_LIGHT else options.speed
     if ports is None:
@@ -123,9 +127,9 @@ def export_files(
         notes.append("This design does not meet its limits.")
     if not _is_result(path):
         notes += result.notes
-    if (own := result.problem.spectrum.frequency) and options.frequency and not np.isclose(own, options.frequency):
+    if (hertz := result.problem.spectrum.frequency) and options.frequency and not np.isclose(hertz, options.frequency):
         notes.append(
-            f"The design was made for {own / 1e9:g} GHz; its lengths are scaled to {options.frequency / 1e9:g} GHz."
+            f"The design was made for {hertz / 1e9:g} GHz; its lengths are scaled to {options.frequency / 1e9:g} GHz."
         )
     stem = path / "elements" if path.is_dir() else path.with_name("elements" if _is_result(path) else path.stem)
     default = stem.with_name(f"{stem.name}_{format.lower()}{suffix}")

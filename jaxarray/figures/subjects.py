@@ -126,7 +126,7 @@ class SmoothBeam(Protocol):
 
     xp: Opaque
     beam: BeamLike
-    level: Opaque
+    epigraph: Opaque
     ratios: tuple[float, ...]
     constant: Callable[[Opaque], Opaque]
     response: Callable[[float], PortFields]

@@ -51,7 +51,7 @@ def elements_csv(outcome: Outcome) -> str:
     if positions.shape[1] == 3:
         header.insert(2, "z_lambda")
     numbers, more = (np.column_stack([positions, *parts]) + 0.0).tolist(), _text_columns(outcome, tags)
-    rows = [[*row, *own] for row, *own in zip(numbers, *more.values(), strict=True)]
+    rows = [[*row, *texts] for row, *texts in zip(numbers, *more.values(), strict=True)]
     order = exports.row_order(outcome.problem.mimo.transmits, len(rows))
     return exports.delimited([[*header, *more], *(rows[index] for index in order)])
 

@@ -2,7 +2,6 @@
 
 import io
 import warnings
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,7 +12,7 @@ from jaxarray.analysis.check import DesignCheck
 BLUE, RED, GREEN, GREY = "#1f5fa8", "#c62828", "#2e7d32", "#666666"
 
 
-def decibels(amplitude: Any) -> Any:
+def decibels(amplitude: np.ndarray | float) -> np.ndarray:
     """20 log₁₀, with a floor."""
     return 20 * np.log10(np.maximum(amplitude, 1e-15))
 

@@ -1,7 +1,6 @@
 """The charts of a search and of a sweep. Each draws on the matplotlib axis that it is given."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -59,7 +58,7 @@ def starts(outcome: Outcome, ax: Axes) -> None:
 
 
 def trade_off(
-    ax: Axes, key: str, name: str, values: Sequence[Any], figures: Sequence[float | None], met: Sequence[bool]
+    ax: Axes, key: str, name: str, values: Sequence[float | str], figures: Sequence[float | None], met: Sequence[bool]
 ) -> None:
     numeric = all(isinstance(value, int | float) for value in values)
     x, y = np.array(values if numeric else range(len(values)), float), np.array(figures, float)
@@ -74,14 +73,21 @@ def trade_off(
     label(ax, "Trade-off", key, name)
 
 
-def codebook(key: str, values: Sequence[Any], outcomes: Sequence[Outcome]) -> Figure:
+def codebook(key: str, values: Sequence[float | str], outcomes: Sequence[Outcome]) -> Figure:
     """The gain, and the worst active reflection or else the sidelobe level, against the swept direction."""
     known, picture = outcomes[0].figures, Figure((6, 6), layout="constrained")
     first = "gain_dbi" if "gain_dbi" in known else "directivity_dbi"
     second = "active_reflection_db" if "active_reflection_db" in known else "sll_db"
     titles = {"active_reflection_db": "Worst active reflection", "sll_db": "Sidelobe level"}
     for ax, name in zip(picture.subplots(2, sharex=True), (first, second), strict=True):
-        trade_off(ax, key, name, values, [own.figures.get(name) for own in outcomes], [own.met for own in outcomes])
+        trade_off(
+            ax,
+            key,
+            name,
+            values,
+            [outcome.figures.get(name) for outcome in outcomes],
+            [outcome.met for outcome in outcomes],
+        )
         if (limit := outcomes[0].problem.beams[0].limits.get(name)) is not None:
             ax.axhline(limit, color=RED, linewidth=1)
         ax.ticklabel_format(axis="y", useOffset=False)

@@ -15,14 +15,17 @@ from jaxarray.report.canvas import label
 
 def cells(outcomes: Mapping[str, Outcome]) -> list[list[str]]:
     """A heading, and a row for each figure that any of the designs has."""
-    keys = dict.fromkeys(key for own in outcomes.values() for key in own.figures if key != "notes")
+    keys = dict.fromkeys(key for entry in outcomes.values() for key in entry.figures if key != "notes")
     rows = [["", *outcomes]]
-    if any(own.limits for own in outcomes.values()):
+    if any(entry.limits for entry in outcomes.values()):
         rows.append(
-            ["Limits", *("none" if not own.limits else "met" if own.met else "NOT MET" for own in outcomes.values())]
+            [
+                "Limits",
+                *("none" if not entry.limits else "met" if entry.met else "NOT MET" for entry in outcomes.values()),
+            ]
         )
     for key in keys:
-        texts = [glossary.value_text(key, own.figures.get(key)) or "" for own in outcomes.values()]
+        texts = [glossary.value_text(key, entry.figures.get(key)) or "" for entry in outcomes.values()]
         if any(texts):
             rows.append([glossary.term_of(key)[1].words, *texts])
     return rows
@@ -30,10 +33,13 @@ def cells(outcomes: Mapping[str, Outcome]) -> list[list[str]]:
 
 def notes(outcomes: Mapping[str, Outcome]) -> list[str]:
     """Each design's notes, and a warning where their levels are not taken over the same directions."""
-    said = [f"{name}: {note}" for name, own in outcomes.items() for note in wording.notes(own)]
+    said = [f"{name}: {note}" for name, entry in outcomes.items() for note in wording.notes(entry)]
     measures = {
-        repr([(beam.guard, beam.view, beam.scan, beam.cut) for beam in own.problem.beams] + [own.problem.spectrum.band])
-        for own in outcomes.values()
+        repr(
+            [(beam.guard, beam.view, beam.scan, beam.cut) for beam in entry.problem.beams]
+            + [entry.problem.spectrum.band]
+        )
+        for entry in outcomes.values()
     }
     if len(measures) > 1:
         said.append("The designs have different regions, scans or bands; give one spec to judge them all alike.")
@@ -42,8 +48,8 @@ def notes(outcomes: Mapping[str, Outcome]) -> list[str]:
 
 def _cuts(designs: Mapping[str, DesignCheck], axis: int) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     """The angles and levels of each design that has a cut along this axis."""
-    having = {name: own for name, own in designs.items() if axis < own.problem.rank_of(own.problem.beams[0])}
-    found = {name: plots.cut_levels(own, 0, axis) for name, own in having.items()}
+    having = {name: entry for name, entry in designs.items() if axis < entry.problem.rank_of(entry.problem.beams[0])}
+    found = {name: plots.cut_levels(entry, 0, axis) for name, entry in having.items()}
     return {name: (path.angles, levels) for name, (path, levels) in found.items()}
 
 
@@ -84,10 +90,10 @@ def html(outcomes: Mapping[str, Outcome], designs: Mapping[str, DesignCheck]) ->
     parts = [page.table(rows[0], rows[1:]), *(f"<p>{escape(note)}</p>" for note in notes(outcomes))]
     parts.append(page.pictures(draws))
     for axis, cuts in by_axis.items():
-        ends = [(own[0], own[-1]) for own, _ in cuts.values()]
+        ends = [(entry[0], entry[-1]) for entry, _ in cuts.values()]
         angles = np.linspace(
-            max(low for low, _ in ends), min(high for _, high in ends), max(len(own) for own, _ in cuts.values())
+            max(low for low, _ in ends), min(high for _, high in ends), max(len(entry) for entry, _ in cuts.values())
         )
-        levels = {name: np.interp(angles, own, found) for name, (own, found) in cuts.items()}
+        levels = {name: np.interp(angles, entry, found) for name, (entry, found) in cuts.items()}
         parts.append(zoom.figure(f"Cuts towards {'xy'[axis]}", angles, levels, _floor_db(designs, cuts)))
     return page.document("Comparison", parts)

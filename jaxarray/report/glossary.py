@@ -20,7 +20,7 @@ _WIDTH = "Full width of the main lobe"
 _RESOLUTION = "The least angle at which two targets are told apart"
 TERMS = {
     "count": Term("Elements", "", ",.0f", "Those that are on"),
-    "virtual_count": Term("Virtual elements", "", ",.0f", "Distinct sums of a transmitter's and a receiver's place"),
+    "virtual_count": Term("Virtual elements", "", ",.0f", "Distinct sums of a transmitter's and a receiver's position"),
     "min_spacing": Term("Least spacing", "λ", ".4g", "Between the two closest elements"),
     "drr": Term("Dynamic range ratio", "", ".4g", "The largest amplitude over the smallest"),
     "directivity_dbi": Term("Directivity", "dBi", ".2f", "In the beam's direction, against the radiated power"),

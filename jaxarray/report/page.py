@@ -96,8 +96,8 @@ def _draws(outcome: Outcome, design: DesignCheck) -> list[Callable[[Axes], None]
 
 
 def _zooms(design: DesignCheck) -> Iterable[str]:
-    for beam, own in enumerate(design.problem.beams):
-        for axis in range(design.problem.rank_of(own)):
+    for beam, stated in enumerate(design.problem.beams):
+        for axis in range(design.problem.rank_of(stated)):
             path, levels = plots.cut_levels(design, beam, axis)
             title = canvas.named(design, beam, f"Level against {path.label}, cut {path.name}")
             yield zoom.figure(title, path.angles, {"level": levels}, plots.floor_db(design, levels))

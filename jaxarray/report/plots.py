@@ -41,7 +41,11 @@ def reflection(design: DesignCheck, ax: Axes, beam: int = 0) -> None:
 
 def floor_db(design: DesignCheck, levels_db: np.ndarray) -> float:
     """The bottom of a plot: below every limit, and well below the typical sidelobe."""
-    stated = [level.profile.lowest_db for level in design.constraints if level.profile and level.against == "peak"]
+    stated = [
+        constraint.profile.lowest_db
+        for constraint in design.constraints
+        if constraint.profile and constraint.against == "peak"
+    ]
     return float(
         5
         * np.floor(
@@ -73,9 +77,9 @@ def _draw_limits(design: DesignCheck, ax: Axes, dot: float) -> None:
 def _board(design: DesignCheck, ax: Axes) -> None:
     """The real elements of a MIMO radar, by role."""
     transmits = np.asarray(design.problem.mimo.transmits)
-    for own, color, marker, name in ((transmits, RED, "^", "transmitters"), (~transmits, BLUE, "o", "receivers")):
-        x, y = design.listed.positions[own, :2].T
-        ax.scatter(x, y, s=28, color=color, marker=marker, label=f"{own.sum()} {name}")
+    for has_role, color, marker, name in ((transmits, RED, "^", "transmitters"), (~transmits, BLUE, "o", "receivers")):
+        x, y = design.listed.positions[has_role, :2].T
+        ax.scatter(x, y, s=28, color=color, marker=marker, label=f"{has_role.sum()} {name}")
     _draw_limits(design, ax, dot=28)
     ax.margins(0.2)
     ax.set_aspect("equal", "datalim")
@@ -85,11 +89,13 @@ def _board(design: DesignCheck, ax: Axes) -> None:
 
 def virtual(design: DesignCheck, ax: Axes, beam: int = 0) -> None:
     """The virtual array of a MIMO radar. A larger dot stands for several pairs in one place."""
-    places, counts = np.unique(design.patterns()[beam].positions[:, :2].round(6), axis=0, return_counts=True)
-    ax.scatter(places[:, 0], places[:, 1], s=counts * np.clip(2500 / len(places), 1, 20), color=GREEN, linewidths=0)
+    positions, counts = np.unique(design.patterns()[beam].positions[:, :2].round(6), axis=0, return_counts=True)
+    ax.scatter(
+        positions[:, 0], positions[:, 1], s=counts * np.clip(2500 / len(positions), 1, 20), color=GREEN, linewidths=0
+    )
     ax.margins(0.08)
     ax.set_aspect("equal", "datalim")
-    label(ax, f"Virtual array: {len(places):,} distinct elements", "x (λ)", "y (λ)")
+    label(ax, f"Virtual array: {len(positions):,} distinct elements", "x (λ)", "y (λ)")
 
 
 def layout(design: DesignCheck, ax: Axes, beam: int = 0) -> None:
@@ -126,54 +132,67 @@ def pattern(design: DesignCheck, ax: Axes, beam: int = 0) -> None:
     """The pattern over (u, v). Where it has more lobes than pixels, each pixel shows its highest."""
     if design.problem.antenna.is_spatial:
         return space.pattern(design, ax, beam)
-    view = design.patterns()[beam]
-    if view.pattern.line:
-        low, high = view.domain.whole.box[0].clip(-1, 1)
+    beam_pattern = design.patterns()[beam]
+    if beam_pattern.pattern.line:
+        low, high = beam_pattern.domain.whole.box[0].clip(-1, 1)
         u = v = np.linspace(low, high, 1201)
-        sizes = np.abs(view.pattern.field(u, 0))[:, None] * view.pattern.element.gain(u[:, None], v[::4])
+        sizes = np.abs(beam_pattern.pattern.field(u, 0))[:, None] * beam_pattern.pattern.element.gain(
+            u[:, None], v[::4]
+        )
         v = v[::4]
-    elif view.pattern.searchable and len(view.pattern.axes[0]) > 500:
-        sizes, (u, v) = view.pattern.sampled(slice(None), slice(None)), view.pattern.axes
+    elif beam_pattern.pattern.searchable and len(beam_pattern.pattern.axes[0]) > 500:
+        sizes, (u, v) = beam_pattern.pattern.sampled(slice(None), slice(None)), beam_pattern.pattern.axes
         steps = [-(-len(axis) // 700) for axis in (u, v)]
         sizes, u, v = maximum_filter(sizes, steps)[:: steps[0], :: steps[1]], u[:: steps[0]], v[:: steps[1]]
     else:
-        box = view.domain.whole.box.clip(-1, 1)
-        if not view.pattern.searchable:
-            box = np.add.outer(view.beam.aim, np.array([-1, 1]) * min(15 / view.pattern.span, 1))
-        u, v = (np.linspace(low, high, 401 if view.pattern.searchable else 161) for low, high in box)
+        box = beam_pattern.domain.whole.box.clip(-1, 1)
+        if not beam_pattern.pattern.searchable:
+            box = np.add.outer(beam_pattern.beam.aim, np.array([-1, 1]) * min(15 / beam_pattern.pattern.span, 1))
+        u, v = (np.linspace(low, high, 401 if beam_pattern.pattern.searchable else 161) for low, high in box)
         grid = [axis.ravel() for axis in np.meshgrid(u, v, indexing="ij")]
-        sizes = (view.pattern.near if view.pattern.searchable else view.pattern.at)(*grid).reshape(len(u), len(v))
-    levels = np.where(np.hypot(u[:, None], v) <= 1, decibels(sizes / view.peak.height), np.nan)
+        sizes = (beam_pattern.pattern.near if beam_pattern.pattern.searchable else beam_pattern.pattern.at)(
+            *grid
+        ).reshape(len(u), len(v))
+    levels = np.where(np.hypot(u[:, None], v) <= 1, decibels(sizes / beam_pattern.peak.height), np.nan)
     image = ax.imshow(
         levels.T, origin="lower", extent=(u[0], u[-1], v[0], v[-1]), vmin=floor_db(design, levels), vmax=0, cmap="magma"
     )
     ax.figure.colorbar(image, ax=ax, label="dB", shrink=0.85)
-    drawn = [(VISIBLE, GREY, "-"), (view.beam.guard, "#4dd0e1", "--"), (view.beam.main, "#4dd0e1", "-")]
-    for region, color, style in drawn + [(mask.region, "#76ff03", ":") for mask in view.beam.masks]:
-        if region is not None and view.pattern.line and region is not VISIBLE:
+    drawn = [(VISIBLE, GREY, "-"), (beam_pattern.beam.guard, "#4dd0e1", "--"), (beam_pattern.beam.main, "#4dd0e1", "-")]
+    for region, color, style in drawn + [(mask.region, "#76ff03", ":") for mask in beam_pattern.beam.masks]:
+        if region is not None and beam_pattern.pattern.line and region is not VISIBLE:
             ax.vlines(region.interval, -1, 1, color=color, linestyle=style, linewidth=1)
         elif region is not None:
-            rim = np.array(region.boundary(np.r_[region.boundary_angles(min(0.01, region.radius / 10 + 1e-4)), 0]))
-            ax.plot(*rim, color=color, linestyle=style, linewidth=1, marker="" if region.radius else "x")
+            boundary = np.array(region.boundary(np.r_[region.boundary_angles(min(0.01, region.radius / 10 + 1e-4)), 0]))
+            ax.plot(*boundary, color=color, linestyle=style, linewidth=1, marker="" if region.radius else "x")
     ax.locator_params(nbins=5)
-    seen = 1.02 * view.domain.whole.box.clip(-1, 1)[[0, 0] if view.pattern.line else [0, 1]]
+    seen = 1.02 * beam_pattern.domain.whole.box.clip(-1, 1)[[0, 0] if beam_pattern.pattern.line else [0, 1]]
     ax.set(xlim=np.clip([u[0], u[-1]], *seen[0]), ylim=np.clip([v[0], v[-1]], *seen[1]))
     label(
         ax,
-        named(design, beam, "Pattern" if view.pattern.searchable or view.pattern.line else "Pattern about the beam"),
+        named(
+            design,
+            beam,
+            "Pattern" if beam_pattern.pattern.searchable or beam_pattern.pattern.line else "Pattern about the beam",
+        ),
         "u",
         "v",
     )
 
 
-def _draw_limit(ax: Axes, view: BeamPattern, level: PatternConstraint, path: Cut, first: bool) -> None:
+def _draw_limit(ax: Axes, beam_pattern: BeamPattern, constraint: PatternConstraint, path: Cut, first: bool) -> None:
     """A limit along a cut, as a level below the peak; a null that the cut passes through, as a marker."""
-    assert level.profile is not None
-    against = {"peak": view.peak.height, "aim": view.total_on_aim}.get(level.against) or view.isotropic
-    limits = decibels(level.profile.amplitude(*path.directions.T) * against / view.peak.height) + 0 * path.angles
-    style, region = "--" if level.part == "cross" else "-", level.zone.inside[0]
+    assert constraint.profile is not None
+    against = {"peak": beam_pattern.peak.height, "aim": beam_pattern.total_on_aim}.get(
+        constraint.against
+    ) or beam_pattern.isotropic
+    limits = (
+        decibels(constraint.profile.amplitude(*path.directions.T) * against / beam_pattern.peak.height)
+        + 0 * path.angles
+    )
+    style, region = "--" if constraint.part == "cross" else "-", constraint.zone.inside[0]
     if region.radius:
-        limits = np.where(level.zone.contains(*path.directions.T), limits, np.nan)
+        limits = np.where(constraint.zone.contains(*path.directions.T), limits, np.nan)
         ax.plot(path.angles, limits, style, color=RED, linewidth=1.2, label="limit" if first else None)
         return
     apart = np.linalg.norm(path.directions - getattr(region, "axis", region.center), axis=1)
@@ -183,20 +202,20 @@ def _draw_limit(ax: Axes, view: BeamPattern, level: PatternConstraint, path: Cut
 
 def cut_levels(design: DesignCheck, beam: int, axis: int) -> tuple[Cut, np.ndarray]:
     """A cut through the beam, and the level along it in dB below the peak."""
-    view = design.patterns()[beam]
-    path = view.cuts(1801, every_axis=True)[axis]
+    beam_pattern = design.patterns()[beam]
+    path = beam_pattern.cuts(1801, every_axis=True)[axis]
     directions = path.directions.T
-    if not view.pattern.searchable or (view.beam.view and not design.problem.antenna.is_spatial):
-        return path, decibels(view.pattern.at(*directions) / view.peak.height)
-    return path, decibels(view.pattern.near(*directions) / view.peak.height)
+    if not beam_pattern.pattern.searchable or (beam_pattern.beam.view and not design.problem.antenna.is_spatial):
+        return path, decibels(beam_pattern.pattern.at(*directions) / beam_pattern.peak.height)
+    return path, decibels(beam_pattern.pattern.near(*directions) / beam_pattern.peak.height)
 
 
 def cut(design: DesignCheck, ax: Axes, beam: int = 0, axis: int = 0, spread: dict[str, Any] | None = None) -> None:
     """A cut through the beam with its limits, and the percentiles of a Monte Carlo if there is a `spread`."""
-    view = design.patterns()[beam]
+    beam_pattern = design.patterns()[beam]
     path, levels = cut_levels(design, beam, axis)
     for band in spread["cuts"] if spread else ():
-        if (band["beam"], band["axis"]) == (view.beam.name, path.name):
+        if (band["beam"], band["axis"]) == (beam_pattern.beam.name, path.name):
             ax.fill_between(
                 band["angle_deg"],
                 band["db"][0],
@@ -208,12 +227,14 @@ def cut(design: DesignCheck, ax: Axes, beam: int = 0, axis: int = 0, spread: dic
             )
     ax.plot(path.angles, levels, color=BLUE, linewidth=0.9, label="design")
     if design.problem.antenna.polarised:
-        cross = decibels(view.part("cross").at(*path.directions.T) / view.peak.height)
+        cross = decibels(beam_pattern.part("cross").at(*path.directions.T) / beam_pattern.peak.height)
         ax.plot(path.angles, cross, "--", color=GREEN, linewidth=0.9, label="cross-polar")
-    for count, level in enumerate(level for level in design.constraints if level.beams == (beam,) and level.profile):
-        _draw_limit(ax, view, level, path, not count)
-    if (main := view.beam.main) is not None:
-        inside = view.domain.within(main).contains(*path.directions.T)
+    for count, constraint in enumerate(
+        constraint for constraint in design.constraints if constraint.beams == (beam,) and constraint.profile
+    ):
+        _draw_limit(ax, beam_pattern, constraint, path, not count)
+    if (main := beam_pattern.beam.main) is not None:
+        inside = beam_pattern.domain.within(main).contains(*path.directions.T)
         shade: dict[str, Any] = {"color": GREY, "alpha": 0.12, "linewidth": 0, "transform": ax.get_xaxis_transform()}
         ax.fill_between(path.angles, 0, 1, where=inside, label="main region", **shade)
     end, top = 180 if design.problem.antenna.is_spatial else 90, max(3, levels.max() + 1)
@@ -222,13 +243,13 @@ def cut(design: DesignCheck, ax: Axes, beam: int = 0, axis: int = 0, spread: dic
         ax.set_xlim(path.angles[0], path.angles[-1])
     else:
         ax.set_xticks(range(-end, end + 1, end // 3))
-    if view.beam.view is not None:
-        unseen = ~view.domain.within(view.domain.whole).contains(*path.directions.T)
+    if beam_pattern.beam.view is not None:
+        unseen = ~beam_pattern.domain.within(beam_pattern.domain.whole).contains(*path.directions.T)
         veil: dict[str, Any] = {"color": "white", "alpha": 0.7, "linewidth": 0, "transform": ax.get_xaxis_transform()}
         ax.fill_between(path.angles, 0, 1, where=unseen, zorder=2.5, **veil)
     ax.grid(alpha=0.25)
     ax.legend(loc="upper right" if path.angles[levels.argmax()] <= 1 else "upper left", fontsize=8)
-    title = f"Cut {'at' if view.beam.cut else 'along'} {path.name}"
+    title = f"Cut {'at' if beam_pattern.beam.cut else 'along'} {path.name}"
     label(ax, named(design, beam, title), f"{path.label} (°)", "level (dB)")
 
 

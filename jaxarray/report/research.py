@@ -4,20 +4,21 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from jaxarray.report.canvas import BLUE, GREY, RED, label
 
-_MOST_BINS = 30
-_LEAST_SHORTFALL = 1e-5
+_MAX_BINS = 30
+_MIN_SHORTFALL = 1e-5
 
 
-def study(found: Any, axes: Any) -> None:
+def study(found: Any, axes: Sequence[Axes]) -> None:
     """On three axes: the figures of the starts, how often each optimum was reached, and the time to each figure."""
     ended = np.isfinite(found.figures)
     groups = [found.figures[found.met], found.figures[ended & ~found.met]]
     axes[0].hist(
-        groups, min(_MOST_BINS, len(ended)), stacked=True, color=[BLUE, GREY], label=["meets its limits", "misses one"]
+        groups, min(_MAX_BINS, len(ended)), stacked=True, color=[BLUE, GREY], label=["meets its limits", "misses one"]
     )
     axes[0].legend(fontsize=8)
     label(axes[0], f"{len(ended):,} starts", found.figure, "starts")
@@ -27,7 +28,11 @@ def study(found: Any, axes: Any) -> None:
         axis.set_major_locator(MaxNLocator(integer=True))
     targets = np.sort(groups[0])
     axes[2].step(
-        targets, [found.time_to(own) for own in targets], ".-", where="post" if found.sense > 0 else "pre", color=BLUE
+        targets,
+        [found.time_to(target) for target in targets],
+        ".-",
+        where="post" if found.sense > 0 else "pre",
+        color=BLUE,
     )
     axes[2].set_yscale("log" if len(targets) else "linear")
     label(axes[2], "Expected time to reach a figure", found.figure, "seconds of one core or lane")
@@ -37,12 +42,12 @@ def study(found: Any, axes: Any) -> None:
             ax.axvline(found.target, color=RED, linestyle="--", linewidth=1)
 
 
-def profiles(names: Sequence[str], ratios: np.ndarray, shortfalls: np.ndarray, axes: Any) -> None:
+def profiles(names: Sequence[str], ratios: np.ndarray, shortfalls: np.ndarray, axes: Sequence[Axes]) -> None:
     """On two axes: the share of starts within a factor of the quickest, and within a shortfall of the best."""
-    for ax, values, least in ((axes[0], ratios, 1.0), (axes[1], shortfalls, _LEAST_SHORTFALL)):
-        end = 2 * values[np.isfinite(values)].max(initial=least)
-        for name, row in zip(names, np.maximum(values, least), strict=True):
-            steps = np.r_[least, np.sort(row[np.isfinite(row)]), end]
+    for ax, values, lowest in ((axes[0], ratios, 1.0), (axes[1], shortfalls, _MIN_SHORTFALL)):
+        end = 2 * values[np.isfinite(values)].max(initial=lowest)
+        for name, row in zip(names, np.maximum(values, lowest), strict=True):
+            steps = np.r_[lowest, np.sort(row[np.isfinite(row)]), end]
             ax.step(steps, (row <= steps[:, None]).mean(1), where="post", label=name)
         ax.set(xscale="log", ylim=(-0.02, 1.02))
     axes[0].legend(fontsize=8)

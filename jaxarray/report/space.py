@@ -1,4 +1,4 @@
-"""The plots of an array in space: its layout, its patterns over the sphere, and each port's active reflection."""
+"""The plots of a spatial array: its layout, its patterns over the sphere, and each port's active reflection."""
 
 from typing import Any
 
@@ -23,7 +23,7 @@ _EYE = np.array(
 )
 """Rows: the right and the up of the page, and the way to the viewer."""
 _DEPTH_DB = 50
-_MOST_NAMED = 32
+_MAX_NAMED = 32
 _NARROW_PIXELS = 301
 
 
@@ -57,11 +57,11 @@ def layout(design: DesignCheck, ax: Axes, beam: int = 0) -> None:
     )
 
 
-def _outlines(view: BeamPattern) -> list[tuple[np.ndarray, dict[str, Any]]]:
-    """The unit vectors along the rim of each of the beam's regions, and how they are drawn."""
-    drawn = [(view.beam.view, GREY), (view.beam.guard, "#4dd0e1"), (view.beam.main, "#4dd0e1")]
+def _outlines(beam_pattern: BeamPattern) -> list[tuple[np.ndarray, dict[str, Any]]]:
+    """The unit vectors along the boundary of each of the beam's regions, and how they are drawn."""
+    drawn = [(beam_pattern.beam.view, GREY), (beam_pattern.beam.guard, "#4dd0e1"), (beam_pattern.beam.main, "#4dd0e1")]
     outlines = []
-    for region, color in drawn + [(mask.region, "#76ff03") for mask in view.beam.masks]:
+    for region, color in drawn + [(mask.region, "#76ff03") for mask in beam_pattern.beam.masks]:
         if region is not None and region != SPHERE:
             step = 0.004 * min(10 * region.radius, 1) or 1
             marker, size = (".", 0.7) if region.radius else ("x", 6)
@@ -70,53 +70,55 @@ def _outlines(view: BeamPattern) -> list[tuple[np.ndarray, dict[str, Any]]]:
     return outlines
 
 
-def _over_sphere(view: BeamPattern, ax: Axes, part: str) -> None:
+def _over_sphere(beam_pattern: BeamPattern, ax: Axes, part: str) -> None:
     theta, phi = np.meshgrid(np.linspace(0, np.pi, 181), np.linspace(-np.pi, np.pi, 361))
-    sine, surface = np.maximum(np.sin(theta), 1e-9), view.part(part)
+    sine, surface = np.maximum(np.sin(theta), 1e-9), beam_pattern.part(part)
     if surface.searchable:
-        levels = decibels(surface.near(sine * np.cos(phi), sine * np.sin(phi), np.cos(theta)) / view.peak.height)
+        levels = decibels(
+            surface.near(sine * np.cos(phi), sine * np.sin(phi), np.cos(theta)) / beam_pattern.peak.height
+        )
         image = ax.imshow(levels.T, extent=(-180, 180, 180, 0), vmin=-_DEPTH_DB, vmax=0, cmap="magma", aspect="auto")
         ax.figure.colorbar(image, ax=ax, label="dB", shrink=0.85)
-    for rim, style in _outlines(view):
-        x, y, z = rim.T
+    for boundary, style in _outlines(beam_pattern):
+        x, y, z = boundary.T
         ax.add_line(Line2D(np.degrees(np.arctan2(y, x)), np.degrees(np.arccos(z.clip(-1, 1))), **style))
     ax.set(xlim=(-180, 180), ylim=(180, 0), xticks=range(-180, 181, 90), yticks=range(0, 181, 45))
 
 
-def _over_narrow_view(view: BeamPattern, ax: Axes, part: str) -> None:
-    (left, right), (bottom, top) = box = view.domain.whole.box
+def _over_narrow_view(beam_pattern: BeamPattern, ax: Axes, part: str) -> None:
+    (left, right), (bottom, top) = box = beam_pattern.domain.whole.box
     grid = np.stack(np.meshgrid(*(np.linspace(low, high, _NARROW_PIXELS) for low, high in box)), -1)
-    levels = decibels(view.part(part).at(*np.moveaxis(lifted(grid), -1, 0)) / view.peak.height)
+    levels = decibels(beam_pattern.part(part).at(*np.moveaxis(lifted(grid), -1, 0)) / beam_pattern.peak.height)
     image = ax.imshow(levels, extent=(left, right, bottom, top), origin="lower", vmin=-_DEPTH_DB, vmax=0, cmap="magma")
     ax.figure.colorbar(image, ax=ax, label="dB", shrink=0.85)
-    for rim, style in _outlines(view):
-        ax.add_line(Line2D(rim[:, 0], rim[:, 1], **style))
+    for boundary, style in _outlines(beam_pattern):
+        ax.add_line(Line2D(boundary[:, 0], boundary[:, 1], **style))
     ax.set(xlim=(left, right), ylim=(bottom, top))
 
 
 def pattern(design: DesignCheck, ax: Axes, beam: int = 0, part: str = "co") -> None:
     """One part of the field below the peak: over θ and φ, or over the u and v of a narrow view."""
-    view = design.patterns()[beam]
-    is_narrow = isinstance(view.domain, Sphere) and view.domain.is_narrow
-    (_over_narrow_view if is_narrow else _over_sphere)(view, ax, part)
-    title = {"co": f"Co-polar ({view.beam.polarisation})", "cross": "Cross-polar"}[part]
+    beam_pattern = design.patterns()[beam]
+    is_narrow = isinstance(beam_pattern.domain, Sphere) and beam_pattern.domain.is_narrow
+    (_over_narrow_view if is_narrow else _over_sphere)(beam_pattern, ax, part)
+    title = {"co": f"Co-polar ({beam_pattern.beam.polarisation})", "cross": "Cross-polar"}[part]
     axes = ("u", "v") if is_narrow else ("φ (°)", "θ (°)")
     label(ax, named(design, beam, title if design.problem.antenna.polarised else "Pattern"), *axes)
 
 
 def reflection(design: DesignCheck, ax: Axes, beam: int = 0) -> None:
     """Each port's active reflection at the design frequency, beside its reflection when it is driven alone."""
-    view, names = design.patterns()[beam], design.problem.names
+    beam_pattern, names = design.patterns()[beam], design.problem.names
     ports = np.arange(1, len(names) + 1)
-    ax.plot(ports, decibels(of_ports(view)), "o", color=BLUE, markersize=4, label="active")
-    alone = np.abs(np.diagonal(np.asarray(view.response.scattering)))
+    ax.plot(ports, decibels(of_ports(beam_pattern)), "o", color=BLUE, markersize=4, label="active")
+    alone = np.abs(np.diagonal(np.asarray(beam_pattern.response.scattering)))
     ax.plot(ports, decibels(alone), "_", color=GREY, label="driven alone")
-    if (limit := view.beam.limits.get("active_reflection_db")) is not None:
+    if (limit := beam_pattern.beam.limits.get("active_reflection_db")) is not None:
         ax.axhline(limit, color=RED, linewidth=1.2, label="limit")
-    if len(names) <= _MOST_NAMED:
+    if len(names) <= _MAX_NAMED:
         ax.set_xticks(
             ports, [name.removesuffix(":1")[-9:] for name in names], rotation=90, fontsize=7, parse_math=False
         )
     ax.grid(alpha=0.25)
     ax.legend(fontsize=8)
-    label(ax, named(design, beam, "Active reflection"), "port" if len(names) > _MOST_NAMED else "", "dB")
+    label(ax, named(design, beam, "Active reflection"), "port" if len(names) > _MAX_NAMED else "", "dB")

@@ -17,7 +17,7 @@ _STATUS = {
 }
 
 
-def number(value: Any) -> str:
+def number(value: float | None) -> str:
     """A figure to six digits, without rounding dust."""
     return "n/a" if value is None else f"{value:,}" if isinstance(value, int) else f"{round(value, 9) + 0.0:.6g}"
 
@@ -51,11 +51,11 @@ def proof(outcome: Outcome) -> str:
 
 def limit_cells(limit: Limit) -> list[str]:
     """Name, value, limit, margin, verdict."""
-    places = 3 if limit.unit == "dB" else 8
-    margin = None if limit.margin is None else round(limit.margin, places)
+    decimals = 3 if limit.unit == "dB" else 8
+    margin = None if limit.margin is None else round(limit.margin, decimals)
     values = [
         f"{number(value)} {limit.unit}".strip()
-        for value in (limit.value and round(limit.value, places), limit.limit, margin)
+        for value in (limit.value and round(limit.value, decimals), limit.limit, margin)
     ]
     words = glossary.term_of(limit.name)[1].words
     return [words if words == limit.name else f"{words} ({limit.name})", *values, "met" if limit.met else "NOT MET"]
@@ -75,12 +75,12 @@ def port_cells(outcome: Outcome) -> list[list[str]]:
         return []
     rows = [
         [
-            own.name,
-            "" if own.accepted is None else f"{own.accepted:.3f}",
-            f"{own.radiated:.3f}",
-            f"{own.efficiency:.1%}",
+            port.name,
+            "" if port.accepted is None else f"{port.accepted:.3f}",
+            f"{port.radiated:.3f}",
+            f"{port.efficiency:.1%}",
         ]
-        for own in port_power.account(ports, ports.index_of(outcome.problem.spectrum.frequency or 0))
+        for port in port_power.account(ports, ports.index_of(outcome.problem.spectrum.frequency or 0))
     ]
     return [["Port", "Accepts (W)", "Radiates (W)", "Efficiency"], *rows]
 
@@ -102,8 +102,10 @@ def tolerance(spread: dict[str, Any]) -> str:
 
 def sweep_notes(key: str, values: Sequence[object], outcomes: Sequence[Outcome]) -> list[str]:
     """Each note once, with the values at which it holds unless that is all of them."""
-    places: dict[str, list[str]] = {}
+    values_of_note: dict[str, list[str]] = {}
     for value, outcome in zip(values, outcomes, strict=True):
         for note in notes(outcome):
-            places.setdefault(note, []).append(str(value))
-    return [note if len(at) == len(values) else f"At {key} = {', '.join(at)}: {note}" for note, at in places.items()]
+            values_of_note.setdefault(note, []).append(str(value))
+    return [
+        note if len(at) == len(values) else f"At {key} = {', '.join(at)}: {note}" for note, at in values_of_note.items()
+    ]

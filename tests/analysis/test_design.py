@@ -127,3 +127,10 @@ def test_dead_elements_with_groups_and_quantised_weights():
     assert attenuation_db == pytest.approx(attenuation_db.round(), abs=1e-6)
     assert result.figures.sll_db == pytest.approx(sll_db(line(12), result.weights, 0.3), abs=0.05)
     assert result.figures.sll_db < sll_db(line(12), 1.0 * (np.arange(12) != 3), 0.3)
+
+
+def test_a_short_table_packs_into_the_program_at_its_own_sites():
+    stated = spec(8, "sidelobe_level", "selection weights", {"count": 5}, main=0.3, weights="positive")
+    program = jaxarray.differentiable(stated)
+    _, weights = program.unpack(program.pack(line(8)[ON], np.arange(1.0, 6)))
+    assert np.abs(weights) / np.abs(weights).max() == pytest.approx([0.2, 0, 0.4, 0.6, 0.8, 1, 0, 0], abs=1e-5)
