@@ -26,6 +26,8 @@ def loop() -> Rows:
 
     descend = jax.jit(lambda x: jax.lax.scan(step, (x, optimiser.init(x)), length=STEPS)[0][0])
     start = program.starts(1)[0].astype(np.float32)
-    loop, searched = timed(lambda: descend(start)), jaxarray.design(spec, starts=1).starts[0]
-    ours, theirs = searched["seconds"] / searched["steps"], loop.seconds / STEPS
-    return [{"own loop, ms": 1e3 * theirs, "compile s": loop.compile, "search, ms": 1e3 * ours, "ratio": theirs / ours}]
+    scanned, searched = timed(lambda: descend(start)), jaxarray.design(spec, starts=1).starts[0]
+    ours, theirs = searched["seconds"] / searched["steps"], scanned.seconds / STEPS
+    return [
+        {"own loop, ms": 1e3 * theirs, "compile s": scanned.compile, "search, ms": 1e3 * ours, "ratio": theirs / ours}
+    ]

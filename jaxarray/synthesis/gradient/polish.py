@@ -103,9 +103,9 @@ def settle(model: SmoothProblem, candidate: Candidate) -> CheckedDesign:
     positions = np.hstack([candidate.positions, problem.heights])
     if problem.goal.varies_positions:
         marks = {
-            name: own[kept]
-            for name, own in (("fixed", problem.fixed), ("transmits", problem.mimo.transmits))
-            if own is not None
+            name: mask[kept]
+            for name, mask in (("fixed", problem.fixed), ("transmits", problem.mimo.transmits))
+            if mask is not None
         }
         positions[kept] = repair(problem.geometry, positions[kept], candidate.orbits.take(kept), problem.rank, **marks)
     return CheckedDesign.of(problem, positions, candidate.tapers, active=candidate.active)

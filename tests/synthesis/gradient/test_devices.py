@@ -65,8 +65,13 @@ def test_lanes_refill_and_halve_on_lack_of_memory_without_changing_a_start(monke
     assert [found[k].merit for k in range(7)] == pytest.approx([expected[k].merit for k in range(7)], abs=1e-4)
 
 
-def test_a_design_in_lanes_with_a_batched_polish():
-    stated = LINE | {"search": {"precision": "float64", "starts": 8, "population": 2}}
+@pytest.mark.parametrize(
+    ("stated", "population"),
+    # The paths breed differently, and a plane has many optima, so there all eight starts are fresh ones.
+    [pytest.param(LINE, 2, id="line"), pytest.param(SPEC, 4, id="plane", marks=pytest.mark.slow)],
+)
+def test_a_design_in_lanes_with_a_batched_polish(stated, population):
+    stated = stated | {"search": {"precision": "float64", "starts": 8, "population": population}}
     with jaxarray.kernel_path("gpu"):
         result = jaxarray.design(stated)
     assert result.met and len(result.starts) == 8 and reference.least_distance(result.positions) > 0.5 - 1e-6
@@ -117,10 +122,15 @@ def test_the_tightest_limit_of_a_jobs_control_groups_counts(tmp_path):
 
 
 @pytest.mark.optimised
-def test_a_long_line_starts_from_its_best_density():
+@pytest.mark.parametrize(
+    "search",
+    [
+        pytest.param({"starts": 1, "stop_at": -30.01}, id="quick"),
+        pytest.param({"starts": 2}, id="full", marks=pytest.mark.slow),
+    ],
+)
+def test_a_long_line_starts_from_its_best_density(search):
     limits = {"min_spacing": 0.5, "aperture": {"shape": "line", "width": 300}}
-    result = jaxarray.design(
-        spec(400, "sidelobe_level", "positions", limits, {"stop_at": -30.01}, main=0.005), starts=1
-    )
+    result = jaxarray.design(spec(400, "sidelobe_level", "positions", limits, search, main=0.005))
     assert result.method == "density" and reference.least_distance(result.positions) > 0.5 - 1e-6
     assert reference.sll_db(result.positions, result.weights, 0.005) < -30

@@ -28,6 +28,14 @@ def test_stop_at_ends_the_search_only_once_it_is_reached(goal, starts, least):
     assert reference.least_distance(result.positions) > 0.4 - 1e-6
 
 
+def quick_and_full(quick, full):
+    """Run a test on a search that stops at the figure asserted, and in the slow tier on one that runs to its end."""
+    marks = [pytest.mark.slow, pytest.mark.optimised]
+    return pytest.mark.parametrize(
+        "search", [pytest.param(quick, id="quick"), pytest.param(full, id="full", marks=marks)]
+    )
+
+
 def test_two_elements_against_the_closed_form():
     best = minimize_scalar(lambda d: np.sinc(2 * d), bounds=(0.5, 1), options={"xatol": 1e-9}).x
     assert np.ptp(jaxarray.design(spec(2, "directivity", "positions"), starts=4).positions[:, 0]) == pytest.approx(
@@ -35,7 +43,8 @@ def test_two_elements_against_the_closed_form():
     )
 
 
-def test_steered_design_in_a_concave_aperture_with_a_keep_out_is_repeatable():
+@quick_and_full({"starts": 2, "stop_at": 16}, {"starts": 28, "population": 6})
+def test_steered_design_in_a_concave_aperture_with_a_keep_out_is_repeatable(search):
     aperture = {"shape": "polygon", "points": [[-2, -2], [2, -2], [2, 0.5], [0.5, 0.5], [0.5, 2], [-2, 2]]}
     limits = {"min_spacing": 0.5, "aperture": aperture, "keep_out": [disk(0.6, center=[-0.5, -0.5])]}
     stated = spec(
@@ -43,7 +52,7 @@ def test_steered_design_in_a_concave_aperture_with_a_keep_out_is_repeatable():
         "directivity",
         "positions",
         limits,
-        {"starts": 2, "stop_at": 16},
+        search,
         main=0.3,
         sll_db=-11,
         theta_deg=20,
@@ -59,20 +68,23 @@ def test_steered_design_in_a_concave_aperture_with_a_keep_out_is_repeatable():
         20 * np.log10(reference.highest(result.positions, result.weights, 0.3, center=center, gain=gain) / peak)
         < -11 + 0.01
     )
+    if "stop_at" not in search:
+        assert any(row["status"] == "dropped" for row in result.starts)
+        assert any("from start" in row["origin"] for row in result.starts)
 
 
-def test_least_sidelobes_with_a_symmetry_and_an_odd_count():
+@quick_and_full({"starts": 1, "stop_at": -17.01}, {"starts": 8})
+def test_least_sidelobes_with_a_symmetry_and_an_odd_count(search):
     result = jaxarray.design(
         spec(
             {"layout": "random", "count": 27},
             "sidelobe_level",
             "positions",
             {"min_spacing": 0.5, "aperture": disk(2)},
-            {"stop_at": -17.01},
+            search,
             symmetry="quadrant",
             main=0.33,
-        ),
-        starts=1,
+        )
     )
     assert (
         result.figures.sll_db == pytest.approx(reference.sll_db(result.positions, result.weights, 0.33), abs=0.01)
@@ -106,14 +118,15 @@ def test_starts_have_the_count_and_the_symmetry(name, count, family):
 
 
 @pytest.mark.optimised
-def test_many_elements_use_neighbour_lists_and_keep_their_spacing():
+@quick_and_full({"stop_at": 0.901}, {})
+def test_many_elements_use_neighbour_lists_and_keep_their_spacing(search):
     result = jaxarray.design(
         spec(
             {"layout": "random", "count": 300},
             "efficiency",
             "positions",
             {"min_spacing": 0.5, "aperture": disk(6.8)},
-            {"stop_at": 0.901},
+            search,
             main=0.11,
         ),
         starts=1,
