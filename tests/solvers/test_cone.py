@@ -9,7 +9,7 @@ from jaxarray_solvers import cone
 from jaxarray_solvers.budget import Budget
 from jaxarray_solvers.cone import interior, solving
 from jaxarray_solvers.cone.certificate import certify
-from jaxarray_solvers.cone.standard import Dual
+from jaxarray_solvers.cone.standard import Affine, Dual, StandardForm
 
 RADII = {"x": 100.0}
 
@@ -64,6 +64,25 @@ def test_no_multipliers_certify_more_than_the_optimum(monkeypatch):
     points += [Dual(*(part + 1e-3 * random.normal(size=part.shape) for part in dual)) for dual in points * 5]
     bounds = [certify(form, dual, request.radii).bound for dual in points]
     assert best - 1e-5 < max(bounds) <= best + 1e-7
+
+
+@pytest.mark.parametrize(("multipliers", "bound"), [((0.5, 0.5), 1.0), ((1.0, 0.0), 0.5), ((3.0, 1.0), 0.75)])
+def test_a_dual_residual_lowers_the_bound_by_the_radius(multipliers, bound):
+    """Minimise t with t ≥ 2 − x, t ≥ x and |x| ≤ 1.5. Multipliers (a, b) prove (a + b)t ≥ 2a − 1.5|a − b|."""
+    rows = Affine(np.array([[1.0, 1.0], [-1.0, 1.0]]), slice(0, 2), np.array([-2.0, 0.0]))
+    form = StandardForm(np.array([0.0, 1.0]), Affine(np.zeros((0, 2)), slice(0, 2), np.zeros(0)), [(rows, None)])
+    certificate = certify(form, Dual(np.array(multipliers), np.zeros(0)), [(slice(0, 1), 1.5), (slice(1, 2), 10.0)])
+    assert certificate.bound == pytest.approx(bound)
+
+
+def test_dense_cone_reports_unbounded_and_inconsistent_programs():
+    x = cp.Variable(2)
+    assert cp.Problem(cp.Minimize(x[0]), [x <= 1]).solve(cone.DenseCone()) == -math.inf
+    assert cp.Problem(cp.Minimize(cp.norm(x)), [x[0] == 1, 2 * x[0] == 3]).solve(cone.DenseCone()) == math.inf
+    repeated = cp.Problem(cp.Minimize(cp.norm(x)), [x[0] == 1, 2 * x[0] == 2])
+    assert repeated.solve(cone.DenseCone()) == pytest.approx(1)
+    with pytest.raises(ValueError, match="got steps"):
+        repeated.solve(cone.DenseCone(), steps=3)
 
 
 def test_the_second_solver_takes_over(monkeypatch):

@@ -16,9 +16,13 @@ _TOLERANCE = 1e-6
 
 
 def least_amplitudes(
-    programs: list[ConeProgram], working_sets: list[WorkingSet], sites: np.ndarray, prices: np.ndarray, budget: Budget
+    programs: list[ConeProgram],
+    working_sets: list[WorkingSet],
+    sites: np.ndarray,
+    penalties: np.ndarray,
+    budget: Budget,
 ) -> "Answer":
-    """Minimise Σ price·amplitude, where each beam keeps its limits and its weight at a site is at most the amplitude.
+    """Minimise Σ penalty·amplitude, where every beam meets its limits and no weight exceeds its site's amplitude.
 
     The answer's point holds the variables of beam k as "zk".
     """
@@ -40,5 +44,5 @@ def least_amplitudes(
         variables[f"z{number}"] = beam.z
         images |= beam.images
         rows |= beam.take(terms)
-    parametric = ParametricProgram(cp.Problem(cp.Minimize(prices @ amplitudes), constraints), variables, images)
+    parametric = ParametricProgram(cp.Problem(cp.Minimize(penalties @ amplitudes), constraints), variables, images)
     return parametric.solve(rows, budget, tolerance=_TOLERANCE, prove=False, solver=programs[0].solver)
