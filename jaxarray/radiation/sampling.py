@@ -12,7 +12,7 @@ import numpy as np
 from jaxarray.model.problem import Problem
 
 
-class Density(NamedTuple):
+class SampleDensity(NamedTuple):
     """Samples per lobe along each axis, for a domain of one dimension and for one of two."""
 
     line: float
@@ -25,9 +25,9 @@ class Density(NamedTuple):
 class DensityRange(NamedTuple):
     """A density that is as high as a number of samples allows, within bounds."""
 
-    least: Density
-    most: Density
-    samples: Density
+    least: SampleDensity
+    most: SampleDensity
+    samples: SampleDensity
 
     def at(self, rank: int, cost: float) -> float:
         """`cost` is what a density of one would count against `samples`, such as the number of lobes."""
@@ -36,10 +36,10 @@ class DensityRange(NamedTuple):
 
 
 # The check. Its samples only seed a climb to each true peak.
-UV_GRID = DensityRange(Density(4, 4), Density(32, 10), Density(4e6, 1e6))
-SPHERE_GRID = DensityRange(Density(2.6, 2.6), Density(5.0, 5.0), Density(1e7, 1e7))
+UV_GRID = DensityRange(SampleDensity(4, 4), SampleDensity(32, 10), SampleDensity(4e6, 1e6))
+SPHERE_GRID = DensityRange(SampleDensity(2.6, 2.6), SampleDensity(5.0, 5.0), SampleDensity(1e7, 1e7))
 """The cost counts each direction once for each port and field component."""
-SCAN_TABLE = Density(8.0, 3.0)
+SCAN_TABLE = SampleDensity(8.0, 3.0)
 BOUNDARY = 12
 """Along the boundary of a region, or a cut, on the sphere."""
 PLOTTED_CUT = 8
@@ -47,33 +47,33 @@ SCREEN = 8
 """The least density at which the tolerance analysis trusts the samples of a trial."""
 
 # Cone programs. True peaks are exchanged into the working set, so the first samples may be sparse.
-FIRST_WORKING_SET = Density(2.0, 1.6)
+FIRST_WORKING_SET = SampleDensity(2.0, 1.6)
 RESERVE = 4.0
 """In a plane the best pattern has ridges that peaks alone would trace slowly, so a finer grid is kept in reserve."""
-SIGN_SEARCH_POOL = Density(40, 6)
+SIGN_SEARCH_POOL = SampleDensity(40, 6)
 """The pool from which the nodes of the branch and bound take their directions."""
-FEASIBILITY_TEST = Density(8, 3)
+FEASIBILITY_TEST = SampleDensity(8, 3)
 LAWSON_BOUND = 2.5
 FIRST_TANGENT_PLANES = 1.5
 RUNS_TRIAL = 10
 """A trial of the search for runs is solved once, with no exchange."""
 
 # Gradient and discrete searches. They see only their samples, and a quadratic between them.
-TRANSFORM_SEARCH = DensityRange(Density(4, 3.4), Density(12, 4.5), Density(2e5, 12_000))
+TRANSFORM_SEARCH = DensityRange(SampleDensity(4, 3.4), SampleDensity(12, 4.5), SampleDensity(2e5, 12_000))
 """With fewer samples, a peak is no longer close to a quadratic."""
-PORT_SEARCH = DensityRange(Density(5.0, 2.2), Density(10.0, 4.5), Density(2e5, 2e5))
+PORT_SEARCH = DensityRange(SampleDensity(5.0, 2.2), SampleDensity(10.0, 4.5), SampleDensity(2e5, 2e5))
 """The cost counts each direction once for each port and frequency."""
-INCREMENTAL_SEARCH = DensityRange(Density(4.5, 4.5), Density(6.5, 6.5), Density(12_000, 12_000))
-PORT_TABU_SEARCH = Density(8.0, 2.5)
+INCREMENTAL_SEARCH = DensityRange(SampleDensity(4.5, 4.5), SampleDensity(6.5, 6.5), SampleDensity(12_000, 12_000))
+PORT_TABU_SEARCH = SampleDensity(8.0, 2.5)
 THRESHOLDING = 4.5
 SEARCH_BOUNDARY = 7
 """Along the boundary of a guard region or mask, beyond which the pattern may rise steeply."""
 ELEMENT_DENSITY_PROGRAM = 10
 
 # The public differentiable functions.
-TRACED_PEAKS = Density(12, 5)
+TRACED_PEAKS = SampleDensity(12, 5)
 TRACED_BOUNDARY = 8
-BEST_WEIGHTS = Density(16, 6)
+BEST_WEIGHTS = SampleDensity(16, 6)
 
 _SHAPED_BEAM = 4.5
 """Floors are held at the samples alone, with no quadratic between them."""
