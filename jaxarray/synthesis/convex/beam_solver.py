@@ -179,8 +179,7 @@ class BeamSolver:
         return best
 
     def _by_cones(self, linearisation_point: np.ndarray | None) -> CheckedDesign:
-        # A trial relaxes all limits together, so this is already the closest design.
-        """Minimise the objective. If the limits are not met, minimise their violation and try to prove infeasibility."""
+        """Minimise the objective. If the limits are missed, minimise their violation and try to prove infeasibility."""
         program = self.program
         found = self._ridge_continuation(program.start(linearisation_point))
         if (found.design is not None and found.design.met) or not program.limit_names or self.budget.spent:
