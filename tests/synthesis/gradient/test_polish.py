@@ -42,7 +42,7 @@ def polished(monkeypatch, stated, engine, starts, budget=None):
 
     def settle(_, x):
         count, is_met = starts[x[0]]
-        met = is_met(x[1])
+        met = is_met(int(x[1]))
         return SimpleNamespace(count=count, value=1.0, met=met, safe=met, good_enough=False, rank=not met, round=x[1])
 
     monkeypatch.setattr(polish, "settle", settle)
