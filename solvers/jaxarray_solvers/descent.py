@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxarray_solvers.driver import Method, choose, first_of
+from jaxarray_solvers.driver import StepFunctions, choose, first_of
 from jaxarray_solvers.outcome import Status
 
 Oracle = Callable[[Array], tuple[Array, Array, Array]]
@@ -46,7 +46,7 @@ def oracle(function: Callable[[Array], Array], project: Callable[[Array], Array]
     return evaluate
 
 
-def descent(evaluate: Oracle, rule: Rule, tolerance: float, longest: float = jnp.inf) -> Method:
+def descent(evaluate: Oracle, rule: Rule, tolerance: float, longest: float = jnp.inf) -> StepFunctions:
     """Ends when no gradient entry exceeds `tolerance`, or when twelve steps running gain nothing above
     rounding. No variable moves more than `longest` in a step."""
 
@@ -81,4 +81,4 @@ def descent(evaluate: Oracle, rule: Rule, tolerance: float, longest: float = jnp
         status = first_of((first & ~finite, Status.NOT_FINITE), (done, Status.CONVERGED), Status.RUNNING)
         return _DescentState(x, value, gradient, direction, length, memory, idle, status)
 
-    return Method(init, step, scratch=("gradient", "direction", "length", "memory", "idle"))
+    return StepFunctions(init, step, scratch=("gradient", "direction", "length", "memory", "idle"))

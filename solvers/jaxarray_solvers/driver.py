@@ -20,7 +20,7 @@ class Solution(NamedTuple):
     status: Array
 
 
-class Method(NamedTuple):
+class StepFunctions(NamedTuple):
     """A method supplies a first state and a step. A state is a NamedTuple with `x`, `value` and `status`.
 
     `scratch` names the fields of the state that nobody reads once the method has ended.
@@ -41,7 +41,7 @@ def _over_the_lanes(_size: int, _batched: list[bool], running: Array) -> tuple[A
     return _in_any_lane(running.any()), False
 
 
-def run(method: Method, x: Array, most_steps: int | Array) -> tuple[Any, Array]:
+def run(method: StepFunctions, x: Array, most_steps: int | Array) -> tuple[Any, Array]:
     """Step until the method ends or the budget does. Returns the last state and the steps taken.
 
     Under `vmap`, JAX would copy the whole state at each step to hold the lanes that have ended. Here the lanes

@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxarray_solvers.driver import Method, choose, first_of
+from jaxarray_solvers.driver import StepFunctions, choose, first_of
 from jaxarray_solvers.outcome import Status
 from jaxarray_solvers.program import Program
 
@@ -67,7 +67,7 @@ def _next(state: _OutsideState, seen: Array, value: Array, at: Array, inner: Any
     return _OutsideState(x, best, at, inner, jnp.where(gained, 0, state.idle + 1), status)
 
 
-def _by_optax(optimizer: Any, function: Function, longest: float, tolerance: float) -> Method:
+def _by_optax(optimizer: Any, function: Function, longest: float, tolerance: float) -> StepFunctions:
     import optax
 
     optimizer = optax.with_extra_args_support(optimizer)
@@ -79,10 +79,10 @@ def _by_optax(optimizer: Any, function: Function, longest: float, tolerance: flo
         at = optax.apply_updates(state.at, move)
         return _next(state, state.at, value, at, inner, jnp.abs(gradient).max() <= tolerance)
 
-    return Method(lambda x: _first(x, optimizer.init(x)), step)
+    return StepFunctions(lambda x: _first(x, optimizer.init(x)), step)
 
 
-def _by_jaxopt(optimizer: Any, function: Function, program: Program, tolerance: float) -> Method:
+def _by_jaxopt(optimizer: Any, function: Function, program: Program, tolerance: float) -> StepFunctions:
     made = isinstance(optimizer, type | partial)
     solver: Any = optimizer(fun=function) if made else dataclasses.replace(optimizer, fun=function)
     bounded = "bounds" in inspect.signature(solver.init_state).parameters
@@ -98,10 +98,10 @@ def _by_jaxopt(optimizer: Any, function: Function, program: Program, tolerance: 
         at, inner = solver.update(state.at, state.inner, **extra(state.at))
         return _next(state, at, function(at), at, inner, (inner.error <= tolerance) | (state.idle >= _PATIENCE))
 
-    return Method(init, step)
+    return StepFunctions(init, step)
 
 
-def method(optimizer: Any, function: Function, program: Program, tolerance: float, max_steps: Array) -> Method:
+def method(optimizer: Any, function: Function, program: Program, tolerance: float, max_steps: Array) -> StepFunctions:
     """The method "adam" or "lbfgsb", or a user's optimizer, for a round of at most `max_steps` steps."""
     if optimizer == "adam":
         import optax
