@@ -13,7 +13,7 @@ from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 
 from jaxarray_solvers.descent import descent, oracle
-from jaxarray_solvers.driver import Method, choose, first_of, run
+from jaxarray_solvers.driver import StepFunctions, choose, first_of, run
 from jaxarray_solvers.outcome import StartResult, Status
 from jaxarray_solvers.program import Program
 from jaxarray_solvers.projected import projected
@@ -55,7 +55,7 @@ class Carry(NamedTuple):
 
 def _inner(
     name: Any, function: Callable[[Array], Array], program: Program, tolerance: float, max_steps: Array
-) -> Method:
+) -> StepFunctions:
     if not isinstance(name, str) or name in ("adam", "lbfgsb"):
         from jaxarray_solvers import outside
 

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxarray_solvers.descent import Oracle, Rule, descent, oracle
-from jaxarray_solvers.driver import Method, choose, dot, first_of, run
+from jaxarray_solvers.driver import StepFunctions, choose, dot, first_of, run
 from jaxarray_solvers.outcome import Status
 
 Function = Callable[[Array], Array]
@@ -40,7 +40,7 @@ class _Newton(NamedTuple):
     status: Array
 
 
-def _tangential_newton(function: Function, tolerance: float, inner_steps: int) -> Method:
+def _tangential_newton(function: Function, tolerance: float, inner_steps: int) -> StepFunctions:
     """Solves Π H Π Δ = −Π g with Δ ⊥ x by conjugate gradients, which stop where the curvature is not positive."""
 
     def step(state: _Newton) -> _Newton:
@@ -67,7 +67,7 @@ def _tangential_newton(function: Function, tolerance: float, inner_steps: int) -
         x, value = choose(better, (x, value), (state.x, state.value))
         return _Newton(x, value, jnp.where(better, 1, state.length / 4), status)
 
-    return Method(lambda x: _Newton(x, function(x), jnp.ones((), x.dtype), jnp.int32(Status.RUNNING)), step)
+    return StepFunctions(lambda x: _Newton(x, function(x), jnp.ones((), x.dtype), jnp.int32(Status.RUNNING)), step)
 
 
 def on_sphere(

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxarray_solvers.driver import Method, choose, dot, first_of
+from jaxarray_solvers.driver import StepFunctions, choose, dot, first_of
 from jaxarray_solvers.outcome import Status
 from jaxarray_solvers.qp import elastic_qp
 
@@ -38,7 +38,7 @@ def damped_bfgs(hessian: Array, s: Array, y: Array) -> Array:
     return jnp.where((sbs > 0) & jnp.isfinite(updated.sum()), updated, hessian)
 
 
-def sqp(evaluate: Callable[[Array], tuple[Array, Array]], tolerance: float, longest: float = jnp.inf) -> Method:
+def sqp(evaluate: Callable[[Array], tuple[Array, Array]], tolerance: float, longest: float = jnp.inf) -> StepFunctions:
     """Minimise f subject to c ≤ 0, where `evaluate` returns (f, c), from a start that may be infeasible.
 
     The merit function is f + price·Σ max(0, c) over all constraints. The working set of each subproblem is
@@ -115,4 +115,4 @@ def sqp(evaluate: Callable[[Array], tuple[Array, Array]], tolerance: float, long
             status,
         )
 
-    return Method(init, step)
+    return StepFunctions(init, step)
