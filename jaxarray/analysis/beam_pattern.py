@@ -34,14 +34,14 @@ class BeamPattern:
         self, problem: Problem, beam: Beam, positions: np.ndarray, weights: np.ndarray, ratio: float = 1.0
     ) -> None:
         self.problem = problem
-        self.beam = beam
+        self.beam = beam.at_frequency(ratio)
         self.positions = problem.mimo.virtual_positions(positions)
         self.ratio = ratio
         self.weights = problem.mimo.virtual_weights(weights * feed.delays(problem, beam, positions, ratio))
         self.response = response_of(problem, beam, self.positions, ratio)
         self.domain = self.response.domain
-        self.pattern: AnyPattern = self.response.pattern(self.weights, beam.scan)
-        self._parts = dict.fromkeys(("total",) if problem.antenna.polarised else ("total", "co"), self.pattern)
+        self.drop_grids()
+        self._powers: dict[tuple[Region, bool], float] = {}
         self._widths: dict[int, tuple[float | None, float | None]] = {}
 
     @cached_property
@@ -168,7 +168,27 @@ class BeamPattern:
         return self.pattern.magnitude_integral()
 
     def power(self, region: Region, uv: bool = False) -> float:
-        return self.response.power(self.weights, region, uv)
+        if (region, uv) not in self._powers:
+            self._powers[region, uv] = self.response.power(self.weights, region, uv)
+        return self._powers[region, uv]
+
+    def named_power(self, name: str | None) -> float:
+        """The power that `Response.named_gram` calls `name`; with None, the squared field in the beam's direction."""
+        powers = {
+            None: lambda: self.on_aim**2,
+            "total": lambda: self.total_power,
+            "seen": lambda: self.seen_power,
+            "main": lambda: self.power(self.main, self.beam.uv_measure),
+            "guard": lambda: self.power(self.guard),
+            "uncoupled": lambda: self.uncoupled_power,
+            "incident": lambda: 4 * math.pi * self.isotropic**2,
+        }
+        return powers[name]()
+
+    def drop_grids(self) -> None:
+        """Free the sampled patterns, which are computed again if they are needed."""
+        self.pattern: AnyPattern = self.response.pattern(self.weights, self.beam.scan)
+        self._parts = dict.fromkeys(("total",) if self.problem.antenna.polarised else ("total", "co"), self.pattern)
 
     @cached_property
     def seen_power(self) -> float:
@@ -220,5 +240,5 @@ def read(constraint: PatternConstraint, patterns: list[BeamPattern], window: flo
         )
     if (profile := constraint.profile) is not None:
         surface = Weighted(surface, lambda *direction: 1 / profile.amplitude(*direction))
-    found = constraint.zone.extremes(surface, constraint.sense, window)
+    found = constraint.zone.at_frequency(patterns[0].ratio).extremes(surface, constraint.sense, window)
     return Extremes(found.directions, found.values / scale)

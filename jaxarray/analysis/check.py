@@ -1,6 +1,5 @@
 """The check of every limit on the continuous pattern. Each design passes through here before it is a result."""
 
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -8,18 +7,19 @@ import numpy as np
 from jaxarray.analysis.beam_pattern import BeamPattern
 from jaxarray.analysis.design import ArrayDesign
 from jaxarray.analysis.limits import check_limits, label, shortfall
-from jaxarray.analysis.operating_states import OperatingStates
 from jaxarray.analysis.pattern_constraints import PatternConstraint, constraints_of
-from jaxarray.figures.figure import Figure
+from jaxarray.analysis.worst_cases import WorstCases, WorstLevel
+from jaxarray.figures.figure import Figure, OverStates, decibels
 from jaxarray.model.problem import Problem
 from jaxarray.model.result import Limit
 from jaxarray.radiation.domain import PEAK_WINDOW, Extremes
+from jaxarray.radiation.states import State
 
 
 class DesignCheck(ArrayDesign):
     """A design with its operating states, figures and checked limits, each computed on first use and kept.
 
-    Figures and optimisers reach the states through the methods here. `window` is that of `OperatingStates`.
+    Figures and optimisers reach the states through the methods here. `window` is that of `WorstCases`.
     """
 
     def __init__(
@@ -37,29 +37,37 @@ class DesignCheck(ArrayDesign):
         self._figures: dict[tuple[Figure, int], float | None] = {}
 
     @cached_property
-    def states(self) -> OperatingStates:
-        return OperatingStates(self.fed, self.listed.positions, self.listed.weights, self._window)
+    def cases(self) -> WorstCases:
+        return WorstCases(self.fed, self.listed.positions, self.listed.weights, self._window)
 
     def patterns(self, ratio: float = 1.0) -> list[BeamPattern]:
-        return self.states.patterns(ratio)
+        return self.cases.patterns(ratio)
 
     def readings(self, constraint: PatternConstraint) -> list[tuple[float, Extremes]]:
-        return self.states.readings(constraint)
+        return self.cases.readings(constraint)
 
-    def over_band(self, measure: Callable[[float], float], sense: int) -> float:
-        return self.states.over_band(measure, sense)
+    def worst_value(self, form: OverStates, beam: int) -> float | None:
+        return self.cases.worst_states(form, beam)[0].value
 
     def worst_level(self, constraint: PatternConstraint) -> float | None:
-        return self.states.worst_level(constraint)
+        return self.cases.worst_level(constraint)
 
     def unscanned_sidelobes(self, index: int) -> float | None:
-        return self.states.unscanned_sidelobes(index)
+        """The sidelobe level in dB at the beam's own steering and the design frequency."""
+        return self.cases.sidelobes_at(index, State(self.problem.beams[index].aim))
+
+    def worst_sidelobe(self, index: int) -> WorstLevel | None:
+        """Where a beam's highest sidelobe lies, over its scan range and the band."""
+        if self.problem.beams[index].guard is None:
+            return self.cases.worst_beyond_first_minima(index)
+        return self.cases.worst(self.constraint("sll_db", index))
 
     def sidelobes(self, index: int) -> float | None:
         """The sidelobe level of a beam in dB, over its scan range and the band."""
-        if self.problem.beams[index].guard is None:
-            return self.states.sidelobes_beyond_first_minima(index)
-        return self.worst_level(self.constraint("sll_db", index))
+        if self.problem.beams[index].guard is not None:
+            return self.worst_level(self.constraint("sll_db", index))
+        worst = self.worst_sidelobe(index)
+        return decibels(worst.share) if worst is not None and worst.share else None
 
     def constraint(self, name: str, beam: int) -> PatternConstraint:
         """The constraint of this name on one beam."""
@@ -80,7 +88,7 @@ class DesignCheck(ArrayDesign):
         return self._all_limits()
 
     def _all_limits(self) -> tuple[Limit, ...]:
-        return check_limits(self, self.states, self.constraints, self.exact)
+        return check_limits(self, self.cases, self.constraints, self.exact)
 
     @property
     def met(self) -> bool:

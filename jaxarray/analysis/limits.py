@@ -1,18 +1,18 @@
 """The list of a design's limits, each with its value on the continuous pattern and its margin."""
 
-import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from jaxarray import figures
-from jaxarray.analysis import grouping, layout, steps
+from jaxarray.analysis import coverage, grouping, layout, steps
 from jaxarray.analysis.design import ArrayDesign
 from jaxarray.analysis.layout import bounded
-from jaxarray.analysis.operating_states import OperatingStates
 from jaxarray.analysis.pattern_constraints import PatternConstraint
-from jaxarray.figures.figure import LEVEL_TOLERANCE_DB, RATIO_TOLERANCE, SILENCE_DB, Figure
+from jaxarray.analysis.worst_cases import WorstCases
+from jaxarray.figures.figure import LEVEL_TOLERANCE_DB, RATIO_TOLERANCE, SILENCE_DB, Figure, OverStates
 from jaxarray.model.problem import Problem
 from jaxarray.model.result import Limit
 from jaxarray.model.tapers import misfits
@@ -44,38 +44,62 @@ def _layout_limits(design: ArrayDesign) -> list[Limit]:
     )
 
 
-def _pattern_limit(states: OperatingStates, constraint: PatternConstraint) -> Limit | None:
+def _pattern_limit(cases: WorstCases, constraint: PatternConstraint) -> Limit | None:
     """None if the constraint has no limit, or its zone is empty."""
     if constraint.profile is None:
         return None
-    try:
-        if (value := states.worst_level(constraint)) is None:
-            return None
-    except TooLarge:
-        value = math.nan
-    name = label(states.problem, constraint.name, constraint.beams)
-    limit = constraint.profile.levels
-    if isinstance(limit, tuple):
+    name = label(cases.problem, constraint.name, constraint.beams)
+    level = constraint.profile.levels
+    if isinstance(level, tuple):
         name += " (against the table)"
-        limit = 0.0
-    return bounded(name, value, constraint.sign * limit, constraint.sign * constraint.sense, LEVEL_TOLERANCE_DB, "dB")
+        level = 0.0
+    limit = partial(
+        bounded,
+        name,
+        limit=constraint.sign * level,
+        sense=constraint.sign * constraint.sense,
+        tolerance=LEVEL_TOLERANCE_DB,
+        unit="dB",
+    )
+    try:
+        if (worst := cases.worst(constraint)) is None:
+            return None
+    except TooLarge as error:
+        return replace(limit(None), note=coverage.not_verified(error))
+    index = constraint.beams[0]
+    return replace(
+        limit(cases.worst_level(constraint)),
+        worst_at=coverage.worst_case(cases.problem, index, worst.state, worst.direction),
+        note=coverage.of_level(cases, index, constraint.steered or constraint.shifted),
+    )
 
 
-def _figure_limits(problem: Problem, index: int, value_of: FigureValue) -> list[Limit]:
-    beam = problem.beams[index]
+def _figure_limit(cases: WorstCases, index: int, figure: Figure, bound: float, value_of: FigureValue) -> Limit:
+    limit = partial(
+        bounded, figure.name, limit=bound, sense=figure.sense, tolerance=figure.tolerance(bound), unit=figure.unit
+    )
+    try:
+        value = value_of(figure, index)
+    except TooLarge as error:
+        return replace(limit(None), note=coverage.not_verified(error))
+    except ZeroDivisionError:
+        return replace(limit(None), note=coverage.not_verified("the pattern is zero in the beam's direction"))
+    checked = limit(SILENCE_DB if value is None and figure.level is not None else value)
+    if isinstance(figure.exact, OverStates):
+        worst_at = coverage.worst_case(cases.problem, index, cases.worst_states(figure.exact, index)[0].state)
+        return replace(checked, worst_at=worst_at, note=coverage.of_figure(cases, index, figure.exact))
+    if figure.level is not None and (worst := cases.worst_beyond_first_minima(index)) is not None:
+        worst_at = coverage.worst_case(cases.problem, index, worst.state, worst.direction)
+        return replace(checked, worst_at=worst_at, note=coverage.of_level(cases, index, over_scan=True))
+    return checked
+
+
+def _figure_limits(cases: WorstCases, index: int, value_of: FigureValue) -> list[Limit]:
+    beam = cases.problem.beams[index]
     # With no main region a level has no pattern constraint, and is checked as any other figure is.
     limited = [(figure, limit) for figure, limit in beam.limited if figure.level is None or beam.main is None]
     limited += [(figure, limit) for figure in figures.TABLE if (limit := figure.implied(beam)) is not None]
-    limits = []
-    for figure, limit in limited:
-        try:
-            value = value_of(figure, index)
-            if value is None and figure.level is not None:
-                value = SILENCE_DB
-        except (TooLarge, ZeroDivisionError):
-            value = None
-        limits.append(bounded(figure.name, value, limit, figure.sense, figure.tolerance(limit), figure.unit))
-    return limits
+    return [_figure_limit(cases, index, figure, limit, value_of) for figure, limit in limited]
 
 
 def _feed_limits(design: ArrayDesign, index: int) -> list[Limit]:
@@ -97,31 +121,32 @@ def _feed_limits(design: ArrayDesign, index: int) -> list[Limit]:
     return limits
 
 
-def _user_convex_limits(states: OperatingStates, index: int) -> list[Limit]:
+def _user_convex_limits(cases: WorstCases, index: int) -> list[Limit]:
     """The user's cvxpy constraints, on weights that are scaled to a field of one in the beam's direction."""
-    if states.problem.user.convex is None:
+    if cases.problem.user.convex is None:
         return []
     from jaxarray.analysis import user_constraints  # which imports cvxpy
 
-    pattern = states.patterns()[index]
+    pattern = cases.patterns()[index]
     beam = pattern.beam
     aim = np.array([pattern.peak.direction if beam.difference else beam.aim])
-    field = (user_constraints.field_rows(states.problem, beam, states.positions, aim) @ states.weights[index])[0]
-    weights = states.weights[index] / (abs(field) if beam.difference else field)
-    violations = user_constraints.violations(states.problem, beam, states.positions, weights)
-    return [_at_most_zero(f"convex[{number}]", violation) for number, violation in enumerate(violations, 1)]
+    field = (user_constraints.field_rows(cases.problem, beam, cases.positions, aim) @ cases.weights[index])[0]
+    weights = cases.weights[index] / (abs(field) if beam.difference else field)
+    violations = user_constraints.violations(cases.problem, beam, cases.positions, weights)
+    limits = [_at_most_zero(f"convex[{number}]", violation) for number, violation in enumerate(violations, 1)]
+    return [replace(limit, note=coverage.of_nominal_state(cases.problem, index)) for limit in limits]
 
 
 def check_limits(
-    design: ArrayDesign, states: OperatingStates, constraints: Sequence[PatternConstraint], value_of: FigureValue
+    design: ArrayDesign, cases: WorstCases, constraints: Sequence[PatternConstraint], value_of: FigureValue
 ) -> tuple[Limit, ...]:
     """The limits on the layout, these pattern constraints, each beam's figures and feed, and the user's functions."""
     problem = design.problem
     limits = _layout_limits(design)
-    limits += filter(None, (_pattern_limit(states, constraint) for constraint in constraints))
+    limits += filter(None, (_pattern_limit(cases, constraint) for constraint in constraints))
     for index in range(len(problem.beams)):
-        of_beam = _figure_limits(problem, index, value_of) + _feed_limits(design, index)
-        of_beam += _user_convex_limits(states, index)
+        of_beam = _figure_limits(cases, index, value_of) + _feed_limits(design, index)
+        of_beam += _user_convex_limits(cases, index)
         limits += [replace(limit, name=label(problem, limit.name, (index,))) for limit in of_beam]
     for number, function in enumerate(problem.user.constraints, 1):
         limits.append(_at_most_zero(f"constraints[{number}]", float(np.max(design.call(function)))))

@@ -6,13 +6,14 @@ import numpy as np
 
 from jaxarray import figures
 from jaxarray.figures.figure import Figure
-from jaxarray.model.beam import Profile
+from jaxarray.model.beam import Mask, Profile
 from jaxarray.model.problem import Problem
 from jaxarray.model.regions import Region
 from jaxarray.model.resolve_beam import point
 from jaxarray.radiation.array import domain_of
 from jaxarray.radiation.domain import Zone
-from jaxarray.radiation.operating import scan_is_shift
+from jaxarray.radiation.scan import Scan
+from jaxarray.radiation.states import OperatingStates
 
 _BAND_SAMPLES = 5
 _MAX_BAND_SAMPLES = 41
@@ -39,6 +40,17 @@ class PatternConstraint:
     figure: Figure | None = None
     part: str = "total"
     against: str = "peak"
+    locates_peak: bool = False
+    """Whether it is no limit, but the main region in which an optimiser looks for a shaped beam's peak."""
+
+    def limit_at(self, directions: np.ndarray, aims: np.ndarray | None, scan: Scan) -> np.ndarray | float:
+        """The limit as an amplitude, in directions (…, ·) at the steerings `aims`. A table moves with its region."""
+        if self.profile is None:
+            return 1.0
+        region = self.zone.inside[0]
+        if aims is not None and self.steered and not region.fixed and isinstance(self.profile.levels, tuple):
+            directions = scan.carried_with(region, directions, aims, scan.aim)
+        return self.profile.amplitude(*np.moveaxis(directions, -1, 0))
 
     @property
     def is_plain(self) -> bool:
@@ -61,16 +73,27 @@ def _of_figure(problem: Problem, index: int, figure: Figure) -> PatternConstrain
         return None
     domain = domain_of(problem, beam)
     if form.against == "aim" and beam.shaped and limit is not None:  # its levels all count from its peak
+        zone = domain.within(point(beam.aim))
         return PatternConstraint(
-            figure.name, (index,), domain.within(point(beam.aim)), -1, Profile(-limit), figure=figure
+            figure.name, (index,), zone, -1, Profile(-limit), False, beam.scans_every_limit, figure
         )
     profile = None if limit is None else Profile(limit * form.sense * figure.sense)
     if form.zone == "sidelobes":
         return replace(beyond(problem, figure.name, (index,), (beam.guard,)), profile=profile, figure=figure)
-    steered = beam.scans and form.part == "cross"
+    steered = beam.scans_every_limit or (beam.scans and form.part == "cross")
     zone = domain.within(beam.main)
     return PatternConstraint(
         figure.name, (index,), zone, form.sense, profile, False, steered, figure, form.part, form.against
+    )
+
+
+def _of_mask(problem: Problem, index: int, mask: Mask) -> PatternConstraint:
+    beam = problem.beams[index]
+    zone = domain_of(problem, beam).within(mask.region)
+    if beam.scans_every_limit and beam.guard is not None and mask.region.fixed and mask.sense > 0:
+        zone = replace(zone, outside=(beam.guard,))  # the beam itself may pass through a fixed ceiling
+    return PatternConstraint(
+        mask.name, (index,), zone, mask.sense, mask.profile, steered=beam.scans_every_limit, against=mask.against
     )
 
 
@@ -79,7 +102,7 @@ def beyond(problem: Problem, name: str, beams: tuple[int, ...], guards: tuple[Re
     beam = problem.beams[beams[0]]
     if beam.differences is not None:
         return PatternConstraint(name, beams, Zone(domain_of(problem, beam), (beam.differences,), guards), shifted=True)
-    shifted = beam.scans and all(scan_is_shift(problem, problem.beams[index]) for index in beams)
+    shifted = beam.scans and all(OperatingStates(problem, problem.beams[index]).scan_is_shift for index in beams)
     zone = domain_of(problem, beam).sidelobes(guards, beam.scan if shifted else (0.0, 0.0))
     return PatternConstraint(name, beams, zone, shifted=shifted, steered=beam.scans and not shifted)
 
@@ -89,13 +112,7 @@ def constraints_of(problem: Problem) -> list[PatternConstraint]:
     constraints: list[PatternConstraint] = []
     for index, beam in enumerate(problem.beams):
         constraints += filter(None, (_of_figure(problem, index, figure) for figure in figures.TABLE))
-        domain = domain_of(problem, beam)
-        constraints += [
-            PatternConstraint(
-                mask.name, (index,), domain.within(mask.region), mask.sense, mask.profile, against=mask.against
-            )
-            for mask in beam.masks
-        ]
+        constraints += [_of_mask(problem, index, mask) for mask in beam.masks]
     if (two_way := problem.two_way) is not None:
         guards = tuple(filter(None, (problem.beams[index].guard for index in two_way.beams)))
         profile = None if two_way.sll_db is None else Profile(two_way.sll_db)

@@ -9,7 +9,7 @@ from jaxarray.analysis.pattern_constraints import PatternConstraint
 from jaxarray.kernels.factor import array_factor, array_factor_grid
 from jaxarray.model.problem import Problem
 from jaxarray.radiation import sampling
-from jaxarray.radiation.operating import scan_is_shift
+from jaxarray.radiation.states import OperatingStates
 from jaxarray_solvers.compiler import Compiler, Executable
 
 DOUBT_DB = 0.4
@@ -29,7 +29,8 @@ def serves(problem: Problem, beam_pattern: BeamPattern) -> bool:
         return False
     fine = (pattern.axes[0][1] - pattern.axes[0][0]) * pattern.lengths[0] <= 1 / sampling.SCREEN
     return fine and (
-        not beam_pattern.beam.scans or (problem.antenna.element.flat and scan_is_shift(problem, beam_pattern.beam))
+        not beam_pattern.beam.scans
+        or (problem.antenna.element.flat and OperatingStates(problem, beam_pattern.beam).scan_is_shift)
     )
 
 

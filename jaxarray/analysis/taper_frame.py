@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from jaxarray.analysis.pattern_constraints import PatternConstraint
 from jaxarray.model.problem import Problem
 from jaxarray.model.regions import VISIBLE
-from jaxarray.radiation.scan import envelope
+from jaxarray.radiation.envelope import envelope
 
 
 def to_taper(problem: Problem, aims: ArrayLike, directions: np.ndarray, ratio: float) -> np.ndarray:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxarray.figures.figure import LOW, NEPER_DB, Allowed, Figure, Moduli, Smooth, amplitude, decibels, worst_over_band
+from jaxarray.figures.figure import LOW, NEPER_DB, Allowed, Figure, Moduli, OverStates, Smooth, amplitude, decibels
 from jaxarray.figures.subjects import BeamLike, ProblemLike, SmoothBeam
 
 _SILENT_PORT = 1e-12
@@ -37,7 +37,7 @@ def _lacking(problem: ProblemLike, beam: BeamLike) -> str | None:
 
 ACTIVE_REFLECTION = Figure(
     name="active_reflection_db",
-    exact=worst_over_band(lambda pattern: decibels(float(np.nanmax(of_ports(pattern)))), LOW),
+    exact=OverStates(lambda pattern: decibels(float(np.nanmax(of_ports(pattern)))), LOW, ripples=True),
     unit="dB",
     shown=lambda problem, beam: _lacking(problem, beam) is None,
     worst_of_beams=True,

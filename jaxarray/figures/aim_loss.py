@@ -1,6 +1,6 @@
 """Whether a beam is where it was asked for: its direction's depth below the peak, and a second lobe beside it."""
 
-from jaxarray.figures.figure import LOW, Allowed, Figure, LevelForm, decibels, worst_over_band
+from jaxarray.figures.figure import LOW, Allowed, Figure, LevelForm, OverStates, decibels
 from jaxarray.figures.subjects import MeasuredBeam, MeasuredDesign
 
 _NOTABLE_DB = 0.5
@@ -38,7 +38,7 @@ def _inner_note(design: MeasuredDesign, index: int, level: float) -> str | None:
 
 AIM_LOSS = Figure(
     name="aim_loss_db",
-    exact=worst_over_band(_exact, LOW),
+    exact=OverStates(_exact, LOW),
     unit="dB",
     shown=lambda problem, beam: not beam.difference,
     worst_of_beams=True,

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from jaxarray.figures.figure import Figure, at_design_frequency
+from jaxarray.figures.figure import Figure, at_nominal_state
 from jaxarray.figures.subjects import BeamLike, MeasuredBeam, ProblemLike
 
 
@@ -26,7 +26,7 @@ def _refusal(problem: ProblemLike, beam: BeamLike) -> str | None:
 
 HALF_WIDTH = Figure(
     name="half_width_deg",
-    exact=at_design_frequency(_exact),
+    exact=at_nominal_state(_exact),
     shown=lambda problem, beam: problem.goal.objective.narrows_main and beam.main is not None,
     worst_of_beams=True,
     needs_whole_pattern=False,

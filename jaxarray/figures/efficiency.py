@@ -6,9 +6,9 @@ from jaxarray.figures.figure import (
     HIGH,
     Allowed,
     Figure,
+    OverStates,
     PowerRatio,
     Smooth,
-    worst_over_band,
 )
 from jaxarray.figures.subjects import MeasuredBeam, SmoothBeam
 from jaxarray.kernels.array_types import AnyArray
@@ -25,16 +25,17 @@ def _terms(beam: SmoothBeam) -> AnyArray:
     return beam.xp.log(beam.power("seen") / beam.power("main"))
 
 
+_POWERS = PowerRatio({"seen": 1, "main": -1}, under="main")
 EFFICIENCY = Figure(
     name="efficiency",
-    exact=worst_over_band(_exact, HIGH),
+    exact=OverStates(_exact, HIGH, powers=_POWERS),
     sense=HIGH,
     worst_of_beams=True,
     needs_main=True,
     objective="efficiency",
     allowed=Allowed(lambda x: 0 < x < 1, "a fraction between 0 and 1"),
     smooth=Smooth(_terms, lambda share: -math.log(share) - _MARGIN, lambda terms: math.exp(-terms), ("main", "seen")),
-    cone=PowerRatio({"seen": 1, "main": -1}, under="main"),
+    cone=_POWERS,
     to_ratio=lambda share: math.sqrt(max(1 / share - 1, 0)),
     from_ratio=lambda ratio: 1 / (1 + ratio**2),
 )

@@ -10,10 +10,10 @@ from jaxarray.figures.figure import (
     Allowed,
     Figure,
     Moduli,
+    OverStates,
     Smooth,
     amplitude,
     decibels,
-    worst_over_band,
 )
 from jaxarray.figures.subjects import BeamLike, MeasuredBeam, PortFields, SmoothBeam
 from jaxarray.kernels.array_types import AnyArray
@@ -39,7 +39,7 @@ def _terms(beam: SmoothBeam) -> AnyArray:
 
 EIRP = Figure(
     name="eirp_dbw",
-    exact=worst_over_band(_exact, HIGH),
+    exact=OverStates(_exact, HIGH),
     unit="dB",
     sense=HIGH,
     worst_of_beams=True,

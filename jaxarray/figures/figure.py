@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxarray.figures.subjects import MeasuredBeam, MeasuredDesign
+from jaxarray.figures.subjects import MeasuredBeam, MeasuredDesign, Opaque
 
 LOW, HIGH = 1, -1
 """The sense of a figure: whether low or high values are good. A limit on a LOW figure is a ceiling."""
@@ -159,13 +159,28 @@ def named(name: str) -> Figure:
     return _BY_NAME[name]
 
 
-def worst_over_band(measure: Callable[[MeasuredBeam], float], sense: int) -> Callable[[MeasuredDesign, int], float]:
-    """The exact value of a figure that is read at one frequency and held over the band."""
-    return lambda design, beam: design.over_band(lambda ratio: measure(design.patterns(ratio)[beam]), sense)
+@dataclass(frozen=True, eq=False)
+class OverStates:
+    """The exact value of a figure that is measured in one operating state, and holds in all of them.
+
+    It is the worst over the band if `over_band`, and over the scan range if the beam holds every limit there. A figure
+    that is a ratio of `powers` names them, because radiated power changes much faster with the state than the main
+    lobe does. Any other figure that changes so fast `ripples`.
+    """
+
+    measure: Callable[[Opaque], float | None]
+    """It takes a `MeasuredBeam`."""
+    sense: int = LOW
+    over_band: bool = True
+    powers: PowerRatio | None = None
+    ripples: bool = False
+
+    def __call__(self, design: MeasuredDesign, beam: int) -> float | None:
+        return design.worst_value(self, beam)
 
 
-def at_design_frequency(
+def at_nominal_state(
     measure: Callable[[MeasuredBeam], float | None],
 ) -> Callable[[MeasuredDesign, int], float | None]:
-    """The exact value of a figure that is read at the design frequency alone."""
+    """The exact value of a figure that describes the beam at its own steering and the design frequency."""
     return lambda design, beam: measure(design.patterns()[beam])

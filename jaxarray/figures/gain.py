@@ -6,7 +6,7 @@ Ideal elements lose nothing, so their gain is their directivity.
 import numpy as np
 
 from jaxarray.figures.directivity import DIRECTIVITY
-from jaxarray.figures.figure import GAIN_DB, HIGH, NEPER_DB, Figure, PowerRatio, Smooth, decibels, worst_over_band
+from jaxarray.figures.figure import GAIN_DB, HIGH, NEPER_DB, Figure, OverStates, PowerRatio, Smooth, decibels
 from jaxarray.figures.subjects import BeamLike, ProblemLike, SmoothBeam
 from jaxarray.kernels.array_types import AnyArray
 
@@ -19,9 +19,10 @@ def _terms(beam: SmoothBeam) -> AnyArray:
     return beam.xp.log(beam.power("incident") / (4 * np.pi * beam.on_aim()))
 
 
+_POWERS = PowerRatio({"incident": 1 / (4 * np.pi)})
 GAIN = Figure(
     name="gain_dbi",
-    exact=worst_over_band(lambda pattern: decibels(pattern.on_aim / pattern.isotropic), HIGH),
+    exact=OverStates(lambda pattern: decibels(pattern.on_aim / pattern.isotropic), HIGH, powers=_POWERS),
     unit="dB",
     sense=HIGH,
     shown=_shown,
@@ -29,7 +30,7 @@ GAIN = Figure(
     objective="gain",
     allowed=GAIN_DB,
     smooth=Smooth(_terms, lambda dbi: -2 * dbi / NEPER_DB, lambda terms: -terms * NEPER_DB / 2, ("incident",)),
-    cone=PowerRatio({"incident": 1 / (4 * np.pi)}),
+    cone=_POWERS,
     to_ratio=DIRECTIVITY.to_ratio,
     from_ratio=DIRECTIVITY.from_ratio,
 )

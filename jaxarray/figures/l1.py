@@ -2,7 +2,7 @@
 
 import math
 
-from jaxarray.figures.figure import POSITIVE, Figure, PatternIntegral, Smooth, at_design_frequency
+from jaxarray.figures.figure import POSITIVE, Figure, OverStates, PatternIntegral, Smooth
 from jaxarray.figures.subjects import BeamLike, ProblemLike
 
 _SAMPLES_PER_LOBE = 32
@@ -22,7 +22,9 @@ def _refusal(problem: ProblemLike, beam: BeamLike) -> str | None:
 
 L1 = Figure(
     name="l1",
-    exact=at_design_frequency(lambda pattern: 2 * math.pi * pattern.magnitude_integral() / pattern.reference),
+    exact=OverStates(
+        lambda pattern: 2 * math.pi * pattern.magnitude_integral() / pattern.reference, over_band=False, ripples=True
+    ),
     shown=_is_line,
     objective="sidelobe_l1",
     allowed=POSITIVE,

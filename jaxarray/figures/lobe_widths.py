@@ -1,6 +1,6 @@
 """The full widths of the main lobe, at half power and between its first nulls, along each axis of the domain."""
 
-from jaxarray.figures.figure import Figure, at_design_frequency
+from jaxarray.figures.figure import Figure, OverStates
 
 NO_HALF_POWER = "along that cut the beam does not fall to half power on both sides within the visible directions"
 _NO_NULLS = "along that cut the beam has no null, a minimum below −6 dB, on both sides within the visible directions"
@@ -9,7 +9,7 @@ _NO_NULLS = "along that cut the beam has no null, a minimum below −6 dB, on bo
 def _width(name: str, axis: int, which: int) -> Figure:
     return Figure(
         name=name,
-        exact=at_design_frequency(lambda pattern: pattern.widths(axis)[which]),
+        exact=OverStates(lambda pattern: pattern.widths(axis)[which], over_band=False),
         shown=lambda problem, beam: axis < problem.rank_of(beam),
         needs_whole_pattern=False,
         why_absent=(NO_HALF_POWER, _NO_NULLS)[which],

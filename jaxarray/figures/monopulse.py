@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from jaxarray.figures.figure import HIGH, NEPER_DB, Figure, Smooth, at_design_frequency, decibels
+from jaxarray.figures.figure import HIGH, NEPER_DB, Figure, OverStates, Smooth, decibels
 from jaxarray.figures.subjects import MeasuredBeam, SmoothBeam
 from jaxarray.kernels.array_types import AnyArray
 
@@ -46,10 +46,15 @@ def _to_terms(db: float) -> float:
     return _HELD_SHARE * db / NEPER_DB
 
 
-SLOPE = Figure(name="slope", exact=at_design_frequency(_slope), sense=HIGH, shown=lambda problem, beam: beam.difference)
+SLOPE = Figure(
+    name="slope",
+    exact=OverStates(_slope, HIGH, over_band=False),
+    sense=HIGH,
+    shown=lambda problem, beam: beam.difference,
+)
 IMBALANCE = Figure(
     name="lobe_imbalance_db",
-    exact=at_design_frequency(_imbalance),
+    exact=OverStates(_imbalance, over_band=False),
     unit="dB",
     shown=lambda problem, beam: beam.difference,
     smooth=Smooth(_terms, _to_terms, lambda terms: terms * NEPER_DB / _HELD_SHARE),

@@ -3,7 +3,7 @@
 import math
 from functools import partial
 
-from jaxarray.figures.figure import Figure, at_design_frequency
+from jaxarray.figures.figure import Figure, at_nominal_state
 from jaxarray.figures.subjects import MeasuredBeam
 
 _DIGITS, _LONG = 4, 100.0
@@ -16,5 +16,5 @@ def _angle(which: int, pattern: MeasuredBeam) -> float:
     return round(pattern.domain.angles(pattern.peak.direction)[which], digits) + 0.0
 
 
-THETA = Figure(name="theta_deg", exact=at_design_frequency(partial(_angle, 0)), needs_whole_pattern=False)
-PHI = Figure(name="phi_deg", exact=at_design_frequency(partial(_angle, 1)), needs_whole_pattern=False)
+THETA = Figure(name="theta_deg", exact=at_nominal_state(partial(_angle, 0)), needs_whole_pattern=False)
+PHI = Figure(name="phi_deg", exact=at_nominal_state(partial(_angle, 1)), needs_whole_pattern=False)

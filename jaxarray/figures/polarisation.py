@@ -12,10 +12,10 @@ from jaxarray.figures.figure import (
     Figure,
     LevelForm,
     Moduli,
+    OverStates,
     Smooth,
     amplitude,
     decibels,
-    worst_over_band,
 )
 from jaxarray.figures.subjects import BeamLike, MeasuredBeam, PortFields, ProblemLike, SmoothBeam
 from jaxarray.kernels.array_types import AnyArray
@@ -71,7 +71,7 @@ def _needs_hand(problem: ProblemLike, beam: BeamLike) -> str | None:
 
 CROSS_POLAR = Figure(
     name="cross_pol_db",
-    exact=worst_over_band(_cross_level, LOW),
+    exact=OverStates(_cross_level, LOW),
     unit="dB",
     shown=lambda problem, beam: problem.antenna.polarised,
     worst_of_beams=True,
@@ -86,7 +86,7 @@ CROSS_POLAR = Figure(
 )
 AXIAL_RATIO = Figure(
     name="axial_ratio_db",
-    exact=worst_over_band(_axial_ratio, LOW),
+    exact=OverStates(_axial_ratio, LOW),
     unit="dB",
     shown=lambda problem, beam: problem.antenna.has_ellipse and not beam.difference,
     worst_of_beams=True,

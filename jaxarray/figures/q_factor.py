@@ -6,9 +6,9 @@ from jaxarray.figures.figure import (
     LOW,
     POSITIVE,
     Figure,
+    OverStates,
     PowerRatio,
     Smooth,
-    worst_over_band,
 )
 from jaxarray.figures.subjects import MeasuredBeam, MeasuredDesign, SmoothBeam
 from jaxarray.kernels.array_types import AnyArray
@@ -35,15 +35,16 @@ def _note(design: MeasuredDesign, beam: int, q: float) -> str | None:
     )
 
 
+_POWERS = PowerRatio({"uncoupled": 1}, under="total")
 Q_FACTOR = Figure(
     name="q_factor",
-    exact=worst_over_band(_exact, LOW),
+    exact=OverStates(_exact, LOW, powers=_POWERS),
     worst_of_beams=True,
     note=_note,
     objective="q_factor",
     allowed=POSITIVE,
     smooth=Smooth(_terms, lambda q: math.log(q) - _MARGIN, math.exp, ("total",)),
-    cone=PowerRatio({"uncoupled": 1}, under="total"),
+    cone=_POWERS,
     to_ratio=math.sqrt,
     from_ratio=lambda ratio: ratio**2,
 )

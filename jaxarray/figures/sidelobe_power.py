@@ -3,11 +3,12 @@
 import math
 
 from jaxarray.figures.figure import (
+    LOW,
     POSITIVE,
     Figure,
+    OverStates,
     PowerRatio,
     Smooth,
-    at_design_frequency,
     decibels,
 )
 from jaxarray.figures.sidelobe_level import NO_SIDELOBES
@@ -35,15 +36,16 @@ def _terms(beam: SmoothBeam) -> AnyArray:
     return beam.xp.log(abs(beam.power("seen") - beam.power("guard")) / beam.on_aim())
 
 
+_POWERS = PowerRatio({"seen": 1, "guard": -1})
 SIDELOBE_POWER = Figure(
     name="sidelobe_power",
-    exact=at_design_frequency(_exact),
+    exact=OverStates(_exact, LOW, powers=_POWERS),
     needs_main=True,
     objective="sidelobe_power",
     allowed=POSITIVE,
     smooth=Smooth(_terms, math.log, math.exp, ("guard", "seen")),
-    cone=PowerRatio({"seen": 1, "guard": -1}),
+    cone=_POWERS,
     to_ratio=math.sqrt,
     from_ratio=lambda ratio: ratio**2,
 )
-RMS_SIDELOBES = Figure(name="rms_sll_db", exact=at_design_frequency(_rms), unit="dB", why_absent=NO_SIDELOBES)
+RMS_SIDELOBES = Figure(name="rms_sll_db", exact=OverStates(_rms, over_band=False), unit="dB", why_absent=NO_SIDELOBES)

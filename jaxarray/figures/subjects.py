@@ -115,7 +115,7 @@ class MeasuredDesign(Protocol):
     constraint: Callable[[str, int], Opaque]
     worst_level: Callable[[Opaque], float | None]
     patterns: Callable[..., list[MeasuredBeam]]
-    over_band: Callable[[Callable[[float], float], int], float]
+    worst_value: Callable[[Opaque, int], float | None]
     sidelobes: Callable[[int], float | None]
     unscanned_sidelobes: Callable[[int], float | None]
     call: Callable[[Opaque], np.ndarray]

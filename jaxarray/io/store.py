@@ -184,7 +184,7 @@ def load(folder: Path) -> dict[str, Any]:
                 "status": str(record.pop("status")),
                 "method": str(record.pop("method")),
                 "figures": Figures(record.pop("figures")),
-                "limits": tuple(Limit(**limit) for limit in record.pop("limits")),
+                "limits": tuple(Limit.from_dict(limit) for limit in record.pop("limits")),
                 "proof": Proof(**record.pop("proof"), assumptions=dict(record.pop("assumptions", {}))),
                 "notes": tuple(record.pop("notes")),
                 "tolerance": record.pop("tolerance"),

@@ -93,6 +93,8 @@ class Beam:
     main: Region | None = None
     guard: Region | None = None
     scan: Pair = (0.0, 0.0)
+    scans_every_limit: bool = False
+    """Whether every limit and figure holds over the scan range, as the sidelobe and cross-polar levels always do."""
     kind: str = "complex"
     taper: np.ndarray | None = field(default=None, compare=False, repr=False)
     limits: Mapping[str, float] = field(default_factory=dict)
@@ -149,6 +151,13 @@ class Beam:
     def shaped(self) -> bool:
         """Whether the peak need not lie in the beam's direction: a limit holds the pattern up, or a null is there."""
         return self.has_floor or self.difference
+
+    def at_frequency(self, ratio: float) -> "Beam":
+        """The beam with its main and guard regions as they are at `ratio` times the design frequency."""
+        if ratio == 1 or not any(region and region.scales for region in (self.main, self.guard)):
+            return self
+        main, guard = (region and region.at_frequency(ratio) for region in (self.main, self.guard))
+        return replace(self, main=main, guard=guard)
 
     def without(self, *names: str) -> "Beam":
         """The beam with no limit on these figures."""

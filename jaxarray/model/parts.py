@@ -80,16 +80,23 @@ class Antenna:
 class Spectrum:
     """The design frequency in hertz, and the edges of the band as ratios to it.
 
-    With `true_delay` beams are steered by delays, and otherwise by phases, which makes them squint.
+    With `true_delay` beams are steered by delays, and otherwise by phases, which makes them squint. With
+    `subarray_delay` too, there is one delay for each group, and phases steer the elements within it.
     """
 
     frequency: float | None = None
     band: Pair = (1.0, 1.0)
     true_delay: bool = False
+    subarray_delay: bool = False
 
     @property
     def has_band(self) -> bool:
         return self.band != (1, 1)
+
+    @property
+    def squints(self) -> bool:
+        """Whether phases steer the beam or its subarrays over a band, so that those point elsewhere at its edges."""
+        return self.has_band and (self.subarray_delay or not self.true_delay)
 
 
 @dataclass(frozen=True, eq=False)

@@ -96,7 +96,8 @@ class Problem:
     @property
     def needs_port_sum(self) -> bool:
         """Whether the pattern must be summed port by port, since it is no array factor of a bare taper."""
-        return self.antenna.is_spatial or any(beam.steers_groups for beam in self.beams)
+        delays_groups = self.spectrum.subarray_delay and self.spectrum.has_band
+        return self.antenna.is_spatial or delays_groups or any(beam.steers_groups for beam in self.beams)
 
     @property
     def keeps_rows(self) -> bool:
@@ -113,6 +114,7 @@ class Problem:
     def interchangeable(self) -> bool:
         """Whether any element could stand in any other's place."""
         tied = any(beam.groups and (beam.groups.whole_weight or beam.groups.runs) for beam in self.beams)
+        tied = tied or self.spectrum.subarray_delay
         return self.antenna.frames is None and self.antenna.ports is None and not self.heights.size and not tied
 
     @property

@@ -61,6 +61,10 @@ class Region:
     size: Pair = (0.0, 0.0)
     center: Pair = (0.0, 0.0)
     radii: np.ndarray | None = field(default=None, compare=False, repr=False)
+    fixed: bool = field(default=False, repr=False)
+    """Whether it stays where it is when the beam is steered."""
+    scales: bool = field(default=False, repr=False)
+    """Whether its size goes as the wavelength. `size` is then that at the design frequency."""
 
     def reach(self, cos: AnyArray, sin: AnyArray, xp: ModuleType = np) -> AnyArray:
         """The distance from the centre to the boundary along (cos, sin). `xp` is NumPy or `jax.numpy`."""
@@ -86,6 +90,11 @@ class Region:
         """One for each of a lobe's rays that meets no minimum before the horizon, and else zero."""
         angles, radii = self._polar_table
         return 1.0 * (radii >= to_horizon(self.center, np.cos(angles), np.sin(angles)) - 1e-9)
+
+    @property
+    def reaches_horizon(self) -> bool:
+        """Whether this is a lobe of which some ray meets no minimum before the horizon."""
+        return self.radii is not None and bool(self._open_rays.any())
 
     def _cone_reach(self, cos: AnyArray, sin: AnyArray, xp: ModuleType) -> AnyArray:
         square = self.center[0] ** 2 + self.center[1] ** 2
@@ -176,16 +185,38 @@ class Region:
             size = (size[1], size[0])
         elif self.radii is not None or not (is_round or np.allclose(np.abs(turn), np.eye(2))):
             return None
-        return Region(self.shape, size, (u, v))
+        return Region(self.shape, size, (u, v), fixed=self.fixed, scales=self.scales)
 
     def matches(self, other: "Region | None") -> bool:
         """Whether the two are the same but for rounding."""
-        if other is None or (self.shape, self.size) != (other.shape, other.size):
+        if other is None or (self.shape, self.size, self.fixed) != (other.shape, other.size, other.fixed):
             return False
         return math.dist(self.center, other.center) < 1e-12
 
     def scaled(self, factor: float) -> "Region":
         return replace(self, size=(self.size[0] * factor, self.size[1] * factor))
+
+    def shifted(self, du: float, dv: float, stretch: float = 1.0) -> "Region":
+        """The same outline in (u, v) about a centre that is moved by (du, dv), and `stretch` times as large."""
+        center = (self.center[0] + du, self.center[1] + dv)
+        size = (self.size[0] * stretch, self.size[1] * stretch)
+        if self.shape == "cone":
+            return ConeOutline("outline", size, center, None, self.fixed, self.scales, self)
+        return replace(self, size=size, center=center)
+
+    def at_frequency(self, ratio: float) -> "Region":
+        """The region at `ratio` times the design frequency."""
+        return replace(self.shifted(0.0, 0.0, 1 / ratio), scales=False) if self.scales and ratio != 1 else self
+
+
+@dataclass(frozen=True)
+class ConeOutline(Region):
+    """The outline that a `cone` has in (u, v), moved and stretched there. It is no longer that of a cone."""
+
+    cone: Region = Region("cone", (1.0, 1.0))
+
+    def reach(self, cos: AnyArray, sin: AnyArray, xp: ModuleType = np) -> AnyArray:
+        return self.cone.reach(cos, sin, xp) * (self.size[0] / self.cone.size[0])
 
 
 @dataclass(frozen=True)
@@ -201,6 +232,16 @@ class Cap(Region):
     @property
     def radius(self) -> float:
         return self.size[0] if self.radii is None else float(self.radii.max())
+
+    def about(self, axis: tuple[float, ...]) -> "Cap":
+        """The same region about another axis."""
+        return replace(self, axis=axis, center=(axis[0], axis[1]))
+
+    def at_frequency(self, ratio: float) -> Region:
+        if not self.scales or ratio == 1:
+            return self
+        half_angle = min(self.size[0] / ratio, math.pi)
+        return replace(self, size=(half_angle, half_angle), scales=False)
 
     def angular_reach(self, angles: np.ndarray) -> np.ndarray:
         """The angle from the axis to the boundary, along bearings measured from the θ axis towards the φ axis."""

@@ -148,6 +148,16 @@ def _mimo(problem: Problem) -> None:
             )
 
 
+def _require_subarrays(problem: Problem) -> None:
+    """Refuse delays for groups where it is not known which groups there are."""
+    if problem.mimo:
+        raise InputError("array.steering: under [mimo] each channel is sampled on its own, so no group shares a delay")
+    if any(beam.groups is None or beam.groups.labels is None for beam in problem.beams):
+        raise InputError(
+            "array.steering: 'subarray-delay' needs the groups that share a delay; give beam.groups a size or a column"
+        )
+
+
 def _space(spec: tables.Spec, positions: np.ndarray, facing_own_ways: bool) -> str:
     """Where the pattern is evaluated: over the "plane" of (u, v), or in space over the "front" or the "sphere".
 
@@ -290,7 +300,7 @@ def resolve(spec: tables.Spec, inputs: Inputs | None = None) -> Problem:
         geometry=geometry,
         beams=tuple(found),
         goal=_goal(spec),
-        spectrum=Spectrum(frequency, band, spec.array.steering == "delay"),
+        spectrum=Spectrum(frequency, band, spec.array.steering != "phase", spec.array.steering == "subarray-delay"),
         mimo=Mimo(None if spec.mimo is None else _transmits(spec.mimo, inputs, live)),
         two_way=_two_way(spec.two_way, tuple(found)) if spec.two_way else None,
         inputs=inputs,
@@ -300,6 +310,8 @@ def resolve(spec: tables.Spec, inputs: Inputs | None = None) -> Problem:
     )
     if spec.mimo is not None:
         _mimo(problem)
+    if problem.spectrum.subarray_delay:
+        _require_subarrays(problem)
     for beam in problem.beams:
         if beam.polarisation and not problem.antenna.polarised:
             raise InputError(

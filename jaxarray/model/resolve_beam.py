@@ -38,12 +38,14 @@ def region(table: tables.RegionTable, aim: Any) -> Region:
     elif table.theta_deg is not None or table.phi_deg is not None:
         center = _direction(table.theta_deg or 0.0, table.phi_deg or 0.0, in_space)
     if table.shape == "cone" and in_space:
-        return Cap.cone(center, size)
+        return replace(Cap.cone(center, size), scales=table.scales)
     if (table.half_angle_deg or 0) > 90:
         raise InputError(f"half_angle_deg: must be above 0 and at most 90° here; got {table.half_angle_deg:g}")
     if in_space and center[2] < -_SAME_DIRECTION:
         raise InputError(f"a {table.shape} is a region of (u, v), which lies in front; behind the array, give a cone")
-    return Region(table.shape, (table.half_u or size, table.half_v or size), (center[0], center[1]))
+    return Region(
+        table.shape, (table.half_u or size, table.half_v or size), (center[0], center[1]), scales=table.scales
+    )
 
 
 def point(direction: Any) -> Region:
@@ -69,16 +71,22 @@ def _main_and_guard(table: tables.BeamTable, aim: Any) -> tuple[Region | None, R
         raise InputError("main does not hold the beam's direction; move its center, or set theta_deg and phi_deg")
     if table.guard is None:
         return main, main
+    guard = replace(guard, scales=main.scales or guard.scales)  # so that it holds the main region at every frequency
     angles = main.boundary_angles(0.01)
     if not _holds(guard, main.boundary_vectors(angles) if len(aim) == 3 else np.transpose(main.boundary(angles))):
         raise InputError("guard must hold the whole of main")
     return main, guard
 
 
+def _is_same(null: Region, aim: Any) -> bool:
+    """Whether a null lies in the beam's direction, which makes it that of a difference beam."""
+    return math.dist(getattr(null, "axis", null.center), aim) < _SAME_DIRECTION
+
+
 def _masks(table: tables.BeamTable, aim: Any) -> list[Mask]:
     masks = []
     for index, mask in enumerate(table.masks, 1):
-        where = region(mask.region, aim)
+        where = replace(region(mask.region, aim), fixed=mask.region.has_centre)
         for key, (sense, against) in _MASK_KEYS.items():
             if (levels := getattr(mask, key)) is not None:
                 one_sided = mask.along == "theta_deg" and isinstance(levels, tuple) and levels[0][0] >= 0
@@ -87,7 +95,7 @@ def _masks(table: tables.BeamTable, aim: Any) -> list[Mask]:
     for index, null in enumerate(table.nulls, 1):
         with blame(f"nulls[{index}]"):
             where = point(_direction(null.theta_deg, null.phi_deg, len(aim) == 3))
-        masks.append(Mask(f"nulls[{index}]", where, 1, Profile(null.max_db)))
+        masks.append(Mask(f"nulls[{index}]", replace(where, fixed=not _is_same(where, aim)), 1, Profile(null.max_db)))
     if table.kind == "difference":
         masks.append(Mask("null of the difference beam", point(aim), 1, Profile(DIFFERENCE_NULL_DB)))
     return masks
@@ -142,6 +150,8 @@ def _groups(table: tables.GroupsTable, spec: tables.Spec, positions: np.ndarray,
 def _view(table: tables.BeamTable, aim: Any, front_only: bool) -> Region | None:
     seen = table.field_of_view
     view: Region | None
+    if seen is not None and seen.scales:
+        raise InputError("field_of_view.scales: a field of view is the same at every frequency")
     if seen is None:
         view = Cap.cone((0.0, 0.0, 1.0), math.pi / 2) if front_only and len(aim) == 3 else None
     elif seen.shape != "cone":
@@ -211,6 +221,7 @@ def beam(
         main=main,
         guard=guard,
         scan=(math.sin(math.radians(scan[0])), math.sin(math.radians(scan[1]))),
+        scans_every_limit=table.scan_limits == "all" and any(scan),
         uv_measure=table.efficiency_measure == "uv",
         masks=tuple(_masks(table, aim)),
         limits={name: limit for name in figures.LIMITS if (limit := getattr(table, name)) is not None},

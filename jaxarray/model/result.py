@@ -20,8 +20,26 @@ class Figures(dict[str, Any]):
 
 
 @dataclass(frozen=True)
+class WorstCase:
+    """Where a limit is tightest. Angles are (θ, φ) in degrees.
+
+    `frequency_ratio` is the frequency over the design frequency, and `frequency_hz` is None if the spec gives none.
+    `direction_deg` is None for a limit on a figure of the whole beam.
+    """
+
+    steering_deg: tuple[float, float]
+    frequency_ratio: float = 1.0
+    frequency_hz: float | None = None
+    direction_deg: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
 class Limit:
-    """One limit, checked. `margin` is in `unit` and is negative on the wrong side; `met` allows the tolerance."""
+    """One limit, checked. `margin` is in `unit` and is negative on the wrong side; `met` allows the tolerance.
+
+    `worst_at` is None for a limit that does not depend on the steering or the frequency. `note` says so if the limit
+    was checked at fewer states than the beam has, or could not be verified. One that is not verified is not met.
+    """
 
     name: str
     value: float | None
@@ -29,6 +47,17 @@ class Limit:
     margin: float | None
     met: bool
     unit: str = ""
+    worst_at: WorstCase | None = None
+    note: str = ""
+
+    @staticmethod
+    def from_dict(record: Mapping[str, Any]) -> "Limit":
+        """The inverse of `dataclasses.asdict`, after a trip through JSON."""
+        worst = record.get("worst_at")
+        if worst is not None:
+            direction = worst["direction_deg"] and tuple(worst["direction_deg"])
+            worst = WorstCase(tuple(worst["steering_deg"]), worst["frequency_ratio"], worst["frequency_hz"], direction)
+        return Limit(**{**record, "worst_at": worst})
 
 
 @dataclass(frozen=True)

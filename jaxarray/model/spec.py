@@ -155,7 +155,7 @@ class Array(SpecTable):
     wave_speed: Annotated[float | str, checked(fields.speed)] | None = None
     frequency: Frequency | None = None
     band: Annotated[tuple[float | str, float | str], checked(pair(_band_edge))] | None = None
-    steering: Annotated[str, one_of("phase", "delay")] = "phase"
+    steering: Annotated[str, one_of("phase", "delay", "subarray-delay")] = "phase"
     element: Annotated[str | ElementFile, checked(_element)] = "isotropic"
     subarray: Subarray | None = None
 
@@ -248,6 +248,12 @@ class RegionTable(SpecTable):
     center: Annotated[tuple[float, float], checked(pair(number(lambda x: abs(x) <= 1, "within ±1")))] | None = None
     theta_deg: Theta | None = None
     phi_deg: Number | None = None
+    scales: StrictBool = False
+
+    @property
+    def has_centre(self) -> bool:
+        """Whether the region has a centre of its own, in place of the beam's direction."""
+        return self.center is not None or self.theta_deg is not None or self.phi_deg is not None
 
     @model_validator(mode="after")
     def _sizes(self) -> Self:
@@ -335,6 +341,7 @@ class BeamTable(_FigureLimits):
     main: RegionTable | None = None
     guard: RegionTable | None = None
     scan_deg: Annotated[float | tuple[float, float], checked(pair(_ANGLE, single=True))] = 0.0
+    scan_limits: Annotated[str, one_of("sidelobes", "all")] = "sidelobes"
     weights: Annotated[str, one_of("uniform", "positive", "real", "complex", "phase")] | None = None
     taper: Taper | None = None
     efficiency_measure: Annotated[str, one_of("solid_angle", "uv")] = "solid_angle"

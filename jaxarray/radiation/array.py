@@ -87,6 +87,11 @@ def probed_response(problem: Problem, beam: Beam, positions: np.ndarray, ratio: 
     return _response(problem, beam, positions, ratio, Unpatterned if traces_patterns(problem, beam) else NearPatterns)
 
 
+def element_response(problem: Problem, beam: Beam, positions: np.ndarray, ratio: float = 1.0) -> Response:
+    """The response whose probes hold the elements' patterns alone, without their distances from a focus."""
+    return _response(problem, beam, positions, ratio, NearPatterns)
+
+
 def _response(problem: Problem, beam: Beam, positions: np.ndarray, ratio: float, near: type[NearPatterns]) -> Response:
     element, ports = problem.antenna.element.at_frequency(ratio), problem.antenna.ports
     squint = 1.0 if problem.spectrum.true_delay else 1 / ratio

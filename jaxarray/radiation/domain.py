@@ -62,6 +62,11 @@ class Zone:
     def contains(self, *direction: np.ndarray) -> np.ndarray:
         return self.domain.holds(self, *direction)
 
+    def at_frequency(self, ratio: float) -> "Zone":
+        """The zone at `ratio` times the design frequency, where regions that scale have another size."""
+        inside, outside = (tuple(region.at_frequency(ratio) for region in side) for side in (self.inside, self.outside))
+        return Zone(self.domain, inside, outside)
+
     def borders(self, step: float) -> np.ndarray:
         """Directions (m, ·) along the zone's borders, at most `step` apart."""
         return self.domain.borders(self, step)

@@ -79,8 +79,22 @@ def phase_centres(
 
     A centroid is that of the `active` members, which by default are those that are selected and not dead.
     """
+    return _centroids(problem, beam, positions, active, xp) if beam.steers_groups else positions
+
+
+def delay_centres(
+    problem: Problem, beam: Beam, positions: AnyArray, active: AnyArray = None, xp: ModuleType = np
+) -> AnyArray | None:
+    """The point for which each element's true delay is set, as in `phase_centres`; None if there are no delays."""
+    if not problem.spectrum.true_delay:
+        return None
+    is_shared = problem.spectrum.subarray_delay or beam.steers_groups
+    return _centroids(problem, beam, positions, active, xp) if is_shared else positions
+
+
+def _centroids(problem: Problem, beam: Beam, positions: AnyArray, active: AnyArray, xp: ModuleType) -> AnyArray:
     groups = beam.groups
-    if groups is None or not groups.whole_weight or groups.labels is None:
+    if groups is None or groups.labels is None:
         return positions
     if active is None:
         active = _live(problem, len(positions)) if groups.on is None else groups.on
@@ -96,7 +110,8 @@ def with_members(problem: Problem, on: np.ndarray) -> Problem:
     def selected(beam: Beam) -> Beam:
         return beam if beam.groups is None else replace(beam, groups=replace(beam.groups, on=on))
 
-    if not (problem.goal.varies_selection and any(beam.steers_groups for beam in problem.beams)):
+    has_centroids = problem.spectrum.subarray_delay or any(beam.steers_groups for beam in problem.beams)
+    if not (problem.goal.varies_selection and has_centroids):
         return problem
     return replace(problem, beams=tuple(map(selected, problem.beams)))
 
@@ -123,17 +138,20 @@ def steering_turns(problem: Problem, beam: Beam, positions: np.ndarray, aims: np
 
     A phase shifter gives the same phase at every frequency, and a delay one that grows with it.
     """
-    paths = beam.paths(phase_centres(problem, beam, positions), np.vstack([beam.aim, aims]))
-    return (paths[0] - paths[1:]) * (ratio if problem.spectrum.true_delay else 1)
+    targets = np.vstack([beam.aim, aims])
+    paths = beam.paths(phase_centres(problem, beam, positions), targets)
+    turns = paths[0] - paths[1:]
+    if not problem.spectrum.subarray_delay:
+        return turns * (ratio if problem.spectrum.true_delay else 1)
+    paths = beam.paths(_centroids(problem, beam, positions, None, np), targets)
+    return turns + (ratio - 1) * (paths[0] - paths[1:])
 
 
 def delays(problem: Problem, beam: Beam, positions: np.ndarray, ratio: float) -> np.ndarray | float:
     """The factors that turn weights into those at `ratio` times the design frequency."""
-    if not problem.spectrum.true_delay or ratio == 1:
+    if ratio == 1 or (centres := delay_centres(problem, beam, positions)) is None:
         return 1.0
-    return np.exp(
-        -2j * np.pi * (ratio - 1) * beam.paths(phase_centres(problem, beam, positions), np.array([beam.aim]))[0]
-    )
+    return np.exp(-2j * np.pi * (ratio - 1) * beam.paths(centres, np.array([beam.aim]))[0])
 
 
 def classes(count: int, ties: list[np.ndarray]) -> np.ndarray:

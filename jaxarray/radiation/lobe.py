@@ -16,7 +16,7 @@ MAX_CLIMBS = 12
 """A climb to a summit reaches about half a lobe, and is repeated at most so often while it has not arrived."""
 _RAYS = 360
 _MAX_RAY_SAMPLES = 1e6
-_DEEPEST_RIPPLE = 0.5
+DEEPEST_RIPPLE = 0.5
 """A dip that stays above this share of the peak, −6 dB, is ripple on the beam and no null."""
 _HALF_POWER_SAMPLES = 400
 _ON_HORIZON = 2e-3
@@ -43,7 +43,7 @@ def first_minima(
         distances = np.minimum((first + np.arange(block + 2)) * steps[rays, None], ends[rays, None])
         values = size(rays[:, None], distances)
         turns = (values[:, 1:-1] < values[:, :-2] * (1 - 1e-12)) & (values[:, 1:-1] <= values[:, 2:])
-        turns &= (distances[:, 1:-1] < ends[rays, None]) & (values[:, 1:-1] < _DEEPEST_RIPPLE * height)
+        turns &= (distances[:, 1:-1] < ends[rays, None]) & (values[:, 1:-1] < DEEPEST_RIPPLE * height)
         if inside is not None:
             turns &= ~inside(rays[:, None], distances[:, 2:])
         hit = turns.any(1)

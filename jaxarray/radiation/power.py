@@ -42,11 +42,16 @@ def _grid(pattern: Pattern, measure: Measure) -> tuple[list[float], list[float]]
     return periods, counts
 
 
-def _spectral(pattern: Pattern, measure: Measure) -> float:
+def spectral_rule(pattern: Pattern, measure: Measure) -> tuple[list[np.ndarray], tuple[float, float], np.ndarray]:
+    """The axes of a grid, its centre, and weights W on it for which the power is Σ W |AF|²."""
     axes = [np.arange(-count, count + 1) / period for period, count in zip(*_grid(pattern, measure), strict=True)]
     u, v = measure.region.box.clip(-1, 1).mean(1).round(12)
-    v = 0.0 if measure.line else v
-    shares = spectral.weights(measure, axes, tuple(pattern.lengths[: len(axes)]), _ACCURACY, (u, v))
+    centre = (u, 0.0 if measure.line else v)
+    return axes, centre, spectral.weights(measure, axes, tuple(pattern.lengths[: len(axes)]), _ACCURACY, centre)
+
+
+def _spectral(pattern: Pattern, measure: Measure) -> float:
+    axes, (u, v), shares = spectral_rule(pattern, measure)
     field = transform.on_grid(pattern.positions, pattern.weights, axes[0] + u, (*axes, np.zeros(1))[1] + v, _ACCURACY)
     return float(shares.ravel() @ np.abs(field.ravel()) ** 2)
 

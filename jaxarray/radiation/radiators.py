@@ -20,7 +20,7 @@ _KEPT_ENTRIES = 1.5e8
 """The grid's fields are kept for each port if they are no more than this, 1.2 GB."""
 _MAX_TERMS, _MAX_SAMPLES = 3e9, 1e7
 _OWN_LENGTH = 8.0
-_EMBEDDED_DETAIL = 3.0
+EMBEDDED_DETAIL = 3.0
 """The currents of a port reach about this many wavelengths beyond the ports: a heuristic."""
 
 
@@ -158,7 +158,7 @@ class Embedded(Distant):
     """Ports with patterns of their own, in which the coupling is included."""
 
     def __init__(self, positions: np.ndarray, table: FieldTable) -> None:
-        super().__init__(positions, 2, _EMBEDDED_DETAIL)
+        super().__init__(positions, 2, EMBEDDED_DETAIL)
         self.table = table
 
     def about_ports(self, vectors: np.ndarray) -> np.ndarray:

@@ -39,7 +39,17 @@ class DensityRange(NamedTuple):
 UV_GRID = DensityRange(SampleDensity(4, 4), SampleDensity(32, 10), SampleDensity(4e6, 1e6))
 SPHERE_GRID = DensityRange(SampleDensity(2.6, 2.6), SampleDensity(5.0, 5.0), SampleDensity(1e7, 1e7))
 """The cost counts each direction once for each port and field component."""
-SCAN_TABLE = SampleDensity(8.0, 3.0)
+LEVEL_DIRECTIONS = DensityRange(SampleDensity(8, 3), SampleDensity(16, 4.5), SampleDensity(1e6, 2e6))
+"""For a level over many states. The cost counts each direction once for each state."""
+LEVEL_STATES = SampleDensity(6.0, 2.5)
+"""Of steerings and frequencies, for a level. `analysis.states.spacing` says which aperture it refers to."""
+FIGURE_STATES = SampleDensity(3.0, 1.5)
+"""Of the states at which a figure of the main lobe is measured, against the aperture of an element or subarray."""
+RIPPLING_FIGURE = 2.5
+POWER_STATES = 3.0
+"""Of the states at which radiated power is tabulated for a spline."""
+MAIN_REGION = SampleDensity(4.0, 2.5)
+"""From which the top of the beam is climbed in each state."""
 BOUNDARY = 12
 """Along the boundary of a region, or a cut, on the sphere."""
 PLOTTED_CUT = 8

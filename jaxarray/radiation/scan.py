@@ -1,109 +1,197 @@
-"""Sidelobes over a range of steering.
+"""The steerings of a scan range, and how directions move when the beam is steered.
 
-Steering by δ moves the array factor but not the element. What the unsteered array factor shows at s then
-appears at s + δ, with the element's gain there, against a beam that has the gain at aim + δ. The worst δ for
-each s gives one envelope, so that one search covers every steering angle.
+A steering is an offset in the unit disk, which stands for the scan's ellipse. A planar array steers in (u, v), and its
+regions move there unchanged. A spatial array steers by angle, and its cones turn with the beam.
 """
 
-from collections.abc import Callable
-from functools import cached_property, lru_cache
+import math
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from jaxarray.model.elements import Element
-from jaxarray.model.regions import Pair
-from jaxarray.radiation.peaks import climb
+from jaxarray.model.beam import Beam
+from jaxarray.model.problem import Problem
+from jaxarray.model.regions import Cap, Region, lifted, local_axes, to_horizon
+from jaxarray.radiation.array import domain_of
+from jaxarray.radiation.domain import Domain
+from jaxarray.radiation.sphere import Circle
+
+_FIRST_RING = 8
+"""The number of steerings on the first ring about the beam's own. Ring k has k times as many."""
+_SLACK = 1e-9
 
 
-class Envelope:
-    """The most that steering within the ellipse `scan` can make of a level of the array factor.
+def normalised(vectors: np.ndarray) -> np.ndarray:
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300)
 
-    `beam(du, dv)` is the height of the beam when steered by (du, dv); by default the element's gain there.
-    """
 
-    def __init__(
-        self, element: Element, aim: Pair, scan: Pair, line: bool, beam: Callable[..., np.ndarray] | None = None
-    ) -> None:
-        self.element, self.aim, self.line, self.leans = element, aim, line, beam is not None
-        self.scan = np.array([scan[0], 0 if line else scan[1]])
-        rings = 6 + int(2 * element.detail)
-        if line:
-            self.offsets = np.c_[np.linspace(-1, 1, 16 * rings + 1), np.zeros(16 * rings + 1)]
+def dot(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """The dot product along the last axis, which is kept with length one."""
+    return (left * right).sum(-1, keepdims=True)
+
+
+def with_uv(directions: np.ndarray, uv: np.ndarray) -> np.ndarray:
+    """Directions of the same kind, and on the same side of the array, with these (u, v)."""
+    if directions.shape[-1] == 2:
+        return uv
+    return normalised(lifted(uv) * np.where(directions[..., 2:] < 0, [1, 1, -1], 1))
+
+
+def _ring(count: int) -> np.ndarray:
+    """Points (count, 2) evenly spaced on the unit circle."""
+    return np.exp(2j * np.pi * np.arange(count) / count)[:, None].view(float)
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """The steerings of one beam. Offsets are arrays (…, 2) and directions (…, 2 or 3) that broadcast together."""
+
+    problem: Problem
+    beam: Beam
+
+    @cached_property
+    def domain(self) -> Domain:
+        return domain_of(self.problem, self.beam)
+
+    @cached_property
+    def aim(self) -> np.ndarray:
+        return np.array(self.beam.aim, float)
+
+    @cached_property
+    def on_cone(self) -> bool:
+        """Whether the pattern is looked at on a cut of constant θ, along which the beam turns about z."""
+        return isinstance(self.domain, Circle) and self.domain.held == "theta"
+
+    @cached_property
+    def extent(self) -> np.ndarray:
+        """How far an offset of one steers the beam along each of the two axes, in (u, v) or in radians."""
+        if not self.problem.antenna.is_spatial:
+            return np.array(self.beam.scan) * self.problem.free_axes
+        angles = np.arcsin(self.beam.scan)
+        if not isinstance(self.domain, Circle) or not self.beam.scans:
+            return angles
+        cut = self.domain.value
+        if self.on_cone:
+            return np.array([2 * math.asin(min(math.sin(angles.max() / 2) / math.sin(cut), 1)), 0.0])
+        return np.array([1 / np.linalg.norm([math.cos(cut), math.sin(cut)] / np.maximum(angles, 1e-12)), 0.0])
+
+    @cached_property
+    def _tangents(self) -> np.ndarray:
+        """The directions (2, 3) in which the two offsets turn a spatial array's beam."""
+        return np.array([self.domain.tangent(self.beam.aim, plane) for plane in (0, math.pi / 2)])
+
+    def _share_before_horizon(self, offsets: np.ndarray) -> np.ndarray:
+        """The share (…, 1) of each offset that can be taken before the beam reaches the horizon."""
+        moves = offsets * self.extent
+        length = np.maximum(np.linalg.norm(moves, axis=-1), 1e-300)
+        if self.problem.antenna.is_spatial:
+            room = np.arctan2(max(self.aim[2], 0.0), -(moves @ self._tangents[:, 2]) / length)
         else:
-            turns = [k / rings * np.exp(2j * np.pi * np.arange(8 * k or 1) / (8 * k or 1)) for k in range(rings + 1)]
-            self.offsets = np.concatenate(turns)[:, None].view(float)
-        self.step = 1 / (8 * rings if line else rings)
-        du, dv = (self.offsets * self.scan).T
-        # The beam's peak leans towards higher gain. That correction is small and smooth, so it is tabulated.
-        self.lean = beam(du, dv) / self._gain(du, dv) if beam else np.ones(len(du))
+            room = to_horizon(self.beam.aim, moves[..., 0] / length, moves[..., 1] / length)
+        return (np.clip(room, 0, length) / length)[..., None]
 
-    def _gain(self, du: np.ndarray, dv: np.ndarray) -> np.ndarray:
-        u, v = self.aim[0] + du, self.aim[1] + dv
-        return np.where(u * u + v * v <= 1 + 1e-12, np.maximum(self.element.gain(u, v), 1e-6), np.inf)
+    @cached_property
+    def passes_horizon(self) -> bool:
+        """Whether the range as given reaches past the horizon, where it ends. An array seen from behind has none."""
+        view = self.domain.whole
+        if not self.extent.any() or self.on_cone or (isinstance(view, Cap) and view.radius > math.pi / 2 + _SLACK):
+            return False
+        edge = _ring(720) if self.extent.all() else np.outer([1, -1], self.extent > 0)
+        return bool((self._share_before_horizon(edge) < 1 - _SLACK).any())
 
-    def _ratio(self, u: np.ndarray, v: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    def clipped(self, offsets: np.ndarray) -> np.ndarray:
+        """The offsets, with those outside the range drawn back towards the beam's own steering."""
+        offsets = offsets * (self.extent > 0)
         offsets = offsets / np.maximum(np.linalg.norm(offsets, axis=-1, keepdims=True), 1)
-        du, dv = offsets[..., 0] * self.scan[0], offsets[..., 1] * self.scan[1]
-        radius = np.hypot(u + du, v + dv)
-        # Beyond the horizon the gain is faded, not cut, so that the search can find a thin visible sliver.
-        inward = np.maximum(radius, 1)
-        return self.element.gain((u + du) / inward, (v + dv) / inward) / (1 + 30 * (inward - 1)) / self._gain(du, dv)
+        return offsets * self._share_before_horizon(offsets) if self.passes_horizon else offsets
 
-    def _best(self, u: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        picks, values = [], []
-        for rows in np.array_split(np.arange(len(u)), len(u) * len(self.offsets) // 500_000 + 1):
-            ratios = self._ratio(u[rows, None], v[rows, None], self.offsets[None]) / np.where(
-                self.lean > 0, self.lean, 1
-            )
-            picks.append(ratios.argmax(1))
-            values.append(ratios.max(1))
-        return np.concatenate(picks), np.concatenate(values)
+    def offsets(self, rings: int) -> np.ndarray:
+        """Steerings (m, 2) on so many rings about the beam's own, which comes first."""
+        if not self.beam.scans:
+            return np.zeros((1, 2))
+        if self.domain.rank == 1:
+            steps = np.arange(1, 2 * rings + 1) / (2 * rings)
+            return np.outer(np.r_[0, steps, -steps], [1, 0])
+        return np.vstack([[0.0, 0.0], *(k / rings * _ring(_FIRST_RING * k) for k in range(1, rings + 1))])
 
-    def __call__(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        shape, u, v = u.shape, u.ravel(), np.broadcast_to(v, u.shape).ravel()
-        if not len(u):
-            return np.zeros(shape)
-        picks, _ = self._best(u, v)
+    def half_counts(self, step: float) -> np.ndarray:
+        """For each axis, the number of intervals of at most `step` from the middle of the range to its edge."""
+        return np.where(self.extent > 0, np.maximum(np.ceil(self.extent / step), 1), 0).astype(int)
 
-        def score(offsets: np.ndarray) -> np.ndarray:
-            return self._ratio(u[:, None], v[:, None], offsets.reshape(len(u), -1, 2)).ravel()
+    def filled(self, step: float, edge_step: float) -> np.ndarray:
+        """Steerings (m, 2) at most `step` apart, and `edge_step` along the range's edge. The beam's own is first."""
+        axes = [np.arange(-count, count + 1) / max(count, 1) for count in self.half_counts(step)]
+        offsets = np.stack(np.meshgrid(*axes, indexing="ij"), -1).reshape(-1, 2)
+        if self.extent.all():
+            count = _FIRST_RING * max(math.ceil(2 * math.pi * self.extent.max() / edge_step / _FIRST_RING), 1)
+            offsets = np.vstack([offsets[np.hypot(*offsets.T) < 1 - _SLACK], _ring(count)])
+        offsets = np.unique(self.clipped(offsets).round(12) + 0.0, axis=0)
+        return offsets[np.argsort(np.hypot(*offsets.T), kind="stable")]
 
-        _, values = climb(score, self.offsets[picks], np.array([self.step]), 12)
-        return (values / np.where(self.lean > 0, self.lean, 1)[picks]).reshape(shape)
+    def aims(self, offsets: np.ndarray, clip: bool = True) -> np.ndarray:
+        """The directions to which these offsets steer the beam. Without `clip` they may lie outside the range."""
+        moves = (self.clipped(offsets) if clip else offsets) * self.extent
+        if not self.problem.antenna.is_spatial:
+            return self.aim + moves
+        if isinstance(self.domain, Circle):
+            return self.domain.curve(self.domain.angle_of(self.beam.aim) + moves[..., 0])
+        along = moves @ self._tangents
+        angle = np.linalg.norm(along, axis=-1, keepdims=True)
+        return np.cos(angle) * self.aim + np.sinc(angle / np.pi) * along
 
-    def _tabulated(self, function: Callable[..., np.ndarray], count: int) -> Callable[..., np.ndarray]:
-        from scipy.interpolate import RegularGridInterpolator
+    def carried(self, directions: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+        """Where directions go that move with the beam, as it is steered from `start` to `end`."""
+        if not self.problem.antenna.is_spatial:
+            return directions + (end - start)
+        if self.on_cone:
+            turn = np.exp(1j * (np.arctan2(end[..., 1], end[..., 0]) - np.arctan2(start[..., 1], start[..., 0])))
+            xy = (directions[..., 0] + 1j * directions[..., 1]) * turn
+            return np.stack(np.broadcast_arrays(xy.real, xy.imag, directions[..., 2]), -1)
+        # Two reflections make the least rotation that takes one direction to the other.
+        halfway = normalised(start + end)
+        reflected = directions - 2 * dot(directions, halfway) * halfway
+        return reflected - 2 * dot(reflected, end) * end
 
-        u, v = (np.linspace(-1, 1, count) * (1 + half) for half in self.scan)
-        v = np.array([-1e-9, 1e-9]) if self.line else v
-        values = function(*(axis.ravel() for axis in np.meshgrid(u, v, indexing="ij")))
-        return RegularGridInterpolator((u, v), values.reshape(len(u), len(v)), bounds_error=False, fill_value=None)
+    def carried_with(self, region: Region, directions: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+        """`carried`, for directions that belong to a region: one of (u, v) moves in (u, v) on a spatial array too."""
+        if isinstance(region, Cap) or not self.problem.antenna.is_spatial:
+            return self.carried(directions, start, end)
+        return with_uv(directions, directions[..., :2] + (end - start)[..., :2])
 
-    @property
-    def _table_size(self) -> int:
-        return 1025 if self.line else 65 + 2 * int(8 * self.element.detail)
+    def carried_region(self, region: Region, aim: np.ndarray) -> Region:
+        """A region that moves with the beam, when that is steered to `aim`."""
+        if isinstance(region, Cap):
+            return region.about(tuple(self.carried(np.array(region.axis), self.aim, aim).tolist()))
+        return region.shifted(float(aim[0] - self.aim[0]), float(aim[1] - self.aim[1]))
 
-    @cached_property
-    def _table(self) -> Callable[..., np.ndarray]:
-        return self._tabulated(lambda u, v: self._best(u, v)[1], self._table_size)
+    def angles_on_cut(self, directions: np.ndarray) -> np.ndarray:
+        """For a domain that is one cut, the angle along it of the point nearest each direction."""
+        assert isinstance(self.domain, Circle)
+        if self.on_cone:
+            return np.arctan2(directions[..., 1], directions[..., 0])
+        along = directions[..., 0] * math.cos(self.domain.value) + directions[..., 1] * math.sin(self.domain.value)
+        return np.arctan2(along, directions[..., 2])
 
-    @cached_property
-    def _fine_table(self) -> Callable[..., np.ndarray]:
-        return self._tabulated(self, 2 * self._table_size - 1)
+    def moved(self, directions: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """The directions after small steps (…, 2) within the domain."""
+        if not self.problem.antenna.is_spatial:
+            return directions + steps
+        if isinstance(self.domain, Circle):
+            return self.domain.curve(self.angles_on_cut(directions) + steps[..., 0])
+        down, across = local_axes(directions)
+        return normalised(directions + steps[..., :1] * down + steps[..., 1:] * across)
 
-    def nearly(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        """The envelope from a finer table, which is enough to climb peaks by. All weights share that table."""
-        if not self.leans:
-            return np.maximum(self._fine_table((u, v)), 0)
-        plain = envelope(self.element, self.aim, (float(self.scan[0]), float(self.scan[1])), 1 if self.line else 2)
-        return plain.nearly(u, v) * self.rough(u, v) / np.maximum(plain.rough(u, v), 1e-12)
-
-    def rough(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        """The envelope from a table, which is enough to choose samples by."""
-        return np.maximum(self._table((u, v)), 0)
-
-
-@lru_cache(32)
-def envelope(element: Element, aim: Pair, scan: Pair, rank: int) -> Envelope:
-    """The envelope against the element's gain in the steered direction, which is the same for all weights."""
-    return Envelope(element, aim, scan, rank == 1)
+    def between(self, start: np.ndarray, end: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        """Directions (m, shares, ·) on the shortest path within the domain from each start (m, ·) to its end."""
+        if isinstance(self.domain, Circle):
+            first = self.angles_on_cut(start)
+            turn = (self.angles_on_cut(end) - first + np.pi) % (2 * np.pi) - np.pi
+            return self.domain.curve(first[:, None] + turn[:, None] * shares)
+        if not self.problem.antenna.is_spatial:
+            return start[:, None] + (end - start)[:, None] * shares[:, None]
+        cosine = dot(start, end)
+        aside = end - cosine * start
+        aside = np.where(dot(aside, aside) > _SLACK**2, aside, _SLACK * local_axes(start)[0])
+        angles = (np.arctan2(np.linalg.norm(aside, axis=-1, keepdims=True), cosine) * shares)[..., None]
+        return np.cos(angles) * start[:, None] + np.sin(angles) * normalised(aside)[:, None]

@@ -11,11 +11,11 @@ from jaxarray.model.elements import Element
 from jaxarray.model.regions import VISIBLE, Pair, Region, lifted
 from jaxarray.radiation import power
 from jaxarray.radiation.domain import Peak, Zone
+from jaxarray.radiation.envelope import Envelope, envelope
 from jaxarray.radiation.pattern import MIN_FIELD, Pattern, Weighted, window
 from jaxarray.radiation.peaks import climb, padded
 from jaxarray.radiation.planar import Planar
 from jaxarray.radiation.response import Probes, Response
-from jaxarray.radiation.scan import Envelope, envelope
 
 _MIN_LENGTH = 1.5
 """However short the array, a lobe is taken to be no wider than this aperture's."""

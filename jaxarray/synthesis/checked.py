@@ -12,7 +12,7 @@ from jaxarray.analysis.summary import objective_value
 from jaxarray.model.problem import Problem
 from jaxarray.model.result import Limit, Proof
 from jaxarray.radiation import feed
-from jaxarray.radiation.domain import PEAK_WINDOW
+from jaxarray.radiation.domain import PEAK_WINDOW, TooLarge
 
 _NEGLIGIBLE = 1e-7
 """Smaller positive weights become zero. A solver only approaches that bound, and what it leaves would swamp the DRR."""
@@ -90,7 +90,7 @@ class CheckedDesign(DesignCheck):
         """The objective, signed so that less is better."""
         try:
             value = objective_value(self)
-        except ZeroDivisionError:
+        except (ZeroDivisionError, TooLarge):
             return math.inf
         return value if math.isfinite(value) else math.inf
 

@@ -60,7 +60,10 @@ def roles(problem: Problem) -> dict[tuple[int, ...], list[tuple[PatternConstrain
         if beam.shaped:
             domain = domain_of(problem, beam)
             found.setdefault((index,), []).append(
-                (PatternConstraint("peak", (index,), domain.within(beam.main or domain.whole)), Role.TOP)
+                (
+                    PatternConstraint("peak", (index,), domain.within(beam.main or domain.whole), locates_peak=True),
+                    Role.TOP,
+                )
             )
     return found
 

@@ -13,8 +13,8 @@ from jaxarray.radiation import feed, transform
 from jaxarray.radiation.array import response_of
 from jaxarray.radiation.domain import PEAK_WINDOW
 from jaxarray.radiation.feed import Feed
-from jaxarray.radiation.operating import Scan, scan_is_shift
 from jaxarray.radiation.response import Response
+from jaxarray.radiation.states import OperatingStates
 from jaxarray.synthesis.checked import CheckedDesign
 from jaxarray.synthesis.convex import symmetries
 from jaxarray.synthesis.convex.grid import ElementGrid
@@ -79,7 +79,8 @@ class LinearBeam:
         self.problem = problem
         self.beam = problem.beams[0]
         self.positions = problem.positions - (0 if problem.antenna.is_spatial else problem.positions.mean(0))
-        self.scan = Scan(problem, self.beam)
+        self.states = OperatingStates(problem, self.beam)
+        self.scan = self.states.scan
         self._responses: dict[tuple[float, bool], Response] = {}
         self._powers: dict[tuple[str, float], np.ndarray] = {}
         self.steering = feed.steering(problem, self.beam, self.positions)
@@ -157,7 +158,7 @@ class LinearBeam:
         beam = self.beam
         if not features_of(problem) <= OPERATOR_SUPPORTS or self.size < _MIN_GRID_SIZE:
             return None
-        if beam.scans and not scan_is_shift(problem, beam):
+        if beam.scans and not self.states.scan_is_shift:
             return None
         if (grid := ElementGrid.of(self.positions, self.feed, self.has_real_field)) is not None:
             return grid
@@ -184,7 +185,7 @@ class LinearBeam:
         response = self.response(ratio)
         lying = response.squinted(aims)
         main = response.domain.within(self.beam.main or response.domain.whole)
-        within = self.scan.holds(main, lying, aims)
+        within = self.states.moving(main).holds(lying, aims, ratio)
         return self.rows(np.where(within[:, None], lying, aims), ratio, aims=aims)[:, 0]
 
     def reference(self, ratio: float) -> np.ndarray:
@@ -197,7 +198,7 @@ class LinearBeam:
         first = self.on_aim()
         if not (self.is_complex and not self.has_real_field) and np.abs(first.imag).max() > 1e-9 * np.abs(first).max():
             return False
-        steered = self.beam.scans and not scan_is_shift(self.problem, self.beam)
+        steered = self.beam.scans and not self.states.scan_is_shift
         aims = self.scan.aims(self.scan.offsets(2)) if steered else self.scan.aim[None]
         rows = np.vstack([self.references(ratio, aims) for ratio in self.problem.held_ratios])
         lengths = np.linalg.norm(first) * np.linalg.norm(rows, axis=1)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxarray.analysis.pattern_constraints import PatternConstraint
+from jaxarray.radiation.moving_zone import MovingZone
 from jaxarray.synthesis.checked import CheckedDesign
 from jaxarray.synthesis.convex.linear import LinearBeam
 from jaxarray.synthesis.roles import FLOORS, Role, roles
@@ -109,7 +110,7 @@ class RowSampler:
         if constraint.profile is not None:
             rows /= np.reshape(constraint.profile.amplitude(*directions.T), (-1, 1, 1))
         references = np.zeros((len(rows), self.none.references.shape[1]), self.none.references.dtype)
-        if tops is not None and linear.beam.shaped:
+        if aims is not None and tops is not None and linear.beam.shaped:
             references[:] = linear.rows(tops, ratio, aims=aims)[:, 0]
         elif self.steered and not linear.beam.shaped:
             references[:] = linear.reference(ratio) if aims is None else linear.references(ratio, aims)
@@ -122,9 +123,9 @@ class RowSampler:
         parts = []
         aims = scan.aims(scan.offsets(1)[1:])
         whole = scan.domain.sidelobes(()).samples(steps)
-        for aim, boundary in zip(aims, scan.rims(zone, float(steps.min()), aims), strict=True):
+        for aim, boundary in zip(aims, MovingZone(scan, zone).boundary_samples(float(steps.min()), aims), strict=True):
             directions = np.vstack([whole, boundary])
-            directions = directions[scan.holds(zone, directions, aim)]
+            directions = directions[MovingZone(scan, zone).holds(directions, aim)]
             parts.append(self._at(constraint_index, directions, ratio, np.tile(aim, (len(directions), 1))))
         return parts
 

@@ -19,8 +19,9 @@ from jaxarray.kernels.tiling import matmul
 from jaxarray.model.problem import Problem
 from jaxarray.radiation import sampling
 from jaxarray.radiation.array import probed_response, response_of, traces_patterns
-from jaxarray.radiation.operating import Scan
+from jaxarray.radiation.moving_zone import MovingZone
 from jaxarray.radiation.response import Probes, Response
+from jaxarray.radiation.scan import Scan
 from jaxarray.synthesis.checked import CheckedDesign
 from jaxarray.synthesis.gradient.pattern_sampler import Peaks, SampledPatterns, Uses, scales_of
 from jaxarray.synthesis.gradient.traced import TracedBeam, square
@@ -153,7 +154,7 @@ class PortSampler:
         rows = []
         for ratio in self.problem.held_ratios:
             pointing = aims if scan.beam.focus else self._response(index, ratio).squinted(aims)
-            rows.append(np.where(scan.holds(main, pointing, aims)[:, None], pointing, aims))
+            rows.append(np.where(MovingZone(scan, main).holds(pointing, aims)[:, None], pointing, aims))
         return np.array(rows)
 
     def table(self, uses: Uses, spare: int) -> PortTable:
@@ -169,7 +170,7 @@ class PortSampler:
         main = main.reshape(*pointing.shape[:2], -1)
         if scan.beam.shaped:
             zone = scan.domain.within(scan.beam.main or scan.domain.whole)
-            main[:] = [scan.holds(zone, directions, aim) for aim in aims]
+            main[:] = [MovingZone(scan, zone).holds(directions, aim) for aim in aims]
         kinds = sorted({_kind(constraint) for constraint, _ in uses})
         grid = {role: np.zeros((len(kinds), *main.shape)) for _, role in uses}
         rows = []
@@ -177,9 +178,9 @@ class PortSampler:
             on_grid = grid[role][kinds.index(_kind(constraint))]
             for steering, aim in enumerate(aims if constraint.steered else aims[:1]):
                 if steering:
-                    held = scan.holds(constraint.zone, directions, aim)
-                    boundary = scan.rims(constraint.zone, steps.min(), aim[None])[0]
-                    boundary = boundary[scan.holds(constraint.zone, boundary, aim)]
+                    held = MovingZone(scan, constraint.zone).holds(directions, aim)
+                    boundary = MovingZone(scan, constraint.zone).boundary_samples(steps.min(), aim[None])[0]
+                    boundary = boundary[MovingZone(scan, constraint.zone).holds(boundary, aim)]
                 else:
                     held = constraint.zone.contains(*directions.T)
                     boundary = constraint.zone.borders(float(steps.min()))

@@ -22,8 +22,9 @@ from jaxarray.model.problem import Problem
 from jaxarray.model.regions import VISIBLE
 from jaxarray.radiation import sampling, spectral
 from jaxarray.radiation.domain import Zone
-from jaxarray.radiation.operating import Scan
+from jaxarray.radiation.moving_zone import MovingZone
 from jaxarray.radiation.planar import planar_domain
+from jaxarray.radiation.scan import Scan
 from jaxarray.synthesis.checked import CheckedDesign
 from jaxarray.synthesis.gradient.pattern_sampler import Peaks, SampledPatterns, Uses, scales_of
 from jaxarray.synthesis.gradient.sector import Sector
@@ -170,9 +171,11 @@ class TransformSampler:
         if constraint.steered:
             scan = Scan(problem, beam)
             aims = scan.aims(scan.offsets(_STEERING_RINGS)[1:])
-            for aim, moved in zip(aims, scan.rims(constraint.zone, 2 * step, aims), strict=True):
+            for aim, moved in zip(
+                aims, MovingZone(scan, constraint.zone).boundary_samples(2 * step, aims), strict=True
+            ):
                 for ratio in dict.fromkeys(problem.spectrum.band):
-                    yield ratio, aim, moved[scan.holds(constraint.zone, moved, aim)]
+                    yield ratio, aim, moved[MovingZone(scan, constraint.zone).holds(moved, aim)]
 
     def table(self, uses: Uses, spare: int) -> SampleTable:
         """The table of one pattern, with `spare` empty points at the end."""
@@ -201,7 +204,10 @@ class TransformSampler:
                     if steered is None:
                         held = constraint.zone.contains(su, sv) & in_domain
                     else:
-                        held = Scan(problem, beam).holds(constraint.zone, np.stack([su, sv], -1), aim) & in_domain
+                        held = (
+                            MovingZone(Scan(problem, beam), constraint.zone).holds(np.stack([su, sv], -1), aim)
+                            & in_domain
+                        )
                     limits = factors(problem, constraint, np.c_[su[held], sv[held]], ratio, steered)
                     on_grid[role][held] = np.maximum(on_grid[role][held], limits)
                 boundaries.append(self.fold(taper_frame.to_taper(problem, aim, boundary, ratio)))
