@@ -48,6 +48,8 @@ class Feature(Enum):
     TWO_WAY_LIMIT = "a limit on the two-way pattern"
     STEERED = "a beam that is steered off boresight"
     SCAN = "a scan range"
+    EVERY_LIMIT_SCANNED = "every limit held over the scan range"
+    SCALING_REGION = "a region that scales with the wavelength"
     FIELD_OF_VIEW = "a field of view"
     SHAPED_BEAM = "a floor on the pattern"
     DIFFERENCE_BEAM = "a difference beam"
@@ -65,6 +67,7 @@ class Feature(Enum):
     EMBEDDED_PATTERNS = "embedded element patterns"
     MIMO = "a MIMO radar"
     BAND = "a band of frequencies"
+    SUBARRAY_DELAY = "a true delay for each subarray"
     DEAD_ELEMENTS = "dead elements"
 
     SYMMETRY = "a required symmetry"
@@ -109,7 +112,15 @@ PATTERN_LIMITS = declare(
     Feature.MASK,
     Feature.GAIN_MASK,
 )
-BEAMS = declare(Feature.STEERED, Feature.SCAN, Feature.FIELD_OF_VIEW, Feature.SHAPED_BEAM, Feature.DIFFERENCE_BEAM)
+BEAMS = declare(
+    Feature.STEERED,
+    Feature.SCAN,
+    Feature.EVERY_LIMIT_SCANNED,
+    Feature.SCALING_REGION,
+    Feature.FIELD_OF_VIEW,
+    Feature.SHAPED_BEAM,
+    Feature.DIFFERENCE_BEAM,
+)
 FEEDS = declare(
     Feature.WEIGHTS,
     Feature.GIVEN_TAPER,
@@ -118,7 +129,14 @@ FEEDS = declare(
     Feature.TAPER_GROUPS,
     Feature.WEIGHT_GROUPS,
 )
-ARRAYS = declare(Feature.ELEMENT_PATTERN, Feature.SPATIAL_ARRAY, Feature.EMBEDDED_PATTERNS, Feature.MIMO, Feature.BAND)
+ARRAYS = declare(
+    Feature.ELEMENT_PATTERN,
+    Feature.SPATIAL_ARRAY,
+    Feature.EMBEDDED_PATTERNS,
+    Feature.MIMO,
+    Feature.BAND,
+    Feature.SUBARRAY_DELAY,
+)
 ONE_BEAM = declare(OBJECTIVES, PATTERN_LIMITS, BEAMS, FEEDS, ARRAYS, Feature.SYMMETRY)
 """What both general families, the convex and the gradient one, handle for one beam on fixed positions."""
 LAYOUT_LIMITS = declare(
@@ -177,12 +195,15 @@ def _present(conditions: dict[Feature, object]) -> Iterator[Feature]:
 
 def _beam_features(problem: Problem, beam: Beam) -> Iterator[Feature]:
     groups = beam.groups
+    regions = [beam.main, beam.guard, *(mask.region for mask in beam.masks)]
     yield from (_limit_feature(figure) for figure, _ in beam.limited)
     yield from (Feature.MASK if mask.against == "peak" else Feature.GAIN_MASK for mask in beam.masks)
     yield from _present(
         {
             Feature.STEERED: math.hypot(*beam.aim[:2]) > 1e-12,
             Feature.SCAN: beam.scans,
+            Feature.EVERY_LIMIT_SCANNED: beam.scans and beam.scans_every_limit,
+            Feature.SCALING_REGION: problem.spectrum.has_band and any(region and region.scales for region in regions),
             Feature.FIELD_OF_VIEW: beam.view is not None,
             Feature.SHAPED_BEAM: beam.has_floor,
             Feature.DIFFERENCE_BEAM: beam.difference,
@@ -234,6 +255,7 @@ def _detect(problem: Problem) -> Iterator[Feature]:
             Feature.EMBEDDED_PATTERNS: problem.antenna.ports is not None,
             Feature.MIMO: problem.mimo.transmits is not None,
             Feature.BAND: problem.spectrum.has_band,
+            Feature.SUBARRAY_DELAY: problem.spectrum.has_band and problem.spectrum.subarray_delay,
             Feature.DEAD_ELEMENTS: problem.off is not None,
             Feature.SYMMETRY: problem.goal.symmetry,
             Feature.USER_CONSTRAINTS: problem.user.constraints,
