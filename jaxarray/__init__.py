@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from jaxarray.kernels.factor import array_factor, array_factor_grid
     from jaxarray.kernels.paths import kernel_path
     from jaxarray.model.errors import InputError
-    from jaxarray.model.result import Figures
+    from jaxarray.model.result import Figures, WorstCase
     from jaxarray.model.spec import Spec
     from jaxarray.model.tapers import taper
 
@@ -42,6 +42,7 @@ __all__ = [
     "Spec",
     "Study",
     "Sweep",
+    "WorstCase",
     "analyze",
     "array_factor",
     "array_factor_grid",
@@ -86,7 +87,7 @@ _HOMES = {
     "api.sweeping": "Sweep sweep",
     "kernels.factor": "array_factor array_factor_grid",
     "model.errors": "InputError",
-    "model.result": "Figures",
+    "model.result": "Figures WorstCase",
     "model.spec": "Spec",
     "model.tapers": "taper",
 }

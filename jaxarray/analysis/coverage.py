@@ -3,12 +3,11 @@
 from jaxarray.analysis.worst_cases import WorstCases
 from jaxarray.figures.figure import OverStates
 from jaxarray.model.problem import Problem
-from jaxarray.model.result import WorstCase
+from jaxarray.model.result import NOT_VERIFIED, WorstCase
 from jaxarray.radiation.array import domain_of
 from jaxarray.radiation.domain import Direction
 from jaxarray.radiation.states import State
 
-NOT_VERIFIED = "not verified"
 OWN_STEERING = "at the beam's own steering only"
 _UNSCANNED = f'{OWN_STEERING} (scan_limits = "all" holds it over the scan)'
 _DESIGN_FREQUENCY = "at the design frequency only"

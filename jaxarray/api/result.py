@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from jaxarray.analysis.check import DesignCheck
 from jaxarray.analysis.summary import figures_of
 from jaxarray.api.reading import FilePath
+from jaxarray.api.state_notes import notes_on_states
 from jaxarray.io import exports, files, store
 from jaxarray.io.folder import claimed
 from jaxarray.io.ports import sources
@@ -52,7 +53,8 @@ class Result(Outcome):
         status: "met", "not_found", "impossible" or "interrupted".
         met: Whether every limit holds on the continuous pattern.
         figures: The `Figures`.
-        limits: Each has `name`, `value`, `limit`, `margin`, `unit` and `met`.
+        limits: Each has `name`, `value`, `limit`, `margin`, `unit`, `met` and `verified`; `worst_at`, the
+            `WorstCase` at which it is tightest; and a `note` if it was not checked in every operating state.
         proof: Has `kind`, `basis`, `assumptions`, `figure`, `bound`, `gap` and `nodes`.
         method: The name of the method that made it.
         starts: A row for each start of a search.
@@ -252,7 +254,8 @@ def conclude(
     weights = rows[0] if len(rows) == 1 else rows
     fields["run"] = fields.get("run", {}) | {"versions": versions()}
     figures = figures_of(design)
-    fields["notes"] = tuple(dict.fromkeys([*fields.get("notes", ()), *figures.get("notes", ())]))
+    on_states = notes_on_states(design.problem, design.limits)
+    fields["notes"] = tuple(dict.fromkeys([*on_states, *fields.get("notes", ()), *figures.get("notes", ())]))
     result = Result(design.problem, positions, weights, status, figures, design.limits, tolerance=spread, **fields)
     result.__dict__["_design"] = design
     return result

@@ -2,6 +2,7 @@
 
 import math
 import sys
+import textwrap
 import threading
 import time
 from collections.abc import Iterable, Sequence
@@ -11,6 +12,8 @@ if TYPE_CHECKING:
     from jaxarray.model.result import Outcome
     from jaxarray.synthesis.run import Progress
 
+_REMARK_WIDTH = 110
+
 
 def say(text: str, error: bool = False) -> None:
     """Print text with its control characters made harmless."""
@@ -19,6 +22,7 @@ def say(text: str, error: bool = False) -> None:
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> str:
+    rows = [[cell.replace("\n", " ") for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
@@ -28,14 +32,25 @@ def notes(lines: Iterable[str]) -> None:
         say(f"note: {line}", error=True)
 
 
+def _limits(outcome: "Outcome") -> str:
+    """The table of limits. Below each stand its worst state and its note, which would make a column too wide."""
+    from jaxarray.report import wording
+
+    heading, *rows = aligned([wording.LIMIT_HEADING, *map(wording.limit_cells, outcome.limits)]).split("\n")
+    lines = [heading]
+    for row, limit in zip(rows, outcome.limits, strict=True):
+        remark = wording.limit_remark(outcome.problem, limit)
+        lines += [row, *textwrap.wrap(remark, _REMARK_WIDTH, initial_indent=" " * 6, subsequent_indent=" " * 6)]
+    return "\n".join(lines)
+
+
 def summary(outcome: "Outcome") -> None:
     from jaxarray.report import glossary, wording
 
     if objective := wording.objective(outcome):
         say(objective)
     if outcome.limits:
-        heading = ["Limit", "Value", "Required", "Margin", ""]
-        say(f"\n{aligned([heading, *map(wording.limit_cells, outcome.limits)])}\n")
+        say(f"\n{_limits(outcome)}\n")
     if outcome.tolerance:
         say(wording.tolerance(outcome.tolerance))
     if outcome.limits or outcome.method:
@@ -45,7 +60,7 @@ def summary(outcome: "Outcome") -> None:
         say("\n" + aligned(ports))
     notes(wording.notes(outcome))
     for limit in outcome.limits:
-        if not limit.met:
+        if limit.verified and not limit.met:
             _, value, required, margin, _ = wording.limit_cells(limit)
             verdict = (
                 "proved impossible" if outcome.status == "impossible" else "not found" if outcome.method else "not met"

@@ -1,5 +1,6 @@
 """The commands. Exit status: 0 every limit is met, 2 bad input, 3 a limit is not met, 130 interrupted."""
 
+import dataclasses
 import io
 import json
 import sys
@@ -114,8 +115,8 @@ def sweep(
         )
     names = list(dict.fromkeys([found.figure, "sll_db", "directivity_dbi", "efficiency", "drr"]))
     rows = [
-        [str(row[key]), row["status"], row["proof"], *(wording.number(row.get(name)) for name in names)]
-        for row in found.table
+        [str(row[key]), wording.sweep_status(result), row["proof"], *(wording.number(row.get(name)) for name in names)]
+        for row, result in zip(found.table, found.results, strict=True)
     ]
     console.say(console.aligned([[key, "status", "proof", *names], *rows]))
     console.notes(wording.sweep_notes(key, found.values, found.results))
@@ -183,7 +184,7 @@ def analyze(
     if out is not None and (moved := result.save(out)):
         console.notes([f"The earlier result was moved to {moved}."])
     if as_json:
-        limits = {"limits": [vars(limit) for limit in result.limits]} if result.limits else {}
+        limits = {"limits": [dataclasses.asdict(limit) for limit in result.limits]} if result.limits else {}
         spread = {"yield": result.tolerance["yield"]} if result.tolerance else {}
         if (ports := result.problem.antenna.ports) is not None:
             account = port_power.account(ports, ports.index_of(result.problem.spectrum.frequency or 0))

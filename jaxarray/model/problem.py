@@ -94,6 +94,11 @@ class Problem:
         return self.positions[:, 2:]
 
     @property
+    def has_states(self) -> bool:
+        """Whether there is more than one operating state: a band, or a beam with a scan range."""
+        return self.spectrum.has_band or any(beam.scans for beam in self.beams)
+
+    @property
     def needs_port_sum(self) -> bool:
         """Whether the pattern must be summed port by port, since it is no array factor of a bare taper."""
         delays_groups = self.spectrum.subarray_delay and self.spectrum.has_band

@@ -8,6 +8,9 @@ import numpy as np
 
 from jaxarray.model.problem import Problem
 
+NOT_VERIFIED = "not verified"
+"""How the note of a limit begins if the check could not decide it."""
+
 
 class Figures(dict[str, Any]):
     """Figures of merit, by key or by attribute. One that could not be computed is None, and `notes` says why."""
@@ -49,6 +52,11 @@ class Limit:
     unit: str = ""
     worst_at: WorstCase | None = None
     note: str = ""
+
+    @property
+    def verified(self) -> bool:
+        """Whether the check decided the limit. If not, it is neither known to hold nor known to be missed."""
+        return not self.note.startswith(NOT_VERIFIED)
 
     @staticmethod
     def from_dict(record: Mapping[str, Any]) -> "Limit":

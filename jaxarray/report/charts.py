@@ -65,7 +65,7 @@ def trade_off(
     good = np.array(met, bool)
     ax.plot(x[good], y[good], "o-", color=BLUE, label="limits met")
     if not good.all():
-        ax.plot(x[~good], y[~good], "x", color=RED, label="a limit is missed")
+        ax.plot(x[~good], y[~good], "x", color=RED, label="a limit is missed or not verified")
         ax.legend(fontsize=8)
     if not numeric:
         ax.set_xticks(x, [str(value) for value in values], parse_math=False)

@@ -18,12 +18,7 @@ def cells(outcomes: Mapping[str, Outcome]) -> list[list[str]]:
     keys = dict.fromkeys(key for entry in outcomes.values() for key in entry.figures if key != "notes")
     rows = [["", *outcomes]]
     if any(entry.limits for entry in outcomes.values()):
-        rows.append(
-            [
-                "Limits",
-                *("none" if not entry.limits else "met" if entry.met else "NOT MET" for entry in outcomes.values()),
-            ]
-        )
+        rows.append(["Limits", *map(wording.overall_verdict, outcomes.values())])
     for key in keys:
         texts = [glossary.value_text(key, entry.figures.get(key)) or "" for entry in outcomes.values()]
         if any(texts):

@@ -26,6 +26,10 @@ img { width: 100% }
 table { border-collapse: collapse }
 td, th { padding: .2rem 1.4rem .2rem 0; text-align: left; border-bottom: 1px solid #ddd }
 tr.bad { color: #c62828; font-weight: 600 }
+tr.unverified { color: #9a5b00; font-weight: 600 }
+.status.partial { border-color: #e69500; background: #fff6e5 }
+.limits td:nth-child(n+2):nth-child(-n+5) { white-space: nowrap }
+.limits td:nth-child(6) { color: #666; font-size: .88em; font-weight: 400 }
 .objective { font-size: 1.25rem; font-weight: 600 }
 .figures td:nth-child(2) { white-space: nowrap; font-weight: 600 }
 .figures td:nth-child(n+3) { color: #666; font-size: .88em }
@@ -42,12 +46,15 @@ _MARGINS = {"left": 0.15, "right": 0.96, "bottom": 0.13, "top": 0.92}
 """Fixed, since a layout that fits the labels draws each plot twice."""
 
 
+def _row(cells: list[str]) -> str:
+    style = ' class="bad"' if wording.NOT_MET in cells else ' class="unverified"' if wording.UNVERIFIED in cells else ""
+    return f"<tr{style}>" + "".join(f"<td>{escape(cell)}</td>" for cell in cells) + "</tr>"
+
+
 def table(header: list[str], rows: Iterable[list[str]]) -> str:
-    """An HTML table of text, in which a limit that is missed stands out."""
+    """An HTML table of text, in which a limit that is missed or not verified stands out."""
     head = "<tr>" + "".join(f"<th>{escape(name)}</th>" for name in header) + "</tr>" if header else ""
-    marks = {True: '<tr class="bad">', False: "<tr>"}
-    body = (marks[row[-1] == "NOT MET"] + "".join(f"<td>{escape(cell)}</td>" for cell in row) + "</tr>" for row in rows)
-    return f"<table>{head}{''.join(body)}</table>"
+    return f"<table>{head}{''.join(map(_row, rows))}</table>"
 
 
 def pictures(draws: Iterable[Callable[[Axes], None]]) -> str:
@@ -103,14 +110,25 @@ def _zooms(design: DesignCheck) -> Iterable[str]:
             yield zoom.figure(title, path.angles, {"level": levels}, plots.floor_db(design, levels))
 
 
+def _limits(outcome: Outcome) -> str:
+    """The table of limits, with a last column if any has a worst state or a note."""
+    heading, rows = wording.LIMIT_HEADING, [wording.limit_cells(limit) for limit in outcome.limits]
+    remarks = [wording.limit_remark(outcome.problem, limit) for limit in outcome.limits]
+    if any(remarks):
+        heading = [*heading, "Operating states"]
+        rows = [[*row, remark] for row, remark in zip(rows, remarks, strict=True)]
+    return f'<div class="limits">{table(heading, rows)}</div>'
+
+
 def _lead(outcome: Outcome) -> list[str]:
     """The objective, the verdict, the limits and the notes."""
     good = outcome.met and outcome.status != "interrupted"
+    style = " bad" if not good else " partial" if any(limit.note for limit in outcome.limits) else ""
     verdict = wording.status(outcome) + (f" {wording.proof(outcome)}" if outcome.method else "")
     parts = [f'<p class="objective">{escape(text)}</p>' for text in filter(None, [wording.objective(outcome)])]
-    parts.append(f'<p class="status{"" if good else " bad"}">{escape(verdict)}</p>')
+    parts.append(f'<p class="status{style}">{escape(verdict)}</p>')
     if outcome.limits:
-        parts.append(table(["Limit", "Value", "Required", "Margin", ""], map(wording.limit_cells, outcome.limits)))
+        parts.append(_limits(outcome))
     if notes := wording.notes(outcome):
         parts.append("<ul>" + "".join(f"<li>{escape(note)}</li>" for note in notes) + "</ul>")
     return parts
