@@ -1,4 +1,4 @@
-"""Version 0.1.0, taken from the repository's history, as a baseline."""
+"""An earlier version, taken from the repository's history, as a baseline."""
 
 import contextlib
 import os
@@ -12,10 +12,10 @@ RELEASE = "919aecb"
 
 
 @contextlib.contextmanager
-def released_tree() -> Iterator[Path]:
-    """A folder that holds that version's files."""
+def released_tree(commit: str = RELEASE) -> Iterator[Path]:
+    """A folder that holds the files of a commit, by default those of version 0.1.0."""
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True).stdout
+        archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True, check=True).stdout
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         yield Path(folder)
 

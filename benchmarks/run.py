@@ -23,6 +23,7 @@ BENCHMARKS: dict[str, tuple[str, list[tuple[int, ...]]]] = {
     **{name: ("optimisers", [()]) for name in ("optimisers", "loop")},
     **{name: ("cones", [()]) for name in ("dense", "release")},
     **{name: ("honesty", [()]) for name in ("shown", "host")},
+    "states": ("states", [()]),
     "far": ("space", [()]),
     "launches": ("launches", [()]),
     "step": ("scale", [(100,), (1000,), (10_000,), (100_000,)]),

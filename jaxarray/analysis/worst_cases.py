@@ -96,7 +96,9 @@ class WorstCases:
     def _power_table(self, index: int, over_scan: bool, name: str) -> PowerTable:
         spacing = self.spacing(index, over_scan)
         region = None if name == "total" else spacing.scan.domain.whole
-        return self._kept(("power", index, over_scan, name), lambda: PowerTable(spacing, region))
+        if self.patterns()[index].response.total_from_seen() == 1:
+            region = spacing.scan.domain.whole
+        return self._kept(("power", index, over_scan, region), lambda: PowerTable(spacing, region))
 
     def worst_states(self, form: OverStates, index: int) -> list[StateValue]:
         """The states at which a figure of one beam is locally worst, with the worst of all first."""

@@ -9,7 +9,8 @@ import jaxarray
 from jaxarray.analysis import grouping, steps, taper_frame
 from jaxarray.api.problems import problem_of
 from jaxarray.api.reading import source_of
-from jaxarray.radiation import feed, operating, polarisation, quadrature, transform
+from jaxarray.radiation import feed, polarisation, quadrature, transform
+from jaxarray.radiation.states import OperatingStates
 from jaxarray.synthesis.convex import symmetries
 from jaxarray.synthesis.discrete import rounding
 
@@ -54,7 +55,7 @@ def test_a_scan_is_a_shift_only_at_one_frequency_with_a_phase_for_each_element()
     shared = {"groups": {"size": 2, "share": "weight"}}
     band = {"layout": "line", "count": 8, "band": [0.9, 1.1]}
     cases = [problem(scan_deg=20), problem(band, scan_deg=20), problem(scan_deg=20, **shared)]
-    assert [operating.scan_is_shift(own, own.beams[0]) for own in cases] == [True, False, False]
+    assert [OperatingStates(own, own.beams[0]).scan_is_shift for own in cases] == [True, False, False]
 
 
 def test_rounding_to_steps_moves_a_weight_by_half_a_step_at_most():

@@ -26,6 +26,8 @@ _FLAT = 1e-9
 """Values that agree to this share are equal."""
 _RISE_PER_DROP = 0.25
 """A parabola rises above its highest sample by at most an eighth of the drop to its neighbours. This is twice that."""
+_AT_EDGE = 0.01
+"""A move that the edge of the states cuts to this share of its length is no move."""
 _REFINEMENTS = 3
 _SHRINK = 0.2
 _MAX_ROUNDS = 30
@@ -67,6 +69,9 @@ class FigureSearch:
             spacing.extent * (not spacing.rounds_steering) > 0, self.over_band and spacing.has_continuous_band
         ]
         self.steps = spacing.aperture_steps(sampling.RIPPLING_FIGURE) if form.ripples else spacing.figure_steps()
+        if form.powers is not None and not spacing.steers:  # along the band alone, the ripple is cheap to sample
+            fine = spacing.aperture_steps(sampling.POWER_STATES)
+            self.steps = self.steps._replace(ratio=min(self.steps.ratio, fine.ratio))
         self._scores: dict[State, float] = {}
 
     def _state(self, point: np.ndarray) -> State:
@@ -121,17 +126,27 @@ class FigureSearch:
     def _along(self, point: np.ndarray, move: np.ndarray) -> tuple[np.ndarray, bool]:
         """The best of a point, its two neighbours and the vertex of their parabola; and whether a neighbour won."""
         trials = [point, self._clipped(point - move), self._clipped(point + move)]
+        for side, other in ((1, 2), (2, 1)):
+            if abs((trials[side] - point) @ move) < _AT_EDGE * (move @ move):  # then both neighbours lie to one side
+                trials[side] = (point + trials[other]) / 2
         scores = [self._score(trial) for trial in trials]
-        places = [float((trial - point) @ move / (move @ move)) for trial in trials]
+        places = np.array([(trial - point) @ move / (move @ move) for trial in trials])
         is_bracketed = max(scores[1:]) <= scores[0] + _FLAT * abs(scores[0])
-        if min(-places[1], places[2]) > 0.01:
+        if np.diff(np.sort(places)).min() > _AT_EDGE:
             curvature, slope, _ = np.polyfit(places, scores, 2)
-            if curvature < 0 and places[1] < (vertex := -slope / (2 * curvature)) < places[2]:
+            if curvature < 0 and places.min() < (vertex := -slope / (2 * curvature)) < places.max():
                 is_bracketed = True
                 if -curvature * vertex**2 > _FLAT * abs(scores[0]):
                     trials.append(self._clipped(point + vertex * move))
                     scores.append(self._score(trials[-1]))
         return trials[int(np.argmax(scores))], not is_bracketed
+
+    def _at_corner(self, point: np.ndarray, units: np.ndarray) -> bool:
+        """Whether the point is at an edge of the states along every axis."""
+        return all(
+            any(np.allclose(self._clipped(point + sign * move), point, 0, 1e-12) for sign in (1, -1))
+            for move in self._axes(point, units)
+        )
 
     def _refined(self, point: np.ndarray, steps: StateSteps) -> np.ndarray:
         """Successive parabolic interpolation along each axis in turn."""
@@ -143,7 +158,7 @@ class FigureSearch:
                 travels |= went_on
             if not travels:
                 units, refinements = units * _SHRINK, refinements + 1
-            if refinements == _REFINEMENTS or (refinements > 1 and point is start):
+            if refinements == _REFINEMENTS or (point is start and (refinements > 1 or self._at_corner(point, units))):
                 break
         return point
 
@@ -196,6 +211,11 @@ class FigureSearch:
         )
         return list(self._clipped(completed(found))[np.argsort(-values)[:_RIPPLE_FINALISTS]]), table.steps
 
+    def _misses_ripple(self, samples: int) -> bool:
+        """Whether radiated power needs more states than the grid has."""
+        fine = self.spacing.aperture_steps(sampling.POWER_STATES)
+        return bool(self.free[:2].any()) and self.spacing.count(fine) > samples
+
     def _search(self) -> list[np.ndarray]:
         grid = self._grid()
         scores = np.array([self._score(point) for point in grid])
@@ -204,8 +224,7 @@ class FigureSearch:
             return [worst]
         maxima = self._maxima(grid, scores)
         found = [worst, *(point for _, point in maxima)]
-        fine = self.spacing.aperture_steps(sampling.POWER_STATES)
-        if self.form.powers is not None and self.spacing.count(fine) > len(grid) and not self.spacing.rounds_steering:
+        if self.form.powers is not None and self._misses_ripple(len(grid)):
             starts, steps = self._ripple_maxima(self.form.powers, grid)
             found += [self._refined(start, steps) for start in starts]
             maxima = [(math.inf, worst)] if starts else maxima

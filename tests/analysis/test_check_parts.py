@@ -8,6 +8,7 @@ from jaxarray.analysis import grouping, limits, pointing, steps
 from jaxarray.analysis.check import DesignCheck
 from jaxarray.api.problems import problem_of
 from jaxarray.api.reading import source_of
+from jaxarray.figures.figure import OverStates
 from jaxarray.model.result import Limit
 from jaxarray.model.spec import Quantise
 
@@ -20,16 +21,12 @@ def uniform(array, **beam):
 
 
 @pytest.mark.parametrize("sense", [1, -1])
-def test_the_worst_frequency_is_found_between_samples(sense):
-    found = uniform(BAND).states.over_band(lambda ratio: sense * (2 - (ratio - 1.137) ** 2), sense)
-    assert found == pytest.approx(2 * sense, abs=1e-6)
-
-
-def test_an_expensive_measure_stops_at_a_band_edge_only_if_it_is_worst_there():
-    states, asked = uniform(BAND).states, []
-    assert states.over_band(lambda ratio: asked.append(ratio) or ratio, 1, expensive=True) == pytest.approx(1.2)
-    assert len(asked) == len(states.ratios) + 1
-    assert states.over_band(lambda ratio: 1 - (ratio - 1.17) ** 2, 1, expensive=True) == pytest.approx(1, abs=1e-6)
+@pytest.mark.parametrize("worst", [1.137, 1.197, 1.2])
+def test_the_worst_frequency_is_found_between_samples_and_beside_an_edge(sense, worst):
+    figure = OverStates(lambda pattern: sense * (2 - (pattern.ratio - worst) ** 2), sense)
+    found = uniform(BAND).cases.worst_states(figure, 0)[0]
+    assert found.value == pytest.approx(2 * sense, abs=1e-6)
+    assert found.state.ratio == pytest.approx(worst, abs=1e-3)
 
 
 def test_a_limit_holds_over_the_whole_band():
