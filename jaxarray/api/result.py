@@ -40,6 +40,10 @@ PLOTS = (
     "virtual",
     "cross_polar",
     "reflection",
+    "worst_cut",
+    "worst_pattern",
+    "scan",
+    "band",
 )
 
 
@@ -100,7 +104,9 @@ class Result(Outcome):
 
         Args:
             kind: "layout", "pattern", "cut", "cut_v", "polar", "amplitude", "phase", "virtual", "cross_polar",
-                "reflection", "convergence" or "starts".
+                "reflection", "convergence" or "starts". With a scan range or a band, also "worst_cut" and
+                "worst_pattern" for the state with the worst sidelobe, and "scan" and "band" for the sidelobe level,
+                gain and beamwidth against the scan angle and against frequency.
             ax: A matplotlib axis; by default a new one.
             beam: Its name or index.
 
@@ -110,7 +116,7 @@ class Result(Outcome):
         Raises:
             InputError: This array has no such plot.
         """
-        from jaxarray.report import charts, drive, plots
+        from jaxarray.report import charts, drive, plots, state_curves, worst_state
 
         if kind not in (None, *PLOTS):
             raise InputError(f"kind: must be one of {', '.join(PLOTS)}; got {kind!r}")
@@ -132,6 +138,12 @@ class Result(Outcome):
             getattr(drive, kind)(self._design, ax, self._beam(beam))
         elif kind in ("convergence", "starts"):
             getattr(charts, kind)(self, ax)
+        elif kind in ("scan", "band"):
+            getattr(state_curves, kind)(self._design, ax, self._beam(beam))
+        elif kind in ("worst_cut", "worst_pattern"):
+            if (worst := worst_state.worst_sidelobe(self._design, self._beam(beam))) is None:
+                raise InputError(f"kind: {kind!r} needs a sidelobe level, and the notes say why there is none")
+            getattr(worst_state, kind.removeprefix("worst_"))(worst, ax)
         elif kind in ("cut", "cut_v"):
             plots.cut(self._design, ax, self._beam(beam), 1 if kind == "cut_v" else 0, self.tolerance)
         else:

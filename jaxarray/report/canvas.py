@@ -23,7 +23,7 @@ def named(design: DesignCheck, beam: int, title: str) -> str:
 
 
 def label(ax: Axes, title: str, x: str, y: str) -> None:
-    ax.set_title(title, parse_math=False, fontsize=11)
+    ax.set_title(title, parse_math=False, fontsize=9 if "\n" in title else 11)  # two lines fit the same margin
     ax.set_xlabel(x, parse_math=False)
     ax.set_ylabel(y, parse_math=False)
 

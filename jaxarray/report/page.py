@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from jaxarray.analysis.check import DesignCheck
 from jaxarray.model.result import Outcome
-from jaxarray.report import canvas, charts, drive, glossary, plots, wording, zoom
+from jaxarray.report import canvas, charts, drive, glossary, plots, state_curves, wording, worst_state, zoom
 
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1c1c1c; background: #fff }
@@ -42,8 +42,12 @@ pre { overflow-x: auto; background: #f5f5f5; padding: 1rem }
 
 
 _CHIEF_FIGURES = ("count", "drr", "directivity_dbi", "gain_dbi", "sll_db", "efficiency", "half_power_width_deg")
-_MARGINS = {"left": 0.15, "right": 0.96, "bottom": 0.13, "top": 0.92}
+_MARGINS = {"left": 0.15, "right": 0.96, "bottom": 0.13, "top": 0.91}
 """Fixed, since a layout that fits the labels draws each plot twice."""
+_ABOUT_WORST_CASE = (
+    "A ring marks the worst direction or state. The curves pass through the state with the worst sidelobe, and show "
+    "only a few of the states that the check covers. The plots of the next section are of the nominal state."
+)
 
 
 def _row(cells: list[str]) -> str:
@@ -102,6 +106,30 @@ def _draws(outcome: Outcome, design: DesignCheck) -> list[Callable[[Axes], None]
     return draws
 
 
+def _worst_case(design: DesignCheck) -> list[str]:
+    """The section on the operating states, for each beam that has more than one."""
+    problem, parts = design.problem, ["<h2>Worst case</h2>", f"<p>{_ABOUT_WORST_CASE}</p>"]
+    for beam, stated in enumerate(problem.beams):
+        if plots.lacking(problem, "worst_cut", beam):
+            continue
+        draws = list[Callable[[Axes], None]]()
+        sidelobe = worst_state.worst_sidelobe(design, beam)
+        if sidelobe is None:
+            missing = canvas.named(design, beam, "No worst sidelobe was found")
+            parts.append(f"<p>{escape(missing)}. The notes say why. The curves pass through the nominal state.</p>")
+        elif problem.rank_of(stated) == 2:
+            draws += [partial(_nominal_pattern, design, beam), partial(worst_state.pattern, sidelobe)]
+        draws += state_curves.draws(design, beam)
+        points = filter(None, [sidelobe, worst_state.tightest_limit(design, beam)])
+        parts.append(pictures([*draws, *(partial(worst_state.cut, point) for point in points)]))
+    return parts
+
+
+def _nominal_pattern(design: DesignCheck, beam: int, ax: Axes) -> None:
+    plots.pattern(design, ax, beam)
+    canvas.label(ax, canvas.named(design, beam, "Nominal state"), ax.get_xlabel(), ax.get_ylabel())
+
+
 def _zooms(design: DesignCheck) -> Iterable[str]:
     for beam, stated in enumerate(design.problem.beams):
         for axis in range(design.problem.rank_of(stated)):
@@ -139,6 +167,8 @@ def html(outcome: Outcome, design: DesignCheck) -> str:
     parts, spec = _lead(outcome), outcome.problem.spec
     if outcome.tolerance:
         parts += ["<h2>As built</h2>", f"<p>{escape(wording.tolerance(outcome.tolerance))}</p>"]
+    if outcome.problem.has_states:
+        parts += _worst_case(design)
     parts += ["<h2>Plots</h2>", pictures(_draws(outcome, design)), "<h2>Cuts to zoom</h2>", *_zooms(design)]
     figures = table(["Figure", "Value", "Key", "Meaning"], glossary.rows(outcome.figures))
     parts += ["<h2>Figures</h2>", f'<div class="figures">{figures}</div>']
@@ -155,10 +185,13 @@ def html(outcome: Outcome, design: DesignCheck) -> str:
 
 def card(outcome: Outcome, design: DesignCheck) -> str:
     """What a notebook shows of a design: its verdict, its chief figures and a picture."""
-    figure = Figure((10, 3.2), layout="constrained")
-    left, right = figure.subplots(1, 2)
-    plots.layout(design, left)
-    plots.cut(design, right)
+    worst = None if plots.lacking(design.problem, "worst_cut", 0) else worst_state.worst_sidelobe(design, 0)
+    figure = Figure((10 if worst is None else 14, 3.2), layout="constrained")
+    axes = figure.subplots(1, 2 if worst is None else 3)
+    plots.layout(design, axes[0])
+    plots.cut(design, axes[1])
+    if worst is not None:
+        worst_state.cut(worst, axes[2])
     rows = [row[:2] for row in glossary.rows(outcome.figures) if row[2] in _CHIEF_FIGURES]
     image = base64.b64encode(canvas.png(figure, 80)).decode()
     return "".join(

@@ -7,7 +7,6 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from scipy.ndimage import maximum_filter
 
-from jaxarray.analysis.beam_pattern import BeamPattern
 from jaxarray.analysis.check import DesignCheck
 from jaxarray.analysis.pattern_constraints import PatternConstraint
 from jaxarray.model.layout_limits.whole import limits_of
@@ -16,6 +15,7 @@ from jaxarray.model.regions import VISIBLE
 from jaxarray.radiation.domain import Cut
 from jaxarray.report import space
 from jaxarray.report.canvas import BLUE, GREEN, GREY, RED, decibels, label, named
+from jaxarray.report.state_view import StateView
 
 
 def lacking(problem: Problem, kind: str, beam: int) -> str | None:
@@ -26,12 +26,18 @@ def lacking(problem: Problem, kind: str, beam: int) -> str | None:
         return "needs [mimo]"
     if kind == "reflection" and (problem.antenna.ports is None or problem.antenna.ports.scattering is None):
         return "needs S-parameters"
+    if kind == "scan" and not problem.beams[beam].scans:
+        return "needs a beam with a scan range"
+    if kind == "band" and not problem.spectrum.has_band:
+        return "needs a band"
+    if kind in ("worst_cut", "worst_pattern") and not (problem.beams[beam].scans or problem.spectrum.has_band):
+        return "needs a scan range or a band"
     return "needs a beam with no cut" if kind == "cut_v" and problem.beams[beam].cut else None
 
 
 def cross_polar(design: DesignCheck, ax: Axes, beam: int = 0) -> None:
     """The cross-polar pattern over the sphere."""
-    space.pattern(design, ax, beam, "cross")
+    space.pattern(StateView.nominal(design, beam), ax, "cross")
 
 
 def reflection(design: DesignCheck, ax: Axes, beam: int = 0) -> None:
@@ -129,10 +135,15 @@ def layout(design: DesignCheck, ax: Axes, beam: int = 0) -> None:
 
 
 def pattern(design: DesignCheck, ax: Axes, beam: int = 0) -> None:
+    """The pattern at the beam's own steering and the design frequency."""
+    pattern_in_state(StateView.nominal(design, beam), ax)
+
+
+def pattern_in_state(view: StateView, ax: Axes) -> None:
     """The pattern over (u, v). Where it has more lobes than pixels, each pixel shows its highest."""
+    design, beam, beam_pattern = view.design, view.index, view.pattern
     if design.problem.antenna.is_spatial:
-        return space.pattern(design, ax, beam)
-    beam_pattern = design.patterns()[beam]
+        return space.pattern(view, ax)
     if beam_pattern.pattern.line:
         low, high = beam_pattern.domain.whole.box[0].clip(-1, 1)
         u = v = np.linspace(low, high, 1201)
@@ -159,7 +170,7 @@ def pattern(design: DesignCheck, ax: Axes, beam: int = 0) -> None:
     )
     ax.figure.colorbar(image, ax=ax, label="dB", shrink=0.85)
     drawn = [(VISIBLE, GREY, "-"), (beam_pattern.beam.guard, "#4dd0e1", "--"), (beam_pattern.beam.main, "#4dd0e1", "-")]
-    for region, color, style in drawn + [(mask.region, "#76ff03", ":") for mask in beam_pattern.beam.masks]:
+    for region, color, style in drawn + [(region, "#76ff03", ":") for region in view.mask_regions]:
         if region is not None and beam_pattern.pattern.line and region is not VISIBLE:
             ax.vlines(region.interval, -1, 1, color=color, linestyle=style, linewidth=1)
         elif region is not None:
@@ -180,24 +191,33 @@ def pattern(design: DesignCheck, ax: Axes, beam: int = 0) -> None:
     )
 
 
-def _draw_limit(ax: Axes, beam_pattern: BeamPattern, constraint: PatternConstraint, path: Cut, first: bool) -> None:
+def _draw_limit(view: StateView, ax: Axes, constraint: PatternConstraint, path: Cut, first: bool) -> None:
     """A limit along a cut, as a level below the peak; a null that the cut passes through, as a marker."""
-    assert constraint.profile is not None
-    against = {"peak": beam_pattern.peak.height, "aim": beam_pattern.total_on_aim}.get(
-        constraint.against
-    ) or beam_pattern.isotropic
-    limits = (
-        decibels(constraint.profile.amplitude(*path.directions.T) * against / beam_pattern.peak.height)
-        + 0 * path.angles
-    )
-    style, region = "--" if constraint.part == "cross" else "-", constraint.zone.inside[0]
+    limits, zone = decibels(view.limit(constraint, path.directions)), view.zone(constraint)
+    style, region = "--" if constraint.part == "cross" else "-", zone.inside[0]
     if region.radius:
-        limits = np.where(constraint.zone.contains(*path.directions.T), limits, np.nan)
+        limits = np.where(zone.contains(*path.directions.T), limits, np.nan)
         ax.plot(path.angles, limits, style, color=RED, linewidth=1.2, label="limit" if first else None)
         return
     apart = np.linalg.norm(path.directions - getattr(region, "axis", region.center), axis=1)
     if apart.min() < 2e-3:
         ax.plot(path.angles[apart.argmin()], limits[apart.argmin()], "v", color=RED)
+
+
+def draw_regions_and_limits(view: StateView, ax: Axes, path: Cut) -> None:
+    """What a cut shows besides its level: the cross-polar part, the limits and the main region."""
+    beam_pattern, directions = view.pattern, path.directions.T
+    if view.design.problem.antenna.polarised:
+        cross = decibels(beam_pattern.part("cross").at(*directions) / beam_pattern.peak.height)
+        ax.plot(path.angles, cross, "--", color=GREEN, linewidth=0.9, label="cross-polar")
+    for count, constraint in enumerate(view.constraints):
+        _draw_limit(view, ax, constraint, path, not count)
+    if (main := beam_pattern.beam.main) is not None:
+        inside = beam_pattern.domain.within(main).contains(*directions)
+        shade: dict[str, Any] = {"color": GREY, "alpha": 0.12, "linewidth": 0, "transform": ax.get_xaxis_transform()}
+        ax.fill_between(path.angles, 0, 1, where=inside, label="main region", **shade)
+    elif (limit := view.beam.sll_db) is not None:  # sidelobes then begin at the first minima
+        ax.axhline(limit, color=RED, linewidth=1.2, label=None if view.constraints else "limit")
 
 
 def cut_levels(design: DesignCheck, beam: int, axis: int) -> tuple[Cut, np.ndarray]:
@@ -226,17 +246,7 @@ def cut(design: DesignCheck, ax: Axes, beam: int = 0, axis: int = 0, spread: dic
                 label="as built, 5–95 %",
             )
     ax.plot(path.angles, levels, color=BLUE, linewidth=0.9, label="design")
-    if design.problem.antenna.polarised:
-        cross = decibels(beam_pattern.part("cross").at(*path.directions.T) / beam_pattern.peak.height)
-        ax.plot(path.angles, cross, "--", color=GREEN, linewidth=0.9, label="cross-polar")
-    for count, constraint in enumerate(
-        constraint for constraint in design.constraints if constraint.beams == (beam,) and constraint.profile
-    ):
-        _draw_limit(ax, beam_pattern, constraint, path, not count)
-    if (main := beam_pattern.beam.main) is not None:
-        inside = beam_pattern.domain.within(main).contains(*path.directions.T)
-        shade: dict[str, Any] = {"color": GREY, "alpha": 0.12, "linewidth": 0, "transform": ax.get_xaxis_transform()}
-        ax.fill_between(path.angles, 0, 1, where=inside, label="main region", **shade)
+    draw_regions_and_limits(StateView.nominal(design, beam), ax, path)
     end, top = 180 if design.problem.antenna.is_spatial else 90, max(3, levels.max() + 1)
     ax.set(xlim=(-end, end), ylim=(floor_db(design, levels), top))
     if np.ptp(path.angles) < end / 2:

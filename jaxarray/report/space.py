@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from jaxarray.analysis.beam_pattern import BeamPattern
 from jaxarray.analysis.check import DesignCheck
 from jaxarray.figures.active_reflection import of_ports
 from jaxarray.model.regions import SPHERE, lifted
 from jaxarray.radiation.sphere import Sphere
 from jaxarray.report.canvas import BLUE, GREY, RED, decibels, label, named
+from jaxarray.report.state_view import StateView
 
 _TURN, _TILT = np.radians(-35), np.radians(28)
 _EYE = np.array(
@@ -57,11 +57,12 @@ def layout(design: DesignCheck, ax: Axes, beam: int = 0) -> None:
     )
 
 
-def _outlines(beam_pattern: BeamPattern) -> list[tuple[np.ndarray, dict[str, Any]]]:
+def _outlines(view: StateView) -> list[tuple[np.ndarray, dict[str, Any]]]:
     """The unit vectors along the boundary of each of the beam's regions, and how they are drawn."""
-    drawn = [(beam_pattern.beam.view, GREY), (beam_pattern.beam.guard, "#4dd0e1"), (beam_pattern.beam.main, "#4dd0e1")]
+    beam = view.pattern.beam
+    drawn = [(beam.view, GREY), (beam.guard, "#4dd0e1"), (beam.main, "#4dd0e1")]
     outlines = []
-    for region, color in drawn + [(mask.region, "#76ff03") for mask in beam_pattern.beam.masks]:
+    for region, color in drawn + [(region, "#76ff03") for region in view.mask_regions]:
         if region is not None and region != SPHERE:
             step = 0.004 * min(10 * region.radius, 1) or 1
             marker, size = (".", 0.7) if region.radius else ("x", 6)
@@ -70,7 +71,8 @@ def _outlines(beam_pattern: BeamPattern) -> list[tuple[np.ndarray, dict[str, Any
     return outlines
 
 
-def _over_sphere(beam_pattern: BeamPattern, ax: Axes, part: str) -> None:
+def _over_sphere(view: StateView, ax: Axes, part: str) -> None:
+    beam_pattern = view.pattern
     theta, phi = np.meshgrid(np.linspace(0, np.pi, 181), np.linspace(-np.pi, np.pi, 361))
     sine, surface = np.maximum(np.sin(theta), 1e-9), beam_pattern.part(part)
     if surface.searchable:
@@ -79,28 +81,29 @@ def _over_sphere(beam_pattern: BeamPattern, ax: Axes, part: str) -> None:
         )
         image = ax.imshow(levels.T, extent=(-180, 180, 180, 0), vmin=-_DEPTH_DB, vmax=0, cmap="magma", aspect="auto")
         ax.figure.colorbar(image, ax=ax, label="dB", shrink=0.85)
-    for boundary, style in _outlines(beam_pattern):
+    for boundary, style in _outlines(view):
         x, y, z = boundary.T
         ax.add_line(Line2D(np.degrees(np.arctan2(y, x)), np.degrees(np.arccos(z.clip(-1, 1))), **style))
     ax.set(xlim=(-180, 180), ylim=(180, 0), xticks=range(-180, 181, 90), yticks=range(0, 181, 45))
 
 
-def _over_narrow_view(beam_pattern: BeamPattern, ax: Axes, part: str) -> None:
+def _over_narrow_view(view: StateView, ax: Axes, part: str) -> None:
+    beam_pattern = view.pattern
     (left, right), (bottom, top) = box = beam_pattern.domain.whole.box
     grid = np.stack(np.meshgrid(*(np.linspace(low, high, _NARROW_PIXELS) for low, high in box)), -1)
     levels = decibels(beam_pattern.part(part).at(*np.moveaxis(lifted(grid), -1, 0)) / beam_pattern.peak.height)
     image = ax.imshow(levels, extent=(left, right, bottom, top), origin="lower", vmin=-_DEPTH_DB, vmax=0, cmap="magma")
     ax.figure.colorbar(image, ax=ax, label="dB", shrink=0.85)
-    for boundary, style in _outlines(beam_pattern):
+    for boundary, style in _outlines(view):
         ax.add_line(Line2D(boundary[:, 0], boundary[:, 1], **style))
     ax.set(xlim=(left, right), ylim=(bottom, top))
 
 
-def pattern(design: DesignCheck, ax: Axes, beam: int = 0, part: str = "co") -> None:
+def pattern(view: StateView, ax: Axes, part: str = "co") -> None:
     """One part of the field below the peak: over θ and φ, or over the u and v of a narrow view."""
-    beam_pattern = design.patterns()[beam]
+    design, beam, beam_pattern = view.design, view.index, view.pattern
     is_narrow = isinstance(beam_pattern.domain, Sphere) and beam_pattern.domain.is_narrow
-    (_over_narrow_view if is_narrow else _over_sphere)(beam_pattern, ax, part)
+    (_over_narrow_view if is_narrow else _over_sphere)(view, ax, part)
     title = {"co": f"Co-polar ({beam_pattern.beam.polarisation})", "cross": "Cross-polar"}[part]
     axes = ("u", "v") if is_narrow else ("φ (°)", "θ (°)")
     label(ax, named(design, beam, title if design.problem.antenna.polarised else "Pattern"), *axes)

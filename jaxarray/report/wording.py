@@ -65,7 +65,7 @@ def overall_verdict(outcome: Outcome) -> str:
 
 def angles(theta_and_phi_deg: tuple[float, float]) -> str:
     theta, phi = (round(angle, 1) + 0.0 for angle in theta_and_phi_deg)
-    return f"(θ = {theta:g}°, φ = {phi:g}°)" if theta else "θ = 0°"
+    return f"(θ = {theta:g}°, φ = {180 if phi == -180 else phi:g}°)" if theta else "θ = 0°"
 
 
 def frequency_unit(hertz: float) -> tuple[float, str]:
