@@ -1,7 +1,7 @@
 """The figures of a design that was made elsewhere, and its check against a spec."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike
 
 from jaxarray.analysis import pointing
 from jaxarray.analysis.check import DesignCheck
-from jaxarray.api import steering
 from jaxarray.api.problems import resolved
 from jaxarray.api.reading import Source, SpecLike, options_of, source_of
 from jaxarray.api.result import Result, conclude
+from jaxarray.api.states import StateKeys
+from jaxarray.api.steering import equal_weights, given_weights, in_phase
 from jaxarray.io import spec_file
 from jaxarray.io.layouts.common import Layout, Options, assemble
 from jaxarray.model import layouts, units
@@ -183,7 +184,7 @@ def inspect(
         spec = spec.with_value("array.element", {"file": "given"} if element.table else element.name)
     shape = len(spec.beam), len(table.positions)
     weights = np.broadcast_to(np.ones(1, complex) if inputs.weights is None else inputs.weights, shape).copy()
-    aimed = source is not None or "theta_deg" in beam or (focused and all(map(steering.in_phase, weights)))
+    aimed = source is not None or "theta_deg" in beam or (focused and all(map(in_phase, weights)))
     if not aimed:
         spec = _pointed(resolve(spec, inputs), weights, notes)
     problem = resolved(spec, inputs)
@@ -192,9 +193,9 @@ def inspect(
     for one in problem.beams:
         require_clear_focus(problem, one, problem.xy)
     if aimed and inputs.weights is None:
-        weights = steering.equal_weights(problem)
+        weights = equal_weights(problem)
     elif aimed:
-        weights = steering.given_weights(problem, weights, table.has_phases, notes)
+        weights = given_weights(problem, weights, table.has_phases, notes)
     if source and isinstance(count := source.spec.array.count, int | tuple) and "selection" not in problem.goal.vary:
         wanted = int(np.prod(count)) - (0 if spec.array.off else len(set(source.spec.array.off or ())))
         problem = replace(problem, goal=replace(problem.goal, count=wanted if wanted != shape[1] else None))
@@ -223,6 +224,10 @@ def analyze(
     transmitters: int | None = None,
     unit: str | None = None,
     wave_speed: float | str | None = None,
+    scan_deg: float | Sequence[float] | None = None,
+    scan_limits: str | None = None,
+    band: Sequence[float | str] | None = None,
+    steering: str | None = None,
 ) -> Figures:
     """The figures of an array.
 
@@ -243,6 +248,10 @@ def analyze(
         transmitters: For a MIMO radar: the number of leading elements that transmit; the others receive.
         unit: That of `positions`, such as "m" or "mm". It needs a frequency.
         wave_speed: In m/s, or text such as "343 m/s"; by default light's.
+        scan_deg: The scan range, as in a spec. The sidelobe level is then the worst over it.
+        scan_limits: "all" makes the other figures the worst over the scan range too.
+        band: (low, high), as frequencies or as ratios to the design frequency. Figures are the worst over it.
+        steering: Over a band: "phase", "delay", or "subarray-delay" with a `spec` that gives the groups.
 
     Returns:
         `Figures`, whose `notes` have all that was assumed.
@@ -267,11 +276,12 @@ def analyze(
     table = _layout(positions, weights, normals)
     if ports is None:
         table = _in_wavelengths(table, options_of(frequency, unit, None, None, None, wave_speed, source), source)
+    states = StateKeys(scan_deg, scan_limits, band, steering)
     result = inspect(
         table,
         source,
-        array,
-        beam | {"field_of_view": field_of_view, "focus": focus},
+        {**array, **states.of_array},
+        {**beam, "field_of_view": field_of_view, "focus": focus, **states.of_beam},
         loaded_element,
         ports,
         transmitters,

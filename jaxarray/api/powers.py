@@ -173,9 +173,12 @@ def directivity(
 def parse_region(region: spec.RegionTable | Mapping[str, Any], aim: regions.Pair) -> regions.Region:
     """A region as a spec states it, about `aim`."""
     try:
-        return resolve_beam.region(spec.RegionTable.model_validate(region), aim)
+        table = spec.RegionTable.model_validate(region)
     except ValidationError as error:
         raise InputError(f"region: {fields.describe(error)}") from None
+    if table.scales:
+        raise InputError("region: scales has no meaning here, since this function works at one frequency; leave it out")
+    return resolve_beam.region(table, aim)
 
 
 def beam_efficiency(

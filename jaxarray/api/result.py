@@ -4,7 +4,7 @@ import importlib.metadata
 import platform
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
@@ -17,7 +17,8 @@ from jaxarray.analysis.check import DesignCheck
 from jaxarray.analysis.summary import figures_of
 from jaxarray.api.reading import FilePath
 from jaxarray.api.state_notes import notes_on_states
-from jaxarray.io import exports, files, store
+from jaxarray.api.states import state_of
+from jaxarray.io import delay_table, exports, files, store
 from jaxarray.io.folder import claimed
 from jaxarray.io.ports import sources
 from jaxarray.model import units
@@ -151,14 +152,25 @@ class Result(Outcome):
         return ax
 
     def pattern(
-        self, theta_deg: ArrayLike, phi_deg: ArrayLike = 0.0, beam: int | str = 0, part: str = "total"
+        self,
+        theta_deg: ArrayLike,
+        phi_deg: ArrayLike = 0.0,
+        beam: int | str = 0,
+        part: str = "total",
+        *,
+        steering_deg: Sequence[float] | None = None,
+        frequency_ratio: float = 1.0,
     ) -> np.ndarray:
         """The level in dB below the beam's peak, element included. The angles broadcast together.
 
         For a planar array |θ| is at most 90°. `part` is "total", or for a polarised array "co" or "cross".
+        `steering_deg` (θ, φ) and `frequency_ratio` name an operating state, as a limit's `worst_at` does. The beam is
+        steered there by the spec's own phase shifters and delays, and the level is below its peak in that state.
         """
         theta, phi = np.radians(theta_deg), np.radians(phi_deg)
-        pattern = self._design.patterns()[self._beam(beam)]
+        index = self._beam(beam)
+        state = state_of(self.problem, self.problem.beams[index], steering_deg, frequency_ratio)
+        pattern = self._design.cases.pattern_at(index, state)
         if np.abs(theta_deg).max(initial=0) > (max_theta := 180 if self.problem.antenna.is_spatial else 90):
             raise InputError(f"theta_deg: must lie within ±{max_theta}°")
         if part not in (parts := ("total", "co", "cross") if self.problem.antenna.polarised else ("total", "co")):
@@ -177,7 +189,8 @@ class Result(Outcome):
         step_deg: float = 1.0,
     ) -> Path:
         """Write one beam as "hfss", "cst", "feko", "matlab", "numpy" or "csv" in metres, or as "pattern": a
-        table of θ, φ and dB every `step_deg`.
+        table of θ, φ and dB every `step_deg`. These have the weights at the design frequency; for a beam that is
+        steered by true delays, "delays" lists each element's delay in seconds, and the amplitude and phase beside it.
 
         For embedded ports a solver's format, or "nec", is its list of sources; HFSS's is for a modal design.
         """
@@ -204,6 +217,8 @@ class Result(Outcome):
                 )
             if ports is not None and abs(hertz / (self.problem.spectrum.frequency or hertz) - 1) > 10 * SAME_FREQUENCY:
                 raise InputError("a solved array cannot be scaled to another frequency; leave it out")
+        if format.lower() == delay_table.FORMAT:
+            return files.write(Path(path), delay_table.text(self._design, self._beam(beam), hertz))
         if ports is not None and format.lower() in sources.FORMATS:
             return files.write(Path(path), sources.FORMATS[format.lower()][1](ports, weights))
         if format.lower() not in exports.FORMATS:
@@ -222,7 +237,8 @@ class Result(Outcome):
 
 def suffix_of(format: str, embedded: bool = False) -> str:
     """The file name's ending for a format of export."""
-    suffixes = {name: suffix for name, (suffix, _) in exports.FORMATS.items()} | {"nec": ".csv", "pattern": ".csv"}
+    suffixes = {name: suffix for name, (suffix, _) in exports.FORMATS.items()}
+    suffixes |= dict.fromkeys(("nec", "pattern", delay_table.FORMAT), ".csv")
     if embedded:
         suffixes |= {name: suffix for name, (suffix, _) in sources.FORMATS.items()}
     if format.lower() not in suffixes:

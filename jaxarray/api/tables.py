@@ -8,11 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from jaxarray.analysis.check import DesignCheck
 from jaxarray.analysis.layout import min_spacing
 from jaxarray.api.analysis import inspect, spec_problem
+from jaxarray.api.problems import resolved
 from jaxarray.api.reading import Source, SpecLike, source_of
 from jaxarray.api.result import Result, conclude, file_tag, load_result, suffix_of
-from jaxarray.io import exports, files, layouts, spec_file
+from jaxarray.api.states import StateKeys
+from jaxarray.io import delay_table, exports, files, layouts, spec_file
 from jaxarray.io.layouts.common import READ_IN_WAVELENGTHS
 from jaxarray.io.ports import sources
 from jaxarray.model import units
@@ -22,6 +25,7 @@ from jaxarray.model.errors import InputError, blame
 
 _USUAL_SPACING, _UNLIKELY_SPACING = (0.1, 2.0), 10
 """Wavelengths between the nearest two elements of an array that is to go into a full-wave solver."""
+_OWN_STATES = StateKeys()
 
 
 def element_key(element: str | None, pattern: Mapping[str, Any]) -> str | dict[str, Any] | None:
@@ -50,25 +54,32 @@ def layout_of(result: Result) -> layouts.Layout:
     return layouts.Layout(result.positions, weights, names, frames=problem.antenna.frames, roles=roles)
 
 
+def _in_other_states(stored: Result, states: StateKeys) -> Result:
+    problem = resolved(states.applied_to(stored.spec), stored.problem.inputs)
+    design = DesignCheck.from_layout(problem, stored.positions, stored.weights)
+    return conclude(design, notes=problem.inputs.notes)
+
+
 def inspect_file(
     path: Path,
     options: layouts.Options,
     spec: SpecLike | Source | None,
     element: str | dict[str, Any] | None,
     beam: Mapping[str, Any],
+    states: StateKeys = _OWN_STATES,
 ) -> Result:
-    """A result folder is checked against its own spec, unless something else is asked for."""
+    """A result folder is checked against its own spec, unless something else than other `states` is asked for."""
     if _is_result(path):
         stored = load_result(path)
         if spec is None and element is None and all(value is None for value in beam.values()):
-            return conclude(stored._design)
+            return conclude(stored._design) if states == _OWN_STATES else _in_other_states(stored, states)
         if stored.problem.antenna.ports is not None and spec is None:
             stored_layout = layout_of(stored)
             return inspect(
                 stored_layout,
                 source_of(stored.spec)._replace(inputs=stored.problem.inputs),
-                {},
-                beam,
+                states.of_array,
+                {**beam, **states.of_beam},
                 ports=stored.problem.antenna.ports,
             )
         path = (path if path.is_dir() else path.parent) / "elements.csv"
@@ -79,6 +90,8 @@ def inspect_file(
         ports = spec_problem(source).antenna.ports if source.spec.array.embedded else None
     array: dict[str, Any] = {"element": element, "frequency": options.frequency and f"{options.frequency!r} Hz"}
     array["wave_speed"] = None if options.speed == units.SPEED_OF_LIGHT else options.speed
+    array |= states.of_array
+    beam = {**beam, **states.of_beam}
     if ports is None:
         return inspect(layouts.read(path, options), source, array, beam)
     with blame(path):
@@ -124,7 +137,13 @@ def export_files(
         problem = replace(result.problem, spec=result.spec.with_value("array.wave_speed", options.speed))
         result = replace(result, problem=problem)
     if not result.met:
-        notes.append("This design does not meet its limits.")
+        is_missed = any(limit.verified and not limit.met for limit in result.limits)
+        notes.append(
+            "This design does not meet its limits." if is_missed else "A limit of this design is not verified."
+        )
+    spectrum = result.problem.spectrum
+    if spectrum.true_delay and spectrum.has_band and format.lower() not in (delay_table.FORMAT, "pattern"):
+        notes.append(delay_table.LEFT_OUT)
     if not _is_result(path):
         notes += result.notes
     if (hertz := result.problem.spectrum.frequency) and options.frequency and not np.isclose(hertz, options.frequency):

@@ -30,6 +30,27 @@ Unit = Annotated[
 PhaseUnit = Annotated[str | None, typer.Option(help="The unit of phases that state none.", metavar="deg|rad")]
 Columns = Annotated[str | None, typer.Option(help="What the columns are, as in -,x,y,amplitude_db,phase_deg.")]
 Encoding = Annotated[str | None, typer.Option(help="The code page of a file that is not Unicode, such as cp1251.")]
+Scan = Annotated[
+    str | None, typer.Option(help="The scan range in degrees; two angles give an ellipse in u and v.", metavar="A[,B]")
+]
+ScanLimits = Annotated[str | None, typer.Option(help="What holds over the scan range.", metavar="sidelobes|all")]
+Band = Annotated[str | None, typer.Option(help='Its edges, as in 0.9,1.1 or "27 GHz,29 GHz".', metavar="LOW,HIGH")]
+Steering = Annotated[
+    str | None, typer.Option(help="What steers the beam over a band.", metavar="phase|delay|subarray-delay")
+]
+
+
+def one_or_more(text: str | None) -> Any:
+    """A flag's value, or the list of them if it has commas. What is no number stays text, for the spec to judge."""
+    if text is None:
+        return None
+    values: list[float | str] = []
+    for word in text.split(","):
+        try:
+            values.append(float(word))
+        except ValueError:
+            values.append(word.strip())
+    return values if len(values) > 1 else values[0]
 
 
 def values_of(text: str) -> list[Any]:

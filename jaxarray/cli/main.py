@@ -162,10 +162,15 @@ def analyze(
     ] = None,
     polarisation: Annotated[str | None, typer.Option(help="The co-polar part: x, y, theta, phi, rhcp or lhcp.")] = None,
     wave_speed: flags.WaveSpeed = None,
+    scan: flags.Scan = None,
+    scan_limits: flags.ScanLimits = None,
+    band: flags.Band = None,
+    steering: flags.Steering = None,
 ) -> None:
     """Print the figures of the array in FILE."""
     from jaxarray.api import tables
     from jaxarray.api.reading import options_of, source_of
+    from jaxarray.api.states import StateKeys
     from jaxarray.io.store import plain
     from jaxarray.model import port_power
     from jaxarray.report import wording
@@ -180,6 +185,7 @@ def analyze(
         source,
         tables.element_key(element, pattern),
         {"theta_deg": theta, "phi_deg": phi, "polarisation": polarisation},
+        StateKeys(flags.one_or_more(scan), scan_limits, flags.one_or_more(band), steering),
     )
     if out is not None and (moved := result.save(out)):
         console.notes([f"The earlier result was moved to {moved}."])
@@ -226,7 +232,9 @@ def schema() -> None:
 @app.command()
 def export(
     source: Annotated[Path, typer.Argument(help="A result folder, or a table.", metavar="DIR_OR_FILE")],
-    format: Annotated[str, typer.Option(help="hfss, cst, feko, nec, matlab, numpy, csv, or pattern for levels in dB.")],
+    format: Annotated[
+        str, typer.Option(help="hfss, cst, feko, nec, matlab, numpy, csv, delays, or pattern for levels in dB.")
+    ],
     frequency: flags.Frequency = None,
     out: Annotated[
         Path | None, typer.Option(help="The file to write; by default beside the source.", metavar="FILE")
