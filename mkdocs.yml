@@ -30,6 +30,6 @@ nav:
       - tutorials/first-panel.md
       - tutorials/large-layout.md
       - tutorials/gradients.md
-  - How to: [python.md, beams.md, real-arrays.md, layouts.md, research.md, scale.md, gallery.md]
-  - Reference: [spec.md, combining.md, conventions.md, files.md, reference.md]
+  - How to: [python.md, beams.md, scans.md, real-arrays.md, layouts.md, research.md, scale.md, gallery.md]
+  - Reference: [spec.md, combining.md, conventions.md, files.md, reference.md, upgrading.md]
   - Explanation: [methods.md, performance.md, results.md, tables.md, architecture.md]
