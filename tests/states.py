@@ -99,7 +99,9 @@ class Case:
     def spec(self, folder, **beam):
         columns = ["x_lambda", "y_lambda", "z_lambda"][: self.positions.shape[1]]
         labels = np.arange(len(self.taper)) if self.labels is None else self.labels
-        rows = [",".join([*map(repr, row.tolist()), f"g{label}"]) for row, label in zip(self.positions, labels)]
+        rows = [
+            ",".join([*map(repr, row.tolist()), f"g{label}"]) for row, label in zip(self.positions, labels, strict=True)
+        ]
         (folder / "array.csv").write_text("\n".join([",".join([*columns, "group"]), *rows]))
         array = {"file": str(folder / "array.csv"), "element": f"cos^{self.q}" if self.q else "isotropic"}
         array |= {"band": list(self.band), "steering": self.steering} if self.band != (1, 1) else {}

@@ -19,8 +19,8 @@ from jaxarray.radiation.pattern import MIN_FIELD
 from jaxarray.radiation.state_field import StateField
 from jaxarray.radiation.steering import Steering
 
-_SHAPED_TOPS = 6
-"""A shaped beam has many peaks of nearly equal height, of which this many are tracked."""
+_RIVAL_TOPS = 6
+"""Where the main region has several peaks of nearly equal height, this many are tracked."""
 _MAX_MAIN_SAMPLES = 20_000
 _TOP_STEPS = 0.5 * 0.55 ** np.arange(11)
 """The sizes, in sample steps, of the rounds in which the top of the beam is climbed."""
@@ -90,6 +90,8 @@ class StateLevel:
         horizon = () if spacing.problem.antenna.is_spatial else (VISIBLE,)
         self.main = spacing.states.moving(Zone(self.scan.domain, (*filter(None, [self.beam.main]), *horizon)))
         self._top_steps = 1 / (sampling.MAIN_REGION.at(spacing.rank) * spacing.lengths)
+        self.has_rival_tops = self.beam.shaped
+        """Whether the highest peak of the main region may be another one in another state."""
         self.use_precision(double=False)
 
     def use_precision(self, double: bool) -> None:
@@ -133,9 +135,9 @@ class StateLevel:
         carried = self.scan.carried_with(self.beam.main or VISIBLE, samples[None], self.scan.aim, aims[:, None])
         places = self.main.confined(np.concatenate([carried, squinted], 1), aims[:, None], ratios[:, None])
         heights = self._in_main(places, aims, ratios)
-        if self.beam.shaped:
+        if self.has_rival_tops:
             heights[:, :-1] *= heights[:, :-1] >= heights[:, neighbours].max(2)
-        highest = np.argsort(-heights, axis=1)[:, : _SHAPED_TOPS if self.beam.shaped else 1]
+        highest = np.argsort(-heights, axis=1)[:, : _RIVAL_TOPS if self.has_rival_tops else 1]
         tops = np.take_along_axis(places, highest[..., None], 1)
         for size in np.r_[_TOP_STEPS[:1].repeat(2 if self.beam.main else 8), _TOP_STEPS]:
             tops = self.climb_tops(tops, aims, ratios, np.full(len(aims), size))

@@ -27,6 +27,8 @@ _SEEDS_PER_LOBE = 4
 """Once the states have been moved twice, so many seeds of one lobe go on. It seldom has as many maxima."""
 _SINGLE_PRECISION_FLOOR = 3e-3
 """A field below this share of Σ|w|, −50 dB, is searched in double precision."""
+_LOST_TOP = 1e-3
+"""If the worst level falls by this share once the beam's peak is searched anew, the wrong peak was tracked."""
 _RESEARCHED_TOPS = 32
 _EXACT_TERMS = 2e7
 _BLOCK = 4000
@@ -159,13 +161,18 @@ class _Climb:
         )
         return self._tried(points, values, self.scan.moved(directions, np.zeros(2)), *self._clipped(offsets, ratios))
 
+    def _raised_tops(self, points: StatePoints, sizes: np.ndarray) -> np.ndarray:
+        """The tops after a step towards the peak. Rival tops move more with the state, so they take several."""
+        aims, tops = self.scan.aims(points.offsets), points.tops
+        for factor in (3.0, 1.0, 0.3) if self.level.has_rival_tops else (1.0,):
+            tops = self.level.climb_tops(tops, aims, points.ratios, factor * sizes)
+        return tops
+
     def round(self, start: StatePoints, fine: np.ndarray, coarse: np.ndarray, with_states: bool) -> tuple:
         """The points, their values and their two sizes after one round."""
         if with_states:
             sizes = np.minimum(coarse, fine + coarse / 4)
-            start = start._replace(
-                tops=self.level.climb_tops(start.tops, self.scan.aims(start.offsets), start.ratios, sizes)
-            )
+            start = start._replace(tops=self._raised_tops(start, sizes))
         points, values, fine_gained = self.move_directions(start, fine)
         if with_states:
             points, values, gained = self.move_lobes(points, values, fine)
@@ -226,18 +233,33 @@ def _settled(level: StateLevel, points: StatePoints, values: np.ndarray) -> tupl
     return points, values
 
 
-def find_peaks(level: StateLevel, window: float) -> StatePeaks:
-    """The local extremes of a level within the factor `window` of the worst or, for a floor, all that are found."""
+def _needs_double_precision(level: StateLevel, points: StatePoints, values: np.ndarray) -> bool:
+    worst = points.take(np.argsort(-values)[:1])
+    field = level.fields[0].at(worst.directions, level.scan.aims(worst.offsets), worst.ratios)
+    return bool((field < _SINGLE_PRECISION_FLOOR * np.abs(level.spacing.steering.weights).sum()).any())
+
+
+def _searched(level: StateLevel, window: float) -> tuple[StatePoints, np.ndarray]:
     table = LevelTable(level)
     points, values = table.seeds(window)
-    if len(values):
-        worst = points.take(np.argsort(-values)[:1])
-        field = level.fields[0].at(worst.directions, level.scan.aims(worst.offsets), worst.ratios)
-        if field[0] < _SINGLE_PRECISION_FLOOR * np.abs(level.spacing.steering.weights).sum():
-            level.use_precision(double=True)
-            points, values = table.seeds(window)
-    if len(values):
-        points, values = _settled(level, *_climbed(table, points, values))
+    if _needs_double_precision(level, points, values):
+        level.use_precision(double=True)
+        points, values = table.seeds(window)
+    if not len(values):
+        return points, values
+    points, values = _climbed(table, points, values)
+    climbed_to = values[0]
+    points, values = _settled(level, points, values)
+    if level.against_peak and values[0] < climbed_to * (1 - _LOST_TOP) and not level.has_rival_tops:
+        # The search followed a peak that was not the highest, so it gave up seeds for ones that only seemed worse.
+        level.has_rival_tops = True
+        return _searched(level, window)
+    return points, values
+
+
+def find_peaks(level: StateLevel, window: float) -> StatePeaks:
+    """The local extremes of a level within the factor `window` of the worst or, for a floor, all that are found."""
+    points, values = _searched(level, window)
     sense = level.constraint.sense
     kept = (values > 0) & (values >= window * values.max(initial=0) * (sense > 0))
     points = points.take(kept)
