@@ -15,10 +15,6 @@ from jaxarray.radiation.domain import Zone
 from jaxarray.radiation.scan import Scan
 from jaxarray.radiation.states import OperatingStates
 
-_BAND_SAMPLES = 5
-_MAX_BAND_SAMPLES = 41
-_BAND_SAMPLES_PER_LOBE = 6
-
 
 @dataclass(frozen=True)
 class PatternConstraint:
@@ -118,20 +114,3 @@ def constraints_of(problem: Problem) -> list[PatternConstraint]:
         profile = None if two_way.sll_db is None else Profile(two_way.sll_db)
         constraints.append(replace(beyond(problem, "two_way.sll_db", two_way.beams, guards), profile=profile))
     return constraints
-
-
-def frequencies(problem: Problem, span: float) -> np.ndarray:
-    """Ratios to the design frequency at which the band is sampled, the design frequency first.
-
-    Sidelobes only move with frequency, so a few suffice; but none may slip through a mask between two of them.
-    """
-    low, high = problem.spectrum.band
-    if low == high:
-        return np.ones(1)
-    if problem.antenna.ports is not None:
-        return np.array(problem.held_ratios)
-    count = _BAND_SAMPLES
-    if any(beam.masks for beam in problem.beams):
-        count = int(np.clip(_BAND_SAMPLES_PER_LOBE * span * (high - low), _BAND_SAMPLES, _MAX_BAND_SAMPLES))
-    ratios = np.linspace(low, high, count)
-    return np.r_[1.0, ratios[np.abs(ratios - 1) > 1e-9]]

@@ -10,6 +10,7 @@ from jaxarray.analysis.pattern_constraints import PatternConstraint
 from jaxarray.model.problem import Problem
 from jaxarray.model.regions import VISIBLE
 from jaxarray.radiation.envelope import envelope
+from jaxarray.radiation.scan import Scan
 
 
 def to_taper(problem: Problem, aims: ArrayLike, directions: np.ndarray, ratio: float) -> np.ndarray:
@@ -44,8 +45,11 @@ def factor(
     elif constraint.shifted:
         gain = envelope(element, beam.aim, beam.scan, problem.rank).rough(u, v)
     else:
-        gain = element.gain(u, v) / np.maximum(element.gain(*np.transpose(beam.aim if aims is None else aims)), 1e-6)
-    return gain ** len(constraint.beams) / (constraint.profile.amplitude(u, v) if constraint.profile else 1)
+        # A level in dBi has one reference for all steerings.
+        reference = beam.aim if aims is None or constraint.against == "isotropic" else aims
+        gain = element.gain(u, v) / np.maximum(element.gain(*np.transpose(reference)), 1e-6)
+    limit = constraint.limit_at(np.stack([u, v], -1), aims, Scan(problem, beam))
+    return gain ** len(constraint.beams) / limit
 
 
 def reach_of(problem: Problem, everywhere: bool = False) -> np.ndarray:

@@ -22,11 +22,11 @@ def of_ports(pattern: Any) -> np.ndarray:
 def _terms(beam: SmoothBeam) -> Any:
     xp, rows = beam.xp, []
     for ratio in beam.ratios:
-        weights = beam.weights(ratio)
-        back = (beam.constant(beam.response(ratio).scattering) * weights[None]).sum(1)
+        weights = beam.steered_weights(ratio, beam.aims)
+        back = (beam.constant(beam.response(ratio).scattering)[None] * weights[:, None]).sum(2)
         arriving, leaving = (wave.real**2 + wave.imag**2 + _SILENT_PORT for wave in (weights, back))
         rows.append(xp.where(weights == 0, math.log(_SILENT_PORT), xp.log(leaving / arriving)) / 2)
-    return xp.concatenate(rows)
+    return xp.concatenate(rows).ravel()
 
 
 def _lacking(problem: ProblemLike, beam: BeamLike) -> str | None:

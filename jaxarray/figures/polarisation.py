@@ -58,7 +58,7 @@ def _from_hand_ratio(ratio: float) -> float:
 
 
 def _hand_terms(beam: SmoothBeam) -> AnyArray:
-    fields = beam.xp.stack([beam.field(np.array([beam.beam.aim]), ratio)[0] for ratio in beam.ratios])
+    fields = beam.in_states(np.array([beam.beam.aim]))[:, 0]
     squares = fields.real**2 + fields.imag**2
     return beam.xp.log(squares[:, 1] / squares[:, 0] + _LINEAR**2) / 2
 

@@ -128,9 +128,12 @@ class SmoothBeam(Protocol):
     beam: BeamLike
     epigraph: Opaque
     ratios: tuple[float, ...]
+    aims: list[tuple[float, ...]]
     constant: Callable[[Opaque], Opaque]
     response: Callable[[float], PortFields]
     weights: Callable[[float], Opaque]
+    steered_weights: Callable[[float, Opaque], Opaque]
+    in_states: Callable[[np.ndarray], Opaque]
     field: Callable[[np.ndarray, float], Opaque]
     lobes: Callable[[], Opaque]
     top: Callable[[], Opaque]

@@ -35,6 +35,8 @@ FLOORS = (Role.FLOOR, Role.GAIN_FLOOR)
 GAINS = (Role.GAIN_CEILING, Role.GAIN_FLOOR)
 FLOOR_SHARE = 0.15
 """When all limits are relaxed together, a floor is relaxed by this fraction of a ceiling's relaxation (a heuristic)."""
+_MIN_MEASURED = 1e-3
+"""Where a floor has a null, a field below this share of the reference is too inexact to give a factor."""
 _NEAR = 0.9
 """An extreme is nearly active when its constraint ratio is above this."""
 
@@ -80,30 +82,60 @@ def factors(
     return factor if constraint.sense > 0 else 1 / np.maximum(factor, 1e-9)
 
 
-def urgent(found: Extremes, constraint: PatternConstraint, role: str) -> tuple[Extremes, np.ndarray]:
-    """The nearly active extremes and their constraint ratios, which are one at the limit and larger beyond it."""
-    limit = (found.worst or 1) if role in (Role.GOAL, Role.TOP) else 1
+def urgent(
+    found: Extremes, constraint: PatternConstraint, role: str, worst: float | None = None
+) -> tuple[Extremes, np.ndarray]:
+    """The nearly active extremes and their constraint ratios, which are one at the limit and larger beyond it.
+
+    The limit of a level that is minimised is `worst`, by default the worst of these extremes.
+    """
+    limit = (worst or found.worst or 1) if role in (Role.GOAL, Role.TOP) else 1
     constraint_ratios = np.maximum(found.values / limit, 1e-12) ** constraint.sense
     kept = np.flatnonzero(constraint_ratios > _NEAR)
     return Extremes._make(None if column is None else column[kept] for column in found), constraint_ratios[kept]
 
 
-def _measured_factors(
-    design: CheckedDesign, constraint: PatternConstraint, found: Extremes, directions: np.ndarray
-) -> np.ndarray:
-    """The factors that turn the unsteered array factor in these directions into the values that the check measured."""
+def urgent_readings(
+    design: CheckedDesign, constraint: PatternConstraint, role: str
+) -> list[tuple[float, Extremes, np.ndarray]]:
+    """For each frequency that has any, the nearly active extremes and their constraint ratios. It is never empty."""
+    readings = design.readings(constraint)
+    worst = None if constraint.locates_peak else max(found.worst or 0.0 for _, found in readings)
+    groups = [(ratio, *urgent(found, constraint, role, worst)) for ratio, found in readings]
+    return [group for group in groups if len(group[2])] or groups[:1]
+
+
+def measured_factors(constraint: PatternConstraint, values: np.ndarray, magnitudes: np.ndarray) -> np.ndarray:
+    """The factors with which a search's relative `magnitudes` give the `values` that the check measured."""
+    if constraint.sense > 0:
+        return values / np.maximum(magnitudes, 1e-12)
+    return np.where(magnitudes > _MIN_MEASURED, magnitudes / np.maximum(values, 1e-12), 0.0)
+
+
+def _relative_magnitudes(design: CheckedDesign, constraint: PatternConstraint, directions: np.ndarray) -> np.ndarray:
+    """The unsteered array factor in these directions, against a search's reference in the nominal state."""
+    mimo = design.problem.mimo
+    rows, positions, _ = design.listed
     magnitudes = np.ones(len(directions))
     for index in constraint.beams:
         pattern = design.patterns()[index]
-        rows, positions, _ = design.listed
         taper = design.tapers[index, rows] * feed.signs(design.fed, design.fed.beams[index], positions)
-        peak = (
-            pattern.peak.height / design.problem.antenna.element.gain(*pattern.beam.aim)
-            if pattern.beam.shaped
-            else abs(taper.sum())
-        )
-        magnitudes *= np.abs(transform.direct(positions, taper, directions)) / peak
-    return found.values / np.maximum(magnitudes, 1e-12)
+        taper = mimo.virtual_weights(taper)
+        element_gain = design.problem.antenna.element.gain(*pattern.beam.aim)
+        if constraint.against == "isotropic":
+            reference = pattern.isotropic / element_gain
+        else:
+            reference = pattern.peak.height / element_gain if pattern.beam.shaped else abs(taper.sum())
+        magnitudes *= np.abs(transform.direct(mimo.virtual_positions(positions), taper, directions)) / reference
+    return magnitudes
+
+
+def _has_rough_factors(problem: Problem, constraint: PatternConstraint, role: str) -> bool:
+    """Whether the reference of a level changes with the state or the design in a way that `factors` leaves out."""
+    if constraint.steered or (problem.spectrum.has_band and constraint.against != "peak"):
+        return True
+    pencil = not any(problem.beams[index].shaped for index in constraint.beams)
+    return role in CEILINGS and pencil and not problem.antenna.element.flat and problem.mimo.transmits is None
 
 
 def extremes(
@@ -111,20 +143,20 @@ def extremes(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A constraint's nearly active extremes: their directions in the taper's frame, factors and constraint ratios."""
     problem = design.problem
-    rows = []
     beam = problem.beams[constraint.beams[0]]
-    pencil = not any(problem.beams[index].shaped for index in constraint.beams)
-    for ratio, reading in design.readings(constraint):
-        found, constraint_ratios = urgent(reading, constraint, role)
-        directions = taper_frame.to_taper(
-            problem, beam.aim if found.aims is None else found.aims, found.directions, ratio
-        )
-        scale = factors(problem, constraint, found.directions, ratio, found.aims)
-        if role in CEILINGS and (
-            constraint.steered or (pencil and not problem.antenna.element.flat and problem.mimo.transmits is None)
-        ):
-            # The tables' factors are rough where the beam scans.
-            scale = np.maximum(scale, _measured_factors(design, constraint, found, directions))
-        rows.append((directions, scale, constraint_ratios))
-    directions, scale, constraint_ratios = (np.concatenate(column) for column in zip(*rows, strict=True))
+    is_rough = _has_rough_factors(problem, constraint, role)
+    # Over a band each extreme has its own frequency, and the envelope of a tile at each would be too expensive.
+    measured_only = is_rough and constraint.shifted and problem.spectrum.has_band
+    rows = []
+    for ratio, found, constraint_ratios in urgent_readings(design, constraint, role):
+        aims = beam.aim if found.aims is None else found.aims
+        directions = taper_frame.to_taper(problem, aims, found.directions, ratio)
+        scale = np.zeros(len(directions))
+        if not measured_only:
+            scale = factors(problem, constraint, found.directions, ratio, found.aims)
+        rows.append((directions, scale, found.values, constraint_ratios))
+    directions, scale, values, constraint_ratios = (np.concatenate(column) for column in zip(*rows, strict=True))
+    if is_rough:
+        magnitudes = _relative_magnitudes(design, constraint, directions)
+        scale = np.maximum(scale, measured_factors(constraint, values, magnitudes))
     return directions, scale, constraint_ratios

@@ -19,13 +19,17 @@ from jaxarray.kernels.tiling import matmul
 from jaxarray.model.problem import Problem
 from jaxarray.radiation import sampling
 from jaxarray.radiation.array import probed_response, response_of, traces_patterns
+from jaxarray.radiation.domain import Direction
 from jaxarray.radiation.moving_zone import MovingZone
 from jaxarray.radiation.response import Probes, Response
 from jaxarray.radiation.scan import Scan
+from jaxarray.radiation.state_field import StateField
+from jaxarray.radiation.states import State
+from jaxarray.synthesis import first_states
 from jaxarray.synthesis.checked import CheckedDesign
 from jaxarray.synthesis.gradient.pattern_sampler import Peaks, SampledPatterns, Uses, scales_of
 from jaxarray.synthesis.gradient.traced import TracedBeam, square
-from jaxarray.synthesis.roles import roles, urgent
+from jaxarray.synthesis.roles import measured_factors, roles, urgent_readings
 
 _TRACED_PATTERN_TERMS = 3
 """A pattern that is taken inside the traced sum needs the three coordinates of a ray for each term."""
@@ -69,10 +73,21 @@ def _kind(constraint: PatternConstraint) -> int:
     return _CROSS if constraint.part == "cross" else _PLAIN
 
 
-def _factors(constraint: PatternConstraint, directions: np.ndarray) -> np.ndarray:
+def _factors(constraint: PatternConstraint, directions: np.ndarray, aims: np.ndarray, scan: Scan) -> np.ndarray:
     """One over a ceiling, or the height of a floor."""
-    limit = np.ones(len(directions)) * (constraint.profile.amplitude(*directions.T) if constraint.profile else 1)
+    limit = np.ones(len(directions)) * constraint.limit_at(directions, aims, scan)
     return limit**-constraint.sense
+
+
+def _zone_samples(
+    moving: MovingZone, directions: np.ndarray, aim: np.ndarray | None, ratio: float, step: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Which directions lie in a zone in one state, and samples of its boundary. No `aim` is the beam's own steering."""
+    if aim is None:
+        zone = moving.zone.at_frequency(ratio)
+        return zone.contains(*directions.T), zone.borders(step)
+    boundary = moving.boundary_samples(step, aim[None], ratio)[0]
+    return moving.holds(directions, aim, ratio), boundary[moving.holds(boundary, aim, ratio)]
 
 
 def _sizes(squares: list[Array], is_cross: Any, of_peak: bool = False) -> Array:
@@ -124,6 +139,8 @@ class PortSampler:
             region = None if everywhere or not self.problem.antenna.is_spatial else response.domain.whole
             nodes = len(response.quadrature(region).vectors) * max(map(len, self.powers))
         steerings = 3 if any(beam.scans for beam in self.problem.beams) else 1
+        if any(beam.scans_every_limit for beam in self.problem.beams):
+            nodes *= steerings
         traced = any(traces_patterns(self.problem, beam) for beam in self.problem.beams)
         terms = (self.samples * steerings + nodes * len(self.problem.held_ratios)) * len(self.widest)
         return terms * (_TRACED_PATTERN_TERMS if traced else 1)
@@ -139,11 +156,14 @@ class PortSampler:
     def _point_probes(
         self, beams: tuple[int, ...], directions: np.ndarray, ratios: np.ndarray, aims: np.ndarray
     ) -> PointProbes:
+        antenna = self.problem.antenna
         each = []
         for index in beams:
             vectors, patterns = self._response(index).probes(directions)
             patterns = patterns.astype(complex)
-            for ratio in np.unique(ratios[ratios != 1]):
+            is_focused = self.problem.beams[index].focus is not None
+            varies_with_frequency = is_focused or antenna.ports is not None or antenna.element.tile_count != (1, 1)
+            for ratio in np.unique(ratios[ratios != 1]) if varies_with_frequency else ():
                 patterns[ratios == ratio] = self._response(index, float(ratio)).probes(directions[ratios == ratio])[1]
             each.append(Probes(vectors.copy(), patterns))
         return PointProbes(tuple(each), ratios.astype(float), aims.astype(float))
@@ -154,7 +174,7 @@ class PortSampler:
         rows = []
         for ratio in self.problem.held_ratios:
             pointing = aims if scan.beam.focus else self._response(index, ratio).squinted(aims)
-            rows.append(np.where(MovingZone(scan, main).holds(pointing, aims)[:, None], pointing, aims))
+            rows.append(np.where(MovingZone(scan, main).holds(pointing, aims, ratio)[:, None], pointing, aims))
         return np.array(rows)
 
     def table(self, uses: Uses, spare: int) -> PortTable:
@@ -170,26 +190,21 @@ class PortSampler:
         main = main.reshape(*pointing.shape[:2], -1)
         if scan.beam.shaped:
             zone = scan.domain.within(scan.beam.main or scan.domain.whole)
-            main[:] = [MovingZone(scan, zone).holds(directions, aim) for aim in aims]
+            main[:] = [[MovingZone(scan, zone).holds(directions, aim, ratio) for aim in aims] for ratio in ratios]
         kinds = sorted({_kind(constraint) for constraint, _ in uses})
         grid = {role: np.zeros((len(kinds), *main.shape)) for _, role in uses}
         rows = []
         for constraint, role in uses:
             on_grid = grid[role][kinds.index(_kind(constraint))]
+            moving = MovingZone(scan, constraint.zone)
             for steering, aim in enumerate(aims if constraint.steered else aims[:1]):
-                if steering:
-                    held = MovingZone(scan, constraint.zone).holds(directions, aim)
-                    boundary = MovingZone(scan, constraint.zone).boundary_samples(steps.min(), aim[None])[0]
-                    boundary = boundary[MovingZone(scan, constraint.zone).holds(boundary, aim)]
-                else:
-                    held = constraint.zone.contains(*directions.T)
-                    boundary = constraint.zone.borders(float(steps.min()))
-                for frequency in range(1 if role == "top" else len(ratios)):
-                    on_grid[frequency, steering] = np.maximum(
-                        on_grid[frequency, steering], held * _factors(constraint, directions)
-                    )
+                limits = _factors(constraint, directions, aim, scan)
+                for frequency, ratio in enumerate(ratios[:1] if role == "top" else ratios):
+                    steered = aim if steering else None
+                    held, boundary = _zone_samples(moving, directions, steered, ratio, float(steps.min()))
+                    on_grid[frequency, steering] = np.maximum(on_grid[frequency, steering], held * limits)
                     condition = frequency * len(aims) + steering
-                    pairs = zip(boundary, _factors(constraint, boundary), strict=True)
+                    pairs = zip(boundary, _factors(constraint, boundary, aim, scan), strict=True)
                     rows += [(direction, factor, role, _kind(constraint), condition) for direction, factor in pairs]
         rows += [(scan.aim, 0.0, "", _PLAIN, 0)] * (spare + 1)
         point_directions, factors, point_roles, point_kinds, conditions = map(np.array, zip(*rows, strict=True))
@@ -209,27 +224,43 @@ class PortSampler:
             tops=self._point_probes(beams, *(column[-spare - 1 :] for column in columns)),
         )
 
-    def power_tables(self, index: int) -> dict[str, list[Any]]:
-        """For each power and frequency: its matrix, or where elements move, the probes of a quadrature."""
-        beam = self.problem.beams[index]
-        tables = dict[str, list[Any]]()
+    def _power_table(self, index: int, name: str, state: State) -> Probes | np.ndarray:
+        """The matrix of one power in one state or, where elements move, the probes of a quadrature."""
+        beam = first_states.beam_in(self.problem, self.problem.beams[index], state)
+        if not self.problem.goal.varies_positions:
+            return response_of(self.problem, beam, self.widest, state.ratio).named_gram(name, beam)
+        response = self._response(index, state.ratio)
+        region = {"total": None, "seen": response.domain.whole, "main": beam.main, "guard": beam.guard}
+        return response.quadrature(region[name], name == "main" and beam.uv_measure)
+
+    def power_tables(self, index: int) -> dict[str, list[list[Any]]]:
+        """For each power and frequency: one table, or one for each steering if its region moves with the beam."""
+        aims = first_states.figure_aims(self.problem, self.problem.beams[index])
+        tables = {}
         for name in self.powers[index]:
-            responses = [self._response(index, ratio) for ratio in self.problem.held_ratios]
-            if self.problem.goal.varies_positions:
-                region = {"total": None, "seen": responses[0].domain.whole, "main": beam.main, "guard": beam.guard}
-                tables[name] = [
-                    response.quadrature(region[name], name == "main" and beam.uv_measure) for response in responses
-                ]
-            else:
-                focused = (response_of(self.problem, beam, self.widest, ratio) for ratio in self.problem.held_ratios)
-                tables[name] = [response.named_gram(name, beam) for response in focused]
+            steerings = aims if name in ("main", "guard") else aims[:1]
+            tables[name] = [
+                [self._power_table(index, name, State(aim, ratio)) for aim in steerings]
+                for ratio in self.problem.held_ratios
+            ]
         return tables
 
-    def _power(self, beam: TracedBeam, table: Any, ratio: float) -> Array:
+    def _power(self, beam: TracedBeam, table: Any, ratio: float, aims: list[Direction]) -> Array:
+        """The power (aims,) that one table gives at these steerings."""
         if isinstance(table, Probes):
-            return square(beam.probed(table, ratio)).sum()
-        weights = beam.weights(ratio)
-        return (weights.conj() * matmul(table, weights)).real.sum()
+            return square(beam.probed(table, ratio, aims)).sum((0, 1))
+        weights = beam.steered_weights(ratio, aims)
+        if len(aims) == 1:
+            return (weights[0].conj() * matmul(table, weights[0])).real.sum()[None]
+        return (weights.T.conj() * matmul(table, weights.T)).real.sum(0)
+
+    def _in_states(self, beam: TracedBeam, by_frequency: list[list[Any]]) -> Array:
+        """One power in each of the beam's states."""
+        powers = []
+        for tables, ratio in zip(by_frequency, beam.ratios, strict=True):
+            served = [beam.aims] if len(tables) == 1 else [[aim] for aim in beam.aims]
+            powers += [self._power(beam, table, ratio, aims) for table, aims in zip(tables, served, strict=True)]
+        return jnp.concatenate(powers)
 
     def _observed(self, beams: list[TracedBeam], table: PortTable) -> list[Array]:
         """The sizes on the grid and on the points."""
@@ -238,10 +269,11 @@ class PortSampler:
             fields = [beam.probed(probe, ratio, table.aims) for probe, ratio in zip(probes, beam.ratios, strict=True)]
             on_grid.append(square(jnp.stack(fields)).transpose(0, 3, 1, 2)[None])
         kinds = table.kinds[:, None, None, None]
-        total, copolar = (highest(_sizes(on_grid, is_cross, True) * table.main)[0] for is_cross in (False, True))
+        total, copolar = (highest(_sizes(on_grid, is_cross, True) * table.main[None])[0] for is_cross in (False, True))
         peak = total[0, 0]
         grid = _sizes(on_grid, kinds == _CROSS)
-        grid *= jnp.where(kinds == _GAIN, 1, peak / jnp.where(kinds == _CROSS, copolar[..., None], total[..., None]))
+        state_peaks = jnp.where(kinds == _CROSS, copolar[None, ..., None], total[None, ..., None])
+        grid *= jnp.where(kinds == _GAIN, 1, peak / state_peaks)
 
         def at(point_probes: PointProbes) -> list[Array]:
             pairs = zip(beams, point_probes.probes, strict=True)
@@ -266,32 +298,36 @@ class PortSampler:
         sizes = {pair: self._observed([beams[index] for index in pair], table) for pair, table in tables.items()}
         peaks = [jnp.sqrt(square(beam.field(np.array([beam.beam.aim]))).sum() + 1e-18) for beam in beams]
         powers = [
-            {
-                name: jnp.stack([self._power(beam, *pair) for pair in zip(each, beam.ratios, strict=True)])
-                for name, each in named.items()
-            }
+            {name: self._in_states(beam, each) for name, each in named.items()}
             for beam, named in zip(beams, power_tables, strict=True)
         ]
         return SampledPatterns(sizes, sizes, peaks, powers, [None] * len(beams))
 
     def peaks(self, design: CheckedDesign, constraint: PatternConstraint, role: str) -> Peaks:
         """The extremes of a constraint, each with its frequency, its steering and the direction of the beam's peak."""
+        index = constraint.beams[0]
+        scan = Scan(self.problem, self.problem.beams[index])
         rows = []
-        aim = self.problem.beams[constraint.beams[0]].aim
-        for ratio, reading in design.readings(constraint):
-            found, urgency = urgent(reading, constraint, role)
-            count = len(urgency)
-            pattern = design.patterns(ratio)[constraint.beams[0]]
-            if role == "top" and ratio != 1:
+        for ratio, found, urgency in urgent_readings(design, constraint, role):
+            if role == "top" and ratio != 1 and rows:
                 continue
-            aims = np.tile(aim, (count, 1)) if found.aims is None else found.aims
-            tops = np.tile(aim if constraint.against == "aim" else pattern.peak.direction, (count, 1))
+            count = len(urgency)
+            aims = np.tile(scan.aim, (count, 1)) if found.aims is None else found.aims
+            tops = found.tops
+            if tops is None:
+                top = scan.aim if constraint.against == "aim" else design.patterns(ratio)[index].peak.direction
+                tops = np.tile(top, (count, 1))
             conditions = np.full(count, 0 if ratio == 1 and found.aims is None else _SEPARATE_PEAK)
-            tops = tops if found.tops is None else found.tops
             kinds = np.full(count, _kind(constraint))
-            factors = _factors(constraint, found.directions)
-            rows.append((urgency, factors, found.directions, np.full(count, ratio), aims, tops, kinds, conditions))
-        urgency, factors, *columns = (np.concatenate(column) for column in zip(*rows, strict=True))
+            rows.append((urgency, found.values, found.directions, np.full(count, ratio), aims, tops, kinds, conditions))
+        urgency, values, *columns = (np.concatenate(column) for column in zip(*rows, strict=True))
+        directions, ratios, aims = columns[:3]
+        factors = _factors(constraint, directions, aims, scan)
+        if _kind(constraint) == _GAIN and len(values) and (constraint.steered or self.problem.spectrum.has_band):
+            # The search takes 0 dBi from the nominal state, but the radiated power changes with the state.
+            field = StateField(design.cases.steerings[index], constraint.part, False, True).at(directions, aims, ratios)
+            magnitudes = field / design.patterns()[index].isotropic
+            factors = np.maximum(factors, measured_factors(constraint, values, magnitudes))
         return Peaks(urgency, factors, tuple(columns))
 
     def place(self, table: PortTable, beams: tuple[int, ...], slots: np.ndarray, columns: tuple[Any, ...]) -> None:

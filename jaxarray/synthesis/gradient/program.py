@@ -151,6 +151,13 @@ class SmoothProblem:
         counted = jnp.ones_like(active) if self.problem.keeps_rows else active
         return centres, taper * feed.signs(self.problem, beam, positions, counted, jnp)
 
+    def _delay_centres(self, beam: Beam, positions: Array, active: Array) -> Array | None:
+        """The centres of the subarrays, if each has one delay."""
+        if not self.problem.spectrum.subarray_delay:
+            return None
+        centres = feed.delay_centres(self.problem, beam, positions, active, jnp)
+        return self.problem.mimo.virtual_positions(centres)
+
     def _beams(self, frame: Frame, x: Array, positions: Array) -> list[TracedBeam]:
         """Each beam of the design in x, with phases about the middle of the aperture."""
         problem = self.problem
@@ -172,6 +179,7 @@ class SmoothProblem:
                 epigraph=epigraph,
                 positions=problem.mimo.virtual_positions(centred),
                 phase_centres=problem.mimo.virtual_positions(centres),
+                delay_centres=self._delay_centres(beam, centred, frame.active),
                 taper=problem.mimo.virtual_weights(taper),
             )
             beams.append(traced)

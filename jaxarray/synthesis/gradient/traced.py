@@ -17,7 +17,11 @@ from jaxarray.model.beam import Beam
 from jaxarray.model.problem import Problem
 from jaxarray.radiation import traced_patterns
 from jaxarray.radiation.array import probed_response, traces_patterns
+from jaxarray.radiation.domain import Direction
 from jaxarray.radiation.response import Probes, Response
+from jaxarray.radiation.scan import Scan
+from jaxarray.radiation.states import State
+from jaxarray.synthesis import first_states
 
 _LOBE_SAMPLES = 24
 """On each side of a difference beam's null, along its plane."""
@@ -37,8 +41,9 @@ def square(field: Array) -> Array:
 class TracedBeam:
     """One beam's positions and taper as traced arrays, with the fields and powers that figures ask for.
 
-    Elements are steered from their `phase_centres`. Once the pattern has been sampled, `powers` has an entry for each
-    frequency, and for identical elements `power_on_grid` is |AF|² at the directions of `grid`.
+    Elements are steered from their `phase_centres`, and subarrays with one delay each from their `delay_centres`. Once
+    the pattern has been sampled, `powers` has an entry for each of `states`, and for identical elements
+    `power_on_grid` is |AF|² at the directions of `grid`.
     """
 
     xp: ClassVar[Any] = jnp
@@ -48,6 +53,7 @@ class TracedBeam:
     phase_centres: Array
     taper: Array
     epigraph: Array
+    delay_centres: Array | None = None
     powers: dict[str, Array] = dataclass_field(default_factory=dict)
     grid: Any = None
     power_on_grid: Array | None = None
@@ -56,6 +62,16 @@ class TracedBeam:
     def ratios(self) -> tuple[float, ...]:
         """The frequencies at which figures are held."""
         return self.problem.held_ratios
+
+    @cached_property
+    def aims(self) -> list[Direction]:
+        """The steerings at which figures are held."""
+        return first_states.figure_aims(self.problem, self.beam)
+
+    @cached_property
+    def states(self) -> list[State]:
+        """Each of `aims` at each of `ratios`. The nominal state is first."""
+        return first_states.figure_states(self.problem, self.beam)
 
     def constant(self, values: Any) -> Any:
         """An array in the program's precision. It is a copy, since JAX cannot trace one array in both."""
@@ -70,12 +86,18 @@ class TracedBeam:
 
     def _steering_turns(self, aims: Any, ratios: Any) -> Array:
         """The phases (aims, n) of the steering at these frequencies."""
-        return -waves(self.constant(aims), self.phase_centres, self.beam.focus)[0] * (
-            ratios if self.problem.spectrum.true_delay else 1
-        )
+        aims = self.constant(aims)
+        turns = -waves(aims, self.phase_centres, self.beam.focus)[0]
+        if self.delay_centres is not None:
+            return turns - (ratios - 1) * waves(aims, self.delay_centres, self.beam.focus)[0]
+        return turns * (ratios if self.problem.spectrum.true_delay else 1)
+
+    def steered_weights(self, ratio: float, aims: Any) -> Array:
+        """The weights (aims, n) at several steerings."""
+        return self.taper[None] * phasors(self._steering_turns(aims, ratio))
 
     def weights(self, ratio: float = 1.0) -> Array:
-        """The weights (n,), steering included."""
+        """The weights (n,) at the beam's own steering."""
         return self.taper * phasors(self._steering_turns([self.beam.aim], ratio)[0])
 
     def _patterns(self, probes: Probes, ratios: Any) -> Any:
@@ -93,7 +115,7 @@ class TracedBeam:
 
     def probed(self, probes: Probes, ratio: float, aims: Any = None) -> Array:
         """The field (m, components, steerings) at probes, by default with the beam's own steering alone."""
-        weights = self.taper[None] * phasors(self._steering_turns([self.beam.aim] if aims is None else aims, ratio))
+        weights = self.steered_weights(ratio, [self.beam.aim] if aims is None else aims)
         vectors = self.constant(probes.vectors)
         patterns = self._patterns(probes, ratio)
         return port_fields(
@@ -129,12 +151,18 @@ class TracedBeam:
         assert self.beam.main is not None
         return directions[self.response().domain.within(self.beam.main).contains(*directions.T)]
 
-    def _over_band(self, directions: np.ndarray) -> Array:
-        """The field (frequencies, m, components) in a few fixed directions, as one sum."""
-        each = [self.response(ratio).probes(directions) for ratio in self.ratios]
+    def in_states(self, directions: np.ndarray) -> Array:
+        """The field (states, m, components), as one sum, in a few directions that move with the beam."""
+        aims = np.array(self.aims)
+        carried = directions
+        if len(aims) > 1:
+            scan = Scan(self.problem, self.beam)
+            carried = scan.carried(directions[None], scan.aim, aims[:, None]).reshape(-1, aims.shape[1])
+            aims = np.tile(np.repeat(aims, len(directions), 0), (len(self.ratios), 1))
+        each = [self.response(ratio).probes(carried) for ratio in self.ratios]
         probes = Probes._make(self.constant(np.concatenate(column)) for column in zip(*each, strict=True))
-        ratios = self.constant(np.repeat(self.ratios, len(directions)))
-        return self.probed_apart(probes, ratios, np.array([self.beam.aim])).reshape(len(each), len(directions), -1)
+        ratios = self.constant(np.repeat(self.ratios, len(carried)))
+        return self.probed_apart(probes, ratios, aims).reshape(len(self.states), len(directions), -1)
 
     @cached_property
     def _difference(self) -> list[Array]:
@@ -146,27 +174,28 @@ class TracedBeam:
         parts = [self.along_plane(np.array([-_SLOPE_STEP, _SLOPE_STEP]))]
         parts += [self._in_main(self.along_plane(sign * shares)) for sign in (1, -1)]
         parts.append(self.response().domain.within(self.beam.main).samples(steps))
-        return jnp.split(self._over_band(np.vstack(parts)), np.cumsum([len(part) for part in parts[:-1]]), 1)
+        return jnp.split(self.in_states(np.vstack(parts)), np.cumsum([len(part) for part in parts[:-1]]), 1)
 
     def lobes(self) -> Array:
-        """The squared heights (2,) of a difference beam's lobes, on its plane."""
-        return jnp.stack([highest(square(side[0]).sum(1)) for side in self._difference[1:3]])
+        """The squared heights (aims, 2) of a difference beam's lobes, on its plane and at the design frequency."""
+        return jnp.stack([highest(square(side[: len(self.aims)]).sum(2)) for side in self._difference[1:3]], 1)
 
     def top(self) -> Array:
-        """The squared height of a difference beam's main region, wherever that is highest."""
-        return highest(jnp.concatenate([square(self._difference[3][0]).sum(1), self.lobes()]))
+        """The squared height (aims, 1) of a difference beam's main region, wherever that is highest."""
+        in_main = square(self._difference[3][: len(self.aims)]).sum(2)
+        return highest(jnp.hstack([in_main, self.lobes()]))[:, None]
 
     def rise(self) -> Array:
-        """The square of what the slope through a difference beam's null would gain over the main region's radius."""
-        before, after = self._difference[0][0, :, 0]
-        return square((after - before) / (2 * _SLOPE_STEP))
+        """The square (aims, 1) of what the slope through a difference beam's null would gain over the main radius."""
+        before, after = self._difference[0][: len(self.aims), :, 0].T
+        return square((after - before) / (2 * _SLOPE_STEP))[:, None]
 
     def on_aim(self) -> Array:
-        """The co-polar power in the beam's direction at each frequency. A difference beam's lobes stand for it."""
+        """The co-polar power in the beam's direction in each state. A difference beam's lobes stand for it."""
         if self.beam.difference:
             return highest(square(jnp.hstack(self._difference[1:])[..., 0]))
-        if self.problem.needs_port_sum or self.ratios != (1.0,):
-            return square(self._over_band(np.array([self.beam.aim]))[:, 0, 0])
+        if self.problem.needs_port_sum or len(self.states) > 1:
+            return square(self.in_states(np.array([self.beam.aim]))[:, 0, 0])
         return square(self.taper.sum())[None] * float(self.problem.antenna.element.gain(*self.beam.aim)) ** 2
 
     def isotropic(self) -> Array:
@@ -183,18 +212,24 @@ class TracedBeam:
         return (square(self.taper) * self.constant(self.response().own_power)).sum()
 
     def l1_error(self) -> Array:
-        """2π∫|pattern| du of a line against the beam's direction, with shape (1,)."""
+        """2π∫|pattern| du of a line against the beam's direction, at each steering and the design frequency."""
+        on_aim = self.on_aim()[: len(self.aims)]
         if self.power_on_grid is None:
             count = 64 * math.ceil(np.ptp(self.problem.positions[:, 0]) + 2)
             directions = np.c_[(np.arange(count) + 0.5) * 2 / count - 1, np.zeros(count)]
-            return 4 * math.pi * jnp.sqrt(square(self.field(directions)) / self.on_aim()[0] + 1e-10).mean()[None]
+            field = self.probed(self.response().probes(directions), 1.0, self.aims)
+            return 4 * math.pi * jnp.sqrt(square(field) / on_aim[None, None] + 1e-10).mean((0, 1))
+        sizes = jnp.sqrt(self.power_on_grid[None] / on_aim[:, None] + 1e-10)
+        shares = np.array([self._l1_shares(aim) for aim in self.aims])
+        return (shares.astype(sizes.dtype) * sizes).sum(1)
+
+    def _l1_shares(self, aim: Direction) -> np.ndarray:
+        """The weights of the grid's samples in the L1 error at one steering."""
         grid = self.grid
         element = self.problem.antenna.element
         axis = grid.axes[0]
         shares = np.zeros(len(axis.samples))
         for sign in (1, -1) if grid.halved else (1,):
-            u = sign * axis.samples + self.beam.aim[0]
+            u = sign * axis.samples + aim[0]
             shares += np.clip((1 - abs(u)) / axis.step + 0.5, 0, 1) * element.gain(u.clip(-1, 1), 0)
-        shares *= 2 * math.pi * axis.step * ((np.sign(axis.samples) + 1) / 2 if grid.halved else 1)
-        size = jnp.sqrt(self.power_on_grid / self.on_aim()[0] + 1e-10)
-        return (shares.astype(size.dtype) * size).sum()[None]
+        return shares * (2 * math.pi * axis.step * ((np.sign(axis.samples) + 1) / 2 if grid.halved else 1))

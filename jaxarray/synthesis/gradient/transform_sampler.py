@@ -7,6 +7,7 @@ all become factors on one grid. Region boundaries, and in the polish the true pe
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -14,7 +15,7 @@ import numpy as np
 from jax import Array
 from scipy.ndimage import minimum_filter
 
-from jaxarray.analysis import pattern_constraints, taper_frame
+from jaxarray.analysis import taper_frame
 from jaxarray.analysis.pattern_constraints import PatternConstraint
 from jaxarray.kernels import intersample
 from jaxarray.kernels.direction_grid import DirectionGrid, interpolate
@@ -22,9 +23,9 @@ from jaxarray.model.problem import Problem
 from jaxarray.model.regions import VISIBLE
 from jaxarray.radiation import sampling, spectral
 from jaxarray.radiation.domain import Zone
-from jaxarray.radiation.moving_zone import MovingZone
 from jaxarray.radiation.planar import planar_domain
-from jaxarray.radiation.scan import Scan
+from jaxarray.radiation.states import OperatingStates
+from jaxarray.synthesis import first_states
 from jaxarray.synthesis.checked import CheckedDesign
 from jaxarray.synthesis.gradient.pattern_sampler import Peaks, SampledPatterns, Uses, scales_of
 from jaxarray.synthesis.gradient.sector import Sector
@@ -122,7 +123,17 @@ class TransformSampler:
     @property
     def step_seconds(self) -> float:
         taps = self.grid.axes[0].window.width ** len(self.grid.axes)
-        return 1e-8 * (self.samples + 1.2 * self._cells) + 5e-9 * len(self.problem.positions) * taps
+        transform = 1e-8 * (self.samples + 1.2 * self._cells) + 5e-9 * len(self.problem.positions) * taps
+        return transform + 1e-9 * self.samples * self._steered_powers
+
+    @cached_property
+    def _steered_powers(self) -> int:
+        """The most powers that a beam needs at steerings other than its own."""
+        problem = self.problem
+        return len(problem.held_ratios) * max(
+            len(names) * (len(first_states.figure_aims(problem, beam)) - 1)
+            for beam, names in zip(problem.beams, self.powers, strict=False)
+        )
 
     @property
     def bytes_per_beam(self) -> float:
@@ -133,20 +144,19 @@ class TransformSampler:
         last = directions[:, len(self.grid.axes) - 1, None]
         return np.where(self.grid.halved & (last < 0), -directions, directions)
 
-    def _inner_boundary(self, constraint: PatternConstraint) -> np.ndarray:
+    def _inner_boundary(self, zone: Zone) -> np.ndarray:
         """Close samples of the boundary of the guard or of a mask, beyond which the pattern may rise steeply."""
-        zone = constraint.zone
         step = min(axis.step for axis in self.grid.axes)
         lobe = 1 / max(2 * axis.half_length for axis in self.grid.axes)
         return _boundaries(zone, zone.outside or zone.inside[:1], min(step, lobe / sampling.SEARCH_BOUNDARY))
 
-    def _skirt(self, constraint: PatternConstraint, step: float) -> np.ndarray:
+    def _skirt(self, zone: Zone, step: float) -> np.ndarray:
         """Rings about a round guard. A sector has too few samples there to show the first sidelobe."""
-        boundary = self._inner_boundary(constraint)
+        boundary = self._inner_boundary(zone)
         outwards = boundary / np.linalg.norm(boundary, axis=1, keepdims=True)
         depths = np.arange(1, _SKIRT_RINGS * (_SKIRT_CELLS + 1)) * step / _SKIRT_RINGS
         points = np.vstack([boundary[k % 2 :: 2] + depth * outwards[k % 2 :: 2] for k, depth in enumerate(depths)])
-        return points[constraint.zone.contains(*points.T)]
+        return points[zone.contains(*points.T)]
 
     def _cut_cells(self, cells: np.ndarray, directions: np.ndarray) -> None:
         """Mark the cells in which these directions of the taper lie."""
@@ -157,25 +167,21 @@ class TransformSampler:
 
     def _conditions(self, constraint: PatternConstraint) -> Iterator[tuple[float, Any, np.ndarray]]:
         """The frequency and steering of each operating point, with the boundaries that are sampled there."""
-        problem = self.problem
-        beam = self.problem.beams[constraint.beams[0]]
+        states = OperatingStates(self.problem, self.problem.beams[constraint.beams[0]])
         span = 2 * math.hypot(*(axis.half_length for axis in self.grid.axes))
         step = min(axis.step for axis in self.grid.axes)
-        boundary = np.vstack(
-            [_boundaries(constraint.zone, _outer(constraint.zone), step), self._inner_boundary(constraint)]
-        )
-        if self.sector is not None:
-            boundary = np.vstack([boundary, self._skirt(constraint, step)])
-        for ratio in map(float, pattern_constraints.frequencies(problem, span)):
+        for ratio in first_states.level_ratios(states, span):
+            zone = constraint.zone.at_frequency(ratio)
+            boundary = np.vstack([_boundaries(zone, _outer(zone), step), self._inner_boundary(zone)])
+            if self.sector is not None:
+                boundary = np.vstack([boundary, self._skirt(zone, step)])
             yield ratio, None, boundary
         if constraint.steered:
-            scan = Scan(problem, beam)
-            aims = scan.aims(scan.offsets(_STEERING_RINGS)[1:])
-            for aim, moved in zip(
-                aims, MovingZone(scan, constraint.zone).boundary_samples(2 * step, aims), strict=True
-            ):
-                for ratio in dict.fromkeys(problem.spectrum.band):
-                    yield ratio, aim, moved[MovingZone(scan, constraint.zone).holds(moved, aim)]
+            moving = states.moving(constraint.zone)
+            aims = first_states.level_aims(states, constraint.zone, 2 * step, _STEERING_RINGS)[1:]
+            for ratio in dict.fromkeys(states.band):
+                for aim, moved in zip(aims, moving.boundary_samples(2 * step, aims, ratio), strict=True):
+                    yield ratio, aim, moved[moving.holds(moved, aim, ratio)]
 
     def table(self, uses: Uses, spare: int) -> SampleTable:
         """The table of one pattern, with `spare` empty points at the end."""
@@ -192,9 +198,9 @@ class TransformSampler:
         off_skirt = np.ones(u.shape)
         for constraint, role in uses:
             beam = problem.beams[constraint.beams[0]]
-            outer = _boundaries(constraint.zone, _outer(constraint.zone), step / _CUT_SAMPLES)
-            inner = self._inner_boundary(constraint)
+            moving = OperatingStates(problem, beam).moving(constraint.zone)
             for ratio, steered, boundary in self._conditions(constraint):
+                zone = constraint.zone.at_frequency(ratio)
                 aim = beam.aim if steered is None else steered
                 if self.sector is not None:
                     folded = self.fold(taper_frame.to_taper(problem, aim, boundary, ratio))
@@ -202,17 +208,16 @@ class TransformSampler:
                 for sign in (1, -1) if self.grid.halved else (1,):
                     su, sv = taper_frame.from_taper(problem, aim, sign * u, sign * v, ratio)
                     if steered is None:
-                        held = constraint.zone.contains(su, sv) & in_domain
+                        held = zone.contains(su, sv) & in_domain
                     else:
-                        held = (
-                            MovingZone(Scan(problem, beam), constraint.zone).holds(np.stack([su, sv], -1), aim)
-                            & in_domain
-                        )
+                        held = moving.holds(np.stack([su, sv], -1), aim, ratio) & in_domain
                     limits = factors(problem, constraint, np.c_[su[held], sv[held]], ratio, steered)
                     on_grid[role][held] = np.maximum(on_grid[role][held], limits)
                 boundaries.append(self.fold(taper_frame.to_taper(problem, aim, boundary, ratio)))
                 self._cut_cells(whole_cells, taper_frame.to_taper(problem, aim, boundary, ratio))
                 if steered is None:
+                    outer = _boundaries(zone, _outer(zone), step / _CUT_SAMPLES)
+                    inner = self._inner_boundary(zone)
                     self._cut_cells(whole_cells, taper_frame.to_taper(problem, aim, outer, ratio))
                     self._cut_cells(off_skirt, taper_frame.to_taper(problem, aim, inner, ratio))
                 limits = factors(problem, constraint, boundary, ratio, steered)
@@ -230,14 +235,15 @@ class TransformSampler:
         return SampleTable(on_grid, points, directions, *stencils, scales_of(on_grid, points), whole_cells)
 
     def power_tables(self, index: int) -> dict[str, np.ndarray]:
-        """For each power that a beam needs, its weights (frequencies, *grid)."""
+        """For each power that a beam needs, its weights (states, *grid)."""
         problem = self.problem
-        beam = self.problem.beams[index]
         tables = {}
-        regions = {"main": beam.main, "guard": beam.guard, "seen": beam.view, "total": VISIBLE}
         for name in self.powers[index]:
             rows = []
-            for ratio in problem.held_ratios:
+            for state in first_states.figure_states(problem, problem.beams[index]):
+                ratio = state.ratio
+                beam = first_states.beam_in(problem, problem.beams[index], state)
+                regions = {"main": beam.main, "guard": beam.guard, "seen": beam.view, "total": VISIBLE}
                 element = problem.antenna.element.at_frequency(ratio)
                 uv = name == "main" and beam.uv_measure
                 measure = planar_domain(problem.rank).measure(regions[name] or VISIBLE, element, name == "total", uv)

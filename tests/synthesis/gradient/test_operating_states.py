@@ -1,0 +1,77 @@
+"""Searches over a scan range and a band, judged by a plain sweep over steerings, frequencies and directions."""
+
+import numpy as np
+import pytest
+
+import jaxarray
+
+U = np.linspace(-1, 1, 801)
+SCAN_DEG = 20
+STEERINGS = np.sin(np.radians(SCAN_DEG)) * np.linspace(-1, 1, 81)
+MASK = {"region": {"shape": "disk", "center": [0.8, 0], "radius": 0.05}, "max_db": -28}
+SCANNED = {"main": {"shape": "disk", "radius": 0.3}, "scan_deg": SCAN_DEG, "scan_limits": "all", "weights": "positive"}
+SEARCH = {"method": "lbfgs", "starts": 2, "seed": 1}
+
+
+def decibels(ratio):
+    return 20 * np.log10(ratio)
+
+
+def field(x, weights, u):
+    return np.abs(np.exp(2j * np.pi * np.outer(u, x)) @ weights)
+
+
+def fixed_mask_level(result):
+    x = result.positions[:, 0]
+    highest = max(field(x, result.weights, np.linspace(0.75, 0.85, 41) - aim).max() for aim in STEERINGS)
+    return decibels(highest / abs(result.weights.sum()))
+
+
+def least_directivity(result):
+    x = result.positions[:, 0]
+    gram = np.sinc(2 * (x[:, None] - x))
+    steered = result.weights * np.exp(-2j * np.pi * np.outer(STEERINGS, x))
+    power = np.einsum("sm,mn,sn->s", steered.conj(), gram, steered).real.max()
+    return 10 * np.log10(abs(result.weights.sum()) ** 2 / power)
+
+
+@pytest.mark.slow
+def test_positions_keep_a_fixed_mask_and_a_directivity_over_the_scan():
+    beam = SCANNED | {"masks": [MASK]}
+    design = {"objective": "directivity", "vary": ["positions", "weights"]}
+    spec = {"array": {"layout": "line", "count": 8}, "beam": beam, "design": design, "search": SEARCH}
+    result = jaxarray.design(spec | {"limits": {"min_spacing": 0.4, "aperture": {"shape": "disk", "radius": 3}}})
+    assert result.met and fixed_mask_level(result) < -27.98
+    assert result.figures.directivity_dbi == pytest.approx(least_directivity(result), abs=0.01)
+    assert least_directivity(result) > 10 * np.log10(8)  # more than a uniform line at half a wavelength has
+
+
+def test_the_least_directivity_over_the_scan_is_maximised():
+    """At this spacing a grating lobe enters at the edge of the scan, so the best weights differ from the nominal ones."""
+    design = {"objective": "directivity", "vary": ["weights"]}
+    spec = {"array": {"layout": "line", "count": 8, "spacing": 0.72}, "beam": SCANNED, "design": design}
+    result = jaxarray.design(spec | {"search": SEARCH})
+    x = result.positions[:, 0]
+    gram = np.sinc(2 * (x[:, None] - x)) * np.cos(2 * np.pi * STEERINGS[-1] * (x[:, None] - x))
+    best_at_edge = 10 * np.log10(np.linalg.solve(gram, np.ones(8)).sum())
+    assert least_directivity(result) == pytest.approx(best_at_edge, abs=0.005)
+
+
+@pytest.mark.slow
+def test_subarray_delays_with_a_main_region_that_scales():
+    array = {"layout": "line", "count": 12, "band": [0.8, 1.1], "steering": "subarray-delay"}
+    main = {"shape": "disk", "radius": 0.22, "scales": True}
+    beam = {"main": main, "theta_deg": 20, "weights": "positive", "groups": {"size": 2, "share": "taper"}}
+    design = {"objective": "sidelobe_level", "vary": ["weights"]}
+    result = jaxarray.design({"array": array, "beam": beam, "design": design, "search": SEARCH})
+    x, aim = result.positions[:, 0], np.sin(np.radians(20))
+    centres = x.reshape(-1, 2).mean(1).repeat(2)
+    levels = []
+    for ratio in np.linspace(0.8, 1.1, 31):
+        weights = result.weights * np.exp(-2j * np.pi * (ratio - 1) * aim * centres)
+        edges = aim + np.array([-0.22, 0.22]) / ratio
+        sidelobes = np.r_[U[np.abs(U - aim) > 0.22 / ratio], edges]
+        levels.append(field(x * ratio, weights, sidelobes).max() / field(x * ratio, weights, U).max())
+    assert result.figures.sll_db == pytest.approx(decibels(max(levels)), abs=0.03)
+    convex = jaxarray.design({"array": array, "beam": beam, "design": design})
+    assert result.figures.sll_db < convex.figures.sll_db + 0.1
