@@ -95,6 +95,8 @@ class Beam:
     scan: Pair = (0.0, 0.0)
     scans_every_limit: bool = False
     """Whether every limit and figure holds over the scan range, as the sidelobe and cross-polar levels always do."""
+    ideal_steering: bool = False
+    """Whether a scan is taken as unrounded although phases are quantised. Only a search does so, to rank designs."""
     kind: str = "complex"
     taper: np.ndarray | None = field(default=None, compare=False, repr=False)
     limits: Mapping[str, float] = field(default_factory=dict)

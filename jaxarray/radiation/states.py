@@ -54,7 +54,8 @@ class OperatingStates:
     def phase_bits(self) -> int | None:
         """The resolution of the phase shifters, if they round the steering of a scan."""
         quantise = self.problem.spec.quantise
-        return quantise.phase_bits if quantise is not None and self.beam.scans else None
+        rounds = self.beam.scans and not self.beam.ideal_steering
+        return quantise.phase_bits if quantise is not None and rounds else None
 
     @cached_property
     def scan_is_shift(self) -> bool:

@@ -1,5 +1,6 @@
 """Weights for phase shifters and attenuators with finite steps: the best of many roundings, then a tabu search."""
 
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from jaxarray.model.features import Feature, declare, features_of
 from jaxarray.model.problem import Problem
 from jaxarray.model.spec import Quantise
 from jaxarray.radiation import feed
+from jaxarray.radiation.states import OperatingStates
 from jaxarray.synthesis import sites
 from jaxarray.synthesis.checked import CheckedDesign, better
 from jaxarray.synthesis.discrete import allowance, tabu
@@ -25,6 +27,8 @@ _SEARCHED = 3
 """The number of the best roundings from which a search starts."""
 _RANKING_SHARE = 0.3
 """Of a beam's time, for checking the roundings."""
+_SEARCH_SHARE = 0.5
+"""Of the time that is left, for the search, if it is followed by the far more expensive check of a rounded scan."""
 _MAX_RANKED_ELEMENTS = 2000
 """The check of a larger array is so expensive that only one rounding is made."""
 _SHORTLIST = 24
@@ -195,30 +199,71 @@ def _depends_on_weights(problem: Problem) -> bool:
     return problem.user.objective is not None and len(problem.beams) == 1
 
 
+def rounds_steering(problem: Problem) -> bool:
+    """Whether phase shifters round the steering of some beam's scan."""
+    return any(OperatingStates(problem, beam).phase_bits for beam in problem.beams)
+
+
+def _with_ideal_steering(problem: Problem) -> Problem:
+    if not rounds_steering(problem):
+        return problem
+    return replace(problem, beams=tuple(replace(beam, ideal_steering=True) for beam in problem.beams))
+
+
 def refine(problem: Problem, ideal: CheckedDesign, run: Run) -> CheckedDesign:
-    """The continuous design `ideal` with every beam's weights on the steps of the problem's `spec.quantise`."""
+    """The continuous design `ideal` with every beam's weights on the steps of the problem's `spec.quantise`.
+
+    The search takes the steering of a scan as ideal. What it gains may be lost where that is rounded, so its result
+    and the plain rounding are then both checked, and nothing else is.
+    """
     quantise = problem.spec.quantise
     assert quantise is not None
     pairs = zip(problem.beams, ideal.problem.beams, strict=True)
     beams = tuple(replace(beam, taper=None, main=found.main, guard=found.guard) for beam, found in pairs)
     final = replace(ideal.problem, beams=beams, spec=ideal.problem.spec.model_copy(update={"quantise": quantise}))
     rows, positions, ideal_weights = ideal.listed
-    listed = final if len(rows) == len(ideal.positions) else sites.restricted(final, rows)
+    listed = _with_ideal_steering(final if len(rows) == len(ideal.positions) else sites.restricted(final, rows))
     keeps_objective = _depends_on_weights(problem)
     goal = replace(final.goal, objective=problem.goal.objective if keeps_objective else COUNT)
-    searched = replace(listed, positions=positions, beams=beams, goal=goal)
+    searched = _with_ideal_steering(replace(listed, positions=positions, beams=beams, goal=goal))
     if len(beams) > 1:  # a function of all beams cannot judge one
         searched = replace(searched, user=replace(searched.user, objective=None, constraints=()))
-    quantised = np.zeros(ideal.weights.shape, complex)
+    search_budget = run.budget.share(_SEARCH_SHARE) if rounds_steering(final) else run.budget
+    rounded, improved = np.zeros((2, *ideal.weights.shape), complex)
     for index, weights in enumerate(ideal_weights):
         run.report("quantising")
         part = searched.single_beam(index)
-        budget = run.budget.share(1 / (len(beams) - index))
+        budget = search_budget.share(1 / (len(beams) - index))
         ranked_by = listed
         if len(beams) > 1:
             ranked_by = replace(part, goal=replace(goal, objective=final.goal.objective if keeps_objective else COUNT))
         options = _roundings(ranked_by, positions, weights, quantise, budget.share(_RANKING_SHARE))
         random = np.random.default_rng([problem.spec.search.seed, index])
-        quantised[index, rows] = _improved(options, part, random, budget).weights[0]
-    design = CheckedDesign(final, ideal.positions, quantised, active=ideal.active)
+        rounded[index, rows] = options[0].weights[0]
+        improved[index, rows] = _improved(options, part, random, budget).weights[0]
+    design = CheckedDesign(final, ideal.positions, improved, active=ideal.active)
+    if rounds_steering(final) and not np.allclose(rounded, improved):
+        began = time.monotonic()
+        design.rank  # noqa: B018 (it runs the check, which shows whether there is time for another)
+        if run.budget.left > time.monotonic() - began:
+            design = better(design, CheckedDesign(final, ideal.positions, rounded, active=ideal.active))
     return design.as_placeholder() if ideal.is_placeholder else design
+
+
+def steering_notes(design: CheckedDesign, continuous: CheckedDesign) -> list[str]:
+    """A note for each limit that a quantised design misses, but would meet with the exact phases of `continuous`."""
+    problem = design.problem
+    missed = [limit for limit in design.limits if not limit.met and limit.verified and limit.value is not None]
+    if not missed or problem.spec.quantise is None or not rounds_steering(problem):
+        return []
+    unquantised = replace(problem, spec=problem.spec.model_copy(update={"quantise": None}))
+    weights = np.abs(design.weights) * np.exp(1j * np.angle(continuous.weights))
+    exact = CheckedDesign(unquantised, design.positions, weights, active=design.active)
+    met = {limit.name: limit.value for limit in exact.limits if limit.met and limit.value is not None}
+    return [
+        f"{limit.name} is missed because {problem.spec.quantise.phase_bits}-bit phase shifters round the steering over "
+        f"the scan range: it is {limit.value:.4g}, and with ideal phases it would be {met[limit.name]:.4g}. "
+        "Raise quantise.phase_bits, or relax the limit."
+        for limit in missed
+        if limit.name in met
+    ]

@@ -8,7 +8,9 @@ import numpy as np
 from jaxarray.figures.figure import NEPER_DB, Figure, Moduli, PowerRatio
 from jaxarray.figures.monopulse import MAX_IMBALANCE_DB
 from jaxarray.model.problem import Problem
-from jaxarray.radiation import sampling
+from jaxarray.radiation import feed, sampling, transform
+from jaxarray.radiation.states import State
+from jaxarray.synthesis import first_states
 from jaxarray.synthesis.checked import CheckedDesign, better
 from jaxarray.synthesis.convex import LinearBeam, RowSampler
 from jaxarray.synthesis.roles import FLOORS, GAINS, Role
@@ -51,7 +53,9 @@ class PortCost:
             min(sampling.PORT_TABU_SEARCH.at(response.domain.rank), (_MAX_ENTRIES / self.count / lobes) ** 0.5)
         )
         self.peaks = self.linear.on_aim()[None, : self.count]
-        self._grams = dict[tuple[str, float], np.ndarray]()
+        self.states = first_states.figure_states(problem, self.beam)
+        self._beams = {state: first_states.beam_in(problem, self.beam, state) for state in self.states}
+        self._grams = dict[tuple[str, State], np.ndarray]()
 
     def learn(self, weights: np.ndarray) -> None:
         """Add the true peaks of these weights to the samples."""
@@ -63,24 +67,36 @@ class PortCost:
             directions = [lobe.direction for lobe in (pattern.lobes if self.beam.difference else [pattern.peak])]
             self.peaks = self.linear.rows(np.array(directions))[:, 0, : self.count]
 
-    def _power(self, name: str, ratio: float, weights: np.ndarray) -> np.ndarray:
-        if (name, ratio) not in self._grams:
-            self._grams[name, ratio] = self.linear.response(ratio).named_gram(name, self.beam)
-        return (weights.conj() * (self._grams[name, ratio] @ weights)).sum(0).real
+    def _power(self, name: str, state: State, weights: np.ndarray) -> np.ndarray:
+        """The power of the weights (n, k), which are as they are in this state."""
+        key = name, state if name in ("main", "guard") else state._replace(aim=self.beam.aim)
+        if key not in self._grams:
+            self._grams[key] = self.linear.response(state.ratio).named_gram(name, self._beams[state])
+        return (weights.conj() * (self._grams[key] @ weights)).sum(0).real
 
-    def _ratio(self, figure: Figure, ratio: float, weights: np.ndarray, peak: np.ndarray) -> np.ndarray:
+    def _in_state(self, state: State, weights: np.ndarray) -> np.ndarray:
+        """The weights (n, k) as the phase shifters and delays set them in a state."""
+        if state == self.states[0]:
+            return weights
+        problem, positions = self.problem, self.problem.positions
+        turns = feed.steering_turns(problem, self.beam, positions, np.array([state.aim]), state.ratio)[0]
+        return weights * (transform.phasors(turns) * feed.delays(problem, self.beam, positions, state.ratio))[:, None]
+
+    def _ratio(self, figure: Figure, state: State, weights: np.ndarray, peak: np.ndarray) -> np.ndarray:
         form = figure.cone
-        response = self.linear.response(ratio)
+        beam = self._beams[state]
+        response = self.linear.response(state.ratio)
+        weights = self._in_state(state, weights)
         under: np.ndarray = peak * abs(self.linear.unit)
-        if ratio != 1 and not self.beam.difference:
-            under = np.abs(response.ports(np.array([self.beam.aim]))[0, 0] @ weights)
+        if state != self.states[0] and not beam.difference:
+            under = np.abs(response.ports(np.array([beam.aim]))[0, 0] @ weights)
         if isinstance(form, PowerRatio):
-            over = sum(share * self._power(name, ratio, weights) for name, share in form.over.items())
-            return np.sqrt(np.abs(over) / (self._power(form.under, ratio, weights) if form.under else under**2))
+            over = sum(share * self._power(name, state, weights) for name, share in form.over.items())
+            return np.sqrt(np.abs(over) / (self._power(form.under, state, weights) if form.under else under**2))
         assert isinstance(form, Moduli)
         if form.under is not None:
-            under = np.abs(form.under(response, self.beam) @ weights)
-        return (np.abs(form.over(response, self.beam) @ weights) / np.where(under > 0, under, np.inf)).max(0)
+            under = np.abs(form.under(response, beam) @ weights)
+        return (np.abs(form.over(response, beam) @ weights) / np.where(under > 0, under, np.inf)).max(0)
 
     def __call__(self, options: np.ndarray) -> np.ndarray:
         """The cost of each row of weights (k, n). The first row is the current design, and selects the samples."""
@@ -102,7 +118,9 @@ class PortCost:
             magnitudes = np.linalg.norm((rows.reshape(-1, self.count) @ tapers).reshape(*rows.shape[:2], -1), axis=1)
             reference = peak
             if role in GAINS:
-                reference = np.sqrt(self._power("incident", 1.0, weights) / (4 * np.pi)) / abs(self.linear.unit)
+                reference = np.sqrt(self._power("incident", self.states[0], weights) / (4 * np.pi)) / abs(
+                    self.linear.unit
+                )
             elif self.sampler.steered:
                 steered = np.abs(self.samples.references[evaluated, : self.count] @ tapers)
                 reference = np.where(steered > 0, steered, peak)
@@ -121,7 +139,7 @@ class PortCost:
         objectives = [(self.problem.goal.objective, None)] if self.problem.objective_covers(self.beam) else []
         for figure, limit in (*objectives, *self.beam.limited):
             if isinstance(figure.cone, PowerRatio | Moduli):
-                worst = np.max([self._ratio(figure, ratio, weights, on_aim) for ratio in self.problem.held_ratios], 0)
+                worst = np.max([self._ratio(figure, state, weights, on_aim) for state in self.states], 0)
                 if limit is None:
                     cost += np.log(worst + 1e-20)
                 else:

@@ -34,10 +34,11 @@ class QuantiseWeights(Stage):
             continuous = self.inner.solve(allowance.with_allowance(problem, multiple), run.share(self.continuous_share))
             quantised = quantise.refine(problem, continuous, run)
             if better(best, quantised) is quantised:
-                best, figure_before = quantised, continuous.figure
+                best, before = quantised, continuous
             assert best is not None
             if best.met or not continuous.met or run.budget.spent:
                 break
         assert best is not None
-        run.notes.append(f"Before quantisation, {problem.goal.objective.name} was {figure_before:.6g}.")
+        run.notes.append(f"Before quantisation, {problem.goal.objective.name} was {before.figure:.6g}.")
+        run.notes.extend(quantise.steering_notes(best, before))
         return best

@@ -1,5 +1,8 @@
 """Searches over a scan range and a band, judged by a plain sweep over steerings, frequencies and directions."""
 
+import itertools
+import re
+
 import numpy as np
 import pytest
 
@@ -75,3 +78,32 @@ def test_subarray_delays_with_a_main_region_that_scales():
     assert result.figures.sll_db == pytest.approx(decibels(max(levels)), abs=0.03)
     convex = jaxarray.design({"array": array, "beam": beam, "design": design})
     assert result.figures.sll_db < convex.figures.sll_db + 0.1
+
+
+def test_a_selection_keeps_the_best_directivity_over_the_scan():
+    beam = SCANNED | {"weights": "uniform"}
+    design = {"objective": "directivity", "vary": ["selection"]}
+    array = {"layout": "line", "count": 8, "spacing": 0.4}
+    result = jaxarray.design({"array": array, "beam": beam, "design": design, "limits": {"count": 4}})
+    best = 0.0
+    for chosen in itertools.combinations(np.arange(8) * 0.4, 4):
+        gaps = np.subtract.outer(chosen, chosen).ravel()
+        best = max(best, 16 / (np.cos(2 * np.pi * np.outer(STEERINGS, gaps)) @ np.sinc(2 * gaps)).max())
+    assert least_directivity(result) == pytest.approx(10 * np.log10(best), abs=0.005)
+
+
+def test_a_limit_that_the_rounded_steering_misses_is_explained():
+    beam = {"main": {"shape": "disk", "radius": 0.3}, "scan_deg": SCAN_DEG, "weights": "positive", "sll_db": -25}
+    design = {"objective": "directivity", "vary": ["weights"]}
+    spec = {"array": {"layout": "line", "count": 12}, "beam": beam, "design": design, "quantise": {"phase_bits": 3}}
+    result = jaxarray.design(spec)
+    x, sizes = result.positions[:, 0], np.abs(result.weights)
+    rounded, ideal = [], []
+    for aim in STEERINGS:
+        sidelobes = np.r_[U[np.abs(U - aim) > 0.3], aim - 0.3, aim + 0.3]
+        for levels, turns in ((rounded, np.rint(-8 * x * aim) / 8), (ideal, -x * aim)):
+            weights = sizes * np.exp(2j * np.pi * turns)
+            levels.append(decibels(field(x, weights, sidelobes).max() / field(x, weights, U).max()))
+    assert not result.met and result.figures.sll_db > max(rounded) - 0.02
+    (note,) = [note for note in result.notes if "round the steering" in note]
+    assert float(re.search(r"would be (-\d+(\.\d+)?)", note)[1]) == pytest.approx(max(ideal), abs=0.05)
