@@ -143,7 +143,7 @@ def cut(point: WorstPoint, ax: Axes) -> None:
     level = max(float(_levels(view.pattern, point.direction[None], point.part)[0]), floor)
     ax.plot(abscissa, level, "o", color=RED, fillstyle="none", markersize=9, clip_on=False, label=f"{level:.2f} dB")
     top = max(levels.max(), 0)
-    ax.set_ylim(floor, top + 0.2 * (top - floor))  # room for the legend
+    ax.set_ylim(floor, top + 0.3 * (top - floor))  # room for the legend
     ax.margins(x=0.02)
     ax.grid(alpha=0.25)
     ax.legend(loc="upper center", ncols=3, fontsize=8)
