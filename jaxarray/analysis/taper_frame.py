@@ -13,7 +13,7 @@ from jaxarray.radiation.envelope import envelope
 from jaxarray.radiation.scan import Scan
 
 
-def to_taper(problem: Problem, aims: ArrayLike, directions: np.ndarray, ratio: float) -> np.ndarray:
+def to_taper(problem: Problem, aims: ArrayLike, directions: np.ndarray, ratio: float | np.ndarray) -> np.ndarray:
     """Where the unsteered taper's array factor shows what these directions show of a beam that is steered to `aims`."""
     return ratio * directions - np.asarray(aims) * (ratio if problem.spectrum.true_delay else 1)
 

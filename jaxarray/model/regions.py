@@ -191,7 +191,7 @@ class Region:
         """Whether the two are the same but for rounding."""
         if other is None or (self.shape, self.size, self.fixed) != (other.shape, other.size, other.fixed):
             return False
-        return math.dist(self.center, other.center) < 1e-12
+        return self.scales == other.scales and math.dist(self.center, other.center) < 1e-12
 
     def scaled(self, factor: float) -> "Region":
         return replace(self, size=(self.size[0] * factor, self.size[1] * factor))

@@ -48,6 +48,7 @@ class Response(ABC):
     lengths: np.ndarray
     scattering: np.ndarray | None = None
     lossless: bool = True
+    squint: float = 1.0
 
     @abstractmethod
     def probes(self, directions: np.ndarray) -> Probes:

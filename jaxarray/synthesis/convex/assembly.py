@@ -1,13 +1,18 @@
 """Builds the rows and parameters of a beam's cone program from its requirements and a working set."""
 
 import math
+from collections.abc import Callable
 from functools import cache, cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jaxarray.figures.figure import Figure, Moduli, PatternIntegral, PowerRatio
-from jaxarray.synthesis.convex import constant_modulus
+from jaxarray.model.beam import Beam
+from jaxarray.radiation.response import Response
+from jaxarray.radiation.states import State
+from jaxarray.synthesis.convex import constant_modulus, paired_limits
+from jaxarray.synthesis.convex.figure_states import HeldState
 from jaxarray.synthesis.convex.linear import root
 from jaxarray.synthesis.convex.requirements import BeamRequirements, is_ratio
 from jaxarray.synthesis.convex.terms import RatioTerm, Terms
@@ -19,6 +24,8 @@ if TYPE_CHECKING:
 
 _FIGURE_MARGIN = 1e-6
 """Limits on figures are tightened by this fraction, because their tolerance cannot absorb the solver's error."""
+_MIN_DENOMINATOR = 1e-9
+"""Prevents a division by zero at a state in which the beam vanishes."""
 _CELLS_AT_ONCE = 16
 """The cells are padded to a multiple of this, so that few different cvxpy problems are built."""
 
@@ -33,30 +40,6 @@ class TermBuilder:
         self.problem = requirements.problem
         self._cached_numerator = cache(self._numerator)
 
-    def _add_gain_limits(self, terms: Terms, working_set: WorkingSet, constraint_index: int) -> None:
-        """Add a limit in dBi. The field of 0 dBi is a norm, which is exact for a floor and linearised for a ceiling."""
-        constraint = self.requirements.sampler.constraints[constraint_index]
-        samples = working_set.samples
-        for ratio in map(float, np.unique(samples.ratios[samples.constraint_indices == constraint_index])):
-            typical = self.requirements.isotropic_field(
-                self.linear.equal if working_set.linearisation_point is None else working_set.linearisation_point, ratio
-            )
-            rows = samples.rows[(samples.constraint_indices == constraint_index) & (samples.ratios == ratio)] / typical
-            gram = self.linear.power("incident", ratio) / (4 * math.pi * typical**2)
-            name = f"{constraint_index} at {ratio}"
-            if constraint.sense < 0:
-                names = (
-                    terms.add(f"isotropic {name}", root(gram)[None]),
-                    terms.add(f"gain {name}", aligned(rows[:, 0], working_set.linearisation_point)),
-                )
-                terms.ratios.append(RatioTerm("gain floor", *names, constraint.name in working_set.elastic))
-            elif working_set.linearisation_point is not None:
-                names = (
-                    terms.add(f"gain {name}", rows),
-                    terms.add(f"isotropic {name}", (gram @ working_set.linearisation_point)[None]),
-                )
-                terms.ratios.append(RatioTerm("norm", *names, constraint.name in working_set.elastic))
-
     def _add_pattern_limits(self, terms: Terms, working_set: WorkingSet, minimising: bool) -> None:
         """Add the samples, grouped by the variable that bounds them. Unless `minimising`, a goal is a fixed ceiling."""
         samples = working_set.samples
@@ -65,12 +48,15 @@ class TermBuilder:
             zip(self.requirements.sampler.constraints, self.requirements.sampler.roles, strict=True)
         ):
             elastic = constraint.name in working_set.elastic
+            is_minimised = role == Role.GOAL and minimising and not working_set.elastic
+            if self.requirements.sampler.paired[constraint_index]:
+                paired_limits.add_levels(terms, self.requirements, working_set, constraint_index, is_minimised)
             if role in GAINS:
-                self._add_gain_limits(terms, working_set, constraint_index)
+                paired_limits.add_gains(terms, self.requirements, working_set, constraint_index)
             elif role in (Role.FLOOR, Role.TOP):
                 name = "tops" if role == Role.TOP else "elastic floors" if elastic else "floors"
                 bounded.setdefault(name, []).append(constraint_index)
-            elif elastic or (role == Role.GOAL and minimising and not working_set.elastic):
+            elif elastic or is_minimised:
                 bounded.setdefault("sidelobes", []).append(constraint_index)
             elif constraint.profile is not None:
                 bounded.setdefault("ceilings", []).append(constraint_index)
@@ -82,66 +68,75 @@ class TermBuilder:
                 if len(constraint_indices) == 1
                 else np.isin(samples.constraint_indices, constraint_indices)
             )
+            selected &= ~self.requirements.is_paired(samples)
             rows = samples.rows[selected]
             rows /= reference_factors[selected, None, None] * scales.get(name, 1.0)
             terms.add(name, aligned(rows[:, 0], working_set.linearisation_point) if name.endswith("floors") else rows)
 
-    def _numerator(self, figure: Figure, ratio: float) -> np.ndarray:
+    def _numerator(self, figure: Figure, state: State) -> np.ndarray:
         """Rows (m, components, variables) whose largest norm is the numerator of a figure's ratio."""
         form = figure.cone
-        linear = self.linear
         if isinstance(form, Moduli):
-            return linear.of_ports(form.over(linear.response(ratio), self.beam), ratio)[:, None]
+            return self._of_ports(form.over, state)[:, None]
         assert isinstance(form, PowerRatio)
-        gram = sum(share * linear.power(name, ratio) for name, share in form.over.items())
+        gram = sum(share * self.linear.power(name, state.ratio, state.aim) for name, share in form.over.items())
         return root(np.asarray(gram))[None]
 
-    def _denominator(self, figure: Figure, ratio: float, working_set: WorkingSet) -> np.ndarray:
+    def _of_ports(self, port_rows: Callable[[Response, Beam], np.ndarray], state: State) -> np.ndarray:
+        linear = self.linear
+        beam = self.beam if state.aim == self.beam.aim else linear.states.beam_at(state.aim)
+        return linear.of_ports(port_rows(linear.response(state.ratio), beam), state.ratio, state.aim)
+
+    def _denominator(self, figure: Figure, held: HeldState, working_set: WorkingSet) -> np.ndarray:
         """Rows (1 or m, variables) that underestimate the denominator of a figure's ratio."""
         form = figure.cone
         linear = self.linear
+        state = held.state
         linearisation_point = (
             linear.equal if working_set.linearisation_point is None else working_set.linearisation_point
         )
         if isinstance(form, PowerRatio) and form.under is not None:
-            image = linear.power(form.under, ratio) @ linearisation_point
+            image = linear.power(form.under, state.ratio, state.aim) @ linearisation_point
             return image[None] / math.sqrt(linearisation_point @ image)
         if isinstance(form, Moduli) and form.under is not None:
-            return aligned(linear.of_ports(form.under(linear.response(ratio), self.beam), ratio), linearisation_point)
+            return aligned(self._of_ports(form.under, state), linearisation_point)
         if self.beam.difference and working_set.anchors is not None:
-            return aligned(working_set.anchors, linearisation_point).mean(0, keepdims=True)
-        return aligned(
-            self.requirements.on_aim(ratio)[None],
-            None if self.requirements.convex_limits and ratio == 1 else linearisation_point,
-        )
+            lobes = working_set.anchors if held.peak is None else held.peak
+            return aligned(lobes, linearisation_point).mean(0, keepdims=True)
+        row = self.requirements.on_aim(state.ratio, state.aim)
+        if self.requirements.convex_limits and self.requirements.has_one_denominator(figure):
+            nominal = self.requirements.on_aim(1.0)
+            return nominal.real[None] * (np.linalg.norm(row) / np.linalg.norm(nominal))
+        return aligned(row[None], linearisation_point)
 
     def _add_ratio(
         self,
         terms: Terms,
         figure: Figure,
-        ratio: float,
+        held: HeldState,
         upper_limit: float | np.ndarray,
         under: np.ndarray | None,
-        working_set: WorkingSet,
+        elastic: bool = False,
     ) -> None:
         """Add numerator / `upper_limit` ≤ `under`·z. Without `under`, the right side is the epigraph variable."""
         number = len(terms.ratios)
-        elastic = figure.name in working_set.elastic
         if isinstance(figure.cone, PatternIntegral):
-            assert self.requirements.cells is not None and working_set.edges is not None
-            rows = self.requirements.cells.rows(working_set.edges)
+            is_nominal = held.state == self.linear.states.nominal
+            cells = self.requirements.cells if is_nominal else self.requirements.figure_states.cells(held.state)
+            assert cells is not None and held.edges is not None
+            rows = cells.rows(held.edges)
             rows = np.vstack([rows, np.zeros((-len(rows) % _CELLS_AT_ONCE, rows.shape[1]))])
             kind = "sum"
             rows = rows * (len(rows) / upper_limit)
         else:
             kind = "norm"
-            rows = self._cached_numerator(figure, ratio) / np.reshape(upper_limit, (-1, 1, 1))
+            rows = self._cached_numerator(figure, held.state) / np.reshape(upper_limit, (-1, 1, 1))
         below = "" if under is None else terms.add(f"under {number}", under)
         terms.ratios.append(RatioTerm(kind, terms.add(f"over {number}", rows), below, elastic))
 
-    def _ratios_of(self, figure: Figure) -> tuple[float, ...]:
-        """The frequencies at which a figure is imposed, as multiples of the design frequency."""
-        return (1.0,) if isinstance(figure.cone, PatternIntegral) else self.requirements.ratios
+    def _states_of(self, figure: Figure, working_set: WorkingSet) -> list[HeldState]:
+        """The states at which a figure is imposed, the nominal one first."""
+        return [HeldState(self.linear.states.nominal, working_set.edges), *working_set.states.get(figure, ())]
 
     def _add_user_constraints(self, terms: Terms, working_set: WorkingSet) -> None:
         """Add the user's constraints, on weights that are normalised to a field of one at the aim."""
@@ -193,16 +188,17 @@ class TermBuilder:
             upper_limit = figure.to_ratio(limit) * (
                 working_set.relaxation if working_set.relaxation > 1 else 1 - _FIGURE_MARGIN
             )
-            for ratio in self._ratios_of(figure):
-                under = self._denominator(figure, ratio, working_set)
+            elastic = figure.name in working_set.elastic
+            for held in self._states_of(figure, working_set):
+                under = self._denominator(figure, held, working_set)
                 typical = np.maximum(
                     np.abs(
                         under
                         @ (linear.equal if working_set.linearisation_point is None else working_set.linearisation_point)
                     ),
-                    1e-9,
+                    _MIN_DENOMINATOR,
                 )
-                self._add_ratio(terms, figure, ratio, upper_limit * typical, under / typical[:, None], working_set)
+                self._add_ratio(terms, figure, held, upper_limit * typical, under / typical[:, None], elastic)
         if self.problem.user.convex is not None:
             self._add_user_constraints(terms, working_set)
         return terms
@@ -240,25 +236,27 @@ class TermBuilder:
             terms.add("signed", np.diag(working_set.signs)[working_set.signs != 0])
 
     def _add_objective(self, terms: Terms, working_set: WorkingSet) -> None:
-        """Minimise a ratio by fixing its denominator at one (the Charnes-Cooper transformation)."""
+        """Minimise a ratio by fixing its denominator at one (the Charnes-Cooper transformation).
+
+        A state with a denominator of its own takes a step of the Dinkelbach method (Crouzeix et al., 1985).
+        """
         objective = self.requirements.objective
         linearisation_point = (
             self.linear.equal if working_set.linearisation_point is None else working_set.linearisation_point
         )
-        first = self._denominator(objective, 1.0, working_set)
+        nominal, *others = self._states_of(objective, working_set)
+        first = self._denominator(objective, nominal, working_set)
         typical = 1.0 if objective.is_against_aim else abs(first[0] @ linearisation_point)
         terms.add("denominator", first / typical)
-        for ratio in self._ratios_of(objective):
-            share = (
-                1.0
-                if ratio == 1
-                else abs(
-                    self._denominator(objective, ratio, working_set)[0]
-                    @ linearisation_point
-                    / (first[0] @ linearisation_point)
-                )
-            )
-            self._add_ratio(terms, objective, ratio, working_set.scale * typical * share, None, working_set)
+        self._add_ratio(terms, objective, nominal, working_set.scale * typical, None)
+        for held in others:
+            under = self._denominator(objective, held, working_set)
+            share = abs(under[0] @ linearisation_point / (first[0] @ linearisation_point))
+            expected = typical * max(share, _MIN_DENOMINATOR)
+            if self.requirements.has_one_denominator(objective):
+                self._add_ratio(terms, objective, held, working_set.scale * expected, None)
+            else:
+                self._add_ratio(terms, objective, held, working_set.scale * expected, under / expected, elastic=True)
 
     def basis(self, working_set: WorkingSet) -> np.ndarray | None:
         """The basis to which the variables are restricted, if there is one."""

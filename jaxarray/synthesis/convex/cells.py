@@ -6,6 +6,7 @@ exact as cells are split where the pattern's phase turns.
 
 import numpy as np
 
+from jaxarray.radiation.domain import Direction
 from jaxarray.synthesis.convex.linear import LinearBeam
 
 _FINE = 400
@@ -18,14 +19,16 @@ _MAX_ENTRIES = 2e7
 class Cells:
     """A fine partition of u, and the field integrated over any range of its cells. `first` holds the initial edges."""
 
-    def __init__(self, linear: LinearBeam) -> None:
-        aim = linear.beam.aim[0]
+    def __init__(self, linear: LinearBeam, steering: Direction | None = None) -> None:
+        """The beam is at its nominal steering unless another is given."""
+        aim = (steering or linear.beam.aim)[0]
         lobes = float(np.ptp(linear.positions[:, 0])) + 1
-        halved = not linear.is_complex and not aim and linear.response().unchanged_by(-np.eye(2))
+        halved = not (linear.is_complex or aim or steering) and linear.response().unchanged_by(-np.eye(2))
         width = 1 if halved else 2
         count = int(np.clip(_MAX_ENTRIES / len(linear.positions), 16 * lobes, _FINE * lobes) * width)
         u = 1 - (np.arange(count) + 0.5) * width / count
-        self.fine = linear.rows(np.c_[u, np.zeros(count)])[:, 0] * (4 * np.pi / count)
+        aims = None if steering is None else np.tile(steering, (count, 1))
+        self.fine = linear.rows(np.c_[u, np.zeros(count)], aims=aims)[:, 0] * (4 * np.pi / count)
         self.sums = np.vstack([0 * self.fine[:1], self.fine.cumsum(0)])
         self.first = np.unique(np.linspace(0, count, int(_COARSE * lobes * width) + 1).astype(int))
 

@@ -78,6 +78,7 @@ class ConeProgram(BeamRequirements):
             linearisation_point=None
             if self.beam.shaped and not (self.beam.difference or self.constant_modulus)
             else linearisation_point,
+            states=self.figure_states.first(linearisation_point),
             edges=self.cells.first if self.cells else None,
             anchors=self.lobe_rows(linear.design(linearisation_point)) if self.beam.difference else None,
             signs=np.ones(linear.size) if self.problem.limits_drr(self.beam) and not self.constant_modulus else None,

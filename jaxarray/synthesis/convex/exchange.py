@@ -22,6 +22,8 @@ from jaxarray_solvers.budget import Budget
 
 SLACK = 1.2e-4
 """The fraction (0.001 dB) by which the continuous pattern may exceed the program's limits."""
+_CELL_SLACK = SLACK / 40
+"""The fraction by which the cells may underestimate the L1 error."""
 _MAX_ROUNDS = 80
 _WINDOW = 0.1
 """Peaks down to this fraction of the highest are located, because a few peaks dominate an early pattern."""
@@ -143,16 +145,17 @@ def refine(
         peaks = program.sampler.peaks(design, z)
         constraint_ratios = program.constraint_ratios(peaks, working_set, solution)
         edges = (
-            program.cells.split(working_set.edges, z, SLACK / 40)
+            program.cells.split(working_set.edges, z, _CELL_SLACK)
             if program.cells and working_set.edges is not None
             else None
         )
+        states, states_suffice = program.figure_states.exchanged(working_set.states, design, z, _CELL_SLACK)
         error = max(constraint_ratios.max(initial=0) - 1, 0.0)
         change = 0.0 if program.exact else abs(solution.value - last.value) / max(solution.value, _MIN_SCALE)
         scale_is_final = bool(working_set.elastic) or working_set.scale <= _MIN_SCALE
         in_scale = scale_is_final or 0.02 < solution.value / working_set.scale < 50
         converged = error < SLACK and change < _SETTLED_CHANGE and edges is working_set.edges and in_scale
-        converged = converged and tolerance <= final_tolerance
+        converged = converged and states_suffice and tolerance <= final_tolerance
         if program.constant_modulus and not working_set.elastic:
             converged = converged and design.met
         # An earlier design may beat this one by using up the tolerance on a limit, which is reserved for the check.
@@ -175,6 +178,7 @@ def refine(
             working_set,
             samples=working_set.samples.join(peaks.take(constraint_ratios > 1 - SLACK)),
             linearisation_point=z / max(solution.peak, 1e-300) if not program.problem.goal.minimises_drr else z,
+            states=states,
             edges=edges,
             anchors=_anchors(program, design, peaks, z),
             scale=1.0 if working_set.elastic else max(solution.value, working_set.scale / 1e3, _MIN_SCALE),

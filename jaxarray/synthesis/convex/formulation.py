@@ -40,7 +40,7 @@ _cache = threading.local()
 
 def _capacity(name: str, count: int) -> int:
     """The number of rows to reserve for an image that has `count` rows now."""
-    if name not in Terms.VARIABLE_LENGTH and not name.startswith("gain"):
+    if name not in Terms.VARIABLE_LENGTH and not name.startswith(Terms.VARIABLE_PREFIXES):
         return count
     room = _MIN_CAPACITY
     while room < count:
@@ -113,6 +113,7 @@ class BeamProgram:
         fields = self.fields
         epigraph = self.epigraph
         constraints = []
+        objectives = sum(ratio.elastic or not ratio.under for ratio in self.terms.ratios)
         for ratio in self.terms.ratios:
             over = fields[ratio.over]
             slack = epigraph - 1 if ratio.elastic else 0
@@ -129,7 +130,7 @@ class BeamProgram:
                 continue
             cells = self.variables["cells " + ratio.over] = cp.Variable(over.shape[0])
             constraints.append(at_most(over, cells))
-            if ratio.under:
+            if ratio.under or objectives > 1:
                 constraints.append(cp.sum(cells) / cells.size <= bound)
             else:  # with the cost on the cells, the solver can eliminate them
                 self.cost = self.cost + cp.sum(cells) / cells.size

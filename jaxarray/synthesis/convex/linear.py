@@ -1,6 +1,7 @@
 """One beam on fixed positions as a linear map from real variables to its field and its powers."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -11,10 +12,13 @@ from jaxarray.model.features import Feature, declare, features_of
 from jaxarray.model.problem import Problem
 from jaxarray.radiation import feed, transform
 from jaxarray.radiation.array import response_of
-from jaxarray.radiation.domain import PEAK_WINDOW
+from jaxarray.radiation.domain import PEAK_WINDOW, Direction
 from jaxarray.radiation.feed import Feed
+from jaxarray.radiation.moving_zone import Ratios
 from jaxarray.radiation.response import Response
+from jaxarray.radiation.scan import with_uv
 from jaxarray.radiation.states import OperatingStates
+from jaxarray.radiation.steering import Steering
 from jaxarray.synthesis.checked import CheckedDesign
 from jaxarray.synthesis.convex import symmetries
 from jaxarray.synthesis.convex.grid import ElementGrid
@@ -62,6 +66,12 @@ _MIN_SCATTERED_SIZE = 1000
 _ODD_TAPER_TURN = 2.4
 """The initial odd taper is a sine over this many radians to each side, so that it falls slightly at the ends."""
 _HALF_TURN = -np.eye(2)
+_MAX_GRAM_BYTES = 2e8
+"""The memory for the ports' Gram matrices, which every steering at one frequency shares."""
+_TESTED_RINGS = 4
+"""The rings of steerings at which reference fields are tested for being multiples of one another."""
+_WITHIN_BAND = 0.382
+"""They are also tested this far up the band, at no simple fraction, since its edges may agree by coincidence."""
 
 
 class LinearBeam:
@@ -82,7 +92,8 @@ class LinearBeam:
         self.states = OperatingStates(problem, self.beam)
         self.scan = self.states.scan
         self._responses: dict[tuple[float, bool], Response] = {}
-        self._powers: dict[tuple[str, float], np.ndarray] = {}
+        self._powers: dict[tuple[str, float, Direction | None], np.ndarray] = {}
+        self._port_gram = lru_cache(int(_MAX_GRAM_BYTES / (16 * len(self.positions) ** 2)))(self._named_gram)
         self.steering = feed.steering(problem, self.beam, self.positions)
         self.mirror = symmetries.image(problem, _HALF_TURN) if self.response().reversible else None
         if self.beam.flips_half:
@@ -123,31 +134,72 @@ class LinearBeam:
             self._responses[ratio, shifted] = response.over_scan(self.beam) if shifted else response
         return self._responses[ratio, shifted]
 
-    def _drive(self, ratio: float) -> np.ndarray:
-        return self.steering * feed.delays(self.problem, self.beam, self.positions, ratio) / self.unit
+    @cached_property
+    def _shifters(self) -> Steering:
+        return Steering(self.states, self.positions, self.steering, ideal=True)
 
-    def of_ports(self, rows: np.ndarray, ratio: float = 1.0) -> np.ndarray:
-        """Rows (…, ports) that act on the weights, as rows (…, variables)."""
-        flat = (rows * self._drive(ratio)).reshape(-1, rows.shape[-1])
-        return (flat @ self.feed.basis).reshape(*rows.shape[:-1], self.size)
+    def _drive(self, ratio: Ratios, aims: np.ndarray | None = None) -> np.ndarray:
+        """The factors that turn the taper into weights: (ports,) at the nominal steering, or (m, ports) at m states."""
+        if aims is None and not isinstance(ratio, np.ndarray):
+            return self.steering * feed.delays(self.problem, self.beam, self.positions, ratio) / self.unit
+        turns = self._shifters.turns(self.scan.aim[None] if aims is None else aims, ratio)
+        return self.steering * transform.phasors(turns) / self.unit
+
+    def _drive_at(self, ratio: float, aim: Direction | None) -> np.ndarray:
+        return self._drive(ratio) if aim in (None, self.beam.aim) else self._drive(ratio, np.array([aim]))[0]
+
+    def _of_taper(self, rows: np.ndarray) -> np.ndarray:
+        return (rows.reshape(-1, rows.shape[-1]) @ self.feed.basis).reshape(*rows.shape[:-1], self.size)
+
+    def of_ports(self, rows: np.ndarray, ratio: float = 1.0, aim: Direction | None = None) -> np.ndarray:
+        """Rows (…, ports) that act on the weights at one state, as rows (…, variables)."""
+        return self._of_taper(rows * self._drive_at(ratio, aim))
+
+    @cached_property
+    def _has_fixed_patterns(self) -> bool:
+        """Whether the frequency changes nothing but the phase of each port's position."""
+        antenna = self.problem.antenna
+        is_tile = any(antenna.element.tile_spacing)
+        return antenna.ports is None and self.beam.focus is None and not is_tile
+
+    def _by_frequency(
+        self,
+        evaluate: Callable[[Response, np.ndarray], np.ndarray],
+        directions: np.ndarray,
+        ratios: np.ndarray,
+        shifted: bool,
+    ) -> np.ndarray:
+        """What `evaluate` gives for each direction with the response at that direction's own frequency."""
+        values, counts = np.unique(ratios, return_counts=True)
+        order = np.argsort(ratios, kind="stable")
+        groups = zip(values.tolist(), np.split(order, counts.cumsum()[:-1]), strict=True)
+        parts = [evaluate(self.response(ratio, shifted), directions[own]) for ratio, own in groups]
+        return np.concatenate(parts)[np.argsort(order)]
+
+    def _ports(self, directions: np.ndarray, ratio: Ratios, shifted: bool) -> np.ndarray:
+        """The field (m, components, ports) of each port, at one frequency or at one for each direction."""
+        if not isinstance(ratio, np.ndarray):
+            return self.response(ratio, shifted).ports(directions)
+        if not self._has_fixed_patterns:
+            return self._by_frequency(lambda response, own: response.ports(own), directions, ratio, shifted)
+        response = self.response(1.0, shifted)
+        vectors, patterns = response.probes(directions)
+        return patterns * transform.phasors(response.paths(vectors) * ratio[:, None])[:, None]
 
     def rows(
-        self, directions: np.ndarray, ratio: float = 1.0, shifted: bool = False, aims: np.ndarray | None = None
+        self, directions: np.ndarray, ratio: Ratios = 1.0, shifted: bool = False, aims: np.ndarray | None = None
     ) -> np.ndarray:
         """The field (m, components, variables) of each variable; a real array if the field is real.
 
-        With `aims`, row i is that of the beam steered to `aims[i]`.
+        With `aims`, row i is that of the beam steered to `aims[i]`. Each row may also have its own `ratio`.
         """
-        response = self.response(ratio, shifted)
         parts = []
         for chunk in np.array_split(
             np.arange(len(directions)), len(directions) * len(self.positions) // _CHUNK_ENTRIES + 1
         ):
-            ports = response.ports(directions[chunk])
-            if aims is not None:
-                turns = feed.steering_turns(self.problem, self.beam, self.positions, aims[chunk], ratio)
-                ports = ports * transform.phasors(turns)[:, None]
-            rows = self.of_ports(ports, ratio)
+            own_ratio = ratio[chunk] if isinstance(ratio, np.ndarray) else ratio
+            drive = self._drive(own_ratio, None if aims is None else aims[chunk])
+            rows = self._of_taper(self._ports(directions[chunk], own_ratio, shifted) * drive[..., None, :])
             parts.append(rows.real.copy() if self.has_real_field else rows)
         return np.concatenate(parts)
 
@@ -168,29 +220,57 @@ class LinearBeam:
 
         return ScatteredElements.of(self.positions, self.feed, self.has_real_field)
 
-    def matrix_free_rows(self, directions: np.ndarray, ratio: float = 1.0, shifted: bool = False) -> MatrixFreeRows:
+    def matrix_free_rows(self, directions: np.ndarray, ratio: Ratios = 1.0, shifted: bool = False) -> MatrixFreeRows:
         """`rows`, for an array that has a `structure`."""
         assert self.structure is not None
-        gains = self.response(ratio, shifted).probes(directions).patterns[:, 0, 0] / abs(self.unit)
-        return MatrixFreeRows(
-            self.structure, taper_frame.to_taper(self.problem, self.beam.aim, directions, ratio), gains
-        )
 
-    def on_aim(self, ratio: float = 1.0) -> np.ndarray:
-        """The row of the co-polar field in the beam's direction."""
-        return self.rows(np.array([self.beam.aim]), ratio)[0, 0]
+        def gains(response: Response, own: np.ndarray) -> np.ndarray:
+            return response.probes(own).patterns[:, 0, 0] / abs(self.unit)
 
-    def references(self, ratio: float, aims: np.ndarray) -> np.ndarray:
-        """For each steering, the row of the reference field: at the squinted beam if that is in the main region."""
-        response = self.response(ratio)
-        lying = response.squinted(aims)
-        main = response.domain.within(self.beam.main or response.domain.whole)
-        within = self.states.moving(main).holds(lying, aims, ratio)
+        if not isinstance(ratio, np.ndarray):
+            scales = gains(self.response(ratio, shifted), directions)
+        elif self._has_fixed_patterns:
+            scales = gains(self.response(1.0, shifted), directions)
+        else:
+            scales = self._by_frequency(gains, directions, ratio, shifted)
+        points = taper_frame.to_taper(self.problem, self.beam.aim, directions, np.reshape(ratio, (-1, 1)))
+        return MatrixFreeRows(self.structure, points, scales)
+
+    def on_aim(self, ratio: float = 1.0, aim: Direction | None = None) -> np.ndarray:
+        """The row of the co-polar field in the beam's direction, at its nominal steering or at `aim`."""
+        if aim in (None, self.beam.aim):
+            return self.rows(np.array([self.beam.aim]), ratio)[0, 0]
+        return self.aim_rows(ratio, np.array([aim]))[0]
+
+    def aim_rows(self, ratio: Ratios, aims: np.ndarray) -> np.ndarray:
+        """For each state, the row of the co-polar field in the direction to which the beam is steered."""
+        return self.rows(aims, ratio, aims=aims)[:, 0]
+
+    def references(self, ratio: Ratios, aims: np.ndarray) -> np.ndarray:
+        """For each state, the row of the reference field: at the squinted beam if that is in the main region."""
+        if self.response(self.problem.held_ratios[-1]).squint == 1:
+            return self.aim_rows(ratio, aims)
+        lying = with_uv(aims, aims[:, :2] / np.reshape(ratio, (-1, 1)))
+        domain = self.scan.domain
+        within = self.states.moving(domain.within(self.beam.main or domain.whole)).holds(lying, aims, ratio)
         return self.rows(np.where(within[:, None], lying, aims), ratio, aims=aims)[:, 0]
 
     def reference(self, ratio: float) -> np.ndarray:
         """The row of the reference field for the beam's nominal steering."""
         return self.references(ratio, self.scan.aim[None])[0]
+
+    def _follow_aim(
+        self, rows_at: Callable[[Ratios, np.ndarray], np.ndarray], over_scan: bool, over_band: bool
+    ) -> bool:
+        """Whether at every state these rows are multiples of that of the field at the nominal aim."""
+        aims = self.scan.aims(self.scan.offsets(_TESTED_RINGS)) if over_scan else self.scan.aim[None]
+        ratios = self.problem.held_ratios if over_band else (1.0,)
+        if len(ratios) > 1 and self.states.listed_ratios is None:
+            ratios += (min(ratios) + _WITHIN_BAND * (max(ratios) - min(ratios)),)
+        first = self.on_aim()
+        rows = np.vstack([rows_at(ratio, aims) for ratio in ratios])
+        lengths = np.linalg.norm(first) * np.linalg.norm(rows, axis=1)
+        return bool((np.abs(rows @ first.conj()) >= (1 - 1e-12) * lengths).all())
 
     @cached_property
     def has_one_reference(self) -> bool:
@@ -198,19 +278,34 @@ class LinearBeam:
         first = self.on_aim()
         if not (self.is_complex and not self.has_real_field) and np.abs(first.imag).max() > 1e-9 * np.abs(first).max():
             return False
-        steered = self.beam.scans and not self.states.scan_is_shift
-        aims = self.scan.aims(self.scan.offsets(2)) if steered else self.scan.aim[None]
-        rows = np.vstack([self.references(ratio, aims) for ratio in self.problem.held_ratios])
-        lengths = np.linalg.norm(first) * np.linalg.norm(rows, axis=1)
-        return bool((np.abs(rows @ first.conj()) >= (1 - 1e-12) * lengths).all())
+        return self._follow_aim(self.references, self.beam.scans and not self.states.scan_is_shift, True)
 
-    def power(self, name: str, ratio: float = 1.0) -> np.ndarray:
-        """The Gram matrix G for which zᵀGz is the power that `Response.named_gram` calls `name`."""
-        if (name, ratio) not in self._powers:
-            driven = self.feed.basis.multiply(self._drive(ratio)[:, None]).tocsc()
-            gram = driven.conj().T @ self.response(ratio).named_gram(name, self.beam) @ driven
-            self._powers[name, ratio] = np.ascontiguousarray(gram.real)
-        return self._powers[name, ratio]
+    def has_one_aim_field(self, over_band: bool = True) -> bool:
+        """Whether that equation also fixes the field at the aim, in every state at which figures are held."""
+        return self._follow_aim(self.aim_rows, self.beam.scans_every_limit, over_band)
+
+    def _named_gram(self, name: str, ratio: float, aim: Direction | None = None) -> np.ndarray:
+        beam = self.beam if aim in (None, self.beam.aim) else self.states.beam_at(aim)
+        return self.response(ratio).named_gram(name, beam.at_frequency(ratio))
+
+    def power(self, name: str, ratio: float = 1.0, aim: Direction | None = None) -> np.ndarray:
+        """The Gram matrix G for which zᵀGz is the power that `Response.named_gram` calls `name`, at one state."""
+        key = name, ratio, None if aim == self.beam.aim else aim
+        if key not in self._powers:
+            ports = self._named_gram(*key) if name in ("main", "guard") else self._port_gram(name, ratio)
+            driven = self.feed.basis.multiply(self._drive_at(ratio, aim)[:, None]).tocsc()
+            self._powers[key] = np.ascontiguousarray((driven.conj().T @ ports @ driven).real)
+        return self._powers[key]
+
+    def incident_rows(self, z: np.ndarray, ratios: np.ndarray, aims: np.ndarray) -> np.ndarray:
+        """For each of m states, the row Gz of the incident power's Gram matrix G, which is never formed."""
+        rows = np.zeros((len(ratios), self.size))
+        taper = self.feed.basis @ z
+        for ratio in np.unique(ratios).tolist():
+            drives = self._drive(ratio, aims[ratios == ratio])
+            images = (drives * taper) @ self._port_gram("incident", ratio).T
+            rows[ratios == ratio] = self._of_taper(images.conj() * drives).real
+        return rows
 
     @cached_property
     def equal(self) -> np.ndarray:

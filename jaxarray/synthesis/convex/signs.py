@@ -106,6 +106,7 @@ class SignSearch:
 
     def _refine(self, node: Node, cutoff: float = math.inf, elastic: bool = False) -> ExchangeResult:
         found = refine(self.program, self._working_set(node, elastic), self.budget, cutoff, 1e-7)
+        self.base = replace(self.base, states=found.working_set.states)
         if found.design is not None:
             self.closest = better(self.closest, found.design)
         return found

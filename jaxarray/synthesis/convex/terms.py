@@ -21,7 +21,8 @@ class RatioTerm(NamedTuple):
     """The names of the rows of one ratio's numerator (`over`) and denominator (`under`).
 
     Without `under`, the ratio is the objective and the epigraph variable bounds it. `kind` is "norm", "sum" (of moduli)
-    or "gain floor", in which `under` is the field and `over` gives 0 dBi.
+    or "gain floor", in which `under` is the field and `over` gives 0 dBi. If `elastic`, the epigraph variable's excess
+    over one is added to the denominator.
     """
 
     kind: str
@@ -36,6 +37,8 @@ class Terms:
 
     VARIABLE_LENGTH: ClassVar[tuple[str, ...]] = ("sidelobes", "ceilings", "tops", "floors", "elastic floors", "signed")
     """The rows whose number changes from one solve to the next."""
+    VARIABLE_PREFIXES: ClassVar[tuple[str, ...]] = ("gain", "paired")
+    """So does that of the rows whose names begin with one of these."""
 
     size: int
     rows: dict[str, Rows] = field(default_factory=dict)

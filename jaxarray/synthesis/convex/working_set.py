@@ -1,12 +1,13 @@
 """The input and the output of one solve of a beam's cone program."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxarray.synthesis.convex import constant_modulus
+from jaxarray.synthesis.convex.figure_states import HeldStates
 from jaxarray.synthesis.convex.samples import Samples
 
 MAX_SIZE = 1e4
@@ -21,6 +22,7 @@ class WorkingSet:
         samples: The directions at which the pattern constraints are imposed.
         reserve: Finer samples, which join `samples` when a solution violates them.
         linearisation_point: The variables at which non-convex constraints are linearised.
+        states: For each figure, the operating states at which it is held besides the nominal one.
         edges: The cell edges of an L1 pattern integral; see `Cells`.
         anchors: Rows of the field that must be at least the peak, for a beam that does not peak at its aim.
         signs: The sign of each real weight under a DRR limit, or 0 where it is free.
@@ -37,6 +39,7 @@ class WorkingSet:
     samples: Samples
     reserve: Samples | None = None
     linearisation_point: np.ndarray | None
+    states: HeldStates = field(default_factory=dict)
     edges: np.ndarray | None = None
     anchors: np.ndarray | None = None
     signs: np.ndarray | None = None

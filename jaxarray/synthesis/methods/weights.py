@@ -31,6 +31,20 @@ def _has_no_alternative(problem: Problem) -> bool:
     return problem.needs_port_sum or Feature.USER_CONVEX in features_of(problem)
 
 
+def _needs_linearising(problem: Problem) -> bool:
+    """Whether the program must be linearised again and again, where the gradient search does better."""
+    features = features_of(problem)
+    if Feature.CONSTANT_MODULUS in features:
+        return True
+    if Feature.BAND not in features or not features & RATIO_FIGURES:
+        return False
+    if features & {Feature.SHAPED_BEAM, Feature.DIFFERENCE_BEAM}:
+        return True
+    if problem.spectrum.squints and features & {Feature.STEERED, Feature.SCAN}:
+        return True
+    return not all(figure.is_against_aim for beam in problem.beams for figure in problem.figures_of(beam))
+
+
 def _beam_fits(problem: Problem) -> bool:
     linear, features = convex.linear_beam(problem), features_of(problem)
     if Feature.FREE_SIGNS in features:
@@ -71,11 +85,7 @@ class ConvexWeights(Method):
         features = features_of(problem)
         if {Feature.MIMO, Feature.WEIGHTS} <= features:  # the pattern is a product, and is not linear in the weights
             return False
-        # These must be linearised again and again, where the gradient search does better.
-        needs_linearising = Feature.CONSTANT_MODULUS in features or (
-            Feature.BAND in features and features & RATIO_FIGURES
-        )
-        return super().accepts(problem) and (_has_no_alternative(problem) or not needs_linearising)
+        return super().accepts(problem) and (_has_no_alternative(problem) or not _needs_linearising(problem))
 
     def _solve(self, problem: Problem, run: Run) -> CheckedDesign:
         return convex.design(problem, run, self.prove)
