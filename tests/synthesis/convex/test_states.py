@@ -133,14 +133,13 @@ def test_rows_and_powers_follow_subarray_delays_at_any_state():
         assert in_main / seen == pytest.approx(part / whole, rel=1e-4)
 
 
-def test_mirror_images_of_masks_must_move_and_scale_alike():
-    def size(**keys):
-        masks = [{"region": disk(0.05, center=[u, 0], **own), "max_db": -30} for u, own in ((0.7, {}), (-0.7, keys))]
-        beam = {"main": 0.3, "weights": "complex", "masks": masks}
-        whole = spec(line(band=[0.8, 1.2]), "sidelobe_level", "weights", **beam)
-        return convex.linear_beam(problem_of(source_of(whole))).size
-
-    assert (size(), size(scales=True)) == (COUNT // 2, COUNT)
+@pytest.mark.parametrize(("keys", "count"), [({}, 8), ({"scales": True}, 4), ({"center": [0, 0]}, 4)])
+def test_masks_are_images_of_each_other_only_if_they_move_and_scale_alike(keys, count):
+    regions = [{"half_u": 0.9, "half_v": 0.1}, {"half_u": 0.1, "half_v": 0.9} | keys]
+    masks = [{"region": {"shape": "rectangle"} | region, "max_dbi": 20} for region in regions]
+    array = {"layout": "grid", "count": [4, 4], "band": [0.8, 1.2]}
+    whole = spec(array, "sidelobe_level", "weights", main=0.5, scan_deg=20, masks=masks, **ALL)
+    assert len(convex.invariances(problem_of(source_of(whole)))) == count
 
 
 @pytest.mark.slow
