@@ -50,7 +50,7 @@ def test_positions_keep_a_fixed_mask_and_a_directivity_over_the_scan():
 
 
 def test_the_least_directivity_over_the_scan_is_maximised():
-    """At this spacing a grating lobe enters at the edge of the scan, so the best weights differ from the nominal ones."""
+    """At this spacing a grating lobe enters at the edge of the scan, which changes the best weights."""
     design = {"objective": "directivity", "vary": ["weights"]}
     spec = {"array": {"layout": "line", "count": 8, "spacing": 0.72}, "beam": SCANNED, "design": design}
     result = jaxarray.design(spec | {"search": SEARCH})
