@@ -307,7 +307,7 @@ class PortSampler:
         """The extremes of a constraint, each with its frequency, its steering and the direction of the beam's peak."""
         index = constraint.beams[0]
         scan = Scan(self.problem, self.problem.beams[index])
-        rows = []
+        rows: list[tuple[np.ndarray, ...]] = []
         for ratio, found, urgency in urgent_readings(design, constraint, role):
             if role == "top" and ratio != 1 and rows:
                 continue

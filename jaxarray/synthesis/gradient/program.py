@@ -156,7 +156,7 @@ class SmoothProblem:
         if not self.problem.spectrum.subarray_delay:
             return None
         centres = feed.delay_centres(self.problem, beam, positions, active, jnp)
-        return self.problem.mimo.virtual_positions(centres)
+        return None if centres is None else self.problem.mimo.virtual_positions(centres)
 
     def _beams(self, frame: Frame, x: Array, positions: Array) -> list[TracedBeam]:
         """Each beam of the design in x, with phases about the middle of the aperture."""
