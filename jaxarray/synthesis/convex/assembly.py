@@ -101,7 +101,7 @@ class TermBuilder:
         if isinstance(form, Moduli) and form.under is not None:
             return aligned(self._of_ports(form.under, state), linearisation_point)
         if self.beam.difference and working_set.anchors is not None:
-            lobes = working_set.anchors if held.peak is None else held.peak
+            lobes = working_set.anchors if held.lobes is None else held.lobes[:1]
             return aligned(lobes, linearisation_point).mean(0, keepdims=True)
         row = self.requirements.on_aim(state.ratio, state.aim)
         if self.requirements.convex_limits and self.requirements.has_one_denominator(figure):
@@ -184,6 +184,7 @@ class TermBuilder:
         if self.beam.kind == "positive" and working_set.signs is None:
             terms.flags.add("positive")
         self._add_pattern_limits(terms, working_set, minimising)
+        paired_limits.add_balance(terms, self.requirements, working_set)
         for figure, limit in self.requirements.figure_limits:
             upper_limit = figure.to_ratio(limit) * (
                 working_set.relaxation if working_set.relaxation > 1 else 1 - _FIGURE_MARGIN

@@ -96,7 +96,9 @@ class BeamSolver:
             closed = closed_form(program.linear, figure) if not figure.is_against_aim else None
             if closed and figure.sense * (figure.from_ratio(closed.bound) - limit) > figure.tolerance(limit):
                 best = figure.from_ratio(closed.bound)
-                self.run.notes.append(f"No weights give a better {figure.name} than {best:.6f}; these come closest.")
+                where = " at the nominal state" if figure in program.figure_states.forms else ""
+                note = f"No weights give a better {figure.name} than {best:.6f}; these come closest{where}."
+                self.run.notes.append(note)
                 assumed = proofs.assumed(program, Bound(math.inf))
                 proof = assumptions.proof("impossible", "a generalised eigenproblem", assumed, figure.name, best)
                 return program.linear.design(closed.z).with_proof(proof)

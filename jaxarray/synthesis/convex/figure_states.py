@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxarray.figures.figure import Figure, OverStates, PatternIntegral
+from jaxarray.figures.monopulse import IMBALANCE
 from jaxarray.radiation.domain import TooLarge
 from jaxarray.radiation.states import State
 from jaxarray.synthesis.checked import CheckedDesign
@@ -31,23 +32,25 @@ _PROBE_NOISE = 0.3
 
 
 class HeldState(NamedTuple):
-    """An operating state, with the `edges` of its L1 cells and the row of a difference beam's `peak`."""
+    """An operating state, with the `edges` of its L1 cells and the rows of a difference beam's `lobes`."""
 
     state: State
     edges: np.ndarray | None = None
-    peak: np.ndarray | None = None
+    lobes: np.ndarray | None = None
 
 
 HeldStates = Mapping[Figure, tuple[HeldState, ...]]
 
 
 class FigureStates:
-    """Chooses the states of a beam's ratio figures. `forms` holds those figures that depend on the state."""
+    """Chooses the states of a beam's ratio figures and lobe imbalance. `forms` holds those that depend on the state."""
 
     def __init__(self, linear: LinearBeam, figures: list[Figure]) -> None:
         self.linear = linear
         self.beam = linear.beam
         has_band = linear.problem.spectrum.has_band
+        if self.beam.difference:
+            figures = [*figures, IMBALANCE]
         self.forms = {
             figure: figure.exact
             for figure in figures
@@ -91,12 +94,15 @@ class FigureStates:
     def _new(self, figure: Figure, state: State) -> HeldState:
         return HeldState(state, self.cells(state).first if isinstance(figure.cone, PatternIntegral) else None)
 
-    def _with_peak(self, held: HeldState, design: CheckedDesign) -> HeldState:
-        """The state with the row of the design's peak there, against which a difference beam's figures count."""
+    def _with_lobes(self, held: HeldState, design: CheckedDesign) -> HeldState:
+        """The state with the rows of a difference beam's lobes there, the higher first."""
         if not self.beam.difference:
             return held
-        peak = np.array([design.cases.pattern_at(0, held.state).peak.direction])
-        return held._replace(peak=self.linear.rows(peak, held.state.ratio, aims=np.array([held.state.aim]))[0, :1])
+        pattern = design.cases.pattern_at(0, held.state)
+        lobes = sorted((lobe for lobe in pattern.lobes if lobe.height), key=lambda lobe: -lobe.height)
+        directions = np.array([lobe.direction for lobe in lobes or [pattern.peak]])
+        aims = np.tile(held.state.aim, (len(directions), 1))
+        return held._replace(lobes=self.linear.rows(directions, held.state.ratio, aims=aims)[:, 0])
 
     def first(self, linearisation_point: np.ndarray) -> HeldStates:
         """The initial states. Those at which a random taper has the same figure are equivalent, and count once."""
@@ -112,7 +118,7 @@ class FigureStates:
             for state in self._edge_states(form):
                 distinct.setdefault(f"{self._ratio_at(figure, probe, state):.7g}", state)
             _, *others = distinct.values()
-            found[figure] = tuple(self._with_peak(self._new(figure, state), start) for state in others)
+            found[figure] = tuple(self._with_lobes(self._new(figure, state), start) for state in others)
         return found
 
     def _is_notable(self, figure: Figure, value: float, highest_held: float) -> bool:
@@ -152,6 +158,6 @@ class FigureStates:
                 if edges is not None:
                     edges = self.cells(held.state).split(edges, z, cell_tolerance)
                 settled &= edges is held.edges
-                updated.append(self._with_peak(held._replace(edges=edges), design))
+                updated.append(self._with_lobes(held._replace(edges=edges), design))
             found[figure] = tuple(updated)
         return found, settled

@@ -22,13 +22,10 @@ from typing import NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from jaxarray.figures.figure import amplitude
-from jaxarray.figures.monopulse import MAX_IMBALANCE_DB
-from jaxarray.synthesis.convex.terms import FLOOR_MARGIN, Rows, Terms
+from jaxarray.synthesis.convex.terms import FLOOR_MARGIN, MAX_IMBALANCE, Rows, Terms
 from jaxarray.synthesis.roles import FLOOR_SHARE
 from jaxarray_solvers.cone import Image, ParametricProgram
 
-_MAX_IMBALANCE = amplitude(0.95 * MAX_IMBALANCE_DB)
 _MIN_CAPACITY = 128
 """The least number of rows that is reserved for an image whose row count changes between solves."""
 _CAPACITY_GROWTH = 4
@@ -92,7 +89,7 @@ class BeamProgram:
         if "free top" in self.terms.flags:
             constraints.append(top >= peak)
         if "balanced" in self.terms.flags:
-            constraints.append(top <= _MAX_IMBALANCE * peak)
+            constraints.append(top <= MAX_IMBALANCE * peak)
         return constraints
 
     def _pattern_limits(self) -> list[cp.Constraint]:

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
+from jaxarray.figures.monopulse import IMBALANCE
 from jaxarray.synthesis.convex.linear import root
 from jaxarray.synthesis.convex.requirements import BeamRequirements
-from jaxarray.synthesis.convex.terms import FLOOR_MARGIN, RatioTerm, Terms
+from jaxarray.synthesis.convex.terms import FLOOR_MARGIN, MAX_IMBALANCE, RatioTerm, Terms
 from jaxarray.synthesis.convex.working_set import WorkingSet, aligned
 from jaxarray.synthesis.roles import FLOOR_SHARE
 
@@ -66,3 +67,18 @@ def add_levels(
         terms.add(f"paired under {constraint_index}", aligned(under, working_set.linearisation_point)),
     )
     terms.ratios.append(RatioTerm("norm", *names, is_minimised or constraint.name in working_set.elastic))
+
+
+def add_balance(terms: Terms, requirements: BeamRequirements, working_set: WorkingSet) -> None:
+    """At each steering that is held besides the nominal one, bound each lobe of a difference beam by the other."""
+    held = working_set.states.get(IMBALANCE, ())
+    pairs = np.array([own.lobes for own in held if own.lobes is not None and len(own.lobes) == 2])
+    point = working_set.linearisation_point
+    if not len(pairs) or point is None:
+        return
+    pairs = pairs / np.abs(pairs @ point).max(1)[:, None, None]
+    names = (
+        terms.add("paired lobes", np.concatenate(pairs) / MAX_IMBALANCE),
+        terms.add("paired other lobes", aligned(np.concatenate(pairs[:, ::-1]), point)),
+    )
+    terms.ratios.append(RatioTerm("norm", *names, working_set.elastic == requirements.limit_names))

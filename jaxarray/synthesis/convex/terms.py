@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
+from jaxarray.figures.figure import amplitude
+from jaxarray.figures.monopulse import MAX_IMBALANCE_DB
 from jaxarray.synthesis.convex.matrix_free import MatrixFreeRows
 
 if TYPE_CHECKING:  # both import cvxpy
@@ -15,6 +17,8 @@ Rows: TypeAlias = "np.ndarray | Operator"
 """Real rows (m, components, variables), as an array or a matrix-free operator."""
 FLOOR_MARGIN = 2e-5
 """Floors are raised by this fraction, so that the solver's error cannot leave them unmet."""
+MAX_IMBALANCE = amplitude(0.95 * MAX_IMBALANCE_DB)
+"""The largest ratio of a difference beam's lobes. It is below the limit, because the lobes move between rounds."""
 
 
 class RatioTerm(NamedTuple):

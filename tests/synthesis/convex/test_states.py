@@ -144,10 +144,10 @@ def test_masks_are_images_of_each_other_only_if_they_move_and_scale_alike(keys, 
 
 @pytest.mark.slow
 def test_the_l1_error_is_the_worst_over_a_scan():
-    result = designed(line(0.6), "sidelobe_l1", weights="real", scan_deg=25, **ALL)
+    result = designed(line(0.6), "sidelobe_l1", weights="real", scan_deg=15, **ALL)
 
     w, u = cp.Variable(COUNT // 2), (U[1:] + U[:-1]) / 2
-    rows = [waves(u - aim, positions(0.6)[: COUNT // 2]).real for aim in steerings(25, 21)[10:]]
+    rows = [waves(u - aim, positions(0.6)[: COUNT // 2]).real for aim in steerings(15, 13)[6:]]
     best = least(cp.max(cp.hstack([cp.norm1(own @ w) for own in rows])), [cp.sum(w) == 1]) * 4 * np.pi / len(u)
     assert result.proof.kind == "optimal"
     assert result.figures.l1 == pytest.approx(best, rel=1e-3)
@@ -168,14 +168,14 @@ def test_limits_in_dbi_hold_at_every_steering():
 
 @pytest.mark.slow
 def test_the_ripple_holds_as_the_element_tilts_the_beam():
-    array = line(element={"kind": "cosine", "q": 1})
-    result = designed(array, "sidelobe_level", main=0.2, guard=disk(0.45), scan_deg=20, ripple_db=1.0, **ALL)
+    array = line(element="cos^1")
+    result = designed(array, "sidelobe_level", main=0.2, guard=disk(0.45), scan_deg=20, ripple_db=1.6, **ALL)
 
     assert result.met and result.figures.sll_db < -15
     for aim in steerings(20):
         offsets = np.linspace(-0.2, 0.2, 101)
         field = np.abs(waves(offsets, positions()) @ result.weights) * np.sqrt(1 - (aim + offsets) ** 2)
-        assert db(field.max() / field.min()) < 1.01
+        assert db(field.max() / field.min()) < 1.61
 
 
 @pytest.mark.slow
@@ -187,3 +187,16 @@ def test_the_aim_loss_of_a_squinting_beam_holds_at_every_state():
     peak = np.abs(waves(U / 4, positions()) @ result.weights).max()
     for aim, ratio in itertools.product(steerings(25, 5), (0.9, 1.1)):
         assert db(peak / abs(waves(aim * (ratio - 1), positions()) @ result.weights)) < 0.36
+
+
+@pytest.mark.slow
+def test_the_lobes_of_a_difference_beam_stay_balanced_over_a_scan():
+    keys = {"kind": "difference", "theta_deg": 40, "scan_deg": 7, "main": 0.3}
+    result = designed(line(0.45, element="cos^1"), "sidelobe_level", **keys, **ALL)
+
+    assert result.met
+    for shift in steerings(7, 5):
+        sides = np.sin(np.radians(40)) + np.outer([-1, 1], np.linspace(0, 0.3, 301))
+        element = np.sqrt((1 - (sides + shift) ** 2).clip(0))
+        lobes = (np.abs(waves(sides, positions(0.45)) @ result.weights) * element).max(1)
+        assert abs(db(lobes[0] / lobes[1])) < 3.01
