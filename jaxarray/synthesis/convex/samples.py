@@ -197,9 +197,6 @@ class RowSampler:
         for constraint_index, constraint in enumerate(self.constraints):
             for ratio in linear.problem.held_ratios:
                 directions = constraint.zone.at_frequency(ratio).samples(steps)
-                if constraint.steered and linear.beam.scans_every_limit:  # the guard may hide a fixed null
-                    zone = linear.states.moving(constraint.zone)
-                    directions = directions[zone.holds(directions, linear.scan.aim, ratio)]
                 parts.append(self._at(constraint_index, directions, ratio))
             if constraint.steered and not linear.beam.shaped and not self._repeats_over_scan(constraint):
                 for ratio in dict.fromkeys(linear.problem.spectrum.band):

@@ -133,6 +133,20 @@ def test_rows_and_powers_follow_subarray_delays_at_any_state():
         assert in_main / seen == pytest.approx(part / whole, rel=1e-4)
 
 
+@pytest.mark.parametrize("keys", [{"element": "cos^1"}, {"subarray": {"count": [2, 1], "spacing": 0.25}}])
+def test_rows_at_many_frequencies_are_those_of_each_frequency(keys):
+    array = {"layout": "grid", "count": [12, 12], "band": [0.8, 1.2]} | keys
+    whole = spec(array, "sidelobe_level", "weights", main=0.3, theta_deg=15, weights="complex")
+    linear = convex.LinearBeam(problem_of(source_of(whole)))
+    random = np.random.default_rng(0)
+    z, directions = random.normal(size=linear.size), random.uniform(-0.6, 0.6, (4, 2))
+    ratios = np.array([1.13, 0.85, 1.13, 0.97])
+
+    each = [linear.rows(direction[None], ratio)[0] @ z for direction, ratio in zip(directions, ratios, strict=True)]
+    assert linear.rows(directions, ratios) @ z == pytest.approx(np.array(each))
+    assert np.abs(linear.matrix_free_rows(directions, ratios) @ z) == pytest.approx(np.abs(each))
+
+
 @pytest.mark.parametrize(("keys", "count"), [({}, 8), ({"scales": True}, 4), ({"center": [0, 0]}, 4)])
 def test_masks_are_images_of_each_other_only_if_they_move_and_scale_alike(keys, count):
     regions = [{"half_u": 0.9, "half_v": 0.1}, {"half_u": 0.1, "half_v": 0.9} | keys]
