@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -27,6 +28,10 @@ _MAX_CANDIDATES = 400_000
 """Beyond this many, candidates are reduced to the best of each cell before more are gathered."""
 _SECONDS_PER_ENTRY = 2e-8
 _BLOCK = 256
+_MIN_STEERINGS = 64
+"""A batch has at least this many steerings, among which the cost of the ports' fields is shared."""
+_SMALL_BATCH = 500
+"""If a frequency has fewer samples than this, one batch holds many frequencies."""
 
 
 def _joined(parts: list[tuple[StatePoints, np.ndarray, np.ndarray]]) -> tuple[StatePoints, np.ndarray, np.ndarray]:
@@ -111,10 +116,10 @@ class LevelTable:
         tops = np.concatenate([self.level.find_tops(aims[rows], ratios[rows]) for rows in blocks])
         return cKDTree(self.spacing.state_coordinates(offsets, ratios, steps)), StatePoints(aims, offsets, ratios, tops)
 
-    def _states(self, offsets: np.ndarray, ratio: float) -> StatePoints:
-        """A point in the beam's own direction at each of these steerings."""
+    def _states(self, offsets: np.ndarray, ratios: np.ndarray) -> StatePoints:
+        """A point in the beam's own direction in each of these states."""
         tree, located = self._located_tops
-        aims, ratios = self.scan.aims(offsets), np.full(len(offsets), ratio)
+        aims = self.scan.aims(offsets)
         nearest = located.take(
             tree.query(self.spacing.state_coordinates(offsets, ratios, self.spacing.peak_steps()))[1]
         )
@@ -157,6 +162,8 @@ class LevelTable:
         level, aims, ratio = self.level, states.directions, float(states.ratios[0])
 
         def shared(directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            if np.ptp(states.ratios):
+                return separate(directions[None])
             tables = (field.table(directions, aims, ratio, self.direction_steps) for field in level.fields)
             return directions[None], math.prod(tables) + np.zeros((), np.float32)
 
@@ -212,25 +219,32 @@ class LevelTable:
         kept = np.r_[contenders, hints]
         return points.take(kept), values[kept], on_boundary[kept]
 
+    def _batches(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """The offsets and ratios of all states, in batches. The nominal one is first, as it sets the threshold."""
+        directions = len(self._interior) + len(self._fixed_edges)
+        size = max(_CHUNK_ENTRIES // max(directions, len(self.spacing.steering.weights)), 1)
+        if len(self._interior) and self.spacing.steers:
+            size = max(size, _MIN_STEERINGS)
+        offsets = np.tile(self.offsets, (len(self.ratios), 1))
+        ratios = self.ratios.repeat(len(self.offsets))
+        scales = any(boundary.region.scales for boundary in self.level.zone.boundaries)
+        mixes_ratios = directions * len(self.offsets) < _SMALL_BATCH and not scales
+        run = len(ratios) if mixes_ratios else len(self.offsets)
+        firsts = np.unique(np.r_[1, (np.arange(0, len(ratios), run)[:, None] + np.arange(0, run, size)).ravel()])
+        for first, last in pairwise([*firsts[firsts < len(ratios)], len(ratios)]):
+            yield offsets[first:last], ratios[first:last]
+
     def seeds(self, window: float) -> tuple[StatePoints, np.ndarray]:
         """The samples from which peaks within `window` of the worst are climbed, and the excess of each."""
         window = min(window, SAMPLING_LOSS) if self.level.constraint.sense > 0 else 0.0
-        size = max(
-            _CHUNK_ENTRIES // max(len(self._interior) + len(self._fixed_edges), len(self.spacing.steering.weights)), 1
-        )
-        if len(self._interior) and self.spacing.steers:
-            size = max(size, _BLOCK // 4)  # so that the ports' fields are shared by enough steerings
         self._highest = 0.0
         gathered: list[tuple[StatePoints, np.ndarray, np.ndarray]] = []
-        for ratio in map(float, self.ratios):
-            # The nominal state comes first, and alone, because it sets the threshold for the rest.
-            firsts = np.unique(np.r_[np.arange(0, len(self.offsets), size), int(not gathered and self.spacing.steers)])
-            for offsets in np.split(self.offsets, firsts[1:]):
-                gathered += self._candidates(self._states(offsets, ratio), window)
-                if sum(len(values) for _, values, _ in gathered[1:]) > _MAX_CANDIDATES:
-                    gathered = [self._thinned(*_joined(gathered), window, final=False)]
+        for offsets, ratios in self._batches():
+            gathered += self._candidates(self._states(offsets, ratios), window)
+            if sum(len(values) for _, values, _ in gathered[1:]) > _MAX_CANDIDATES:
+                gathered = [self._thinned(*_joined(gathered), window, final=False)]
         if not gathered:
-            return self._states(self.offsets[:1], 1.0).take(slice(0)), np.zeros(0)
+            return self._states(self.offsets[:1], np.ones(1)).take(slice(0)), np.zeros(0)
         points, values, _ = self._thinned(*_joined(gathered), window, final=True)
         counted = self.level.counts(points)
         return points.take(counted), values[counted].astype(float)
