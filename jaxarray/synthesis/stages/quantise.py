@@ -1,5 +1,6 @@
 """Weights for phase shifters and attenuators with finite steps."""
 
+import time
 from dataclasses import dataclass
 
 from jaxarray.model.features import DESIGNS, Feature, declare
@@ -31,6 +32,7 @@ class QuantiseWeights(Stage):
 
         best = None
         for multiple in self.allowances:
+            began = time.monotonic()
             continuous = self.inner.solve(allowance.with_allowance(problem, multiple), run.share(self.continuous_share))
             quantised = quantise.refine(problem, continuous, run)
             if better(best, quantised) is quantised:
@@ -38,6 +40,8 @@ class QuantiseWeights(Stage):
             assert best is not None
             if best.met or not continuous.met or run.budget.spent:
                 break
+            if quantise.rounds_steering(problem) and run.budget.left < time.monotonic() - began:
+                break  # the check of a rounded scan cannot be cut short, so another attempt would overrun
         assert best is not None
         run.notes.append(f"Before quantisation, {problem.goal.objective.name} was {before.figure:.6g}.")
         run.notes.extend(quantise.steering_notes(best, before))

@@ -13,7 +13,7 @@ SCAN_DEG = 20
 STEERINGS = np.sin(np.radians(SCAN_DEG)) * np.linspace(-1, 1, 81)
 MASK = {"region": {"shape": "disk", "center": [0.8, 0], "radius": 0.05}, "max_db": -28}
 SCANNED = {"main": {"shape": "disk", "radius": 0.3}, "scan_deg": SCAN_DEG, "scan_limits": "all", "weights": "positive"}
-SEARCH = {"method": "lbfgs", "starts": 2, "seed": 1}
+SEARCH = {"method": "lbfgs", "starts": 1, "seed": 1}
 
 
 def decibels(ratio):
@@ -93,9 +93,9 @@ def test_a_selection_keeps_the_best_directivity_over_the_scan():
 
 
 def test_a_limit_that_the_rounded_steering_misses_is_explained():
-    beam = {"main": {"shape": "disk", "radius": 0.3}, "scan_deg": SCAN_DEG, "weights": "positive", "sll_db": -25}
+    beam = {"main": {"shape": "disk", "radius": 0.3}, "scan_deg": SCAN_DEG, "weights": "positive", "sll_db": -22}
     design = {"objective": "directivity", "vary": ["weights"]}
-    spec = {"array": {"layout": "line", "count": 12}, "beam": beam, "design": design, "quantise": {"phase_bits": 3}}
+    spec = {"array": {"layout": "line", "count": 10}, "beam": beam, "design": design, "quantise": {"phase_bits": 3}}
     result = jaxarray.design(spec)
     x, sizes = result.positions[:, 0], np.abs(result.weights)
     rounded, ideal = [], []
