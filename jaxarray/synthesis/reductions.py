@@ -98,6 +98,35 @@ class NoRuns(Reduction):
         return not (beam.steers_groups and steering_varies)
 
 
+class NoSteps(Reduction):
+    """Relaxes quantised weights to continuous ones, under the limits as they were given."""
+
+    reason = "the same limits with continuous weights"
+
+    def _relaxed(self, beam: Beam) -> Beam:
+        """Rounded phases leave the kind of the weights and their groups, and differ from steering to steering."""
+        quantise = self.problem.spec.quantise
+        if quantise is None or not quantise.phase_bits:
+            return beam
+        if beam.kind not in ("complex", "phase"):
+            beam = replace(beam.without("drr"), kind="complex")
+        return replace(beam, scan=(0.0, 0.0), groups=beam.groups if beam.steers_groups else None)
+
+    def apply(self) -> Problem:
+        problem = self.problem
+        return replace(
+            problem,
+            beams=tuple(map(self._relaxed, problem.beams)),
+            goal=replace(problem.goal, symmetry=None),
+            spec=problem.spec.model_copy(update={"quantise": None}),
+        )
+
+    def accepts(self, proof: Proof) -> bool:
+        if {assumptions.GIVEN_WEIGHTS, assumptions.SYMMETRIC_WEIGHTS} & set(proof.assumptions):
+            return False
+        return all(self.problem.varies_taper(beam) for beam in self.problem.beams)
+
+
 def beam_by_beam(design: CheckedDesign, proofs: list[Proof]) -> CheckedDesign:
     """A design of several independent beams, with the combination of the proofs for each."""
     problem = design.problem

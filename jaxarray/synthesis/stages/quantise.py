@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 from jaxarray.model.features import DESIGNS, Feature, declare
 from jaxarray.model.problem import Problem
+from jaxarray.model.result import Proof
 from jaxarray.synthesis.checked import CheckedDesign, better
 from jaxarray.synthesis.discrete import allowance
 from jaxarray.synthesis.method import Stage
+from jaxarray.synthesis.reductions import NoSteps
 from jaxarray.synthesis.run import Run
 
 
@@ -27,13 +29,24 @@ class QuantiseWeights(Stage):
     def reduced(cls, problem: Problem) -> Problem:
         return allowance.with_allowance(problem)
 
+    def _impossibility(self, problem: Problem, run: Run) -> Proof:
+        """A proof that no continuous weights meet the limits as given. One for the tightened limits shows nothing."""
+        relaxed = NoSteps(problem).apply()
+        if not self.inner.accepts(relaxed):
+            return Proof()
+        proof = self.inner.solve(relaxed, run.silent(relaxed, run.budget.share(self.continuous_share))).proof
+        return proof if proof.kind == "impossible" else Proof()
+
     def _solve(self, problem: Problem, run: Run) -> CheckedDesign:
         from jaxarray.synthesis.discrete import quantise  # which imports JAX
 
         best = None
+        proof = Proof()
         for multiple in self.allowances:
             began = time.monotonic()
             continuous = self.inner.solve(allowance.with_allowance(problem, multiple), run.share(self.continuous_share))
+            if continuous.proof.kind == "impossible" and best is None:
+                proof = self._impossibility(problem, run)
             quantised = quantise.refine(problem, continuous, run)
             if better(best, quantised) is quantised:
                 best, before = quantised, continuous
@@ -45,4 +58,4 @@ class QuantiseWeights(Stage):
         assert best is not None
         run.notes.append(f"Before quantisation, {problem.goal.objective.name} was {before.figure:.6g}.")
         run.notes.extend(quantise.steering_notes(best, before))
-        return best
+        return NoSteps(problem).invert(proof, best)
