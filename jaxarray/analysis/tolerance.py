@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxarray import figures
 from jaxarray.analysis import pattern_constraints, screening
 from jaxarray.analysis.check import DesignCheck
 from jaxarray.analysis.pattern_constraints import PatternConstraint
@@ -80,10 +81,37 @@ def _missed(built: DesignCheck, sampled: dict[PatternConstraint, float]) -> list
     return missed + [limit.name for limit in built.limits if not limit.met and _GROUP_LIMITS not in limit.name]
 
 
+def _has_limits(problem: Problem) -> bool:
+    """Whether there is anything to judge a built array by."""
+    return (
+        any(constraint.profile for constraint in pattern_constraints.constraints_of(problem))
+        or any(beam.limited for beam in problem.beams)
+        or any(figure.implied(beam) is not None for figure in figures.TABLE for beam in problem.beams)
+    )
+
+
+def _states_covered(problem: Problem) -> str:
+    """The operating states in which each trial is held to the limits; empty if there is only one."""
+    parts = []
+    if scanned := [beam for beam in problem.beams if beam.scans]:
+        if all(beam.scans_every_limit for beam in scanned):
+            parts.append("the scan range")
+        else:
+            parts.append("the scan range for sidelobe and cross-polar levels (other limits at the beam's own steering)")
+        if problem.spec.quantise is not None and problem.spec.quantise.phase_bits:
+            parts[-1] += ", without rounding the phases of other steerings"
+    if problem.spectrum.has_band:
+        parts.insert(0, "the band" if problem.antenna.ports is None else "the embedded patterns' frequencies")
+    return " and ".join(parts)
+
+
 def monte_carlo(
     design: DesignCheck, stopped: Callable[[], bool] = lambda: False, platform: str | None = None
 ) -> dict[str, Any]:
-    """The yield against the limits on the pattern, the share of trials that miss each, and percentile cuts."""
+    """The yield against the limits on the pattern, the share of trials that miss each, and percentile cuts.
+
+    The yield is None if there is no such limit.
+    """
     tolerance = design.problem.spec.tolerance
     nominal = design.patterns()
     problem = _as_built(design.fed)
@@ -93,7 +121,7 @@ def monte_carlo(
         screened = [
             constraint
             for constraint in pattern_constraints.constraints_of(problem)
-            if constraint.profile and constraint.is_plain and constraint.beams == (index,)
+            if constraint.profile and constraint.is_plain and constraint.beams == (index,) and not constraint.steered
         ]
         if screened and screening.serves(problem, pattern):
             screens[index] = screening.Screen(
@@ -121,7 +149,7 @@ def monte_carlo(
             for rows, (index, cut) in zip(patterns, cuts, strict=True):
                 rows.append(built.patterns()[index].pattern.at(*cut.directions.T) / nominal[index].peak.height)
         done = min(done + batch, tolerance.trials)
-    share = passed / done
+    share = passed / done if _has_limits(problem) else None
     bands = [
         {"beam": problem.beams[index].name, "axis": cut.name, "angle_deg": cut.angles.round(3)}
         | {"db": (20 * np.log10(np.maximum(np.percentile(rows, PERCENTILES, 0), 1e-15))).round(2)}
@@ -130,7 +158,8 @@ def monte_carlo(
     return {
         "trials": done,
         "yield": share,
-        "standard_error": math.sqrt(share * (1 - share) / done),
+        "standard_error": None if share is None else math.sqrt(share * (1 - share) / done),
+        "states": _states_covered(design.problem),
         "missed": {name: count / done for name, count in misses.items()},
         "percentiles": PERCENTILES,
         "directivity_dbi": np.percentile(np.array(directivities, float), PERCENTILES),

@@ -163,10 +163,13 @@ def tolerance(spread: dict[str, Any]) -> str:
     """The sentences of a Monte Carlo."""
     missed = "; ".join(f"{name} in {share:.1%}" for name, share in spread["missed"].items())
     low, _, high = spread["directivity_dbi"]
-    return (
-        f"Yield {spread['yield']:.1%} ± {spread['standard_error']:.1%} over {spread['trials']:,} trials. "
-        f"Directivity {low:.2f} to {high:.2f} dBi (5–95 %)." + (f" Missed: {missed}." if missed else "")
-    )
+    if spread["yield"] is None:
+        opening = f"No yield: the spec has no limit on the pattern to judge the {spread['trials']:,} trials by."
+    else:
+        opening = f"Yield {spread['yield']:.1%} ± {spread['standard_error']:.1%} over {spread['trials']:,} trials."
+        if states := spread.get("states"):
+            opening += f" It covers {states}."
+    return f"{opening} Directivity {low:.2f} to {high:.2f} dBi (5–95 %)." + (f" Missed: {missed}." if missed else "")
 
 
 def sweep_status(outcome: Outcome) -> str:
