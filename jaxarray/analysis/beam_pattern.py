@@ -1,6 +1,7 @@
 """One beam of a design at one frequency, and what can be measured on it."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +13,7 @@ from jaxarray.model.problem import Problem
 from jaxarray.model.regions import Region
 from jaxarray.radiation import feed
 from jaxarray.radiation.array import response_of
-from jaxarray.radiation.domain import PEAK_WINDOW, Cut, Extremes, Peak, TooLarge, Zone
+from jaxarray.radiation.domain import PEAK_WINDOW, Cut, Direction, Extremes, Peak, TooLarge, Zone
 from jaxarray.radiation.pattern import MIN_FIELD, Product, Weighted
 from jaxarray.radiation.planar import Disk, Interval
 
@@ -22,6 +23,8 @@ AnyPattern = Any
 _LOBE_WINDOW = 0.1
 """Peaks down to this share of the highest are candidates for a difference beam's two lobes."""
 _CUT_SAMPLES = 3601
+_SKIRT_EXCESS = 10 ** (1 / 20)
+"""An equiripple design has its skirt level with its sidelobes, so a skirt stands out only if it is 1 dB higher."""
 
 
 class BeamPattern:
@@ -37,6 +40,7 @@ class BeamPattern:
         self.beam = beam.at_frequency(ratio)
         self.positions = problem.mimo.virtual_positions(positions)
         self.ratio = ratio
+        self._elements = positions, weights
         self.weights = problem.mimo.virtual_weights(weights * feed.delays(problem, beam, positions, ratio))
         self.response = response_of(problem, beam, self.positions, ratio)
         self.domain = self.response.domain
@@ -110,23 +114,36 @@ class BeamPattern:
     @cached_property
     def inner_lobe(self) -> float | None:
         """The highest level in the main region beyond the first nulls, as a share of the peak; None if it has none."""
-        lobe = self.domain.main_lobe(self.pattern, self.peak.direction)
-        highest = Zone(self.domain, (self.main, self.domain.whole), (lobe,)).extremes(self.pattern).worst
+        highest = Zone(self.domain, (self.main, self.domain.whole), (self.main_lobe,)).extremes(self.pattern).worst
         return highest / self.peak.height if highest else None
 
     @cached_property
-    def flank(self) -> float | None:
-        """The highest level outside the guard region, as a share of the peak, if that lies on the main lobe itself."""
-        if self.beam.guard is None:
-            return None
+    def main_lobe(self) -> Region:
+        """The region out to the first minima about the peak."""
+        return self.domain.main_lobe(self.pattern, self.peak.direction)
+
+    def is_skirt(self, direction: Direction) -> bool:
+        """Whether a direction lies on the main lobe, and clearly above every true sidelobe outside the guard region."""
         try:
-            found = self.domain.sidelobes((self.beam.guard,)).extremes(self.pattern)
-            lobe = self.domain.main_lobe(self.pattern, self.peak.direction)
+            if not self.domain.within(self.main_lobe).contains(*np.array([direction]).T)[0]:
+                return False
+            level = float(self.pattern.at(*direction))
+            if level * _SKIRT_EXCESS > self.peak.height:
+                return True
+            sidelobes = self.domain.sidelobes((self.guard, self.main_lobe)).extremes(self.pattern).worst
         except TooLarge:
-            return None
-        if found.worst is None or not self.domain.within(lobe).contains(*found.directions[:1].T)[0]:
-            return None
-        return found.worst / self.peak.height
+            return False
+        return level > _SKIRT_EXCESS * (sidelobes or 0.0)
+
+    @property
+    def transmitted(self) -> "BeamPattern":
+        """The beam of the elements that radiate: a MIMO radar's transmitters, and else all."""
+        if (transmits := self.problem.mimo.transmits) is None:
+            return self
+        positions, weights = self._elements
+        problem = replace(self.problem.virtual, positions=positions[transmits])
+        beam = replace(self.beam, differences=None, groups=None)
+        return BeamPattern(problem, beam, positions[transmits], weights[transmits], self.ratio)
 
     @property
     def reference(self) -> float:
@@ -136,7 +153,7 @@ class BeamPattern:
     @cached_property
     def main(self) -> Region:
         """The main region, which ends at the first minima where none is given."""
-        return self.beam.main or self.domain.main_lobe(self.pattern, self.peak.direction)
+        return self.beam.main or self.main_lobe
 
     @property
     def guard(self) -> Region:

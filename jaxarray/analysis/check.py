@@ -62,6 +62,12 @@ class DesignCheck(ArrayDesign):
             return self.cases.worst_beyond_first_minima(index)
         return self.cases.worst(self.constraint("sll_db", index))
 
+    def skirt_frequency(self, index: int) -> float | None:
+        """If the highest level outside the guard region is the main lobe's skirt, the frequency ratio at which it is."""
+        if self.problem.beams[index].guard is None or (worst := self.worst_sidelobe(index)) is None:
+            return None
+        return worst.state.ratio if self.cases.pattern_at(index, worst.state).is_skirt(worst.direction) else None
+
     def sidelobes(self, index: int) -> float | None:
         """The sidelobe level of a beam in dB, over its scan range and the band."""
         if self.problem.beams[index].guard is not None:

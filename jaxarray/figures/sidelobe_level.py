@@ -8,8 +8,18 @@ _AS_HIGH_DB = 0.5
 """A lobe within this of the peak cannot be told from the beam."""
 
 
+def _skirt_note(beam: BeamLike, ratio: float) -> str:
+    where = "" if ratio == 1 else f"at {ratio:.3g} times the design frequency "
+    remedy = "Give a wider region."
+    if ratio < 1 and not beam.main.scales:
+        remedy = "With beam.main.scales = true the region grows with the wavelength."
+    return f"sll_db is no sidelobe: {where}the main lobe itself reaches beyond beam.main. {remedy}"
+
+
 def _note(design: MeasuredDesign, index: int, level: float) -> str | None:
-    """Say what a level of about 0 dB or more is, since it is no ordinary sidelobe."""
+    """Say what the level is if it is no ordinary sidelobe: the main lobe's skirt, or a lobe as high as the beam."""
+    if level <= _AS_HIGH_DB and (ratio := design.skirt_frequency(index)) is not None:
+        return _skirt_note(design.problem.beams[index], ratio)
     if level < -_AS_HIGH_DB:
         return None
     if level > _AS_HIGH_DB:
@@ -17,9 +27,6 @@ def _note(design: MeasuredDesign, index: int, level: float) -> str | None:
             f"sll_db is positive: a lobe is {level:.2f} dB higher than the beam. It is a grating lobe, or the weights "
             "point elsewhere than beam.theta_deg and beam.phi_deg say."
         )
-    flank = design.patterns()[index].flank
-    if flank is not None and decibels(flank) >= -_AS_HIGH_DB:
-        return "sll_db is about 0 dB because the main lobe itself reaches beyond beam.main. Give a wider region."
     if design.problem.mimo.transmits is not None:
         cause = "two directions in view give the virtual array the same signals"
         example = ", as the two horizons do on a grid of half a wavelength"

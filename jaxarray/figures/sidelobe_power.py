@@ -21,7 +21,7 @@ def _exact(pattern: MeasuredBeam) -> float:
 
 
 def _rms(pattern: MeasuredBeam) -> float | None:
-    if pattern.beam.cut:
+    if pattern.beam.cut and not pattern.beam.has_strips:
         return pattern.rms_on_cut and decibels(pattern.rms_on_cut)
     solid_angle = pattern.domain.solid_angle(pattern.domain.whole) - pattern.domain.solid_angle(pattern.guard)
     if (

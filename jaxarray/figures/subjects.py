@@ -27,6 +27,7 @@ class BeamLike(Protocol):
     shaped: bool
     difference: bool
     cut: Opaque
+    has_strips: bool
 
 
 class GoalLike(Protocol):
@@ -90,7 +91,7 @@ class MeasuredBeam(Protocol):
     reference: float
     isotropic: float
     inner_lobe: float | None
-    flank: float | None
+    transmitted: "MeasuredBeam"
     seen_power: float
     total_power: float
     uncoupled_power: float
@@ -117,6 +118,7 @@ class MeasuredDesign(Protocol):
     patterns: Callable[..., list[MeasuredBeam]]
     worst_value: Callable[[Opaque, int], float | None]
     sidelobes: Callable[[int], float | None]
+    skirt_frequency: Callable[[int], float | None]
     unscanned_sidelobes: Callable[[int], float | None]
     call: Callable[[Opaque], np.ndarray]
 

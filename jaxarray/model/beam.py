@@ -108,6 +108,8 @@ class Beam:
     total_gain: bool = False
     view: Region | None = None
     cut: tuple[str, float] | None = None
+    has_strips: bool = field(default=False, repr=False)
+    """Whether `cut` is only the plane of a focused line, whose regions are strips in u as those of any line are."""
     focus: float | None = None
     differences: Region | None = None
     middle: np.ndarray | None = field(default=None, compare=False, repr=False)

@@ -235,7 +235,7 @@ def beam(
         with blame("focus"):
             found = replace(found, focus=units.wavelengths(table.focus, wave))
     if found.cut is None and space == "line":
-        found = replace(found, cut=_cut(tables.CutTable(phi_deg=0), aim))
+        found = replace(found, cut=_cut(tables.CutTable(phi_deg=0), aim), has_strips=True)
     if spec.mimo is not None:
         found = replace(found, differences=_differences(found.view, aim))
     weights = None if inputs.weights is None else inputs.weights[min(index, len(inputs.weights) - 1)]

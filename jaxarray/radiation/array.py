@@ -18,7 +18,7 @@ from jaxarray.radiation.radiators import Embedded, Focused, NearPatterns, Orient
 from jaxarray.radiation.response import Response
 from jaxarray.radiation.shared import SharedElement
 from jaxarray.radiation.spatial import Spatial
-from jaxarray.radiation.sphere import Circle, Sphere
+from jaxarray.radiation.sphere import Circle, LinePlane, Sphere
 
 _KEPT_ARRAYS, _KEPT_ENTRIES = 64, 2e8
 """Radiators hold their fields on a grid, which every design on the same array uses again, at each frequency."""
@@ -27,6 +27,8 @@ _lock = threading.Lock()
 
 
 def _sphere(beam: Beam) -> Sphere:
+    if beam.has_strips:
+        return LinePlane(beam.view or SPHERE)
     return Circle(beam.view or SPHERE, *beam.cut) if beam.cut else Sphere(beam.view or SPHERE)
 
 

@@ -10,6 +10,7 @@ from jaxarray.model.elements import Element
 from jaxarray.model.regions import VISIBLE, Pair, Region
 from jaxarray.radiation import lobe, peaks, sampling
 from jaxarray.radiation.domain import Cut, Direction, Domain, Extremes, Peak, Zone
+from jaxarray.radiation.overlap import seen_part
 from jaxarray.radiation.pattern import Pattern, Surface
 from jaxarray.radiation.quadrature import Measure
 
@@ -45,7 +46,12 @@ class Planar(Domain):
         return (VISIBLE,) if passes else ()
 
     def measure(self, region: Region, element: Element, both_sides: bool = False, uv: bool = False) -> Measure:
-        """The rule that integrates the element's power over a region. A line has no measure du dv."""
+        """The rule that integrates the element's power over what is in view of a region.
+
+        With `both_sides` it gives all that is radiated, whatever the view. A line has no measure du dv.
+        """
+        if not both_sides:
+            region = seen_part(region, self.whole, self.rank == 1)
         return Measure(region, element, self.rank == 1, both_sides, uv and self.rank == 2)
 
     def _within(self, region: Region, u: np.ndarray, v: np.ndarray, slack: float) -> np.ndarray:

@@ -12,7 +12,7 @@ from jaxarray.radiation import polarisation
 from jaxarray.radiation.domain import TooLarge
 from jaxarray.radiation.radiators import Radiators
 from jaxarray.radiation.response import Probes, Response
-from jaxarray.radiation.sphere import Sphere, nodes
+from jaxarray.radiation.sphere import LinePlane, Sphere
 
 _PARTS = {"total": slice(None), "co": slice(0, 1), "cross": slice(1, 2)}
 _MAX_EXACT_TERMS = 2e7
@@ -167,11 +167,13 @@ class Spatial(Response):
 
     def _nodes(self, region: Region | None, uv: bool) -> tuple[np.ndarray, np.ndarray]:
         self._pattern_over(region, np.ones(self.count)).step  # noqa: B018 (it raises TooLarge)
-        vectors, shares = nodes(region or SPHERE, SPHERE if region is None else self.domain.whole, self.lengths[0])
-        return vectors, shares * np.abs(vectors[:, 2]) if uv else shares
+        vectors, shares = (Sphere() if region is None else self.domain).nodes(region or SPHERE, self.lengths[0])
+        if uv and not isinstance(self.domain, LinePlane):  # a line has no measure du dv
+            shares = shares * np.abs(vectors[:, 2])
+        return vectors, shares
 
     def gram(self, region: Region | None, uv: bool = False) -> np.ndarray:
-        key = region, uv, region and self.domain.whole
+        key = region, uv, region and self.domain
         if key not in self.radiators.grams:
             (vectors, shares), total = self._nodes(region, uv), np.zeros((self.count,) * 2, complex)
             for part in self.radiators.chunks(len(vectors)):
@@ -181,7 +183,7 @@ class Spatial(Response):
         return self.radiators.grams[key]
 
     def power(self, weights: np.ndarray, region: Region | None, uv: bool = False) -> float:
-        gram = self.radiators.grams.get((region, uv, region and self.domain.whole))
+        gram = self.radiators.grams.get((region, uv, region and self.domain))
         if gram is not None:
             return float(np.vdot(weights, gram @ weights).real)
         (vectors, shares), pattern = self._nodes(region, uv), self._pattern_over(region, weights)

@@ -13,6 +13,7 @@ from jaxarray.model.elements import Element
 from jaxarray.model.regions import SPHERE, Cap, Pair, Region, lifted, local_axes
 from jaxarray.radiation import lobe, sampling
 from jaxarray.radiation.domain import Cut, Direction, Domain, Extremes, Peak, Zone
+from jaxarray.radiation.overlap import seen_part, strip
 from jaxarray.radiation.peaks import climb, promising
 from jaxarray.radiation.quadrature import Measure, gauss
 
@@ -31,6 +32,8 @@ NARROW_VIEW = 0.2
 _ARC_MARGIN = 1.05
 """An arc that covers a view is this much longer, so that its ends lie outside."""
 _ARC_SAMPLES = 14_401
+_TURNS_ABOUT_LINE = 12
+"""Around a line's axis only the element's pattern varies, and it is taken to have no more cycles than this."""
 
 
 def enclosing(region: Region) -> Cap:
@@ -49,10 +52,21 @@ def _unit(vectors: np.ndarray) -> np.ndarray:
     return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
 
 
+def _in_plane(view: Region) -> Region | None:
+    """A view as a region of (u, v), if it is one or is a cone about boresight that ends before the horizon."""
+    if not isinstance(view, Cap):
+        return view
+    if view.radius >= math.pi / 2 or math.hypot(*view.center) > _SLACK or view.axis[2] < 0:
+        return None
+    return Region("disk", (math.sin(view.radius),) * 2)
+
+
 def nodes(region: Region, view: Region, length: float) -> tuple[np.ndarray, np.ndarray]:
     """Unit vectors and solid angles that integrate a pattern of this detail over what a view holds of a region."""
     length *= _OVERSAMPLING
     widest = 2 * enclosing(view).radius
+    if not isinstance(region, Cap) and (flat_view := _in_plane(view)) is not None:
+        return Measure(seen_part(region, flat_view), Element()).raw_nodes(length)
     if not isinstance(region, Cap) and region.radius > widest:  # far more nodes would lie outside the view than in it
         vectors, shares = nodes(view, SPHERE, length)
         return vectors, shares * region.holds(vectors, _SLACK)
@@ -246,8 +260,12 @@ class Sphere(Domain):
         lobes = (ends[1] - ends[0]) * length
         return np.linspace(*ends, int(min(max(least, sampling.PLOTTED_CUT * lobes), 8 * least)) | 1)
 
+    def nodes(self, region: Region, length: float) -> tuple[np.ndarray, np.ndarray]:
+        """Unit vectors and solid angles that integrate a pattern of this detail over what is in view of a region."""
+        return nodes(region, self.whole, length)
+
     def solid_angle(self, region: Region) -> float:
-        return float(nodes(region, self.whole, 2.0)[1].sum())
+        return float(self.nodes(region, 2.0)[1].sum())
 
     def angles(self, direction: Direction) -> Pair:
         x, y, z = direction
@@ -327,3 +345,26 @@ class Circle(Sphere):
         angles = self._cut_angles(self.curve, self._arc, pattern.length, least)
         held, other = "φθ" if self.held == "phi" else "θφ"
         return [Cut(f"{held} = {math.degrees(self.value):g}°", other, np.degrees(angles), self.curve(angles))]
+
+
+@dataclass(frozen=True)
+class LinePlane(Circle):
+    """The plane φ = 0 of a focused line on x. As in the far field, a region is the strip over its interval in u."""
+
+    def _interval(self, region: Region) -> Pair:
+        if not isinstance(region, Cap):
+            return region.interval
+        middle = self.angle_of(region.axis)
+        outward, inward = region.angular_reach(np.array([0, np.pi]))
+        before, after = (inward, outward) if middle >= 0 else (outward, inward)
+        low, high = np.sin(np.clip([middle - before, middle + after], -np.pi / 2, np.pi / 2)).tolist()
+        return low, high
+
+    def nodes(self, region: Region, length: float) -> tuple[np.ndarray, np.ndarray]:
+        low, high = strip(self._interval(region), self._interval(self.whole)).interval
+        along, widths = gauss(_OVERSAMPLING * length * (high - low))
+        around, arcs = gauss(min(length, _TURNS_ABOUT_LINE))
+        u, turn = np.meshgrid(low + (high - low) * along, np.pi * (around - 0.5), indexing="ij")
+        across = np.sqrt(np.maximum(1 - u * u, 0))
+        vectors = np.stack([u, across * np.sin(turn), across * np.cos(turn)], -1)
+        return vectors.reshape(-1, 3), np.pi * (high - low) * np.outer(widths, arcs).ravel()

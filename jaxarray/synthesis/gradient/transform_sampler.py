@@ -246,7 +246,9 @@ class TransformSampler:
                 regions = {"main": beam.main, "guard": beam.guard, "seen": beam.view, "total": VISIBLE}
                 element = problem.antenna.element.at_frequency(ratio)
                 uv = name == "main" and beam.uv_measure
-                measure = planar_domain(problem.rank).measure(regions[name] or VISIBLE, element, name == "total", uv)
+                measure = planar_domain(problem.rank, beam.view).measure(
+                    regions[name] or VISIBLE, element, name == "total", uv
+                )
                 axes = [replace(a, half_length=a.half_length * ratio, step=a.step / ratio) for a in self.grid.axes]
                 u, v = taper_frame.from_taper(problem, beam.aim, np.zeros(1), np.zeros(1), ratio)
                 origin = (float(u[0]), float(v[0] * problem.free_axes[1]))
