@@ -63,7 +63,7 @@ class DesignCheck(ArrayDesign):
         return self.cases.worst(self.constraint("sll_db", index))
 
     def skirt_frequency(self, index: int) -> float | None:
-        """If the highest level outside the guard region is the main lobe's skirt, the frequency ratio at which it is."""
+        """The frequency ratio at which the main lobe's skirt is the highest sidelobe; None if it is not."""
         if self.problem.beams[index].guard is None or (worst := self.worst_sidelobe(index)) is None:
             return None
         return worst.state.ratio if self.cases.pattern_at(index, worst.state).is_skirt(worst.direction) else None

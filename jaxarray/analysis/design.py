@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.spatial import cKDTree
 
-from jaxarray.analysis import grouping, layout
+from jaxarray.analysis import grouping, layout, steps
 from jaxarray.model.problem import Problem
 from jaxarray.radiation import feed
 
@@ -130,13 +130,17 @@ class ArrayDesign:
         factors[:, self.listed.rows] = [feed.steering(fed, beam, self.listed.positions) for beam in fed.beams]
         return factors
 
+    def rounds_within_groups(self, index: int) -> bool:
+        """Whether the elements of a group share a taper, to which each adds its own steering and then rounds."""
+        groups, quantise = self.problem.beams[index].groups, self.problem.spec.quantise
+        return groups is not None and not groups.whole_weight and quantise is not None and bool(quantise.phase_bits)
+
     def group_settings(self, index: int) -> np.ndarray:
         """What the elements of a group share in one beam. Quantised phase shifters each round their own steering."""
         groups = self.problem.beams[index].groups
         if groups is not None and groups.whole_weight:
             return self.weights[index]
-        quantise = self.problem.spec.quantise
-        return np.abs(self.weights[index]) if quantise and quantise.phase_bits else self.tapers[index]
+        return np.abs(self.weights[index]) if self.rounds_within_groups(index) else self.tapers[index]
 
     def group_labels(self, index: int) -> np.ndarray | None:
         """The number of each element's group in one beam, if it has groups."""
@@ -145,7 +149,10 @@ class ArrayDesign:
             return None
         if groups.labels is not None:
             return groups.labels
-        return grouping.runs_of(self.group_settings(index), self.positions, self.active)
+        labels = grouping.runs_of(self.group_settings(index), self.positions, self.active)
+        if (quantise := self.problem.spec.quantise) is None or not self.rounds_within_groups(index):
+            return labels
+        return steps.split_by_phase(labels, self.tapers[index], grouping.order_along(self.positions), quantise)
 
     def call(self, function: Callable[..., object]) -> np.ndarray:
         """A user's function of the listed positions and weights, in float64."""

@@ -15,7 +15,6 @@ from jaxarray.analysis.worst_cases import WorstCases
 from jaxarray.figures.figure import LEVEL_TOLERANCE_DB, RATIO_TOLERANCE, SILENCE_DB, Figure, OverStates
 from jaxarray.model.problem import Problem
 from jaxarray.model.result import Limit
-from jaxarray.model.tapers import misfits
 from jaxarray.radiation.domain import TooLarge
 
 FigureValue = Callable[[Figure, int], float | None]
@@ -103,18 +102,21 @@ def _figure_limits(cases: WorstCases, index: int, value_of: FigureValue) -> list
 
 
 def _feed_limits(design: ArrayDesign, index: int) -> list[Limit]:
-    """Whether the feed can make these weights: their steps or kind, the dead elements and the groups."""
+    """Whether the feed can make these weights: their steps and kind, the dead elements and the groups."""
     beam = design.problem.beams[index]
     active = design.active
     limits = []
     if (quantise := design.problem.spec.quantise) is not None:
         limits.append(_at_most_zero("quantisation (error)", steps.miss(design.weights[index], quantise)))
-    elif beam.kind != "complex":
-        limits.append(_at_most_zero(f"{beam.kind} weights (error)", misfits(design.tapers[index, active])[beam.kind]))
+    if beam.kind != "complex":
+        miss = steps.kind_miss(design.tapers[index, active], beam.kind, quantise)
+        limits.append(_at_most_zero(f"{beam.kind} weights (error)", miss))
     if design.dead.any():
         limits.append(_at_most_zero("off (weight)", float(np.abs(design.weights[index, design.dead]).max())))
     if (labels := design.group_labels(index)) is not None:
         spread = grouping.spread(design.group_settings(index)[active], labels[active])
+        if quantise is not None and design.rounds_within_groups(index):
+            spread = max(spread, float(steps.group_phase_miss(design.tapers[index, active], labels[active], quantise)))
         limits.append(_at_most_zero("groups (error)", spread))
         if beam.groups is not None and beam.groups.runs:
             limits.append(bounded("groups (count)", int(labels.max()) + 1, beam.groups.runs, 1, 0, ""))

@@ -66,11 +66,13 @@ class PowerRatio(NamedTuple):
 class Moduli(NamedTuple):
     """The cone form ratio = max |over·w| / |under·w|, row by row, for rows (m, ports) that a response gives.
 
-    With no `under` the ratio is taken against the field in the beam's direction, and is convex.
+    With no `under` the ratio is taken against the field in the beam's direction, and is convex. A `coupled` ratio of
+    ideal elements is multiplied by √(total / uncoupled power), and stays convex only where that is constant.
     """
 
     over: Callable[[Any, Any], np.ndarray]
     under: Callable[[Any, Any], np.ndarray] | None = None
+    coupled: bool = False
 
 
 class PatternIntegral(NamedTuple):

@@ -25,7 +25,7 @@ TERMS = {
     "drr": Term("Dynamic range ratio", "", ".4g", "The largest amplitude over the smallest"),
     "directivity_dbi": Term("Directivity", "dBi", ".2f", "In the beam's direction, against the radiated power"),
     "gain_dbi": Term("Realised gain", "dBi", ".2f", "In the beam's direction, against the power at the ports"),
-    "eirp_dbw": Term("EIRP", "dBW", ".2f", "For 1 W at the strongest port"),
+    "eirp_dbw": Term("EIRP", "dBW", ".2f", "Gain times input power, for 1 W at the strongest port"),
     "sll_db": Term("Sidelobe level", "dB", ".2f", "The highest level outside the main region, over any scan and band"),
     "cross_pol_db": Term("Cross-polar level", "dB", ".1f", "The highest in the main region, below the co-polar peak"),
     "axial_ratio_db": Term("Axial ratio", "dB", ".2f", "In the beam's direction; 0 dB is circular"),

@@ -199,7 +199,10 @@ class TermBuilder:
                     ),
                     _MIN_DENOMINATOR,
                 )
-                self._add_ratio(terms, figure, held, upper_limit * typical, under / typical[:, None], elastic)
+                coupling = self.requirements.coupling_factor(figure, working_set.linearisation_point, held.state)
+                self._add_ratio(
+                    terms, figure, held, upper_limit / coupling * typical, under / typical[:, None], elastic
+                )
         if self.problem.user.convex is not None:
             self._add_user_constraints(terms, working_set)
         return terms
@@ -249,15 +252,17 @@ class TermBuilder:
         first = self._denominator(objective, nominal, working_set)
         typical = 1.0 if objective.is_against_aim else abs(first[0] @ linearisation_point)
         terms.add("denominator", first / typical)
-        self._add_ratio(terms, objective, nominal, working_set.scale * typical, None)
+        coupling = self.requirements.coupling_factor(objective, linearisation_point, nominal.state)
+        self._add_ratio(terms, objective, nominal, working_set.scale * typical / coupling, None)
         for held in others:
             under = self._denominator(objective, held, working_set)
             share = abs(under[0] @ linearisation_point / (first[0] @ linearisation_point))
             expected = typical * max(share, _MIN_DENOMINATOR)
+            scale = working_set.scale / self.requirements.coupling_factor(objective, linearisation_point, held.state)
             if self.requirements.has_one_denominator(objective):
-                self._add_ratio(terms, objective, held, working_set.scale * expected, None)
+                self._add_ratio(terms, objective, held, scale * expected, None)
             else:
-                self._add_ratio(terms, objective, held, working_set.scale * expected, under / expected, elastic=True)
+                self._add_ratio(terms, objective, held, scale * expected, under / expected, elastic=True)
 
     def basis(self, working_set: WorkingSet) -> np.ndarray | None:
         """The basis to which the variables are restricted, if there is one."""

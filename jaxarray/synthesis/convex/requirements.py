@@ -5,8 +5,9 @@ from functools import cache
 
 import numpy as np
 
-from jaxarray.figures.figure import DynamicRange, Figure, PatternIntegral, amplitude
+from jaxarray.figures.figure import DynamicRange, Figure, Moduli, PatternIntegral, amplitude
 from jaxarray.figures.monopulse import MAX_IMBALANCE_DB
+from jaxarray.radiation.states import State
 from jaxarray.synthesis.convex.cells import Cells
 from jaxarray.synthesis.convex.figure_states import FigureStates
 from jaxarray.synthesis.convex.linear import LinearBeam
@@ -16,6 +17,9 @@ from jaxarray.synthesis.roles import FLOOR_SHARE, GAINS, Role
 
 _MIN_REFERENCE = 1e-6
 """The floor on a reference field, as a fraction of that at the design frequency. It prevents a division by zero."""
+
+_NO_COUPLING = 1e-9
+"""Mutual resistances below this share of an element's own are rounding errors."""
 
 
 def is_ratio(figure: Figure) -> bool:
@@ -51,7 +55,27 @@ class BeamRequirements:
         self.on_aim = cache(linear.on_aim)
 
     def _is_convex(self, figure: Figure) -> bool:
-        return not is_ratio(figure) or self.has_one_denominator(figure)
+        if not is_ratio(figure):
+            return True
+        if not self.has_one_denominator(figure):
+            return False
+        if not self._is_coupled(figure):
+            return True
+        if self.problem.spectrum.has_band:
+            return False
+        total, uncoupled = (self.linear.response(1.0).named_gram(name, self.beam) for name in ("total", "uncoupled"))
+        return bool(np.abs(total - uncoupled).max() <= _NO_COUPLING * np.abs(total).max())
+
+    def _is_coupled(self, figure: Figure) -> bool:
+        return isinstance(figure.cone, Moduli) and figure.cone.coupled and self.linear.response(1.0).lossless
+
+    def coupling_factor(self, figure: Figure, z: np.ndarray | None, state: State) -> float:
+        """The factor on a `coupled` ratio at these variables, or at equal weights. A round holds it constant."""
+        if not self._is_coupled(figure):
+            return 1.0
+        z = self.linear.equal if z is None else z
+        total, uncoupled = (z @ self.linear.power(name, state.ratio, state.aim) @ z for name in ("total", "uncoupled"))
+        return math.sqrt(total / uncoupled) if total > 0 else 1.0
 
     def isotropic_fields(self, samples: Samples, z: np.ndarray) -> np.ndarray:
         """For each sample, the magnitude of the field that corresponds to 0 dBi at its state."""

@@ -92,11 +92,16 @@ def _search(
     best_level, best = np.inf, weights
     weights = weights.copy()
     tabu_until = np.zeros(len(weights))
+    period = steps.PHASE_PERIODS.get(beam.kind) if quantise.phase_bits else None
+    common_phase = steps.phase_spread(weights / steering, period or 2 * np.pi)[1]
     for move in range(moves):
         incremental.set(weights / steering)
         options = _neighbours(weights, quantise, sizes_vary)
         changes = (options - weights) / steering
         barred = (np.abs(changes) < 1e-9) | (tabu_until > move) | (np.abs(options) < min_size * (1 - 1e-9))
+        if period is not None:  # the weights keep their kind, but for the rounding
+            errors = (np.angle(options / steering) - common_phase + period / 2) % period - period / 2
+            barred |= np.abs(errors) >= steps.phase_allowance(quantise)
         slopes = (incremental.slopes() * changes).real / np.maximum(np.abs(changes), 1e-9)
         picks = np.argsort(np.where(barred, np.inf, slopes), axis=None)[: min(_SHORTLIST, int((~barred).sum()))]
         kinds, elements = np.unravel_index(picks, changes.shape)
@@ -126,6 +131,16 @@ def _steps_of(design: CheckedDesign, quantise: Quantise) -> tabu.Moves:
         step = 10 ** (quantise.amplitude_step_db / 20)
         controls += [np.where(labels == label, step**sign, 1) for label in np.unique(labels) for sign in (1, -1)]
     factors = np.reshape(controls, (-1, len(elements)))
+    steering = design.steering(design.fed)[0]
+
+    def keeps_feed(options: np.ndarray) -> np.ndarray:
+        """Whether rounding explains all by which the phases of each option leave their kind and their groups."""
+        misses = np.zeros(len(options))
+        if quantise.phase_bits and beam.kind in steps.PHASE_PERIODS:
+            misses += steps.phase_miss(options / steering, quantise, steps.PHASE_PERIODS[beam.kind])
+        if design.rounds_within_groups(0):
+            misses += steps.group_phase_miss(options / steering, labels, quantise)
+        return misses == 0
 
     def moves(weights: np.ndarray, random: np.random.Generator) -> np.ndarray:
         chosen = factors[random.permutation(len(factors))[: tabu.MAX_MOVES]]
@@ -133,7 +148,7 @@ def _steps_of(design: CheckedDesign, quantise: Quantise) -> tabu.Moves:
         sizes = np.abs(options)
         is_normalised = sizes.max(1, initial=0) > 1 - 1e-9
         is_within_drr = ((sizes == 0) | (sizes >= 1 / (beam.drr or np.inf) - 1e-9)).all(1)
-        return options[is_normalised & is_within_drr, None]
+        return options[is_normalised & is_within_drr & keeps_feed(options), None]
 
     return moves
 
