@@ -83,12 +83,13 @@ def strip(*intervals: Pair) -> Region:
 
 def _overlap(region: Region, view: Region) -> Region:
     own_edge, view_edge = _visible_boundary(region), _visible_boundary(view)
-    in_view, in_region = view.contains(*own_edge.T, _SLACK), region.contains(*view_edge.T, _SLACK)
+    in_view = view.contains(own_edge[:, 0], own_edge[:, 1], _SLACK)
+    in_region = region.contains(view_edge[:, 0], view_edge[:, 1], _SLACK)
     if in_view.all():
         return region
     if in_region.all():
         return view
-    if region.radii is not None and view.contains(*region.center, _SLACK):
+    if region.radii is not None and view.contains(*region.center, slack=_SLACK):
         angles = np.linspace(0, 2 * np.pi, len(region.radii), endpoint=False)
         to_edge = _to_boundary(view, region.center, np.cos(angles), np.sin(angles))
         return replace(region, radii=np.minimum(region.radii, to_edge))

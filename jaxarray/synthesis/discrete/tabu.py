@@ -97,7 +97,7 @@ class PortCost:
         if form.under is not None:
             under = np.abs(form.under(response, beam) @ weights)
         if form.coupled and response.lossless:
-            under = under * np.sqrt(self._power("uncoupled", ratio, weights) / self._power("total", ratio, weights))
+            under = under * np.sqrt(self._power("uncoupled", state, weights) / self._power("total", state, weights))
         return (np.abs(form.over(response, beam) @ weights) / np.where(under > 0, under, np.inf)).max(0)
 
     def __call__(self, options: np.ndarray) -> np.ndarray:
