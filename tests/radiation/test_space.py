@@ -22,8 +22,12 @@ def test_embedded_copies_of_one_element_give_the_shared_answer(tmp_path):
     assert first.proof.kind == second.proof.kind == "optimal"
     assert first.proof.bound == pytest.approx(second.proof.bound, abs=0.01)
     again = jaxarray.check(spec(embedded, "gain", "weights", **beam), second.positions, second.weights).figures
-    for name in ("sll_db", "directivity_dbi", "efficiency", "q_factor", "eirp_dbw", "theta_deg", "sidelobe_power"):
+    for name in ("sll_db", "directivity_dbi", "efficiency", "q_factor", "theta_deg", "sidelobe_power"):
         assert again[name] == pytest.approx(second.figures[name], rel=2e-3), name
+    # Copies of one pattern ignore the coupling, which ideal elements have, so the two gains differ.
+    input_dbw = 10 * np.log10(np.sum(np.abs(second.weights) ** 2) / np.abs(second.weights).max() ** 2)
+    assert again.eirp_dbw == pytest.approx(again.gain_dbi + input_dbw, abs=1e-6)
+    assert second.figures.eirp_dbw == pytest.approx(second.figures.directivity_dbi + input_dbw, abs=1e-6)
 
 
 @pytest.mark.parametrize("element", ["cos^1.5", "dipole"])
