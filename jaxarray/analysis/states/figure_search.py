@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
-from scipy.interpolate import RBFInterpolator
 from scipy.spatial import cKDTree
 
 from jaxarray.analysis.beam_pattern import BeamPattern
@@ -176,6 +175,8 @@ class FigureSearch:
 
     def _ripple_maxima(self, ratio: PowerRatio, grid: np.ndarray) -> tuple[list[np.ndarray], StateSteps]:
         """The worst points of a model of the ratio, in which the powers that do not ripple are interpolated."""
+        from scipy.interpolate import RBFInterpolator  # which is slow to import
+
         lossless = self.pattern_at(self._state(grid[0])).response.lossless
         names = {name: "total" if name == "incident" and lossless else name for name in (*ratio.over, ratio.under)}
         tables = {name: self.power_table(own) for name, own in names.items() if own in ("total", "seen")}

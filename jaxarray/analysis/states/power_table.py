@@ -6,7 +6,7 @@ That power changes whenever a lobe crosses the edge of the region, so it needs a
 import math
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from jaxarray.analysis.states.spacing import MAX_SECONDS, StateSpacing
 from jaxarray.model.regions import VISIBLE, Region
@@ -87,6 +87,8 @@ class PowerTable:
 
     def _by_correlation(self, response: Response, weights: np.ndarray, moves: np.ndarray) -> np.ndarray:
         """Power is a weighted sum of |AF|² over a grid, so over all shifts of the array factor it is a correlation."""
+        from scipy import signal  # which is slow to import
+
         assert isinstance(response, SharedElement)
         measure = response.domain.measure(self.region or VISIBLE, response.element, self.region is None)
         axes, centre, shares = power.spectral_rule(response.pattern(weights), measure)
