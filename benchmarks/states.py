@@ -56,15 +56,17 @@ def _cases(folder: Path) -> dict[str, tuple[dict[str, Any], np.ndarray, np.ndarr
     }
 
 
-def _measure() -> dict[str, tuple[float, float]]:
-    """The best time of each check, and its sidelobe level. A quick one is repeated for two seconds."""
+def _measure(part: str) -> dict[str, tuple[float, float]]:
+    """The best time and the sidelobe level of each check with `part` in its name. A quick one is repeated."""
     import jaxarray
 
     found = {}
     with tempfile.TemporaryDirectory() as folder:
         for name, arguments in _cases(Path(folder)).items():
+            if part not in name:
+                continue
             times: list[float] = []
-            while sum(times) < 2:
+            while sum(times) < 1:
                 began = time.perf_counter()
                 level = jaxarray.check(*arguments).figures.sll_db
                 times.append(time.perf_counter() - began)
@@ -75,9 +77,13 @@ def _measure() -> dict[str, tuple[float, float]]:
 def states() -> list[dict[str, Any]]:
     """`check` of a line and of a 32 × 32 panel. The scan is 30° and the band 10 %"""
     command = [sys.executable, str(Path(__file__).resolve())]
-    with released_tree(VERSION_0_2) as tree:
-        before = json.loads(run_in(tree, command))
-    now = json.loads(run_in(ROOT, command))
+    before: dict[str, list[float]] = {}
+    now: dict[str, list[float]] = {}
+    with released_tree(VERSION_0_2) as old:
+        for part in ["", *["one state"] * 3]:  # the short checks alternate, since the machine's speed drifts
+            for tree, best in ((old, before), (ROOT, now)):
+                for name, found in json.loads(run_in(tree, [*command, part])).items():
+                    best[name] = min(found, best.get(name, found))
     return [
         {
             "case": name,
@@ -92,4 +98,4 @@ def states() -> list[dict[str, Any]]:
 
 
 if __name__ == "__main__":
-    print(json.dumps(_measure()))
+    print(json.dumps(_measure(sys.argv[1])))
